@@ -1,0 +1,237 @@
+//! `kit.json`, for the recipient, and `path.json`, for everyone else who signs.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::artifact::{Artifact, Binding, Holds};
+use super::card::{Pin, check_url};
+use super::json::{self, Fields, Json};
+use super::primitives::tag;
+use super::{Condition, PathId, PublicKey, Signature, SigningKey, shamir};
+use crate::error::require;
+use crate::{Error, Result};
+
+const KIT_FORMAT: &str = "ctdap-kit-v1";
+const PATH_FORMAT: &str = "ctdap-path-v1";
+pub const MAX_FACTORS: usize = 8;
+
+/// A custodian, as a kit names it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Holder {
+    pub name: String,
+    pub url: String,
+    pub identity: PublicKey,
+    pub pins: Vec<Pin>,
+    pub commitment: PublicKey,
+}
+
+/// The holders of one factor.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Split {
+    pub threshold: usize,
+    pub holders: Vec<Holder>,
+}
+
+/// The public side of a path: its condition and its custodians, signed by the owner.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PathInfo {
+    #[doc(hidden)]
+    pub path_id: PathId,
+    #[doc(hidden)]
+    pub condition: Condition,
+    #[doc(hidden)]
+    pub factors: Vec<Split>,
+    /// `path_id`, `condition` and `factors` as they stand in the file, unknown fields included.
+    signed: Value,
+    signature: Option<Signature>,
+}
+
+#[doc(hidden)]
+impl PathInfo {
+    pub fn new(
+        path_id: PathId,
+        condition: Condition,
+        factors: Vec<Split>,
+        owner: &SigningKey,
+    ) -> Self {
+        let signed = json!({"path_id": path_id, "condition": condition, "factors": factors});
+        let signature = Some(owner.sign(&signed_bytes(&signed)));
+        Self { path_id, condition, factors, signed, signature }
+    }
+
+    pub fn check_signature(&self) -> Result<()> {
+        let message = signed_bytes(&self.signed);
+        if self
+            .signature
+            .is_some_and(|signature| self.condition.owner.verifies(&message, &signature))
+        {
+            return Ok(());
+        }
+        Err(Error::untrusted(
+            "the owner's signature does not verify: the file was changed after it was made",
+        ))
+    }
+
+    pub fn holders(&self) -> impl Iterator<Item = &Holder> {
+        self.factors.iter().flat_map(|split| &split.holders)
+    }
+
+    pub fn document(&self) -> Value {
+        let mut document = json!({"format": PATH_FORMAT});
+        self.add_to(&mut document);
+        document
+    }
+
+    fn add_to(&self, document: &mut Value) {
+        for name in ["path_id", "condition", "factors"] {
+            document[name] = self.signed[name].clone();
+        }
+        if let Some(signature) = self.signature {
+            document["signature"] = json!(signature);
+        }
+    }
+
+    /// `None` for a kit with no factors.
+    fn within(document: &Value) -> Result<Option<Self>> {
+        let mut fields = Fields::from_json(document.clone())?;
+        let factors: Vec<Split> = fields.optional("factors")?.unwrap_or_default();
+        if factors.is_empty() {
+            require!(
+                document.get("condition").is_none(),
+                "factors: a path with a condition has at least one"
+            );
+            return Ok(None);
+        }
+        let path = Self {
+            path_id: fields.required("path_id")?,
+            condition: fields.required("condition")?,
+            factors,
+            signed: json!({
+                "path_id": document["path_id"],
+                "condition": document["condition"],
+                "factors": document["factors"],
+            }),
+            // However it is damaged, a bad signature must not keep a recipient from activating.
+            signature: fields.optional("signature").ok().flatten(),
+        };
+        require!(path.factors.len() <= MAX_FACTORS, "factors: a path has at most 8");
+        let identities: BTreeSet<_> = path.holders().map(|holder| holder.identity).collect();
+        require!(identities.len() == path.holders().count(), "factors: a custodian is named twice");
+        Ok(Some(path))
+    }
+}
+
+/// Reads `path.json`, or the same fields from a kit.
+impl Json for PathInfo {
+    fn from_json(document: Value) -> Result<Self> {
+        if document["format"].as_str().is_some_and(|format| format.starts_with("ctdap-kit-")) {
+            let path = Kit::from_json(document)?.path;
+            return path.ok_or_else(|| {
+                Error::input("this kit has no custodians: its credential alone opens it")
+            });
+        }
+        Fields::from_json(document.clone())?.format(PATH_FORMAT)?;
+        Self::within(&document)?.ok_or_else(|| Error::input("factors: is missing"))
+    }
+}
+
+fn signed_bytes(signed: &Value) -> Vec<u8> {
+    [tag("path"), json::canonical(signed).into_bytes()].concat()
+}
+
+/// With the credential, all that a recipient needs. It holds no secret in the clear.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Kit {
+    #[doc(hidden)]
+    pub binding: Binding,
+    #[doc(hidden)]
+    pub passphrase: bool,
+    #[doc(hidden)]
+    pub artifact: Artifact,
+    /// `None` if the credential alone opens it.
+    #[doc(hidden)]
+    pub path: Option<PathInfo>,
+}
+
+#[doc(hidden)]
+impl Kit {
+    pub fn path_id(&self) -> PathId {
+        self.artifact.path_id(&self.binding.context)
+    }
+
+    pub fn document(&self) -> Value {
+        let mut document = json!({
+            "format": KIT_FORMAT,
+            "path_id": self.path_id(),
+            "holds": self.binding.holds,
+            "context": self.binding.context,
+            "argon2": self.binding.costs,
+            "passphrase": self.passphrase,
+            "artifact": self.artifact.phrases(),
+        });
+        match &self.path {
+            Some(path) => path.add_to(&mut document),
+            None => document["factors"] = json!([]),
+        }
+        document
+    }
+}
+
+impl Json for Kit {
+    fn from_json(document: Value) -> Result<Self> {
+        require!(
+            document["format"] != PATH_FORMAT,
+            "this is a path.json, for signers; opening a path takes its kit.json"
+        );
+        let mut fields = Fields::from_json(document.clone())?;
+        fields.format(KIT_FORMAT)?;
+        let kit = Self {
+            binding: Binding {
+                holds: fields.required("holds")?,
+                context: fields.required("context")?,
+                costs: fields.required("argon2")?,
+            },
+            passphrase: fields.required("passphrase")?,
+            artifact: Artifact::from_phrases(&fields.required::<Vec<String>>("artifact")?)?,
+            path: PathInfo::within(&document)?,
+        };
+        require!(
+            kit.path_id() == fields.required("path_id")?,
+            "the kit is damaged: its path_id does not match its phrases and context"
+        );
+        let secret_length = kit.artifact.as_bytes().len() - 32;
+        let fits = match kit.binding.holds {
+            Holds::Key | Holds::Root => secret_length == 32,
+            Holds::Xprv => secret_length == 64,
+            Holds::Bip39 => true,
+        };
+        require!(fits, "the kit is damaged: the number of phrases does not fit what it holds");
+        Ok(kit)
+    }
+}
+
+impl Json for Split {
+    fn from_json(value: Value) -> Result<Self> {
+        let mut fields = Fields::from_json(value)?;
+        let threshold = fields.required::<u32>("threshold")? as usize;
+        let holders: Vec<Holder> = fields.required("holders")?;
+        shamir::check(threshold, holders.len()).map(|()| Self { threshold, holders })
+    }
+}
+
+impl Json for Holder {
+    fn from_json(value: Value) -> Result<Self> {
+        let mut fields = Fields::from_json(value)?;
+        let holder = Self {
+            name: fields.required("name")?,
+            url: fields.required("url")?,
+            identity: fields.required("identity")?,
+            pins: fields.required("pins")?,
+            commitment: fields.required("commitment")?,
+        };
+        check_url(&holder.url).map_err(|error| error.within("url"))?;
+        Ok(holder)
+    }
+}

@@ -1,0 +1,32 @@
+//! The clock. In a debug build, `CTDAP_TEST_CLOCK` may name a file that stands in for it.
+
+use std::sync::LazyLock;
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    /// Unix seconds.
+    pub wall: u64,
+    /// From an arbitrary start, and unmoved when the wall clock is set.
+    pub monotonic_ms: u64,
+}
+
+pub fn now() -> u64 {
+    read().wall
+}
+
+pub fn read() -> Reading {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+    #[cfg(debug_assertions)]
+    if let Some(file) = std::env::var_os("CTDAP_TEST_CLOCK") {
+        let text = std::fs::read_to_string(file).expect("the test clock is readable");
+        let (wall, monotonic_ms) =
+            serde_json::from_str(&text).expect("the test clock is [wall, ms]");
+        return Reading { wall, monotonic_ms };
+    }
+    Reading {
+        wall: SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs()),
+        monotonic_ms: START.elapsed().as_millis() as u64,
+    }
+}

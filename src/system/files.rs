@@ -1,0 +1,203 @@
+//! The one place that writes whole files. Each appears complete or not at all, and is durable
+//! when the call returns.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+use zeroize::Zeroizing;
+
+use super::{fault, text};
+use crate::protocol::json::Json;
+use crate::{Error, ErrorKind, Result};
+
+/// Begins the name of a file that is still being written.
+pub const PARTIAL: &str = ".ctdap-partial-";
+
+/// No file that a person types or saves for us comes near this.
+const MAX_TEXT: u64 = 1 << 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    /// Mode 0600, from the moment that it exists.
+    Secret,
+    Public,
+}
+
+/// A file in the making, beside where it will go. Dropped, it vanishes.
+pub struct Staged {
+    file: NamedTempFile,
+    path: PathBuf,
+}
+
+impl Staged {
+    pub fn new(path: &Path, access: Access) -> Result<Self> {
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(match access {
+            Access::Secret => 0o600,
+            Access::Public => 0o644,
+        }));
+        fs::metadata(parent(path)).map_err(failed("write in", parent(path)))?;
+        let file =
+            builder.prefix(PARTIAL).tempfile_in(parent(path)).map_err(failed("write", path))?;
+        Ok(Self { file, path: path.into() })
+    }
+
+    pub fn holding(path: &Path, bytes: &[u8], access: Access) -> Result<Self> {
+        let staged = Self::new(path, access)?;
+        fault::point("file write", || staged.file().write_all(bytes))
+            .map_err(failed("write", path))?;
+        Ok(staged)
+    }
+
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    /// Where it is until it is put in place.
+    pub fn temporary_path(&self) -> &Path {
+        self.file.path()
+    }
+
+    /// Puts it in place, unless something is there.
+    pub fn create(self) -> Result<()> {
+        refuse_existing(&self.path)?;
+        self.publish(|file, path| file.persist_noclobber(path))
+    }
+
+    pub fn replace(self) -> Result<()> {
+        self.publish(|file, path| file.persist(path))
+    }
+
+    fn publish(
+        self,
+        rename: fn(NamedTempFile, &Path) -> Result<File, tempfile::PersistError>,
+    ) -> Result<()> {
+        let Self { file, path } = self;
+        fault::point("file sync", || file.as_file().sync_all())
+            .and_then(|()| fault::point("file rename", || Ok(rename(file, &path)?)))
+            .map_err(failed("write", &path))?;
+        sync_parent(&path)
+    }
+}
+
+pub fn create(path: &Path, bytes: impl AsRef<[u8]>, access: Access) -> Result<()> {
+    Staged::holding(path, bytes.as_ref(), access)?.create()
+}
+
+pub fn replace(path: &Path, bytes: impl AsRef<[u8]>, access: Access) -> Result<()> {
+    Staged::holding(path, bytes.as_ref(), access)?.replace()
+}
+
+/// Writes one secret line to a new file.
+pub fn create_secret_line(path: &Path, line: &str) -> Result<()> {
+    create(path, Zeroizing::new([line, "\n"].concat()), Access::Secret)
+}
+
+pub fn refuse_existing(path: &Path) -> Result<()> {
+    match fs::symlink_metadata(path) {
+        Ok(_) => Err(Error::input(format!(
+            "{} already exists, and is never overwritten; name another",
+            path.display()
+        ))),
+        Err(_) => Ok(()),
+    }
+}
+
+/// Makes a folder that only this user can enter, and any folders above it.
+pub fn create_folder(path: &Path) -> Result<()> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    create_folder(parent(path))?;
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path).map_err(failed("make the folder", path))?;
+    sync_parent(path)
+}
+
+/// Whether a folder is missing or has nothing in it. A fresh volume's `lost+found` is nothing.
+pub fn is_vacant(path: &Path) -> Result<bool> {
+    match fs::read_dir(path) {
+        Ok(entries) => Ok(entries.flatten().all(|entry| entry.file_name() == "lost+found")),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(true),
+        Err(error) => Err(failed("read", path)(error)),
+    }
+}
+
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    fault::point("file rename", || fs::rename(from, to)).map_err(failed("move", from))?;
+    sync_parent(to)
+}
+
+/// Removes a file, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed.map_err(failed("remove", path)).and_then(|()| sync_parent(path)),
+    }
+}
+
+pub fn sync_parent(path: &Path) -> Result<()> {
+    if cfg!(unix) {
+        let folder = parent(path);
+        fault::point("folder sync", || File::open(folder)?.sync_all())
+            .map_err(failed("sync", folder))?;
+    }
+    Ok(())
+}
+
+/// A small text file, in whichever Unicode encoding it was saved.
+pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
+    // Room for any secret, so that growing leaves no copy of one behind.
+    let mut bytes = Zeroizing::new(Vec::with_capacity(16 * 1024));
+    let read = File::open(path).and_then(|file| file.take(MAX_TEXT + 1).read_to_end(&mut bytes));
+    if read.map_err(failed("read", path))? as u64 > MAX_TEXT {
+        return Err(Error::input(format!(
+            "{}: over 1 MiB, so it is not the file that is meant",
+            path.display()
+        )));
+    }
+    text::decode(&bytes).map_err(|error| error.within(path.display()))
+}
+
+/// Reads a text file with `parse`, and names the file in any error.
+pub fn read_with<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+    parse(&read_text(path)?).map_err(|error| error.within(path.display()))
+}
+
+pub fn read_json<T: Json>(path: &Path) -> Result<T> {
+    read_with(path, |text| T::from_bytes(text.as_bytes()))
+}
+
+/// A passphrase file, which loses one final line ending and nothing else.
+pub fn read_passphrase(path: &Path) -> Result<Zeroizing<String>> {
+    let text = read_text(path)?;
+    let line = text.strip_suffix("\r\n").or_else(|| text.strip_suffix('\n')).unwrap_or(&text);
+    Ok(Zeroizing::new(line.into()))
+}
+
+/// A file that holds one token.
+pub fn read_token(path: &Path) -> Result<Zeroizing<String>> {
+    read_with(path, |text| match text.trim() {
+        token
+            if !token.is_empty()
+                && token.bytes().all(|c| c.is_ascii_graphic())
+                && !token.starts_with('{') =>
+        {
+            Ok(Zeroizing::new(token.into()))
+        }
+        _ => Err(Error::input("must hold the token and nothing else")),
+    })
+}
+
+pub fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn failed<'a>(verb: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Error + 'a {
+    move |error| Error::new(ErrorKind::Io, format!("cannot {verb} {}: {error}", path.display()))
+}

@@ -1,0 +1,214 @@
+//! Durations and dates as people write and read them.
+
+use jiff::Timestamp;
+use jiff::civil::{Date, DateTime};
+use jiff::tz::TimeZone;
+use unicode_normalization::UnicodeNormalization;
+
+use crate::error::require;
+use crate::protocol::condition::DAY;
+use crate::protocol::json::NUMBER_LIMIT;
+use crate::{Error, Result};
+
+/// A duration in a flag or a settings file.
+#[derive(Clone, Copy, Debug, serde::Deserialize)]
+#[serde(try_from = "String")]
+pub struct Seconds(pub u64);
+
+impl std::str::FromStr for Seconds {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        parse_duration(text).map(Self)
+    }
+}
+
+impl TryFrom<String> for Seconds {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}
+
+/// Seconds, from `30d`, `6 months` or `1 year, 2 weeks`. A month is 30 days and a year 365.
+pub fn parse_duration(text: &str) -> Result<u64> {
+    let unreadable = || {
+        Error::input("write a whole number and a unit, such as \"90s\", \"30d\" or \"6 months\"")
+    };
+    let text: String = text.nfkc().collect();
+    let mut rest = text.trim();
+    let mut total = 0u64;
+    if rest == "0" {
+        return Ok(0);
+    }
+    loop {
+        let (digits, after) = split_while(rest, |c| c.is_ascii_digit());
+        let (unit, after) = split_while(after.trim_start(), char::is_alphabetic);
+        require!(unit != "M", "\"M\" could be minutes or months; write the word");
+        let seconds = match unit.to_lowercase().as_str() {
+            "s" | "sec" | "secs" | "second" | "seconds" => 1,
+            "m" | "min" | "mins" | "minute" | "minutes" => 60,
+            "h" | "hr" | "hrs" | "hour" | "hours" => 3600,
+            "d" | "day" | "days" => DAY,
+            "w" | "wk" | "wks" | "week" | "weeks" => 7 * DAY,
+            "mo" | "mos" | "month" | "months" => 30 * DAY,
+            "y" | "yr" | "yrs" | "year" | "years" => 365 * DAY,
+            _ => return Err(unreadable()),
+        };
+        let count: u64 = digits.parse().map_err(|_| unreadable())?;
+        total = total.saturating_add(count.saturating_mul(seconds));
+        require!(total < NUMBER_LIMIT, "that is too long");
+        rest = after.trim_start_matches([' ', ',']).trim_start_matches("and ");
+        if rest.is_empty() {
+            return Ok(total);
+        }
+    }
+}
+
+fn split_while(text: &str, test: impl Fn(char) -> bool) -> (&str, &str) {
+    text.split_at(text.find(|c| !test(c)).unwrap_or(text.len()))
+}
+
+/// Unix seconds, from `2027-03-01`, `1 March 2027` or `2027-03-01T12:00+01:00`. UTC unless an
+/// offset is given.
+pub fn parse_instant(text: &str) -> Result<u64> {
+    let text: String = text.nfkc().collect();
+    let text = text.trim().trim_end_matches("UTC").trim_end();
+    let has_dashes = text.as_bytes().get(4) == Some(&b'-');
+    let instant = match (text.parse::<Timestamp>(), text.parse::<DateTime>()) {
+        (Ok(instant), _) => Some(instant),
+        (_, Ok(civil)) if has_dashes => TimeZone::UTC.to_timestamp(civil).ok(),
+        _ => TimeZone::UTC.to_timestamp(spelled_date(text)?.into()).ok(),
+    };
+    let seconds = instant.and_then(|instant| u64::try_from(instant.as_second()).ok());
+    seconds.ok_or_else(|| Error::input("the date must be from 1970 to 9999"))
+}
+
+fn spelled_date(text: &str) -> Result<Date> {
+    const MONTHS: [&str; 12] = [
+        "january",
+        "february",
+        "march",
+        "april",
+        "may",
+        "june",
+        "july",
+        "august",
+        "september",
+        "october",
+        "november",
+        "december",
+    ];
+    let unreadable = || Error::input("write the date as year-month-day, such as 2027-03-01");
+    let text = text.to_lowercase();
+    let parts: Vec<_> =
+        text.split([' ', ',', '/', '.', '-']).filter(|part| !part.is_empty()).collect();
+    let [a, b, c] = parts[..] else { return Err(unreadable()) };
+    let named = |part: &str| {
+        (1..)
+            .zip(MONTHS)
+            .find(|(_, name)| part.len() >= 3 && name.starts_with(part))
+            .map(|(n, _)| n)
+    };
+    let number = |part: &str| {
+        let digits =
+            ["st", "nd", "rd", "th"].iter().find_map(|end| part.strip_suffix(end)).unwrap_or(part);
+        digits.parse::<i8>().ok()
+    };
+    let (year, month, day) = match (named(a), named(b), number(a), number(b)) {
+        _ if a.len() == 4 && a.parse::<i16>().is_ok() => (a, named(b).or(number(b)), number(c)),
+        (Some(month), _, _, day) | (_, Some(month), day, _) => (c, Some(month), day),
+        (_, _, Some(day), Some(month)) if day > 12 || day == month => (c, Some(month), Some(day)),
+        (_, _, Some(month), Some(day)) if day > 12 => (c, Some(month), Some(day)),
+        (_, _, Some(_), Some(_)) => {
+            return Err(Error::input(
+                "this date is ambiguous: day and month could be either way round; write it as 2027-03-01",
+            ));
+        }
+        _ => return Err(unreadable()),
+    };
+    let year = year.parse().ok().filter(|_| year.len() == 4);
+    let ((year, month), day) = year.zip(month).zip(day).ok_or_else(unreadable)?;
+    Date::new(year, month, day).map_err(|_| Error::input("there is no such date"))
+}
+
+/// Such as `29 days 23 hours`: exact, in the units that it needs.
+pub fn duration(seconds: u64) -> String {
+    let parts = [
+        (seconds / DAY, "day"),
+        (seconds / 3600 % 24, "hour"),
+        (seconds / 60 % 60, "minute"),
+        (seconds % 60, "second"),
+    ];
+    let parts: Vec<_> =
+        parts.into_iter().filter(|(n, _)| *n > 0).map(|(n, unit)| count(n, unit)).collect();
+    if parts.is_empty() { "0 seconds".into() } else { parts.join(" ") }
+}
+
+/// A time left, rounded up to what a reader cares about.
+pub fn time_left(seconds: u64) -> String {
+    let step = match seconds {
+        DAY.. => 3600,
+        3600.. => 60,
+        _ => 1,
+    };
+    duration(seconds.div_ceil(step) * step)
+}
+
+/// Such as `2027-03-01 12:00:00 UTC`.
+pub fn instant(seconds: u64) -> String {
+    match i64::try_from(seconds).ok().and_then(|seconds| Timestamp::from_second(seconds).ok()) {
+        Some(instant) => instant.strftime("%Y-%m-%d %H:%M:%S UTC").to_string(),
+        None => "a time after the year 9999".into(),
+    }
+}
+
+/// Such as `1 holder` or `2 holders`.
+pub fn count<N: std::fmt::Display + PartialEq + From<u8>>(n: N, thing: &str) -> String {
+    format!("{n} {thing}{}", if n == N::from(1) { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_are_read_as_people_write_them() {
+        let cases = [
+            ("0s", 0),
+            ("30d", 30 * DAY),
+            ("6 Months", 180 * DAY),
+            ("1h30m", 5400),
+            ("1\u{a0}year, 2 weeks and 1 day", 380 * DAY),
+        ];
+        for (text, seconds) in cases {
+            assert_eq!(parse_duration(text).unwrap(), seconds, "{text}");
+        }
+        for text in
+            ["", "30", "6M", "1.5 days", "1,000 days", "-3d", "soon", "99999999999999999999y"]
+        {
+            assert!(parse_duration(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_date_is_read_only_if_it_has_one_meaning() {
+        let midnight = [
+            "2027-03-01",
+            "2027/3/1",
+            "1 March 2027",
+            "Mar 1st, 2027",
+            "2027-03-01T01:00+01:00",
+            "2027-03-01 00:00:00 UTC",
+        ];
+        for text in midnight {
+            assert_eq!(parse_instant(text).unwrap(), 1_803_859_200, "{text}");
+        }
+        assert_eq!(parse_instant("25.03.2027").unwrap(), parse_instant("3/25/2027").unwrap());
+        assert!(parse_instant("01/03/2027").unwrap_err().to_string().contains("ambiguous"));
+        for text in ["25/03/27", "2027-02-30", "01032027", "1960-01-01", "next year"] {
+            assert!(parse_instant(text).is_err(), "{text}");
+        }
+    }
+}
