@@ -1,0 +1,93 @@
+//! TLS 1.3 that trusts a public key, and no certificate authority, name or date.
+
+use std::sync::{Arc, Mutex};
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{CryptoProvider, aws_lc_rs, verify_tls13_signature};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, Error, SignatureScheme};
+
+use crate::protocol::card::Pin;
+
+pub fn provider() -> Arc<CryptoProvider> {
+    Arc::new(aws_lc_rs::default_provider())
+}
+
+pub fn pin_of(certificate: &CertificateDer<'_>) -> Option<Pin> {
+    let certificate = webpki::EndEntityCert::try_from(certificate).ok()?;
+    Some(Pin::of(&certificate.subject_public_key_info()))
+}
+
+pub fn pinned(verifier: Arc<PinVerifier>) -> ClientConfig {
+    ClientConfig::builder_with_provider(provider())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .expect("the provider speaks TLS 1.3")
+        .dangerous()
+        .with_custom_certificate_verifier(verifier)
+        .with_no_client_auth()
+}
+
+#[derive(Debug)]
+pub struct PinVerifier {
+    pins: Vec<Pin>,
+    rejected: Mutex<Option<Pin>>,
+    provider: Arc<CryptoProvider>,
+}
+
+impl PinVerifier {
+    pub fn new(pins: Vec<Pin>) -> Self {
+        Self { pins, rejected: Mutex::new(None), provider: provider() }
+    }
+
+    /// The unknown pin that ended the last handshake.
+    pub fn rejected(&self) -> Option<Pin> {
+        self.rejected.lock().ok()?.take()
+    }
+}
+
+impl ServerCertVerifier for PinVerifier {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        let pin = pin_of(certificate).ok_or(CertificateError::BadEncoding)?;
+        if self.pins.contains(&pin) {
+            return Ok(ServerCertVerified::assertion());
+        }
+        if let Ok(mut rejected) = self.rejected.lock() {
+            *rejected = Some(pin);
+        }
+        Err(Error::General("the server's key matches no pin".into()))
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        _: &[u8],
+        _: &CertificateDer<'_>,
+        _: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        Err(Error::General("TLS 1.2 is not accepted".into()))
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        verify_tls13_signature(
+            message,
+            certificate,
+            signature,
+            &self.provider.signature_verification_algorithms,
+        )
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.provider.signature_verification_algorithms.supported_schemes()
+    }
+}

@@ -1,0 +1,93 @@
+//! Plain fetching with a deadline and a size limit, for custodians, oracles' sources and relays.
+
+use std::io::Read;
+use std::path::Path;
+use std::time::Duration;
+
+use reqwest::blocking::{Client, ClientBuilder, RequestBuilder};
+use reqwest::redirect::Policy;
+use url::{Host, Url};
+
+use super::Failure;
+use crate::error::require;
+use crate::system::{files, text};
+use crate::{Error, Result};
+
+/// A client that follows no redirect, and asks no proxy for this machine's own addresses.
+pub fn async_builder(url: &str, timeout: Duration) -> reqwest::ClientBuilder {
+    let builder = reqwest::Client::builder()
+        .redirect(Policy::none())
+        .timeout(timeout)
+        .connect_timeout(timeout * 2 / 3);
+    if is_loopback(url) { builder.no_proxy() } else { builder }
+}
+
+pub fn builder(url: &str, timeout: Duration) -> ClientBuilder {
+    ClientBuilder::from(async_builder(url, timeout)).timeout(timeout)
+}
+
+/// A client for the open web. It trusts the authorities in `ca_file`, or else the system's.
+pub fn client(url: &str, ca_file: Option<&Path>, timeout: Duration) -> Result<Client> {
+    check_url(url)?;
+    let mut builder = builder(url, timeout);
+    if let Some(authorities) = authorities(url, ca_file)? {
+        builder = builder.tls_certs_only(authorities);
+    }
+    builder.build().map_err(|error| Error::input(text::causes(&error)))
+}
+
+/// The authorities to trust in place of the system's.
+pub fn authorities(url: &str, ca_file: Option<&Path>) -> Result<Option<Vec<reqwest::Certificate>>> {
+    let Some(file) = ca_file else { return Ok(url.starts_with("http://").then(Vec::new)) };
+    files::read_with(file, |pem| {
+        let bundle = reqwest::Certificate::from_pem_bundle(pem.as_bytes()).unwrap_or_default();
+        require!(!bundle.is_empty(), "holds no PEM certificate");
+        Ok(Some(bundle))
+    })
+}
+
+/// Only HTTPS may leave this machine.
+pub fn check_url(url: &str) -> Result<()> {
+    let allowed = Url::parse(url).is_ok_and(|parsed| match parsed.scheme() {
+        "https" => true,
+        scheme => scheme == "http" && is_loopback(url),
+    });
+    require!(allowed, "the URL must begin with https:// (http:// is for loopback only)");
+    Ok(())
+}
+
+pub fn is_loopback(url: &str) -> bool {
+    Url::parse(url).is_ok_and(|url| match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    })
+}
+
+/// The status and at most `limit` bytes of body.
+pub fn fetch(request: RequestBuilder, limit: u64) -> Result<(u16, Vec<u8>), Failure> {
+    // A URL may hold an API key, so it stays out of errors.
+    let response = request.send().map_err(|error| failure(&error.without_url()))?;
+    let status = response.status().as_u16();
+    let mut body = Vec::new();
+    response
+        .take(limit + 1)
+        .read_to_end(&mut body)
+        .map_err(|_| Failure::NoAnswer("the reply broke off".into()))?;
+    if body.len() as u64 > limit {
+        return Err(Failure::NoAnswer(format!("the reply is over {limit} bytes")));
+    }
+    Ok((status, body))
+}
+
+pub fn failure(error: &reqwest::Error) -> Failure {
+    let root =
+        std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source()).last();
+    let why =
+        if error.is_timeout() { "timed out".into() } else { root.unwrap_or(error).to_string() };
+    if error.is_connect() || error.is_builder() {
+        Failure::NotConnected(why)
+    } else {
+        Failure::NoAnswer(why)
+    }
+}
