@@ -1,0 +1,155 @@
+//! Unsealing a running daemon, and sealing it again.
+
+use std::sync::{Arc, Mutex};
+
+use anyhow::{Context, Result};
+use serde::Serialize;
+use tokio::task::{JoinSet, spawn_blocking};
+use zeroize::Zeroizing;
+
+use super::{Daemon, Unsealed};
+use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
+use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
+use crate::custodian::locked;
+use crate::custodian::writer::{Duties, Job, Operation, Store, Writer};
+use crate::protocol::entry::Event;
+use crate::protocol::refusal::{Code, Refusal};
+use crate::protocol::secret::Passphrase;
+
+pub enum Unsealing {
+    Share(OperatorShare),
+    /// Or the HSM's PIN.
+    Passphrase(Zeroizing<String>),
+}
+
+#[derive(Serialize)]
+pub struct SealStatus {
+    pub sealed: bool,
+    pub method: &'static str,
+    /// How many shares it takes, and how many have been entered.
+    pub threshold: usize,
+    pub progress: usize,
+}
+
+impl Daemon {
+    pub async fn seal_status(&self) -> Result<SealStatus, Refusal> {
+        let (lock, progress) = (self.lock()?, self.shares.lock().await.len());
+        let threshold = if let Lock::Shares { threshold, .. } = lock { threshold } else { 1 };
+        Ok(SealStatus {
+            sealed: self.unsealed().is_err(),
+            method: lock.method(),
+            threshold,
+            progress,
+        })
+    }
+
+    /// Takes one share, or the passphrase, and unseals once it has enough.
+    pub async fn unseal(
+        self: &Arc<Self>,
+        offered: Unsealing,
+        operator: &str,
+    ) -> Result<(), Refusal> {
+        let mut shares = self.shares.lock().await;
+        let credential = match (offered, self.lock()?) {
+            (Unsealing::Share(share), lock) if !lock.accepts(&share) => {
+                return Err(
+                    Code::BadToken.because("this is not one of the custodian's current shares")
+                );
+            }
+            _ if self.unsealed().is_ok() => return Ok(()),
+            (Unsealing::Share(share), lock) => {
+                shares.retain(|entered| entered.number != share.number);
+                shares.push(share);
+                if matches!(lock, Lock::Shares { threshold, .. } if shares.len() < threshold) {
+                    return Ok(());
+                }
+                Credential::Shares(std::mem::take(&mut shares))
+            }
+            (Unsealing::Passphrase(pin), Lock::Pkcs11 { .. }) => {
+                let module = self.folder.settings.pkcs11_module.clone();
+                Credential::Pkcs11(HsmLogin {
+                    module: module
+                        .ok_or_else(|| Code::Conflict.because("pkcs11_module is not set"))?,
+                    pin,
+                })
+            }
+            (Unsealing::Passphrase(text), _) => Credential::Passphrase(Passphrase::new(&text)),
+        };
+        let subject = match &credential {
+            Credential::Shares(used) => Some(format!(
+                "shares {:?}",
+                used.iter().map(|share| share.number).collect::<Vec<_>>()
+            )),
+            _ => None,
+        };
+        self.open(credential)
+            .await
+            .map_err(|error| Code::Conflict.because(format!("cannot unseal: {error:#}")))?;
+        self.record(operator, Event::Unsealed, subject).await
+    }
+
+    /// Forgets the keys. It works even when storage has failed and the act cannot be logged.
+    pub async fn seal(&self, operator: &str) {
+        let mut shares = self.shares.lock().await;
+        shares.clear();
+        let _ = self.record(operator, Event::Sealed, None).await;
+        self.close().await;
+        tracing::warn!(operator, "sealed");
+    }
+
+    pub(super) async fn open(self: &Arc<Self>, credential: Credential) -> Result<()> {
+        let daemon = self.clone();
+        let (mirrors, keys) =
+            spawn_blocking(move || daemon.folder.unlock(&credential, Sharing::Shared)).await??;
+        let settings = &self.folder.settings;
+        let duties = Duties {
+            sends_email: settings.smtp.is_some(),
+            sends_webhooks: settings.webhook.is_some(),
+            serving: self.serving.clone(),
+        };
+        let mut store = Store::new(self.ledger.clone(), mirrors, keys.clone(), duties)?;
+        self.folder.save()?;
+        *locked(&self.card) = Some(self.tls().current_card(&self.folder, Some(&keys))?);
+        store
+            .recover()
+            .await
+            .with_context(|| format!("cannot serve from {}", self.ledger.location))?;
+
+        let mut senders = JoinSet::new();
+        for sender in &self.senders {
+            senders.spawn(sender.clone().run(self.ledger.clone(), keys.clone()));
+        }
+        let writer = Writer::start(store, self.metrics.clone())?;
+        *locked(&self.unsealed) =
+            Some(Arc::new(Unsealed { keys, writer, senders: Mutex::new(senders) }));
+        Ok(())
+    }
+
+    pub(super) async fn close(&self) {
+        let Some(unsealed) = locked(&self.unsealed).take() else { return };
+        unsealed.writer.stop().await;
+        let mut senders = std::mem::take(&mut *locked(&unsealed.senders));
+        senders.shutdown().await;
+    }
+
+    pub(super) async fn record(
+        &self,
+        operator: &str,
+        event: Event,
+        subject: Option<String>,
+    ) -> Result<(), Refusal> {
+        self.unsealed()?
+            .writer
+            .ask(|reply| Job::Operate(operator.into(), Operation::Record(event, subject), reply))
+            .await
+            .map(drop)
+    }
+
+    /// Read afresh, because the credential can be rotated while the daemon is up.
+    fn lock(&self) -> Result<Lock, Refusal> {
+        let master = Mirrors::newest_master(&self.folder.keyrings()).ok().flatten();
+        master.map(|master| master.lock).ok_or_else(|| {
+            Code::Unavailable.because("the keyring is missing or damaged; run `ctdap doctor`")
+        })
+    }
+}

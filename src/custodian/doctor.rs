@@ -1,0 +1,274 @@
+//! A folder's health. It can run beside a daemon, and mends nothing.
+
+use std::os::unix::fs::PermissionsExt;
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use serde::Serialize;
+
+use super::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE};
+use super::keyring::Slot;
+use super::keyring::cell::{self, Cell, SEATS};
+use super::keyring::keys::Keys;
+use super::keyring::lock::{Credential, Lock};
+use super::keyring::mirrors::{Mirrors, Sharing};
+use super::keyring::slots::SlotFiles;
+use super::ledger::head::Head;
+use super::ledger::{Db, Ledger, log, paths, records};
+use super::tls::{self, Tls};
+use super::writer::found::Found;
+use crate::protocol::condition::DAY;
+use crate::system::{clock, human};
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Ok,
+    Warning,
+    Failed,
+}
+
+#[derive(Serialize)]
+pub struct Finding {
+    pub check: &'static str,
+    pub verdict: Verdict,
+    pub detail: String,
+}
+
+#[derive(Default)]
+struct Findings(Vec<Finding>);
+
+impl Findings {
+    fn add(&mut self, check: &'static str, verdict: Verdict, detail: impl Into<String>) {
+        self.0.push(Finding { check, verdict, detail: detail.into() });
+    }
+
+    /// Records a failure, or passes the value on.
+    fn need<T>(&mut self, check: &'static str, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.add(check, Verdict::Failed, format!("{error:#}"))).ok()
+    }
+
+    fn expect(&mut self, check: &'static str, result: Result<String>) {
+        if let Some(detail) = self.need(check, result) {
+            self.add(check, Verdict::Ok, detail);
+        }
+    }
+}
+
+/// Without a credential, nothing can be authenticated, and the findings say so.
+pub async fn examine(
+    folder: &Folder,
+    credential: impl FnOnce(&Lock) -> Result<Option<Credential>>,
+) -> Vec<Finding> {
+    let mut findings = Findings::default();
+    examine_files(folder, &mut findings);
+    let mirrors = findings.need("keyring", folder.mirrors(Sharing::Shared));
+    let slots = mirrors.as_ref().and_then(|mirrors| examine_mirrors(mirrors, &mut findings));
+    let unlock = |mirrors: &Mirrors| {
+        credential(&mirrors.master.lock)?
+            .map(|credential| mirrors.master.unlock(&credential))
+            .transpose()
+    };
+    let keys = mirrors.as_ref().and_then(|mirrors| findings.need("credential", unlock(mirrors)));
+    if matches!(keys, Some(None)) {
+        findings.add(
+            "credential",
+            Verdict::Warning,
+            "none was given, so no row was authenticated and no share unsealed",
+        );
+    }
+    let ledger = async { Ledger::open(&folder.location()?).await }.await;
+    if let Some(ledger) = findings.need("ledger", ledger) {
+        let examined = examine_ledger(&ledger, keys.flatten().zip(slots), &mut findings).await;
+        findings.need("ledger", examined);
+        ledger.close().await;
+    }
+    findings.0
+}
+
+fn examine_files(folder: &Folder, findings: &mut Findings) {
+    for name in [ADMIN_TOKEN, tls::KEY, tls::NEXT_KEY] {
+        if folder.path(name).metadata().is_ok_and(|file| file.permissions().mode() & 0o077 != 0) {
+            findings.add(
+                "files",
+                Verdict::Warning,
+                format!("other users can read {name}; chmod 600 it"),
+            );
+        }
+    }
+    if folder.path(TRIAL_PASSPHRASE).exists() {
+        findings.add("files", Verdict::Warning, "the passphrase lies in the folder, which suits a trial only; run `ctdap rotate master-key`");
+    }
+    if let Ok(disk) = rustix::fs::statvfs(&folder.settings.data) {
+        let free_mib = (disk.f_bavail * disk.f_frsize) >> 20;
+        findings.add(
+            "disk",
+            if free_mib < 100 { Verdict::Warning } else { Verdict::Ok },
+            format!("{free_mib} MiB free"),
+        );
+    }
+    if let Some(tls) = findings.need("tls", Tls::load(folder)) {
+        let ends = u64::try_from(tls.expires).unwrap_or(0);
+        let verdict = if ends < clock::now() + 14 * DAY { Verdict::Warning } else { Verdict::Ok };
+        findings.add(
+            "tls",
+            verdict,
+            format!("pin {}, certificate until {}", tls.pins[0], human::instant(ends)),
+        );
+        match tls.current_card(folder, None) {
+            Ok(card) if card.pins == tls.pins && card.valid_until > clock::now() => findings.add(
+                "card",
+                Verdict::Ok,
+                format!("valid until {}", human::instant(card.valid_until)),
+            ),
+            _ => findings.add(
+                "card",
+                Verdict::Warning,
+                "is damaged or out of date; an unsealed daemon signs it again",
+            ),
+        }
+    }
+}
+
+fn examine_mirrors(mirrors: &Mirrors, findings: &mut Findings) -> Option<SlotFiles> {
+    for missing in mirrors.missing() {
+        findings.add(
+            "keyring",
+            Verdict::Failed,
+            format!("a mirror is missing: it was at {}", missing.display()),
+        );
+    }
+    let slots = findings.need("keyring", SlotFiles::open(mirrors, false))?;
+    let mut differing =
+        mirrors.folders().iter().filter(|folder| !mirrors.is_current(folder)).count() as u64;
+    let compared = slots.merged(None, |first, cells| {
+        let copies = slots.read(first, cells.len() as u64)?;
+        // Marks change with every tick.
+        let slots_only =
+            cells.iter().enumerate().filter(|(n, _)| first + *n as u64 >= cell::key_index(0));
+        differing += slots_only
+            .filter(|(n, best)| {
+                !best.as_ref().is_some_and(|best| copies.iter().all(|copy| best.is_at(copy, *n)))
+            })
+            .count() as u64;
+        Ok(())
+    });
+    findings.need("keyring", compared)?;
+    let count = mirrors.folders().len() as u64;
+    match (differing, count) {
+        (0, 1) => findings.add("keyring", Verdict::Warning, "has one mirror, so damage to it cannot be mended; add one with --keyring"),
+        (0, _) => findings.add("keyring", Verdict::Ok, format!("{count} mirrors agree")),
+        _ => findings.add("keyring", Verdict::Warning, format!("{differing} cells or files are damaged or behind in some mirror; a start or a scrub mends what another mirror has")),
+    }
+    Some(slots)
+}
+
+async fn examine_ledger(
+    ledger: &Ledger,
+    keyring: Option<(Arc<Keys>, SlotFiles)>,
+    findings: &mut Findings,
+) -> Result<()> {
+    let mut db = ledger.session().await?;
+    ensure!(
+        db.is_intact().await?,
+        "{} is damaged; use `ctdap restore` with a backup",
+        ledger.location
+    );
+    // The marks are read first: a daemon writes them after its commit.
+    let marks = keyring
+        .as_ref()
+        .map(|(keys, slots)| slots.read(0, 2 * SEATS).map(|copies| cell::marks(&copies, keys)))
+        .transpose()?;
+    db.begin_snapshot().await?;
+    let head = match &keyring {
+        Some((keys, _)) => Head::read(&mut db, keys).await?,
+        None => Head::read_unauthenticated(&mut db).await?,
+    };
+    let entries = format!("generation {} with {} entries", head.generation, head.tree.size());
+    findings.expect("log", log::verify(&mut db, &head).await.map(|()| entries));
+    for (.., mark) in marks.into_iter().flatten() {
+        ensure!(
+            log::extends(&mut db, &head, mark.checkpoint).await?,
+            "the ledger was rolled back; put the newer one back, or see `ctdap restore`"
+        );
+    }
+    db.rollback().await?;
+    if let Some((keys, slots)) = &keyring {
+        examine_paths(&mut db, head.generation, keys, slots, findings).await?;
+    }
+    if head.clock.trusted_until.is_some() {
+        findings.add(
+            "clock",
+            Verdict::Warning,
+            "is in doubt; check it, then run `ctdap admin confirm-clock`",
+        );
+    }
+    let backups = records::backups(&mut db).await?;
+    let keys = backups.iter().filter(|backup| !backup.key_destroyed).count();
+    let age = backups.first().map(|backup| clock::now().saturating_sub(backup.made));
+    let detail = age.map_or("none was made".into(), |age| {
+        format!(
+            "the last is {} old, and {} not recorded as destroyed",
+            human::time_left(age),
+            human::count(keys, "key")
+        )
+    });
+    findings.add(
+        "backups",
+        if age.is_some_and(|age| age < 7 * DAY) && keys == 1 {
+            Verdict::Ok
+        } else {
+            Verdict::Warning
+        },
+        detail,
+    );
+    Ok(())
+}
+
+async fn examine_paths(
+    db: &mut Db,
+    generation: u64,
+    keys: &Keys,
+    slots: &SlotFiles,
+    findings: &mut Findings,
+) -> Result<()> {
+    let problem = |stored: &paths::Stored| {
+        let slot = || {
+            let index = cell::key_index(stored.slot);
+            let copies = slots.read(index, 2)?;
+            let [key, note] =
+                [0, 1].map(|n| Cell::best(index + n, &copies, n as usize, Some(keys)));
+            Ok(Slot::decode(stored.slot, key, note, keys))
+        };
+        Found::inspect(stored, generation, keys, slot).map(|found| found.problem())
+    };
+    let (mut after, mut sound, mut damaged) = (None, 0u64, 0u64);
+    loop {
+        let rows = paths::page(db, after, 512).await?;
+        for stored in &rows {
+            // A daemon may have changed the path between the two reads, so look twice.
+            let again = if problem(stored)?.is_some() {
+                paths::read(db, &[stored.id]).await?.pop()
+            } else {
+                None
+            };
+            match again.as_ref().map(problem).transpose()?.flatten() {
+                None => sound += 1,
+                Some(problem) => {
+                    damaged += 1;
+                    if damaged <= 100 {
+                        findings.add("paths", Verdict::Failed, format!("{}: {problem}", stored.id));
+                    }
+                }
+            }
+        }
+        let Some(last) = rows.last() else { break };
+        after = Some(last.id);
+    }
+    findings.add(
+        "paths",
+        if damaged == 0 { Verdict::Ok } else { Verdict::Failed },
+        format!("{sound} sound, {damaged} damaged"),
+    );
+    Ok(())
+}

@@ -1,0 +1,140 @@
+//! Accepting TLS 1.3 connections, so that idle and slow ones cannot keep anyone out.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
+use tokio::task::{AbortHandle, Id, JoinSet};
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+
+use super::refusals::Peer;
+use super::{Side, routes};
+use crate::client::tls::provider;
+use crate::custodian::daemon::Daemon;
+
+/// For a request's line and headers.
+const MAX_HEAD: usize = 16 * 1024;
+/// For requests in flight when the daemon stops.
+const GRACE: Duration = Duration::from_secs(5);
+
+/// Orders the connections' last signs of life.
+static ACTIVITY: AtomicU64 = AtomicU64::new(0);
+
+struct Connection {
+    peer: Peer,
+    last_active: Arc<AtomicU64>,
+    task: AbortHandle,
+}
+
+pub async fn listen(
+    daemon: Arc<Daemon>,
+    listener: TcpListener,
+    side: Side,
+    mut stop: watch::Receiver<bool>,
+) {
+    let limits = daemon.folder.settings.limits;
+    let mut tls = rustls::ServerConfig::builder_with_provider(provider())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .expect("the provider speaks TLS 1.3")
+        .with_no_client_auth()
+        .with_cert_resolver(daemon.clone());
+    tls.alpn_protocols = vec![b"http/1.1".to_vec()];
+    // A resumed session would not show the client a new certificate.
+    tls.send_tls13_tickets = 0;
+    let (acceptor, router) = (TlsAcceptor::from(Arc::new(tls)), routes::router(&daemon, side));
+
+    let (mut tasks, mut connections) = (JoinSet::new(), HashMap::<Id, Connection>::new());
+    loop {
+        let accepted = tokio::select! {
+            biased;
+            _ = stop.changed() => break,
+            Some(ended) = tasks.join_next_with_id() => {
+                connections.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                continue;
+            }
+            accepted = listener.accept() => accepted,
+        };
+        if connections.len() >= limits.connections || accepted.is_err() {
+            evict(&mut connections);
+            daemon.metrics.evictions.inc();
+        }
+        let Ok((stream, address)) = accepted else {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+            continue;
+        };
+        let last_active = Arc::new(AtomicU64::new(ACTIVITY.fetch_add(1, Ordering::Relaxed)));
+        let client = Client {
+            address: address.ip(),
+            last_active: last_active.clone(),
+            patience: limits.client_timeout,
+        };
+        let task =
+            tasks.spawn(client.serve(stream, acceptor.clone(), router.clone(), stop.clone()));
+        connections.insert(task.id(), Connection { peer: address.ip().into(), last_active, task });
+    }
+    drop(listener);
+    let _ = timeout(GRACE, async { while tasks.join_next().await.is_some() {} }).await;
+}
+
+/// Makes room at the cost of whoever has the most connections: closes the one of theirs that has
+/// been quiet for longest. Refusing the newcomer would let idle connections shut out a veto.
+fn evict(connections: &mut HashMap<Id, Connection>) {
+    let mut counts = HashMap::<Peer, usize>::new();
+    for connection in connections.values() {
+        *counts.entry(connection.peer).or_default() += 1;
+    }
+    let rank = |connection: &&Connection| {
+        (counts[&connection.peer], u64::MAX - connection.last_active.load(Ordering::Relaxed))
+    };
+    let victim = connections.values().max_by_key(rank).map(|connection| connection.task.id());
+    if let Some(victim) = victim.and_then(|id| connections.remove(&id)) {
+        victim.task.abort();
+    }
+}
+
+struct Client {
+    address: IpAddr,
+    last_active: Arc<AtomicU64>,
+    patience: Duration,
+}
+
+impl Client {
+    async fn serve(
+        self,
+        stream: TcpStream,
+        acceptor: TlsAcceptor,
+        router: Router,
+        mut stop: watch::Receiver<bool>,
+    ) {
+        let _ = stream.set_nodelay(true);
+        let stream = tokio::select! {
+            shaken = timeout(self.patience, acceptor.accept(stream)) => shaken,
+            _ = stop.changed() => return,
+        };
+        let Ok(Ok(stream)) = stream else { return };
+        let router = TowerToHyperService::new(router);
+        let service = service_fn(|mut request| {
+            self.last_active.store(ACTIVITY.fetch_add(1, Ordering::Relaxed), Ordering::Relaxed);
+            request.extensions_mut().insert(Peer::from(self.address));
+            router.call(request)
+        });
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(self.patience).max_buf_size(MAX_HEAD);
+        let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(stream), service));
+        tokio::select! {
+            _ = &mut connection => return,
+            _ = stop.changed() => connection.as_mut().graceful_shutdown(),
+        }
+        let _ = connection.await;
+    }
+}

@@ -1,0 +1,109 @@
+//! The ledger's one head row, which every batch reads first and writes last.
+
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::{Db, values};
+use crate::custodian::keyring::cell::Mark;
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::policy::{Clock, Moment, Position};
+use crate::protocol::checkpoint::Checkpoint;
+use crate::protocol::json;
+use crate::protocol::merkle::Frontier;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Head {
+    pub generation: u64,
+    pub tree: Frontier,
+    pub clock: Clock,
+    pub next_slot: u64,
+    pub pruned_until: u64,
+    pub void_until: Option<u64>,
+    /// The last known checkpoint before the last restore.
+    pub previous: Option<Checkpoint>,
+    /// Counts that the keyring's marks repeat, so that a restore knows what it has missed.
+    pub tokens_revoked: u64,
+    pub backups_made: u64,
+}
+
+impl Head {
+    pub fn new(now: u64) -> Self {
+        Self {
+            generation: 1,
+            tree: Frontier::default(),
+            clock: Clock { served_ms: 0, wall: now, trusted_until: None },
+            next_slot: 0,
+            pruned_until: 0,
+            void_until: None,
+            previous: None,
+            tokens_revoked: 0,
+            backups_made: 0,
+        }
+    }
+
+    pub async fn read(db: &mut Db, keys: &Keys) -> Result<Self> {
+        let (record, mac) = Self::row(db).await?;
+        Self::authenticate(&record, &mac, keys)
+    }
+
+    pub fn authenticate(record: &str, mac: &[u8], keys: &Keys) -> Result<Self> {
+        ensure!(
+            keys.verify("head", &[record.as_bytes()], mac),
+            "the ledger's head is not authentic: it is damaged, or another custodian's; use `ctdap restore` with a backup"
+        );
+        Ok(serde_json::from_str(record)?)
+    }
+
+    /// For commands that have no key and decide nothing.
+    pub async fn read_unauthenticated(db: &mut Db) -> Result<Self> {
+        serde_json::from_str(&Self::row(db).await?.0).context("the ledger's head is damaged")
+    }
+
+    async fn row(db: &mut Db) -> Result<(String, Vec<u8>)> {
+        let mut rows = db.fetch("SELECT record, mac FROM head", values![]).await?;
+        let row =
+            rows.first_mut().context("the ledger is empty; use `ctdap restore` with a backup")?;
+        Ok((row.text()?, row.bytes()?))
+    }
+
+    pub async fn write(&self, db: &mut Db, keys: &Keys) -> Result<()> {
+        let record = json::line(self);
+        let mac = keys.mac("head", &[record.as_bytes()]);
+        db.insert(
+            "head",
+            vec![values![1, record, mac]],
+            "ON CONFLICT (id) DO UPDATE SET record = excluded.record, mac = excluded.mac",
+        )
+        .await
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { generation: self.generation, size: self.tree.size(), root: self.tree.root() }
+    }
+
+    pub fn mark(&self) -> Mark {
+        let Self { tokens_revoked, backups_made, .. } = *self;
+        Mark {
+            checkpoint: self.checkpoint(),
+            served_ms: self.clock.served_ms,
+            tokens_revoked,
+            backups_made,
+        }
+    }
+
+    /// Where the next entry will stand.
+    pub fn position(&self) -> Position {
+        Position::new(self.generation, self.tree.size())
+    }
+
+    pub fn moment(&self) -> Moment {
+        Moment {
+            now: self.clock.wall,
+            trusted_now: self.clock.trusted_now(),
+            served_ms: self.clock.served_ms,
+            void_until: self.void_until,
+            pruned_until: self.pruned_until,
+            position: self.position(),
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! What local commands leave in the ledger without a key: backups, and acts to be logged.
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::{Db, values};
+use crate::protocol::Hex;
+use crate::protocol::entry::Event;
+use crate::system::rng;
+
+#[derive(Debug, Serialize)]
+pub struct Backup {
+    pub id: String,
+    pub made: u64,
+    #[serde(skip)]
+    pub slots: u64,
+    pub key_destroyed: bool,
+}
+
+/// Newest first.
+pub async fn backups(db: &mut Db) -> Result<Vec<Backup>> {
+    let rows = db
+        .fetch("SELECT id, made, slots, destroyed FROM backups ORDER BY made DESC, id", values![])
+        .await?;
+    rows.into_iter()
+        .map(|mut row| {
+            Ok(Backup {
+                id: row.text()?,
+                made: row.number()?,
+                slots: row.number()?,
+                key_destroyed: row.number()? != 0,
+            })
+        })
+        .collect()
+}
+
+/// For each backup whose key may still exist, how many slots it has.
+pub async fn live_backup_keys(db: &mut Db) -> Result<Vec<u64>> {
+    db.fetch("SELECT slots FROM backups WHERE destroyed = 0", values![])
+        .await?
+        .into_iter()
+        .map(|mut row| row.number())
+        .collect()
+}
+
+/// Until its size is known, a backup counts as having every slot.
+pub async fn add_backup(db: &mut Db, id: &str, now: u64) -> Result<()> {
+    db.insert("backups", vec![values![id, now, u64::MAX, 0]], "ON CONFLICT (id) DO NOTHING").await
+}
+
+pub async fn announce(db: &mut Db, event: Event, subject: &str) -> Result<()> {
+    db.insert("inbox", vec![values![Hex::<16>::random(&mut rng()).0, event.name(), subject]], "")
+        .await
+}
+
+/// Empties the inbox. It is not authenticated, so only harmless events are taken from it.
+pub async fn take_announcements(db: &mut Db) -> Result<Vec<(Event, String)>> {
+    let mut taken = Vec::new();
+    for mut row in db.fetch("DELETE FROM inbox RETURNING event, subject", values![]).await? {
+        if let Ok(event @ (Event::BackupMade | Event::Rotated | Event::Moved)) = row.text()?.parse()
+        {
+            taken.push((event, row.text()?.chars().take(100).collect()));
+        }
+    }
+    Ok(taken)
+}

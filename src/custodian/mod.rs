@@ -1,0 +1,25 @@
+//! The custodian: a daemon that keeps shares sealed, releases them when their conditions hold,
+//! and erases them for good. `docs/architecture.md` has the shape and the invariants.
+
+pub mod backup;
+pub mod daemon;
+pub mod doctor;
+pub mod export;
+pub mod folder;
+pub mod http;
+pub mod keyring;
+pub mod ledger;
+mod metrics;
+pub mod notify;
+mod policy;
+pub mod relocate;
+pub mod restore;
+pub mod rotate;
+pub mod settings;
+pub mod tls;
+mod writer;
+
+/// Takes a lock whose data is whole even if a holder panicked.
+fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,135 @@
+//! E-mail to a path's owner: plain text, over SMTP that must use TLS.
+
+use anyhow::{Context, Result, anyhow};
+use lettre::message::Mailbox;
+use lettre::message::header::ContentType;
+use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
+use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use serde::{Deserialize, Serialize};
+
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::policy::Position;
+use crate::custodian::settings::Smtp;
+use crate::protocol::{Hex, PathId};
+use crate::system::{files, human, text};
+
+/// A notice as the outbox keeps it.
+#[derive(Serialize, Deserialize)]
+pub struct Email {
+    pub to: String,
+    pub topic: Topic,
+    pub path_id: PathId,
+    pub statement: String,
+    pub time: u64,
+    pub link: Option<Hex<16>>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Topic {
+    Claimed { ready_in: u64 },
+    StillWaiting { ready_in: u64 },
+    SilenceEnding { silent_in: u64 },
+    Released,
+    Suspended,
+    RevocationScheduled,
+    Revoked,
+    AddressSet,
+    AddressReplaced,
+}
+
+/// The secret in the veto link of the claim that was opened at `opened`.
+pub fn link_tag(keys: &Keys, path_id: &PathId, opened: Position) -> Hex<16> {
+    Hex(keys.mac("veto link", &[&path_id.0, &opened.0.to_be_bytes()]))
+}
+
+pub struct Mailer {
+    transport: AsyncSmtpTransport<Tokio1Executor>,
+    from: Mailbox,
+    name: String,
+    url: String,
+}
+
+impl Mailer {
+    /// `name` and `url` are the custodian's.
+    pub fn new(smtp: &Smtp, name: &str, url: &str) -> Result<Self> {
+        let mut tls = TlsParameters::builder(smtp.host.clone());
+        if let Some(file) = &smtp.ca_file {
+            let authority = Certificate::from_pem(files::read_text(file)?.as_bytes())
+                .context("smtp_ca_file: holds no PEM certificate")?;
+            tls = tls.certificate_store(CertificateStore::None).add_root_certificate(authority);
+        }
+        let tls = tls.build_rustls().context("cannot set up TLS for SMTP")?;
+        let (tls, port) =
+            if smtp.implicit_tls { (Tls::Wrapper(tls), 465) } else { (Tls::Required(tls), 587) };
+        let mut transport = AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(&smtp.host)
+            .tls(tls)
+            .port(smtp.port.unwrap_or(port));
+        if let Some((user, password_file)) = &smtp.login {
+            transport = transport.credentials(
+                (user.as_str(), files::read_passphrase(password_file)?.as_str()).into(),
+            );
+        }
+        let from = smtp.from.parse().context("smtp_from: must be an e-mail address")?;
+        Ok(Self { transport: transport.build(), from, name: name.into(), url: url.into() })
+    }
+
+    pub(super) async fn send(&self, id: Hex<16>, email: &Email) -> Result<()> {
+        let (subject, body) = self.compose(email);
+        let message = Message::builder()
+            .from(self.from.clone())
+            .to(Mailbox::new(None, email.to.parse()?))
+            .message_id(Some(format!("<{id}@{}>", self.from.email.domain())))
+            .subject(format!("{}: {subject}", self.name))
+            .header(ContentType::TEXT_PLAIN)
+            .body(body)?;
+        // A server's own words often repeat the address, which must stay out of our logs.
+        self.transport.send(message).await.map(drop).map_err(|error| match error.status() {
+            Some(code) => anyhow!("the SMTP server answered {code}"),
+            None => anyhow!("{error}"),
+        })
+    }
+
+    fn compose(&self, email: &Email) -> (&'static str, String) {
+        let to_veto = |ready_in| {
+            let link = email
+                .link
+                .map_or(String::new(), |tag| format!("{}/veto/{}/{tag}", self.url, email.path_id));
+            format!(
+                "Unless it is vetoed, our share is released in {}.\n\n\
+                 If the statement is false, open this link and press the button:\n\n{link}\n\n\
+                 The link stops the claim at this custodian only. Use the link from each of your custodians,\n\
+                 or stop it at all of them with `ctdap veto`. If the statement is true, do nothing.",
+                human::time_left(ready_in)
+            )
+        };
+        let (subject, advice) = match email.topic {
+            Topic::Claimed { ready_in } => ("someone has claimed your key", to_veto(ready_in)),
+            Topic::StillWaiting { ready_in } => ("reminder: a claim on your key is waiting", to_veto(ready_in)),
+            Topic::SilenceEnding { silent_in } => (
+                "please check in",
+                format!("Unless you run `ctdap check-in`, your key can be claimed in {}.", human::time_left(silent_in)),
+            ),
+            Topic::Released => ("our share of your key was released", "If you did not expect this, move the assets to another key now.".into()),
+            Topic::Suspended => ("your path was suspended", "It cannot be claimed until whoever suspended it resumes it.".into()),
+            Topic::RevocationScheduled => (
+                "our share of your key is to be erased",
+                "An operator has suspended your path and scheduled its erasure. If that is a mistake, contact us now.".into(),
+            ),
+            Topic::Revoked => ("our share of your key was erased", "The path was revoked or has expired. This cannot be undone.".into()),
+            Topic::AddressSet => ("notices will come to this address", "We will write if anyone claims your key. Keep us out of your spam folder.".into()),
+            Topic::AddressReplaced => (
+                "notices will no longer come to this address",
+                "If you did not ask for this, someone has your owner key: revoke the path now.".into(),
+            ),
+        };
+        let (statement, time) = (text::quoted(&email.statement), human::instant(email.time));
+        (
+            subject,
+            format!(
+                "{}, {time}: {subject}.\n\n{advice}\n\nThe path's statement:\n\n{statement}\n\nPath {}\n",
+                self.name, email.path_id
+            ),
+        )
+    }
+}

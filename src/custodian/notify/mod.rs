@@ -1,0 +1,116 @@
+//! Sends what is in the outbox. Each channel has its own task, so a hung receiver delays nothing
+//! but the notices to that receiver.
+
+mod email;
+mod webhook;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+
+pub use self::email::{Email, Mailer, Topic, link_tag};
+pub use self::webhook::Poster;
+use super::keyring::keys::Keys;
+use super::ledger::Ledger;
+use super::ledger::outbox::{self, Channel, LONGEST_PAUSE, Leased};
+use crate::protocol::Hex;
+use crate::system::clock;
+
+const AT_ONCE: usize = 16;
+const DEADLINE: Duration = Duration::from_secs(20);
+const POLL: Duration = Duration::from_millis(250);
+/// About thirty days of tries.
+const MOST_ATTEMPTS: u64 = 730;
+
+pub enum Sender {
+    Email(Box<Mailer>),
+    Webhook(Poster),
+}
+
+impl Sender {
+    /// Runs until it is dropped.
+    pub async fn run(self: Arc<Self>, ledger: Ledger, keys: Arc<Keys>) {
+        let mut sending = FuturesUnordered::new();
+        loop {
+            let room = AT_ONCE.saturating_sub(sending.len()) as u64;
+            let lease = async {
+                outbox::lease(&mut ledger.db().await?, self.channel(), clock::now(), room).await
+            };
+            // If the ledger fails, the writer says so.
+            let leased = lease.await.unwrap_or_default();
+            let may_be_more = room > 0 && leased.len() as u64 == room;
+            sending.extend(leased.into_iter().map(|notice| self.attempt(notice, &keys)));
+
+            let mut finished = Vec::new();
+            let gather = async {
+                while let Some(outcome) = sending.next().await {
+                    finished.push(outcome);
+                }
+                if !may_be_more {
+                    std::future::pending::<()>().await;
+                }
+            };
+            let _ = tokio::time::timeout(POLL, gather).await;
+            if let Err(error) = record(&ledger, &finished).await {
+                tracing::warn!(%error, "cannot update the outbox; a notice may be sent twice");
+            }
+        }
+    }
+
+    /// Gives the time of the next try, if there is to be one.
+    async fn attempt(&self, notice: Leased, keys: &Keys) -> (Hex<16>, Option<u64>) {
+        let Leased { id, sealed, attempts } = notice;
+        let channel = self.channel().name();
+        let Some(payload) = keys.reveal(channel, &sealed) else {
+            tracing::error!(%id, channel, "dropping a notice that is not authentic");
+            return (id, None);
+        };
+        let send = async {
+            match self {
+                Self::Email(mailer) => mailer.send(id, &serde_json::from_slice(&payload)?).await,
+                Self::Webhook(poster) => poster.send(id, &payload).await,
+            }
+        };
+        match tokio::time::timeout(DEADLINE, send)
+            .await
+            .context("the receiver does not answer")
+            .and_then(|sent| sent)
+        {
+            Ok(()) => (id, None),
+            Err(error) if attempts >= MOST_ATTEMPTS => {
+                tracing::error!(%id, channel, attempts, error = ?error.to_string(), "giving up on a notice");
+                (id, None)
+            }
+            Err(error) => {
+                tracing::warn!(%id, channel, attempts, error = ?error.to_string(), "cannot send a notice; it will be tried again");
+                (id, Some(clock::now() + (1 << attempts.min(12)).min(LONGEST_PAUSE)))
+            }
+        }
+    }
+
+    fn channel(&self) -> Channel {
+        match self {
+            Self::Email(_) => Channel::Email,
+            Self::Webhook(_) => Channel::Webhook,
+        }
+    }
+}
+
+async fn record(ledger: &Ledger, finished: &[(Hex<16>, Option<u64>)]) -> Result<()> {
+    if finished.is_empty() {
+        return Ok(());
+    }
+    let mut db = ledger.db().await?;
+    let done: Vec<_> =
+        finished.iter().filter(|(_, again)| again.is_none()).map(|(id, _)| *id).collect();
+    outbox::remove(&mut db, &done).await?;
+    for (id, again) in finished {
+        if let Some(until) = again {
+            outbox::postpone(&mut db, *id, *until).await?;
+        }
+    }
+    Ok(())
+}

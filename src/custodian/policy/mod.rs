@@ -1,0 +1,144 @@
+//! The rules, as pure functions: (condition, state, verified instruction, time) gives a new state
+//! with its log entry, or a refusal. Both databases and every route come through here.
+
+mod claim;
+mod clock;
+mod control;
+mod operator;
+mod state;
+mod timers;
+
+pub use self::claim::release;
+pub use self::clock::{Clock, Tick};
+pub use self::control::{enrol, instruct, link_veto};
+pub use self::operator::{OperatorAct, operate};
+pub use self::state::{OUTSIDER, PathState, Position};
+pub use self::timers::{Reminder, erasure_due, next_due_ms, reminder_due};
+use crate::protocol::entry::{Cause, Entry, Event};
+use crate::protocol::refusal::{Code, Refusal};
+use crate::protocol::transcript::Verified;
+use crate::protocol::{Condition, Transcript};
+
+/// When a decision is made.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    /// Unix seconds, by the wall clock.
+    pub now: u64,
+    /// `now`, or the last time before the clock came into doubt.
+    pub trusted_now: u64,
+    pub served_ms: u64,
+    /// After a restore, transcripts dated up to this are void.
+    pub void_until: Option<u64>,
+    /// The nonces of transcripts that lapsed before this are forgotten.
+    pub pruned_until: u64,
+    /// Where the next log entry will stand.
+    pub position: Position,
+}
+
+/// One path, at one moment.
+#[derive(Clone, Copy)]
+pub struct Case<'a> {
+    pub condition: &'a Condition,
+    pub state: &'a PathState,
+    pub at: Moment,
+    pub is_spent: &'a dyn Fn(&Transcript) -> bool,
+}
+
+pub enum Decision {
+    Change(Box<Change>),
+    /// Nothing is written or spent; the answer is the receipt of this earlier entry.
+    Repeat(Position),
+}
+
+/// A new state, and the entry that records it and whose transcripts it spends.
+pub struct Change {
+    pub state: PathState,
+    pub entry: Entry,
+}
+
+impl Change {
+    fn new(event: Event, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
+        let transcripts = transcripts.iter().map(|verified| (**verified).clone()).collect();
+        let state = PathState { changed: case.at.position, ..case.state.clone() };
+        Self { state, entry: Entry { transcripts, ..Entry::new(event) } }
+    }
+
+    /// A change that putting back an older row must not undo, so the keyring notes it.
+    fn guarded(event: Event, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
+        let mut change = Self::new(event, case, transcripts);
+        change.state.guarded = case.at.position;
+        change
+    }
+
+    pub fn revocation(cause: Cause, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
+        let mut change = Self::new(Event::Revoked, case, transcripts);
+        change.entry.cause = Some(cause);
+        change.state = PathState {
+            revoked: Some(cause),
+            claim: None,
+            erasure: None,
+            contact: None,
+            ..change.state
+        };
+        change
+    }
+}
+
+impl From<Change> for Decision {
+    fn from(change: Change) -> Self {
+        Self::Change(Box::new(change))
+    }
+}
+
+impl Case<'_> {
+    pub fn refuse_if_revoked(&self) -> Result<(), Refusal> {
+        match self.state.revoked {
+            Some(cause) if cause != Cause::Expiry => {
+                Err(Code::Revoked.because("this path was revoked and its share erased, for good"))
+            }
+            None if !self.has_expired() => Ok(()),
+            _ => Err(Code::Revoked.because("this path has expired, for good")),
+        }
+    }
+
+    fn has_expired(&self) -> bool {
+        self.condition.expires.is_some_and(|expires| self.at.now >= expires)
+    }
+
+    /// What every instruction that spends a nonce must pass, in the protocol's order.
+    fn admit(&self, transcripts: &[Verified<'_>]) -> Result<(), Refusal> {
+        for (n, transcript) in transcripts.iter().enumerate() {
+            let body = &transcript.body;
+            // Its nonce may be forgotten. Only a clock that was set back lets it get this far.
+            if !body.action.only_protects()
+                && body.in_date_until(self.condition) < self.at.pruned_until
+            {
+                return Err(Code::Stale.because(format!(
+                    "the `{}` transcript is too old; sign a new one",
+                    body.action
+                )));
+            }
+            let twin = |other: &Verified<'_>| {
+                (other.signer, other.body.nonce) == (transcript.signer, body.nonce)
+            };
+            if (self.is_spent)(transcript) || transcripts[..n].iter().any(twin) {
+                return Err(Code::Replayed.because(format!(
+                    "the `{}` transcript has been used here already; sign a new one",
+                    body.action
+                )));
+            }
+        }
+        let void = |transcript: &&Verified<'_>| {
+            !transcript.body.action.only_protects()
+                && Some(transcript.body.timestamp) <= self.at.void_until
+        };
+        match transcripts.iter().find(void).zip(self.at.void_until) {
+            Some((transcript, until)) => Err(Code::Voided.because(format!(
+                "this custodian was restored from a backup; sign a new `{}` after {}",
+                transcript.body.action,
+                crate::system::human::instant(until)
+            ))),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! Restoring, which revives nothing: the keyring and a replayed export outrank the ledger.
+//!
+//! Everything that can be checked is checked before anything changes, the ledger changes in one
+//! transaction, and a restore that was interrupted can be run again.
+
+mod reconcile;
+mod source;
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use serde::Serialize;
+
+use self::source::Source;
+use super::backup::archive::{ArchiveWriter, Header};
+use super::backup::dump;
+use super::folder::{FROM_BACKUP, Folder};
+use super::keyring::lock::{Credential, Lock};
+use super::keyring::mirrors::{Mirrors, Sharing};
+use super::ledger::{Ledger, Location, NewerSchema};
+use super::settings::Settings;
+use super::writer::{Duties, Store};
+use crate::audit;
+use crate::protocol::PathId;
+use crate::system::clock;
+use crate::system::files::{self, Access, Staged};
+
+#[derive(Default)]
+pub struct Plan {
+    /// With none, the ledger in place is accepted.
+    pub archive: Option<PathBuf>,
+    pub key_file: Option<PathBuf>,
+    pub replay: Option<PathBuf>,
+    /// Takes only the keyring from the archive.
+    pub keep_ledger: bool,
+    /// The least number for the new generation.
+    pub generation: Option<u64>,
+}
+
+#[derive(Default, Serialize)]
+pub struct RestoreReport {
+    pub generation: u64,
+    pub keyring_from_backup: bool,
+    /// Paths that can still be released.
+    pub paths: u64,
+    /// Revocations and suspensions that the ledger did not have.
+    pub revoked: u64,
+    pub suspended: u64,
+    pub claims_closed: u64,
+    /// Enrolled, and with no share here. Their owners must be told.
+    pub lost: Vec<PathId>,
+    /// Their rows were damaged, and their shares were not.
+    pub rebuilt: Vec<PathId>,
+    /// An operator's erasure was scheduled. They stay suspended until someone decides again.
+    pub erasures_cancelled: Vec<PathId>,
+    pub tokens_revoked: u64,
+    pub void_until: u64,
+    /// Where the ledger that was replaced has been put.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub set_aside: Option<PathBuf>,
+    pub forgotten_mirrors: Vec<PathBuf>,
+}
+
+pub async fn restore(
+    settings: Settings,
+    plan: &Plan,
+    credential: impl FnOnce(&Lock) -> Result<Credential>,
+) -> Result<RestoreReport> {
+    let source = plan
+        .archive
+        .as_deref()
+        .map(|archive| Source::check(archive, plan.key_file.as_deref()))
+        .transpose()?;
+    let mut folder = match &source {
+        Some(source) if !Folder::exists(&settings.data) => source.folder(settings)?,
+        _ => Folder::open(settings)?,
+    };
+    let location = if source.is_some() && !plan.keep_ledger && folder.settings.database.is_some() {
+        folder.configured_location()?
+    } else {
+        folder.location()?
+    };
+    folder.profile.database = location.kind().into();
+
+    let keyrings = folder.keyrings();
+    let from_backup = keyrings.iter().any(|mirror| mirror.join(FROM_BACKUP).exists());
+    let live = Mirrors::newest_master(&keyrings)?;
+    let master = match (&live, &source) {
+        (None, Some(source)) => source.master(&keyrings)?,
+        (Some(live), _) => live.clone(),
+        (None, None) => folder.mirrors(Sharing::Exclusive)?.master,
+    };
+    ensure!(
+        master.identity == folder.profile.identity,
+        "the keyring is another custodian's than the folder"
+    );
+    let keys = master.unlock(&credential(&master.lock)?)?;
+    if let Some(source) = &source {
+        source.check_head(&keys)?;
+    }
+    let replay = plan.replay.as_deref().map(|export| read_export(export, &folder)).transpose()?;
+
+    files::create_folder(&folder.settings.data)?;
+    let _lock = Folder::lock_ledger(&location)?;
+    if let Some(source) = source.as_ref().filter(|_| live.is_none()) {
+        source.install_keyring(&keyrings[0], master)?;
+    }
+    let mut mirrors = folder.mirrors(Sharing::Exclusive)?;
+    let mut report = RestoreReport {
+        keyring_from_backup: from_backup || live.is_none(),
+        forgotten_mirrors: mirrors.missing().into(),
+        ..RestoreReport::default()
+    };
+    mirrors.settle(true)?;
+
+    let incoming = source.as_ref().filter(|_| !plan.keep_ledger);
+    let (ledger, copy) = match incoming {
+        Some(_) => make_room(&folder, &location, &mut report).await?,
+        None => (Ledger::open(&location).await?, None),
+    };
+    let mut db = ledger.session().await?;
+    db.begin().await?;
+    if let Some(source) = incoming {
+        source.load(&mut db).await?;
+    }
+    let mut store = Store::new(ledger.clone(), mirrors, keys.clone(), Duties::default())?;
+    let batch =
+        reconcile::reconcile(&mut store, db, replay.as_ref(), plan.generation, &mut report).await?;
+    copy.map(Staged::create).transpose()?;
+    batch.commit().await?;
+    store.tick().await?;
+    drop(store);
+    ledger.close().await;
+
+    if let Some(source) = &source {
+        source.install_folder_files(&folder)?;
+    }
+    folder.furnish(&keys)?;
+    keyrings.iter().try_for_each(|mirror| files::remove(&mirror.join(FROM_BACKUP)))?;
+    Ok(report)
+}
+
+fn read_export(path: &Path, folder: &Folder) -> Result<audit::Report> {
+    let export = BufReader::new(File::open(path).map_err(files::failed("read", path))?);
+    audit::verify(export, &folder.profile.identity, &[])
+        .with_context(|| format!("cannot replay {}", path.display()))
+}
+
+/// The ledger in place may have shares that the archive lacks, so it is kept: as an archive that
+/// can itself be restored or, if it cannot be read, as it is.
+async fn make_room(
+    folder: &Folder,
+    location: &Location,
+    report: &mut RestoreReport,
+) -> Result<(Ledger, Option<Staged>)> {
+    let header = Header::of(folder);
+    let name = format!("replaced-{}-{}", clock::now(), header.id);
+    let path = folder.path(&format!("{name}.ctdap"));
+    let staged = Staged::new(&path, Access::Secret)?;
+    let ledger = Ledger::create(location).await;
+    let copy = async |ledger: &Ledger| {
+        let occupied = ledger.is_occupied().await?;
+        if occupied {
+            let (mut db, mut writer) =
+                (ledger.db().await?, ArchiveWriter::new(BufWriter::new(staged.file()), &header)?);
+            ensure!(db.is_intact().await?, "{location} is damaged");
+            dump(&mut db, &mut writer).await?;
+            writer.finish()?;
+        }
+        Ok(occupied)
+    };
+    let error = match ledger {
+        Ok(ledger) => match copy(&ledger).await {
+            Ok(occupied) => {
+                report.set_aside = occupied.then_some(path);
+                return Ok((ledger, occupied.then_some(staged)));
+            }
+            Err(error) => {
+                ledger.close().await;
+                error
+            }
+        },
+        Err(error) => error,
+    };
+    let (Location::Sqlite(file), false) = (location, error.is::<NewerSchema>()) else {
+        return Err(error);
+    };
+    let aside = file.with_added_extension(name);
+    for ending in ["-wal", "-shm", ""] {
+        let [from, to] =
+            [file, &aside].map(|path| PathBuf::from(format!("{}{ending}", path.display())));
+        if from.exists() {
+            files::rename(&from, &to)?;
+        }
+    }
+    report.set_aside = Some(aside);
+    Ok((Ledger::create(location).await?, None))
+}

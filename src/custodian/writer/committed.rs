@@ -1,0 +1,104 @@
+//! Proof that a batch is durable, and what may leave the custodian because of it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::found::Held;
+use crate::custodian::keyring::keys::{Keys, ShareKey};
+use crate::custodian::ledger::head::Head;
+use crate::custodian::ledger::log::Appended;
+use crate::custodian::policy::Position;
+use crate::protocol::checkpoint::Checkpoint;
+use crate::protocol::merkle::{self, Frontier, Node};
+use crate::protocol::receipt::Receipt;
+use crate::protocol::refusal::{Code, Refusal};
+use crate::protocol::secret::Share;
+use crate::protocol::transport::{self, EncryptedShare};
+use crate::protocol::{ConditionHash, Hash, PathId};
+use crate::system::rng;
+
+/// A batch that is in the ledger and the keyring, synced.
+pub struct Committed {
+    pub checkpoint: Checkpoint,
+    /// The checkpoint, signed.
+    pub note: String,
+
+    entries: Vec<Appended>,
+    /// The tree's right edge before the batch. With the entries, it is all that their proofs need.
+    peaks: HashMap<Node, Hash>,
+}
+
+/// An answer, with the commit that allows it.
+pub struct Durable<T> {
+    pub value: T,
+    pub committed: Arc<Committed>,
+}
+
+impl Committed {
+    pub(super) fn new(
+        head: &Head,
+        before: &Frontier,
+        entries: Vec<Appended>,
+        same: Option<&Self>,
+        keys: &Keys,
+    ) -> Self {
+        let checkpoint = head.checkpoint();
+        let note = same.map_or_else(|| checkpoint.sign(&keys.identity), |same| same.note.clone());
+        Self { checkpoint, note, entries, peaks: before.nodes().collect() }
+    }
+
+    /// The receipt of an entry of this batch.
+    pub fn receipt(&self, position: Position) -> Option<Receipt> {
+        let first = self.entries.first()?.position;
+        let entry = |index: u64| self.entries.get(index.checked_sub(first.index())? as usize);
+        let own = entry(position.index()).filter(|own| own.position == position)?;
+        let stored = |node: Node| {
+            entry(node.last)
+                .map_or(self.peaks.get(&node), |entry| entry.hashes.get(node.level as usize))
+                .copied()
+        };
+        let spans = merkle::inclusion_spans(position.index(), self.checkpoint.size);
+        let proof: Vec<_> = spans.iter().map(|span| span.hash(stored)).collect::<Option<_>>()?;
+        Some(Receipt::new(own.text.clone(), position.index(), &proof, &self.note))
+    }
+}
+
+/// A sealed share with its key, as they were read under the writer's lock.
+pub struct SealedShare {
+    key: ShareKey,
+    sealed: Vec<u8>,
+    path_id: PathId,
+    condition_hash: ConditionHash,
+}
+
+impl SealedShare {
+    pub(super) fn of(held: &Held) -> Result<Self, Refusal> {
+        let path = &held.path;
+        let key = held.key.clone().ok_or_else(damaged)?;
+        Ok(Self {
+            key,
+            sealed: path.sealed.clone(),
+            path_id: path.id,
+            condition_hash: path.condition_hash,
+        })
+    }
+
+    pub(super) fn unseal(&self) -> Result<Share, Refusal> {
+        self.key.unseal(&self.sealed, &self.path_id, &self.condition_hash).ok_or_else(damaged)
+    }
+
+    /// The one way in which a share leaves. It demands the commit that logged the release.
+    pub(super) fn release(
+        &self,
+        to: &Hash,
+        _logged: &Committed,
+    ) -> Result<EncryptedShare, Refusal> {
+        transport::encrypt(&self.unseal()?, &self.path_id, to, &mut rng()).ok_or_else(damaged)
+    }
+}
+
+fn damaged() -> Refusal {
+    Code::Unavailable.because(
+        "this share's key is damaged in every mirror; ask the operator to run `ctdap doctor`",
+    )
+}

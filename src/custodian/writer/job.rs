@@ -1,0 +1,81 @@
+//! What the writer can be asked, and how one batch of it is worked through.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use tokio::sync::oneshot;
+
+use super::batch::Batch;
+use super::{Ask, Committed, Durable, Link, LinkView, Operation, Outcome, ScrubPage};
+use crate::custodian::ledger::nonces;
+use crate::protocol::refusal::Refusal;
+use crate::protocol::{Action, PathId};
+
+pub type Reply<T> = oneshot::Sender<Result<Durable<T>, Refusal>>;
+
+/// An answer that is decided, and that only a commit can send.
+pub type Withheld = Box<dyn FnOnce(&Arc<Committed>) + Send>;
+
+pub enum Job {
+    Path(PathId, Box<Ask>, Reply<Outcome>),
+    Link(Link, Reply<LinkView>),
+    /// With the operator's name.
+    Operate(String, Operation, Reply<serde_json::Value>),
+    /// The paths after this one.
+    Scrub(Option<PathId>, Reply<ScrubPage>),
+    /// Asks only for the commit, which has the current checkpoint.
+    Head(Reply<()>),
+    /// Asks for a tick now.
+    Tick(Reply<()>),
+    Stop,
+}
+
+impl Batch<'_> {
+    pub async fn work(&mut self, jobs: Vec<Job>, replies: &mut Vec<Withheld>) -> Result<()> {
+        self.prefetch(&jobs).await?;
+        for job in jobs {
+            replies.push(match job {
+                Job::Path(id, ask, reply) => withhold(reply, self.instruct(id, *ask)?),
+                Job::Link(link, reply) => withhold(reply, self.follow_link(link)),
+                Job::Operate(operator, operation, reply) => {
+                    withhold(reply, self.operate(&operator, operation).await?)
+                }
+                Job::Scrub(after, reply) => withhold(reply, Ok(self.scrub(after).await?)),
+                Job::Head(reply) | Job::Tick(reply) => withhold(reply, Ok(())),
+                Job::Stop => continue,
+            });
+        }
+        Ok(())
+    }
+
+    /// Reads all that the jobs are about with one statement a table.
+    async fn prefetch(&mut self, jobs: &[Job]) -> Result<()> {
+        let (mut ids, mut nonce_ids, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
+        for job in jobs {
+            match job {
+                Job::Path(id, ask, _) => {
+                    ids.push(*id);
+                    nonce_ids
+                        .extend(ask.transcripts().map(|checked| nonces::id(checked.unverified())));
+                    tokens.extend(ask.token());
+                }
+                Job::Link(Link { path_id, .. }, _)
+                | Job::Operate(_, Operation::Path { path_id, .. }, _) => ids.push(*path_id),
+                _ => {}
+            }
+        }
+        if jobs.iter().any(|job| matches!(job, Job::Path(_, ask, _) if matches!(**ask, Ask::Single { action: Action::Revoke, .. }))) {
+            self.load_backups().await?;
+        }
+        self.load_paths(ids).await?;
+        self.load_tokens(tokens).await?;
+        self.spent = nonces::spent(&mut self.db, nonce_ids).await?;
+        Ok(())
+    }
+}
+
+fn withhold<T: Send + 'static>(reply: Reply<T>, answer: Result<T, Refusal>) -> Withheld {
+    Box::new(move |committed| {
+        drop(reply.send(answer.map(|value| Durable { value, committed: committed.clone() })))
+    })
+}

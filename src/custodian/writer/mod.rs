@@ -1,0 +1,128 @@
+//! The writer: the one thread of a daemon that changes anything.
+//!
+//! It takes whatever jobs are waiting, decides them in order in one transaction, makes that
+//! durable, and only then answers them all. A lone job is never held back to fill a batch.
+
+pub mod batch;
+mod committed;
+pub mod found;
+mod instructions;
+mod job;
+mod notices;
+mod operations;
+mod store;
+mod upkeep;
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, timeout, timeout_at};
+
+pub use self::committed::{Committed, Durable};
+pub use self::instructions::{Ask, Enrolment, Outcome};
+pub use self::job::{Job, Reply};
+pub use self::operations::{Link, LinkView, Operation, ScrubPage};
+pub use self::store::{Duties, Store};
+use super::locked;
+use super::metrics::Metrics;
+use crate::protocol::refusal::{Code, Refusal};
+
+const LARGEST_BATCH: usize = 256;
+/// The most served time that a kill can lose, and the longest that an expiry waits.
+const TICK: Duration = Duration::from_millis(if cfg!(debug_assertions) { 250 } else { 900 });
+/// After this, a database that does not answer is given up and connected to again.
+const PATIENCE: Duration = Duration::from_secs(20);
+
+pub struct Writer {
+    jobs: mpsc::Sender<Job>,
+    /// Why the last batch failed, in words for anyone.
+    trouble: Arc<Mutex<Option<String>>>,
+    thread: Mutex<Option<std::thread::JoinHandle<()>>>,
+}
+
+impl Writer {
+    pub fn start(store: Store, metrics: Arc<Metrics>) -> Result<Self> {
+        let (jobs, queue) = mpsc::channel(2 * LARGEST_BATCH);
+        let trouble = Arc::<Mutex<Option<String>>>::default();
+        let (runtime, reported) = (tokio::runtime::Handle::current(), trouble.clone());
+        // Its own thread, because it blocks on the keyring's syncs.
+        let work = move || runtime.block_on(run(store, queue, &reported, &metrics));
+        let thread = std::thread::Builder::new().name("writer".into()).spawn(work)?;
+        Ok(Self { jobs, trouble, thread: Mutex::new(Some(thread)) })
+    }
+
+    /// Hands over a job, and waits until its answer is durable.
+    pub async fn ask<T>(&self, job: impl FnOnce(Reply<T>) -> Job) -> Result<Durable<T>, Refusal> {
+        let (reply, answer) = oneshot::channel();
+        let _ = self.jobs.send(job(reply)).await;
+        // A batch that fails drops its replies.
+        answer.await.unwrap_or_else(|_| {
+            let why = self.trouble().unwrap_or_else(|| "storage failed".into());
+            Err(Code::Unavailable.because(format!("{why}; try again later")))
+        })
+    }
+
+    pub fn trouble(&self) -> Option<String> {
+        if self.jobs.is_closed() {
+            Some("the custodian has stopped writing".into())
+        } else {
+            locked(&self.trouble).clone()
+        }
+    }
+
+    /// Finishes the waiting jobs, records the served time, and lets go of the keyring.
+    pub async fn stop(&self) {
+        let _ = self.jobs.send(Job::Stop).await;
+        let thread = locked(&self.thread).take();
+        let _ = tokio::task::spawn_blocking(|| thread.map(std::thread::JoinHandle::join)).await;
+    }
+}
+
+async fn run(
+    mut store: Store,
+    mut queue: mpsc::Receiver<Job>,
+    trouble: &Mutex<Option<String>>,
+    metrics: &Metrics,
+) {
+    let mut next_tick = Instant::now();
+    loop {
+        let mut jobs = Vec::new();
+        let closed =
+            timeout_at(next_tick, queue.recv_many(&mut jobs, LARGEST_BATCH)).await == Ok(0);
+        let stopping = closed || jobs.iter().any(|job| matches!(job, Job::Stop));
+        let tick = stopping
+            || Instant::now() >= next_tick
+            || jobs.iter().any(|job| matches!(job, Job::Tick(_)));
+        if !jobs.is_empty() {
+            metrics.batch(jobs.len());
+        }
+        let mut replies = Vec::new();
+        let done = timeout(PATIENCE, store.run(jobs, tick, &mut replies)).await;
+        let done = done.context("the database does not answer").and_then(|done| done);
+        let now = done.as_ref().err().map(|error| error.root_cause().to_string());
+        if std::mem::replace(&mut *locked(trouble), now.clone()) != now {
+            match &done {
+                Ok(_) => tracing::info!("storage works again"),
+                Err(error) => {
+                    tracing::error!(error = ?format!("{error:#}"), "storage failed; answering 503")
+                }
+            }
+        }
+        metrics.repairs(std::mem::take(&mut store.keyring.repairs));
+        if let Ok(committed) = &done {
+            replies.into_iter().for_each(|reply| reply(committed));
+        }
+
+        if stopping {
+            // Once more, to store the checkpoint of whatever that batch wrote.
+            let _ = timeout(PATIENCE, store.tick()).await;
+            return;
+        }
+        if tick {
+            next_tick = Instant::now()
+                + if done.is_ok() && store.is_behind { Duration::ZERO } else { TICK };
+        }
+    }
+}
