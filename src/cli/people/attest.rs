@@ -1,0 +1,68 @@
+//! `ctdap attest`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::options::{KeyPassphrase, hash_file};
+use crate::cli::output::Output;
+use crate::cli::{Exit, Outcome, ask};
+use crate::system::files::{self, Access};
+use crate::system::{human, text};
+use crate::wallet::{Action, PathInfo};
+
+/// As a verifier, sign that a path's statement holds. It needs no network
+#[derive(Args)]
+#[command(after_help = example!("ctdap attest path.json --key notary.pem --evidence certificate.pdf --out attestation.json"))]
+pub struct Attest {
+    /// path.json or a kit
+    path: PathBuf,
+    /// Your key: PKCS#8 or OpenSSH
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+    #[command(flatten)]
+    unlock: KeyPassphrase,
+    /// The document that you rely on. Its hash is signed, and it stays with you
+    #[arg(long, value_name = "FILE")]
+    evidence: Option<PathBuf>,
+    /// Sign without asking
+    #[arg(long)]
+    yes: bool,
+    /// A new file, for the recipient
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+}
+
+impl Attest {
+    pub fn run(self, out: &Output) -> Outcome {
+        files::refuse_existing(&self.out)?;
+        let (path, key) = (PathInfo::read(&self.path)?, self.unlock.read(&self.key)?);
+        path.check_signer(Action::Release, &key.public())?;
+        let evidence = self.evidence.as_deref().map(hash_file).transpose()?;
+        out.note(format!(
+            "You are about to attest that this is true:\n\n{}\n\nRecipient: {}\nOwner:     {}\nPath:      {}\nEvidence:  {}\n\n{}\n",
+            text::quoted(path.statement()),
+            path.recipient(),
+            path.owner(),
+            path.id(),
+            evidence.map_or("none".into(), |hash| format!("SHA-256 {}", hex::encode(hash))),
+            path.rules().join("\n")
+        ));
+        ask::confirm("Sign?", self.yes)?;
+
+        let attestation = path.sign(Action::Release, &key, evidence)?;
+        files::create(&self.out, attestation.to_json(), Access::Public)?;
+        let until = attestation.body.in_date_until(&path.condition);
+        let words = format!(
+            "Wrote {}. The recipient must use it by {}.",
+            self.out.display(),
+            human::instant(until)
+        );
+        out.result(
+            &json!({"file": self.out, "valid_until": until, "transcript": attestation}),
+            words,
+        )
+        .map(|()| Exit::Done)
+    }
+}

@@ -1,0 +1,136 @@
+//! Flags that several commands share.
+
+use std::cell::OnceCell;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use sha2::{Digest, Sha256};
+use zeroize::Zeroizing;
+
+use crate::cli::ask;
+use crate::protocol::card::check_url;
+use crate::system::files;
+use crate::system::human::Seconds;
+use crate::wallet::{Chain, Network, PathInfo, Place, SigningKey, WalletFolder};
+
+#[derive(Args)]
+#[command(next_help_heading = "Reaching the custodians")]
+pub struct Reach {
+    /// How long one custodian may take
+    #[arg(long, env = "CTDAP_TIMEOUT", default_value = "15s", value_name = "DURATION")]
+    timeout: Seconds,
+    /// A custodian's new URL, after its name or identity in the kit
+    #[arg(long, value_name = "NAME=URL", value_parser = moved)]
+    moved: Vec<(String, String)>,
+    /// Where custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
+    #[arg(long, env = "CTDAP_STATE_DIR", value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+}
+
+impl Reach {
+    pub fn network(&self) -> Network {
+        let standard = std::env::var_os("XDG_STATE_HOME")
+            .map(PathBuf::from)
+            .or_else(|| Some(std::env::home_dir()?.join(".local/state")));
+        let memory = self.state_dir.clone().or_else(|| Some(standard?.join("ctdap")));
+        Network {
+            memory,
+            timeout: Duration::from_secs(self.timeout.0.clamp(1, 3600)),
+            moved: self.moved.clone(),
+        }
+    }
+
+    /// The same for one path, where a `--moved` that fits none of its holders is a mistake.
+    pub fn network_for(&self, path: &PathInfo) -> Result<Network> {
+        for (who, _) in &self.moved {
+            let fitting = path
+                .holders()
+                .filter(|holder| *who == holder.name || *who == holder.identity.to_string())
+                .count();
+            ensure!(
+                fitting == 1,
+                "--moved: {fitting} of this path's custodians go by {who:?}; give the name or the identity that is in the kit"
+            );
+        }
+        Ok(self.network())
+    }
+}
+
+fn moved(text: &str) -> Result<(String, String), String> {
+    let (who, url) = text
+        .find("=https://")
+        .map(|at| (&text[..at], &text[at + 1..]))
+        .ok_or("write NAME=https://…")?;
+    check_url(url).map(|_| (who.into(), url.into())).map_err(|error| format!("the URL {error}"))
+}
+
+#[derive(Args)]
+pub struct KeyPassphrase {
+    /// The key file's passphrase
+    #[arg(long, value_name = "FILE")]
+    pub key_passphrase_file: Option<PathBuf>,
+    /// Asked for once, however many keys it opens.
+    #[arg(skip)]
+    typed: OnceCell<Zeroizing<String>>,
+}
+
+impl KeyPassphrase {
+    pub fn read(&self, file: &Path) -> Result<SigningKey> {
+        let passphrase = || {
+            let asked = self.typed.get().cloned().map_or_else(
+                || {
+                    ask::secret(
+                        self.key_passphrase_file.as_deref(),
+                        "The key's passphrase",
+                        "--key-passphrase-file",
+                    )
+                },
+                Ok,
+            );
+            asked
+                .map(|typed| self.typed.get_or_init(|| typed).clone())
+                .map_err(|error| crate::Error::input(format!("has a passphrase: {error:#}")))
+        };
+        Ok(files::read_with(file, |pem| SigningKey::from_pem(pem, passphrase))?)
+    }
+
+    pub fn owner_keys(&self, wallet: &WalletFolder) -> Result<Vec<SigningKey>> {
+        wallet.owner_key_files().iter().map(|file| self.read(file)).collect()
+    }
+}
+
+#[derive(Args)]
+pub struct Where {
+    /// The account [default: 0, or the one that the kit holds]
+    #[arg(long, value_name = "N")]
+    account: Option<u32>,
+    /// Which address of the account
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    index: u32,
+}
+
+impl Where {
+    pub fn on(&self, chain: Option<Chain>) -> Result<Option<Place>> {
+        ensure!(
+            chain.is_some() || (self.account, self.index) == (None, 0),
+            "--account and --index go with --chain"
+        );
+        Ok(chain.map(|chain| Place { chain, account: self.account, index: self.index }))
+    }
+}
+
+/// SHA-256 of a document of any size.
+pub fn hash_file(path: &Path) -> Result<[u8; 32]> {
+    let (mut file, mut hash, mut buffer) =
+        (File::open(path).map_err(files::failed("read", path))?, Sha256::new(), vec![0; 1 << 16]);
+    loop {
+        match file.read(&mut buffer).map_err(files::failed("read", path))? {
+            0 => return Ok(hash.finalize().into()),
+            length => hash.update(&buffer[..length]),
+        }
+    }
+}

@@ -1,0 +1,308 @@
+//! `ctdap path`.
+
+use std::cell::Cell;
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use super::credential::{self, Fresh};
+use super::options::{KeyPassphrase, Reach};
+use super::report;
+use super::wallet::Owner;
+use crate::cli::output::{Output, table};
+use crate::cli::{Exit, Outcome};
+use crate::system::{files, human};
+use crate::wallet::{
+    Added, Credential, Kit, PathHealth, Plan, Recipient, Replacing, Wallet, WalletFolder,
+};
+
+/// Add, list, check and replace a wallet's paths
+#[derive(Subcommand)]
+#[command(after_help = example!("ctdap path add plan.toml --wallet wallet", "ctdap path check --wallet wallet"))]
+pub enum Command {
+    /// Seal a key as a plan describes, enrol its shares, and write the recipient's kit
+    #[command(after_help = example!("ctdap path add inheritance.toml --wallet wallet"))]
+    Add(Making),
+    /// Give the path of the plan's name a new credential, custodians or condition. Run it again to finish
+    #[command(after_help = example!("ctdap path replace inheritance.toml --wallet wallet"))]
+    Replace {
+        /// Allow the plan to name another key than the old path's
+        #[arg(long)]
+        new_key: bool,
+        /// Finish even if too few of the old custodians confirm the revocation
+        #[arg(long)]
+        abandon_old: bool,
+        #[command(flatten)]
+        making: Making,
+    },
+    /// List the paths, with no network
+    #[command(after_help = example!("ctdap path list --wallet wallet"))]
+    List {
+        /// The wallet folder
+        #[arg(long, value_name = "DIR")]
+        wallet: PathBuf,
+    },
+    /// Have every custodian prove that it holds its share. Exits 1 if the owner should act
+    #[command(after_help = example!("ctdap path check --wallet wallet"))]
+    Check {
+        /// The paths to check [default: all]
+        names: Vec<String>,
+        /// The wallet folder
+        #[arg(long, value_name = "DIR")]
+        wallet: PathBuf,
+        #[command(flatten)]
+        unlock: KeyPassphrase,
+        #[command(flatten)]
+        reach: Reach,
+    },
+}
+
+#[derive(Args)]
+pub struct Making {
+    /// The plan; config/ has examples
+    plan: PathBuf,
+    #[command(flatten)]
+    owner: Owner,
+    /// Write the recipient's new credential to this new file [default: show it, and ask it back]
+    #[arg(long, value_name = "FILE")]
+    credential_out: Option<PathBuf>,
+    /// Use the credential that the recipient already has
+    #[arg(long, value_name = "FILE", conflicts_with = "credential_out")]
+    recipient_credential_file: Option<PathBuf>,
+    /// A passphrase that the recipient needs too [default: ask, if the plan says passphrase = true]
+    #[arg(long, value_name = "FILE")]
+    recipient_passphrase_file: Option<PathBuf>,
+    #[command(flatten)]
+    reach: Reach,
+}
+
+impl Command {
+    pub fn run(self, out: &Output) -> Outcome {
+        match self {
+            Self::Add(making) => {
+                let (plan, wallet) = making.prepare(out, false)?;
+                let added = making.enrol(out, &plan, |recipient| {
+                    wallet.add_path(&plan, recipient, &making.reach.network(), &mut out.progress())
+                })?;
+                finish(out, &wallet, &plan, &added.kit, added.public_key, "Added the path.")
+            }
+            Self::Replace { new_key, abandon_old, making } => {
+                let ((plan, wallet), network, how) = (
+                    making.prepare(out, true)?,
+                    making.reach.network(),
+                    Replacing { new_key, abandon_old },
+                );
+                let mut public_key = None;
+                if wallet.folder().is_being_replaced(plan.name()) {
+                    out.note("Finishing the replacement that was begun before, with the plan and the credential of that run.");
+                } else {
+                    public_key = making
+                        .enrol(out, &plan, |recipient| {
+                            wallet.begin_replacing(
+                                &plan,
+                                recipient,
+                                how,
+                                &network,
+                                &mut out.progress(),
+                            )
+                        })?
+                        .public_key;
+                }
+                let kit =
+                    wallet.finish_replacing(plan.name(), how, &network, &mut out.progress())?;
+                finish(
+                    out,
+                    &wallet,
+                    &plan,
+                    &kit,
+                    public_key,
+                    "Replaced the path. The old kit and path.json are of no more use.",
+                )
+            }
+            Self::List { wallet } => list(out, &WalletFolder::open(&wallet)?),
+            Self::Check { names, wallet, unlock, reach } => {
+                let wallet = WalletFolder::open(&wallet)?;
+                let (keys, network) = (unlock.owner_keys(&wallet)?, reach.network());
+                let names = if names.is_empty() { wallet.path_names()? } else { names };
+                out.step("asking the custodians");
+                let checked = each_at_once(&names, |name| wallet.check_path(name, &keys, &network));
+                let sound = checked.iter().all(|health| health.problems.is_empty());
+                let mut lines: Vec<_> = names
+                    .iter()
+                    .zip(&checked)
+                    .map(|(name, health)| describe(name, health))
+                    .collect();
+                lines.push(
+                    if sound {
+                        "Nothing to do."
+                    } else {
+                        "Something needs you: see the lines marked ACT."
+                    }
+                    .into(),
+                );
+                let paths: Vec<_> = names
+                    .iter()
+                    .zip(&checked)
+                    .map(|(name, health)| json!({"name": name, "health": health}))
+                    .collect();
+                out.result(&json!({"ok": sound, "paths": paths}), lines.join("\n"))
+                    .map(|()| Exit::done_if(sound))
+            }
+        }
+    }
+}
+
+impl Making {
+    /// Everything that can be refused before the owner is asked for their words.
+    fn prepare(&self, out: &Output, replacing: bool) -> Result<(Plan, Wallet)> {
+        let (plan, folder) = (Plan::read(&self.plan)?, WalletFolder::open(&self.owner.wallet)?);
+        let (name, exists) =
+            (plan.name(), folder.path_folder(plan.name()).join("kit.json").exists());
+        ensure!(
+            replacing || !exists,
+            "this wallet already has a path named {name:?}; choose another name, or use `ctdap path replace`"
+        );
+        ensure!(
+            exists || !replacing,
+            "this wallet has no path named {name:?}; `ctdap path add` makes one"
+        );
+        if self.recipient_credential_file.is_none() && !folder.is_being_replaced(name) {
+            Fresh::check(self.credential_out.as_deref())?;
+        }
+        plan.warnings().iter().for_each(|warning| out.warn(warning));
+        Ok((plan, self.owner.open(out)?))
+    }
+
+    fn enrol(
+        &self,
+        out: &Output,
+        plan: &Plan,
+        make: impl FnOnce(Recipient<'_>) -> crate::Result<Added>,
+    ) -> Result<Added> {
+        let passphrase = || {
+            credential::new_passphrase(
+                out,
+                self.recipient_passphrase_file.as_deref(),
+                plan.wants_passphrase(),
+                "--recipient-passphrase-file",
+            )
+        };
+        if let Some(file) = &self.recipient_credential_file {
+            return Ok(make(Recipient {
+                passphrase: passphrase()?,
+                ..files::read_with(file, Credential::from_words)?.into()
+            })?);
+        }
+        let (fresh, stored) =
+            (Fresh::new(out, self.credential_out.as_deref(), "the recipient's")?, Cell::new(false));
+        let on_enrolled = Box::new(|| fresh.store().inspect(|()| stored.set(true)));
+        let made = make(Recipient {
+            credential: fresh.credential.clone(),
+            passphrase: passphrase()?,
+            on_enrolled,
+        });
+        if made.is_err() && stored.get() {
+            out.note("The recipient's credential was written before this failed. If no kit.json was, delete it.");
+        }
+        Ok(made?)
+    }
+}
+
+/// Runs `work` for several paths at a time, so that one dead custodian is waited for once.
+pub fn each_at_once<T: Send>(names: &[String], work: impl Fn(&String) -> T + Sync) -> Vec<T> {
+    let some_at_once = |names: &[String]| {
+        std::thread::scope(|scope| {
+            let threads: Vec<_> = names.iter().map(|name| scope.spawn(|| work(name))).collect();
+            threads
+                .into_iter()
+                .map(|thread| thread.join().expect("asking does not panic"))
+                .collect::<Vec<_>>()
+        })
+    };
+    names.chunks(8).flat_map(some_at_once).collect()
+}
+
+fn finish(
+    out: &Output,
+    wallet: &Wallet,
+    plan: &Plan,
+    kit: &Kit,
+    public_key: Option<String>,
+    done: &str,
+) -> Outcome {
+    let folder = wallet.folder().path_folder(plan.name());
+    let mut lines = vec![done.into()];
+    lines.extend(
+        kit.path().into_iter().flat_map(|path| path.rules()).map(|rule| format!("  {rule}")),
+    );
+    lines.push(format!("Path:       {}", kit.id()));
+    lines.extend(public_key.as_ref().map(|key| format!("Public key: {key}")));
+    lines.extend(kit.path().map(|path| format!("Recipient:  {}", path.recipient())));
+    lines.push(format!(
+        "Give the recipient kit.json and sheet.html from {}, and the credential by another way.",
+        folder.display()
+    ));
+    lines.extend(
+        kit.path().map(|_| "Give path.json to any verifiers, guardians and supervisors.".into()),
+    );
+    out.result(&json!({"name": plan.name(), "path_id": kit.id(), "public_key": public_key, "folder": folder}), lines.join("\n")).map(|()| Exit::Done)
+}
+
+fn list(out: &Output, wallet: &WalletFolder) -> Outcome {
+    let (mut rows, mut paths) = (Vec::new(), Vec::new());
+    for name in wallet.path_names()? {
+        match wallet.path_kit(&name) {
+            Ok(kit) => {
+                let splits = kit
+                    .path()
+                    .into_iter()
+                    .flat_map(|path| &path.factors)
+                    .map(|split| format!("{} of {}", split.threshold, split.holders.len()));
+                let custodians = Some(splits.collect::<Vec<_>>().join(" and "))
+                    .filter(|text| !text.is_empty())
+                    .unwrap_or("none".into());
+                let (context, statement) =
+                    (kit.context(), kit.path().map_or("", |path| path.statement()));
+                let key =
+                    format!("{} {} {}", context.algorithm(), context.domain(), context.index());
+                rows.push([
+                    name.clone(),
+                    kit.holds().to_string(),
+                    key,
+                    custodians.clone(),
+                    statement.chars().take(60).collect(),
+                ]);
+                let condition = kit.path().map(|path| &path.condition);
+                paths.push(json!({"name": name, "path_id": kit.id(), "holds": kit.holds(), "context": context, "custodians": custodians, "condition": condition}));
+            }
+            Err(error) => {
+                rows.push([name.clone(), "?".into(), "?".into(), "?".into(), error.to_string()]);
+                paths.push(json!({"name": name, "error": error.to_string()}));
+            }
+        }
+    }
+    out.result(
+        &json!({"paths": paths}),
+        table(["NAME", "HOLDS", "CONTEXT", "CUSTODIANS", "STATEMENT"], rows),
+    )
+    .map(|()| Exit::Done)
+}
+
+fn describe(name: &str, health: &PathHealth) -> String {
+    let margin = match health.spare_holders {
+        _ if health.ended => ": it has ended".into(),
+        None if health.problems.is_empty() => ": it has no custodians".into(),
+        None => String::new(),
+        Some(..0) => ": too few holders proved their share for it to open now".into(),
+        Some(0) => ": no holder can be lost".into(),
+        Some(spare) => format!(": {} can be lost", human::count(spare, "holder")),
+    };
+    let holders = report::holders(&health.holders);
+    let lines = holders
+        .lines()
+        .map(String::from)
+        .chain(health.problems.iter().map(|problem| format!("ACT: {problem}")));
+    lines.fold(format!("{name}{margin}"), |text, line| format!("{text}\n  {line}"))
+}

@@ -1,0 +1,83 @@
+//! `ctdap sign` and `ctdap verify`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use serde_json::json;
+
+use super::opening::{Opening, OtherKey, pick};
+use super::options::Where;
+use crate::cli::output::Output;
+use crate::cli::{Exit, Outcome};
+use crate::system::files;
+use crate::wallet::{self, Chain};
+
+/// Open a kit, sign a message with its key, and wipe the key without showing it
+#[derive(Args)]
+#[command(after_help = example!("ctdap sign kit.json --message challenge.txt > challenge.sig", "ctdap sign kit.json --message challenge.txt --chain ethereum"))]
+pub struct Sign {
+    /// The file whose exact bytes are signed
+    #[arg(long, value_name = "FILE")]
+    message: PathBuf,
+    /// Sign with the key of an address on this chain. On ethereum, it is personal_sign
+    #[arg(long, value_parser = choices!(Chain))]
+    chain: Option<Chain>,
+    #[command(flatten)]
+    place: Where,
+    #[command(flatten)]
+    opening: Opening,
+    #[command(flatten)]
+    other: OtherKey,
+}
+
+impl Sign {
+    pub fn run(self, out: &Output) -> Outcome {
+        let (kit, place, message) =
+            (self.opening.kit()?, self.place.on(self.chain)?, read(&self.message)?);
+        let other = self.other.context(&kit)?;
+        self.opening.run(out, &kit, |secret| {
+            let signed = pick(&secret, other.as_ref(), place.is_some())?.sign(&message, place)?;
+            drop(secret);
+            out.result(&signed, &signed.signature)
+        })
+    }
+}
+
+/// Check a signature from `ctdap sign`. Exits 0 only if it is good
+#[derive(Args)]
+#[command(after_help = example!("ctdap verify --public-key ed25519:5521… --message challenge.txt --signature challenge.sig"))]
+pub struct Verify {
+    /// The key or Ethereum address from your own records, or a file that holds it
+    #[arg(long, value_name = "KEY")]
+    public_key: String,
+    /// The file that was signed
+    #[arg(long, value_name = "FILE")]
+    message: PathBuf,
+    /// A file with the output of `ctdap sign`
+    #[arg(long, value_name = "FILE")]
+    signature: PathBuf,
+}
+
+impl Verify {
+    pub fn run(self, out: &Output) -> Outcome {
+        let is_inline = self.public_key.contains(':') || self.public_key.starts_with("0x");
+        let public_key = if is_inline {
+            self.public_key
+        } else {
+            files::read_text(Path::new(&self.public_key))?.to_string()
+        };
+        let text = files::read_text(&self.signature)?;
+        let document: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
+        wallet::verify(
+            &public_key,
+            &read(&self.message)?,
+            document["signature"].as_str().unwrap_or(&text),
+        )?;
+        out.result(&json!({"valid": true}), "The signature is good.").map(|()| Exit::Done)
+    }
+}
+
+fn read(message: &Path) -> Result<Vec<u8>> {
+    std::fs::read(message).with_context(|| format!("cannot read {}", message.display()))
+}

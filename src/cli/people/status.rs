@@ -1,0 +1,51 @@
+//! `ctdap status`.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+use clap::Args;
+
+use super::options::{KeyPassphrase, Reach};
+use super::{credential, report};
+use crate::cli::output::Output;
+use crate::cli::{Exit, Outcome};
+use crate::wallet::{Kit, PathInfo};
+
+/// Ask each custodian for a path's state, and for proof that it still holds its share
+#[derive(Args)]
+#[command(after_help = example!("ctdap status path.json --key wallet/owner.pem", "ctdap status kit.json --credential-file words.txt"))]
+pub struct Status {
+    /// path.json or a kit. A recipient gives the kit
+    path: PathBuf,
+    /// Any key in the condition [default: ask for the recipient's credential]
+    #[arg(long, value_name = "FILE", conflicts_with = "credential_file")]
+    key: Option<PathBuf>,
+    #[command(flatten)]
+    unlock: KeyPassphrase,
+    /// The recipient's twelve words
+    #[arg(long, value_name = "FILE")]
+    credential_file: Option<PathBuf>,
+    /// Changes nothing: a status asks no question
+    #[arg(long, hide = true)]
+    yes: bool,
+    #[command(flatten)]
+    reach: Reach,
+}
+
+impl Status {
+    pub fn run(self, out: &Output) -> Outcome {
+        let path = PathInfo::read(&self.path)?;
+        let key = match &self.key {
+            Some(file) => self.unlock.read(file)?,
+            None => {
+                let kit =
+                    Kit::read(&self.path).context("give --key, or as the recipient the kit")?;
+                kit.recipient_key(&credential::read(out, self.credential_file.as_deref(), &kit)?)?
+            }
+        };
+
+        let answers = path.status(&key, &self.reach.network_for(&path)?)?;
+        out.result(&answers, report::holders(&answers.holders))?;
+        Ok(Exit::done_if(answers.is_unanimous()))
+    }
+}

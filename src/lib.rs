@@ -1,0 +1,32 @@
+//! Wallet keys that open only when a condition is met.
+//!
+//! The [`wallet`] module and the error types are the stable API. The hidden modules are public
+//! only so that this package's binary, tests, benchmarks and fuzz targets can reach them.
+
+// The shared modules serve every side, so a build with one side leaves parts of them unused.
+#![cfg_attr(not(all(feature = "custodian", feature = "oracle")), allow(dead_code, unused_imports))]
+
+mod error;
+
+#[doc(hidden)]
+pub mod audit;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "client")]
+#[doc(hidden)]
+pub mod client;
+#[cfg(feature = "custodian")]
+#[doc(hidden)]
+pub mod custodian;
+#[cfg(feature = "oracle")]
+#[doc(hidden)]
+pub mod oracle;
+#[doc(hidden)]
+pub mod protocol;
+#[doc(hidden)]
+pub mod system;
+#[cfg(feature = "wallet")]
+pub mod wallet;
+
+pub use error::{Error, ErrorKind, Result};

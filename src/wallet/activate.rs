@@ -1,0 +1,366 @@
+//! The paper's Activate: claim the shares, rebuild the factors, and open the artifact.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::fan::{Fan, GRACE, Heard, label};
+use super::{Network, Secret};
+use crate::client::{Custodian, Failure, web};
+use crate::error::require;
+use crate::protocol::artifact::Password;
+use crate::protocol::beacon::{self, Beacon};
+use crate::protocol::kit::{Holder, Kit, PathInfo};
+use crate::protocol::message::ReleaseRequest;
+use crate::protocol::refusal::Code;
+use crate::protocol::secret::{Credential, Factor, Passphrase, Share};
+use crate::protocol::transcript::Draft;
+use crate::protocol::transport::ReplyKey;
+use crate::protocol::{Action, SigningKey, Transcript, shamir};
+use crate::system::{clock, human, rng};
+use crate::{Error, ErrorKind, Result};
+
+/// What a recipient brings.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Claim {
+    /// The twelve words.
+    pub credential: Credential,
+    /// Needed if [`Kit::needs_passphrase`].
+    pub passphrase: Passphrase,
+    /// From verifiers. It does no harm to bring the same ones again after the wait.
+    pub attestations: Vec<Transcript>,
+    /// The signature of the condition's drand round, in hex.
+    pub beacon: Option<String>,
+}
+
+impl From<Credential> for Claim {
+    fn from(credential: Credential) -> Self {
+        Self {
+            credential,
+            passphrase: Passphrase::default(),
+            attestations: Vec::new(),
+            beacon: None,
+        }
+    }
+}
+
+/// How an activation ended.
+#[derive(Debug)]
+pub enum Activation {
+    /// The kit is open.
+    Opened(Box<Secret>),
+    /// The claim is open, and waits. Activate again later.
+    Waiting {
+        /// Seconds until enough holders will release, if none of them has an outage.
+        ready_in: u64,
+    },
+}
+
+/// What a long step reports as it goes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Progress {
+    /// It is now doing this.
+    Step(&'static str),
+    /// Something that the user should hear, and that did not stop it.
+    Warning(String),
+}
+
+enum Got {
+    Share(Share),
+    Wait(u64),
+}
+
+/// With any doubt about the holder's log.
+type Said = (Got, Option<Failure>);
+
+impl Kit {
+    /// Claims the path's shares, and opens the kit if enough are released. It is safe to repeat.
+    pub fn activate(
+        &self,
+        claim: &Claim,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Activation> {
+        require!(
+            !self.passphrase || !claim.passphrase.is_empty(),
+            "this kit needs its passphrase as well as the credential"
+        );
+        require!(
+            self.passphrase || claim.passphrase.is_empty(),
+            "this kit has no passphrase, so leave that out"
+        );
+        let Some(path) = &self.path else { return self.unseal(claim, &[], progress) };
+        let recipient = self.recipient_key(&claim.credential)?;
+        if let Err(error) = path.check_signature() {
+            progress(Progress::Warning(format!(
+                "{error}; going on, because a wrong share cannot open the kit"
+            )));
+        }
+        let beacon = claim.beacon.as_deref().map(|hex| checked_beacon(path, hex)).transpose()?;
+        let attestations = usable(path, &claim.attestations, progress);
+
+        progress(Progress::Step("asking the custodians"));
+        let mut fan = Fan::out(path, network, |_, holder| {
+            let asker = Asker {
+                path: path.clone(),
+                holder: holder.clone(),
+                recipient: recipient.clone(),
+                beacon,
+            };
+            let attestations = attestations.clone();
+            move |custodian: &mut Custodian| asker.ask(custodian, attestations)
+        });
+        fan.until(|fan| ready_in(fan).is_some() || is_hopeless(fan));
+        if ready_in(&fan) != Some(0) {
+            // A claim that waits should open everywhere, and a failure should name every cause.
+            fan.hurry(Instant::now() + GRACE);
+            fan.until(|fan| ready_in(fan) == Some(0));
+        }
+
+        let (began, ready_in) = (Instant::now(), ready_in(&fan));
+        let outcome = ready_in.map(|ready_in| match ready_in {
+            0 => factors(&fan).and_then(|factors| self.unseal(claim, &factors, progress)),
+            _ => Ok(Activation::Waiting { ready_in }),
+        });
+        fan.linger(began + Duration::from_millis(500));
+        conclude(fan, outcome, progress)
+    }
+
+    /// The key with which a recipient asks for the status. It also shows a wrong credential at once.
+    pub fn recipient_key(&self, credential: &Credential) -> Result<SigningKey> {
+        let key = SigningKey::recipient(self.artifact.salt(), credential);
+        let fits = self.path.as_ref().is_none_or(|path| path.condition.recipient == key.public());
+        require!(fits, "these twelve words are not this kit's credential; no custodian was asked");
+        Ok(key)
+    }
+
+    fn unseal(
+        &self,
+        claim: &Claim,
+        factors: &[Factor],
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Activation> {
+        progress(Progress::Step("opening the kit"));
+        let password = Password::new(&claim.credential, &claim.passphrase, factors);
+        let secret = self.artifact.open(&password, &self.binding)?.ok_or_else(|| {
+            Error::input(match (self.passphrase, self.path.is_some()) {
+                (true, true) => "the kit does not open: the passphrase is wrong. The claim stays good, so try again",
+                (true, false) => "the kit does not open: the credential or the passphrase is wrong",
+                (false, false) => "the kit does not open: these twelve words are not its credential",
+                (false, true) => "the kit does not open although every share is right: its `argon2`, `holds` or `passphrase` was changed",
+            })
+        })?;
+        Ok(Activation::Opened(Box::new(Secret::from_bytes(
+            self.binding.holds,
+            &self.binding.context,
+            &secret,
+        )?)))
+    }
+}
+
+/// Names every holder that failed: in warnings if there is an outcome, and else in the error.
+fn conclude(
+    fan: Fan<'_, Said>,
+    outcome: Option<Result<Activation>>,
+    progress: &mut dyn FnMut(Progress),
+) -> Result<Activation> {
+    let (mut lines, mut kind) = (Vec::new(), ErrorKind::Unreachable);
+    for (holder, said) in fan.finish() {
+        match said {
+            Err(failure) | Ok((_, Some(failure))) => {
+                kind = if kind == ErrorKind::Unreachable { failure.kind() } else { kind };
+                lines.push(format!("{} {failure}", label(holder)));
+            }
+            Ok((Got::Wait(left), None)) if outcome.is_none() => {
+                lines.push(format!("{} will release in {}", label(holder), human::time_left(left)))
+            }
+            Ok((Got::Share(_), None)) if outcome.is_none() => {
+                lines.push(format!("{} released its share", label(holder)))
+            }
+            Ok(_) => {}
+        }
+    }
+    let outcome = outcome.ok_or_else(|| {
+        Error::new(kind, format!("too few custodians granted the claim:\n  {}", lines.join("\n  ")))
+    })?;
+    lines.into_iter().for_each(|line| progress(Progress::Warning(line)));
+    outcome
+}
+
+/// When every factor will have its threshold, if the answers so far are enough to say. 0 is now.
+fn ready_in(fan: &Fan<'_, Said>) -> Option<u64> {
+    fan.factors().try_fold(0, |latest, (threshold, heard)| {
+        let wait = |(got, _): &Said| if let Got::Wait(left) = got { (*left).max(1) } else { 0 };
+        let mut waits: Vec<_> = heard.iter().flatten().flatten().map(wait).collect();
+        waits.sort_unstable();
+        Some(latest.max(*waits.get(threshold - 1)?))
+    })
+}
+
+fn is_hopeless(fan: &Fan<'_, Said>) -> bool {
+    fan.factors().any(|(threshold, heard)| {
+        heard.iter().filter(|heard| !matches!(heard, Some(Err(_)))).count() < threshold
+    })
+}
+
+fn factors(fan: &Fan<'_, Said>) -> Result<Vec<Factor>> {
+    let combine = |(threshold, heard): (usize, &[Heard<Said>])| {
+        let share = |(x, heard): (u8, &Heard<Said>)| {
+            if let Some(Ok((Got::Share(share), _))) = heard {
+                Some((x, share.clone()))
+            } else {
+                None
+            }
+        };
+        shamir::combine(&(1..).zip(heard).filter_map(share).take(threshold).collect::<Vec<_>>())
+    };
+    fan.factors().map(combine).collect()
+}
+
+/// The attestations that a custodian could accept, newest first. One bad one would spoil the rest.
+fn usable(
+    path: &PathInfo,
+    attestations: &[Transcript],
+    progress: &mut dyn FnMut(Progress),
+) -> Vec<Transcript> {
+    let mut good = Vec::new();
+    for (n, attestation) in (1..).zip(attestations) {
+        match path.vet(attestation, Action::Release) {
+            Ok(()) => good.push(attestation.clone()),
+            Err(refusal) if refusal.code == Code::Stale => {
+                progress(Progress::Warning(format!(
+                    "attestation {n} is out of date (stale), which matters only if the claim is not open yet"
+                )));
+            }
+            Err(refusal) => progress(Progress::Warning(format!(
+                "attestation {n} is left out ({}): {}",
+                refusal.code, refusal.detail
+            ))),
+        }
+    }
+    good.reverse();
+    good.sort_by_key(|attestation| std::cmp::Reverse(attestation.body.timestamp));
+    good
+}
+
+struct Asker {
+    path: PathInfo,
+    holder: Holder,
+    recipient: SigningKey,
+    beacon: Option<Beacon>,
+}
+
+impl Asker {
+    fn ask(
+        &self,
+        custodian: &mut Custodian,
+        mut attestations: Vec<Transcript>,
+    ) -> Result<Said, Failure> {
+        let mut signers = BTreeSet::new();
+        attestations.retain(|one| {
+            one.body.custodian.is_none_or(|named| named == self.holder.identity)
+                && signers.insert(one.signer)
+        });
+        // Spent or voided ones are the oldest, and if all are spent they may have opened the claim.
+        let mut counts = vec![
+            attestations.len(),
+            attestations.len().min(self.path.condition.threshold as usize),
+            0,
+        ];
+        counts.dedup();
+        let mut objection = None;
+        for count in counts {
+            match self.claim(custodian, &attestations[..count]) {
+                Err(failure)
+                    if count > 0
+                        && matches!(
+                            failure.code(),
+                            Some(Code::Replayed | Code::Voided | Code::Stale)
+                        ) =>
+                {
+                    objection = Some(failure)
+                }
+                Err(failure) if failure.code() == Some(Code::BelowThreshold) => {
+                    return Err(objection.unwrap_or(failure));
+                }
+                said => return said,
+            }
+        }
+        unreachable!("the last try has no attestation to object to")
+    }
+
+    fn claim(
+        &self,
+        custodian: &mut Custodian,
+        attestations: &[Transcript],
+    ) -> Result<Said, Failure> {
+        let (path_id, reply_key) = (self.path.path_id, ReplyKey::random(&mut rng()));
+        let draft = Draft::new(
+            Action::Claim,
+            path_id,
+            self.path.condition.hash(),
+            clock::now(),
+            &mut rng(),
+        );
+        let claim = draft
+            .to(self.holder.identity)
+            .attaching(Some(reply_key.public()))
+            .sign(&self.recipient);
+        let answer = custodian.release(&ReleaseRequest {
+            claim,
+            attestations: attestations.into(),
+            beacon: self.beacon,
+        })?;
+        let got = match &answer.reply.share {
+            None => Got::Wait(answer.reply.ready_in.unwrap_or(0).min(self.path.condition.wait)),
+            Some(encrypted) => {
+                let share = reply_key.decrypt(&path_id, encrypted).filter(|share| {
+                    SigningKey::possession(&path_id, share).public() == self.holder.commitment
+                });
+                Got::Share(share.ok_or_else(|| Failure::Untrusted("it sent a wrong share".into()))?)
+            }
+        };
+        Ok((got, answer.log_problem))
+    }
+}
+
+fn checked_beacon(path: &PathInfo, hex: &str) -> Result<Beacon> {
+    let round =
+        path.condition.beacon_round.ok_or_else(|| Error::input("this path needs no beacon"))?;
+    let signature = hex.trim().parse().map_err(|error: Error| error.within("the beacon"))?;
+    require!(
+        beacon::verifies(round, &signature),
+        "the beacon is not drand quicknet's signature for round {round}"
+    );
+    Ok(signature)
+}
+
+/// Fetches the beacon that `path` needs from a drand relay, which is not trusted.
+/// `ca_file` has the authorities to accept in place of the system's.
+pub fn fetch_beacon(
+    path: &PathInfo,
+    relay: &str,
+    ca_file: Option<&Path>,
+    network: &Network,
+) -> Result<String> {
+    let round =
+        path.condition.beacon_round.ok_or_else(|| Error::input("this path needs no beacon"))?;
+    let url = format!("{}/{}/public/{round}", relay.trim_end_matches('/'), beacon::CHAIN_HASH);
+    let fetched = web::fetch(web::client(relay, ca_file, network.timeout)?.get(url), 4096);
+    let (status, body) = fetched
+        .map_err(|failure| Error::new(ErrorKind::Unreachable, format!("the relay {failure}")))?;
+    if status != 200 {
+        let due = human::instant(beacon::time_of(round));
+        return Err(Error::new(
+            ErrorKind::Unreachable,
+            format!("the relay answered {status} for round {round}, which is due at {due}"),
+        ));
+    }
+    let reply: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
+    let signature = checked_beacon(path, reply["signature"].as_str().unwrap_or_default());
+    Ok(signature
+        .map_err(|error| Error::untrusted(format!("the relay's answer is wrong: {error}")))?
+        .to_string())
+}

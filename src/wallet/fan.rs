@@ -1,0 +1,100 @@
+//! Asking all of a path's holders at once, so that a hung one holds up nobody.
+
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use crate::client::{Custodian, Failure, Network};
+use crate::protocol::kit::{Holder, PathInfo};
+use crate::system::text;
+
+/// How long the slower holders get once the outcome no longer depends on them.
+pub const GRACE: Duration = Duration::from_secs(3);
+
+pub type Heard<T> = Option<Result<T, Failure>>;
+
+pub struct Fan<'p, T> {
+    path: &'p PathInfo,
+    /// In the order of `path.holders()`.
+    heard: Vec<Heard<T>>,
+    inbox: Receiver<(usize, Result<T, Failure>)>,
+    deadline: Instant,
+}
+
+impl<'p, T: Send + 'static> Fan<'p, T> {
+    /// Starts one thread for each holder, with the job that `job` makes for it and its number.
+    /// A thread that is still waiting when the caller has finished ends by its own timeout.
+    pub fn out<J>(
+        path: &'p PathInfo,
+        network: &Network,
+        mut job: impl FnMut(usize, &Holder) -> J,
+    ) -> Self
+    where
+        J: FnOnce(&mut Custodian) -> Result<T, Failure> + Send + 'static,
+    {
+        let (outbox, inbox) = channel();
+        for (n, holder) in path.holders().enumerate() {
+            let (job, holder, network, outbox) =
+                (job(n, holder), holder.clone(), network.clone(), outbox.clone());
+            std::thread::spawn(move || {
+                outbox.send((n, job(&mut Custodian::of_holder(&holder, &network)))).is_ok()
+            });
+        }
+        Self {
+            path,
+            heard: path.holders().map(|_| None).collect(),
+            inbox,
+            deadline: Instant::now() + 2 * network.timeout,
+        }
+    }
+
+    /// Listens until `enough`, or until all have answered or the time is up.
+    pub fn until(&mut self, enough: impl Fn(&Self) -> bool) {
+        while !enough(self) && self.heard.iter().any(Option::is_none) {
+            let Ok((n, answer)) =
+                self.inbox.recv_timeout(self.deadline.saturating_duration_since(Instant::now()))
+            else {
+                return;
+            };
+            self.heard[n] = Some(answer);
+        }
+    }
+
+    pub fn hurry(&mut self, deadline: Instant) {
+        self.deadline = self.deadline.min(deadline);
+    }
+
+    /// Listens to the rest, until `deadline` at the latest.
+    pub fn linger(&mut self, deadline: Instant) {
+        self.hurry(deadline);
+        self.until(|_| false);
+    }
+
+    /// For each factor, its threshold and what its holders have said.
+    pub fn factors(&self) -> impl Iterator<Item = (usize, &[Heard<T>])> {
+        self.path.by_factor(&self.heard)
+    }
+
+    pub fn finish(self) -> impl Iterator<Item = (&'p Holder, Result<T, Failure>)> {
+        let silent = || Err(Failure::NoAnswer("nothing came in time".into()));
+        self.path
+            .holders()
+            .zip(self.heard.into_iter().map(move |heard| heard.unwrap_or_else(silent)))
+    }
+}
+
+impl PathInfo {
+    /// Cuts a list with one item for each holder into factors, each with its threshold.
+    pub(super) fn by_factor<'a, T>(
+        &'a self,
+        mut items: &'a [T],
+    ) -> impl Iterator<Item = (usize, &'a [T])> {
+        self.factors.iter().map(move |split| {
+            (split.threshold, items.split_off(..split.holders.len()).expect("one for each holder"))
+        })
+    }
+}
+
+/// A holder as messages name it. Names need not differ, so the URL goes with it.
+pub fn label(holder: &Holder) -> String {
+    text::printable(&format!("{} ({})", holder.name, holder.url))
+}

@@ -1,0 +1,111 @@
+//! Signers' key files: PKCS#8 or OpenSSH, with or without a passphrase.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use ed25519_dalek::pkcs8::KeypairBytes;
+use pkcs8::{DecodePrivateKey, DecodePublicKey, EncodePrivateKey, LineEnding};
+use unicode_normalization::UnicodeNormalization;
+use zeroize::Zeroizing;
+
+use crate::error::require;
+use crate::protocol::{PublicKey, SigningKey};
+use crate::system::rng;
+use crate::{Error, Result};
+
+impl SigningKey {
+    /// A new random key.
+    pub fn generate() -> Self {
+        Self::random(&mut rng())
+    }
+
+    /// Reads a key file's text. `passphrase` is called only if the key is encrypted.
+    pub fn from_pem(
+        text: &str,
+        passphrase: impl FnOnce() -> Result<Zeroizing<String>>,
+    ) -> Result<Self> {
+        let not_ed25519 =
+            || Error::input("is not an Ed25519 key, or is damaged; `ctdap key new` makes one");
+        let (label, der) = pem_block(text)
+            .ok_or_else(|| Error::input("holds no private key in PKCS#8 or OpenSSH form"))?;
+        let from_pkcs8 = |pair: KeypairBytes| Self::from_seed(&pair.secret_key);
+        match label {
+            "PRIVATE KEY" => {
+                KeypairBytes::from_pkcs8_der(&der).map(from_pkcs8).map_err(|_| not_ed25519())
+            }
+            "ENCRYPTED PRIVATE KEY" => in_any_form(&passphrase()?, |typed| {
+                KeypairBytes::from_pkcs8_encrypted_der(&der, typed).ok()
+            })
+            .map(from_pkcs8),
+            "OPENSSH PRIVATE KEY" => {
+                let mut key = ssh_key::PrivateKey::from_bytes(&der).map_err(|_| not_ed25519())?;
+                if key.is_encrypted() {
+                    key = in_any_form(&passphrase()?, |typed| key.decrypt(typed).ok())?;
+                }
+                key.key_data()
+                    .ed25519()
+                    .map(|pair| Self::from_seed(pair.private.as_ref()))
+                    .ok_or_else(not_ed25519)
+            }
+            "PUBLIC KEY" => Err(Error::input("is a public key; signing takes the private one")),
+            _ => Err(not_ed25519()),
+        }
+    }
+
+    /// PKCS#8 PEM, in the first version of the form, which every OpenSSL reads.
+    pub fn to_pem(&self, passphrase: Option<&str>) -> Result<Zeroizing<String>> {
+        let pair = KeypairBytes { secret_key: *self.expose_seed(), public_key: None };
+        let pem = match passphrase {
+            Some(passphrase) => pair.to_pkcs8_encrypted_pem(
+                Zeroizing::new(passphrase.nfc().collect::<String>()).as_bytes(),
+                LineEnding::LF,
+            ),
+            None => pair.to_pkcs8_pem(LineEnding::LF),
+        };
+        pem.map_err(|error| Error::input(format!("cannot write PKCS#8: {error}")))
+    }
+}
+
+impl PublicKey {
+    /// Reads `ed25519:…`, an OpenSSH public key, or a PEM one.
+    pub fn parse_any(text: &str) -> Result<Self> {
+        let (text, wrong) = (text.trim(), || Error::input("is not an Ed25519 public key"));
+        require!(
+            !text.contains("PRIVATE KEY"),
+            "is a private key, which its signer should keep; `ctdap key show` gives the public one"
+        );
+        let bytes = match pem_block(text) {
+            Some((_, der)) => ed25519_dalek::VerifyingKey::from_public_key_der(&der)
+                .map_err(|_| wrong())?
+                .to_bytes(),
+            None if text.starts_with("ssh-") => {
+                let key = ssh_key::PublicKey::from_openssh(text).map_err(|_| wrong())?;
+                key.key_data().ed25519().ok_or_else(wrong)?.0
+            }
+            None => return text.to_lowercase().parse(),
+        };
+        Self::from_array(bytes)
+    }
+}
+
+/// The label and bytes of the first PEM block, however its lines were wrapped, indented or ended.
+fn pem_block(text: &str) -> Option<(&str, Zeroizing<Vec<u8>>)> {
+    let (label, rest) = text.split_once("-----BEGIN ")?.1.split_once("-----")?;
+    let mut digits = Zeroizing::new(String::with_capacity(rest.len()));
+    digits.extend(rest.split_once("-----END ")?.0.split_whitespace());
+    Some((label, Zeroizing::new(BASE64_STANDARD.decode(&digits).ok()?)))
+}
+
+/// Other tools use a passphrase's bytes as they were typed, so each likely form is tried.
+fn in_any_form<T>(typed: &str, open: impl Fn(&[u8]) -> Option<T>) -> Result<T> {
+    let forms: [String; 5] = [
+        typed.into(),
+        typed.nfc().collect(),
+        typed.nfd().collect(),
+        typed.nfkc().collect(),
+        typed.nfkd().collect(),
+    ];
+    let forms = forms.map(Zeroizing::new);
+    let mut distinct = forms.iter().enumerate().filter(|(n, form)| !forms[..*n].contains(form));
+    distinct
+        .find_map(|(_, form)| open(form.as_bytes()))
+        .ok_or_else(|| Error::input("the key's passphrase is wrong, or it is not an Ed25519 key"))
+}

@@ -1,0 +1,56 @@
+//! The owner's, signer's and recipient's side, for wallet makers.
+//!
+//! Depend on `ctdap` with `default-features = false, features = ["wallet"]`. Every call blocks, so
+//! in async code run it on a thread that may block. `examples/wallet.rs` goes through a whole life.
+//!
+//! | Who | Starts from | To |
+//! |---|---|---|
+//! | Owner | [`Wallet`], [`Plan`] | make a root or import a mnemonic, and add and replace paths |
+//! | Owner | [`WalletFolder`] | list and check paths, without the credential |
+//! | Verifier, guardian, supervisor | [`PathInfo`] | sign a [`Transcript`], and send it |
+//! | Recipient | [`Kit`] | activate it, and use the [`ControlKey`] |
+//! | A service | [`verify`] | check what a control key signed |
+
+#![warn(missing_docs)]
+
+mod activate;
+mod chains;
+mod check;
+mod control_key;
+mod describe;
+mod enrol;
+mod export;
+mod fan;
+mod folder;
+mod hd;
+mod instruct;
+mod key_file;
+mod owner;
+mod paper;
+mod plan;
+mod replace;
+mod sealed;
+mod sheet;
+mod signing;
+
+pub use self::activate::{Activation, Claim, Progress, fetch_beacon};
+pub use self::chains::{Chain, Place};
+pub use self::check::PathHealth;
+pub use self::control_key::ControlKey;
+pub use self::enrol::{Added, Recipient};
+pub use self::export::Export;
+pub use self::folder::WalletFolder;
+pub use self::instruct::{HolderReport, Report, Verdict};
+pub use self::owner::{NewWallet, Wallet};
+pub use self::plan::Plan;
+pub use self::replace::Replacing;
+pub use self::sealed::Secret;
+pub use self::signing::{Signed, verify};
+pub use crate::client::Network;
+pub use crate::protocol::argon::Profile;
+pub use crate::protocol::artifact::Holds;
+pub use crate::protocol::derive::Context;
+pub use crate::protocol::kit::{Kit, PathInfo};
+pub use crate::protocol::message::State;
+pub use crate::protocol::secret::{Credential, Passphrase};
+pub use crate::protocol::{Action, PublicKey, SigningKey, Transcript};

@@ -1,0 +1,131 @@
+//! Replacing a path: the new one is enrolled and checked before the old one is revoked.
+//!
+//! The replacement waits in the path's `next` folder, so a run that was interrupted can be finished.
+
+use super::enrol::everywhere;
+use super::folder::{KIT, NEXT, clear_kit, write_kit};
+use super::{Added, Network, Plan, Progress, Recipient, Verdict, Wallet};
+use crate::error::require;
+use crate::protocol::artifact::Holds;
+use crate::protocol::kit::Kit;
+use crate::protocol::message::State;
+use crate::system::files::{self, Access};
+use crate::{Error, ErrorKind, Result};
+
+/// What a replacement may do beyond the usual. By default, neither.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Replacing {
+    /// The plan may name another key than the old path's.
+    pub new_key: bool,
+    /// Finish although too few of the old custodians confirm the revocation.
+    pub abandon_old: bool,
+}
+
+impl Wallet {
+    /// Enrols the path that `plan` describes beside the one of the same name.
+    /// [`Self::finish_replacing`] lets it take over.
+    pub fn begin_replacing(
+        &self,
+        plan: &Plan,
+        recipient: Recipient<'_>,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Added> {
+        let folder = self.folder.path_folder(&plan.name);
+        require!(
+            folder.join(KIT).exists(),
+            "this wallet has no path named {:?}; `ctdap path add` makes one",
+            plan.name
+        );
+        require!(
+            !self.folder.is_being_replaced(&plan.name),
+            "a replacement of this path is already enrolled; finish that first"
+        );
+        let old = self.folder.path_kit(&plan.name)?;
+        let key_of = |holds: Holds, context| {
+            self.secret.part(holds, context)?.wallet().map(|key| key.expose())
+        };
+        require!(
+            how.new_key
+                || key_of(old.holds(), old.context())? == key_of(plan.holds, &plan.context)?,
+            "the plan's context and holds name another key than the old path's, and the assets would not follow; if that is meant, say --new-key"
+        );
+        self.enrol_in(&folder.join(NEXT), plan, recipient, network, progress)
+    }
+
+    /// Has every new custodian prove that it holds its share, revokes the old path, and puts the
+    /// new kit in its place. It is safe to repeat.
+    pub fn finish_replacing(
+        &self,
+        name: &str,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Kit> {
+        let folder = self.folder.path_folder(name);
+        let (old, new) = (self.folder.path_kit(name)?, Kit::read(&folder.join(NEXT).join(KIT))?);
+        if old.path_id() != new.path_id() {
+            if let Some(path) = &new.path {
+                progress(Progress::Step("checking the new path"));
+                let report = path.status(&self.owner_key_for(&path.owner())?, network)?;
+                everywhere(
+                    "the new path did not check, so the old one stays; run this again",
+                    &report,
+                )?;
+                let gone = report.holders.iter().any(|holder| holder.state == Some(State::Revoked));
+                require!(
+                    !gone,
+                    "the new path has been revoked, so the old one stays; delete {} and start again",
+                    folder.join(NEXT).display()
+                );
+            }
+            self.retire(&old, name, how, network, progress)?;
+            write_kit(&folder, name, &new)?;
+        }
+        clear_kit(&folder.join(NEXT)).map(|()| new)
+    }
+
+    fn retire(
+        &self,
+        old: &Kit,
+        name: &str,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<()> {
+        let Some(path) = &old.path else {
+            progress(Progress::Warning(
+                "the old kit had no custodians, so it still opens: destroy every copy of it".into(),
+            ));
+            return Ok(());
+        };
+        // Kept, so that a custodian that was down can still be told.
+        let record = self.folder.path_folder(name).join(format!("replaced-{:.12}.json", old.id()));
+        files::replace(&record, path.to_json(), Access::Public)?;
+        progress(Progress::Step("revoking the old path"));
+        let report = self.revoke(path, network)?;
+        if report.verdict == Some(Verdict::NotStopped) && !how.abandon_old {
+            let advice = "The new path is enrolled, and the old one may still open. Run this again; or, if they are gone for good, add --abandon-old";
+            return Err(Error::new(
+                ErrorKind::Unreachable,
+                format!(
+                    "too few of the old custodians confirmed the revocation:{}\n{advice}",
+                    report.failures()
+                ),
+            ));
+        }
+        if report.verdict == Some(Verdict::ReleasedBefore) {
+            progress(Progress::Warning("the old path's shares may have been released before, so its recipient may have the key".into()));
+        }
+        if !report.is_unanimous() {
+            progress(Progress::Warning(format!(
+                "tell these later, with `ctdap revoke` and {}:{}",
+                record.display(),
+                report.failures()
+            )));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,77 @@
+//! `sheet.html`: the kit for printing. It never holds the credential.
+
+use askama::Template;
+use qrcode::render::svg;
+use qrcode::{EcLevel, QrCode};
+
+use super::paper;
+use crate::protocol::artifact::Holds;
+use crate::protocol::kit::Kit;
+
+/// The largest QR code holds 2,953 bytes.
+const QR_BYTES: usize = 2900;
+
+#[derive(Template)]
+#[template(path = "sheet.html")]
+struct Sheet<'a> {
+    name: &'a str,
+    kit: &'a Kit,
+    contents: String,
+    phrases: Vec<String>,
+    codes: Vec<String>,
+    lines: String,
+}
+
+impl Kit {
+    /// A page to print, from which the kit can be read back. `name` is its title.
+    pub fn sheet(&self, name: &str) -> String {
+        let (text, context) = (paper::compact(self), self.context());
+        let codes = text
+            .as_bytes()
+            .chunks(text.len().div_ceil(text.len().div_ceil(QR_BYTES)))
+            .map(qr_code)
+            .collect();
+        let contents = match self.holds() {
+            Holds::Key => format!(
+                "one key ({}, \"{}\", number {})",
+                context.algorithm(),
+                context.domain(),
+                context.index()
+            ),
+            Holds::Root => "the root of the owner's wallet, and so every key made from it".into(),
+            Holds::Bip39 => "the owner's whole wallet".into(),
+            Holds::Xprv => format!("one account of the owner's wallet ({})", context.domain()),
+        };
+        let sheet = Sheet {
+            name,
+            kit: self,
+            contents,
+            phrases: self.artifact.phrases(),
+            codes,
+            lines: paper::numbered_lines(&text).join("\n"),
+        };
+        sheet.render().expect("the template writes to a string and cannot fail")
+    }
+}
+
+/// SVG, with the best error correction that fits.
+fn qr_code(bytes: &[u8]) -> String {
+    // The crate's own mix of modes can come out longer than plain bytes.
+    let encode = |(version, level)| {
+        let mut bits = qrcode::bits::Bits::new(qrcode::Version::Normal(version));
+        bits.push_byte_data(bytes)
+            .and_then(|()| bits.push_terminator(level))
+            .and_then(|()| QrCode::with_bits(bits, level))
+            .ok()
+    };
+    let mut choices = [EcLevel::M, EcLevel::L]
+        .into_iter()
+        .flat_map(|level| (1..=40).map(move |version| (version, level)));
+    let image = choices
+        .find_map(encode)
+        .expect("each part fits")
+        .render::<svg::Color<'_>>()
+        .module_dimensions(1, 1)
+        .build();
+    image[image.find("<svg").unwrap_or(0)..].to_owned()
+}
