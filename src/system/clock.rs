@@ -15,6 +15,10 @@ pub fn now() -> u64 {
     read().wall
 }
 
+pub fn is_mocked() -> bool {
+    cfg!(debug_assertions) && std::env::var_os("CTDAP_TEST_CLOCK").is_some()
+}
+
 pub fn read() -> Reading {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 

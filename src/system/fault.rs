@@ -22,6 +22,10 @@ pub use enabled::*;
 mod disabled {
     pub struct Armed;
 
+    pub fn is_planned() -> bool {
+        false
+    }
+
     pub fn enter(_: &str) -> std::io::Result<Armed> {
         Ok(Armed)
     }
@@ -42,6 +46,11 @@ mod enabled {
 
     /// A failure that is due once the operation has landed: whether it is a kill.
     pub struct Armed(Option<bool>);
+
+    /// While it is, the writer does not tick, so that each write has the same number in every run.
+    pub fn is_planned() -> bool {
+        env::var("CTDAP_TEST_FAULT").is_ok_and(|file| fs::exists(file).unwrap_or(false))
+    }
 
     pub fn enter(name: &str) -> io::Result<Armed> {
         let Ok(file) = env::var("CTDAP_TEST_FAULT") else { return Ok(Armed(None)) };

@@ -67,6 +67,14 @@ impl Db {
     }
 
     pub async fn fetch(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
+        let fault =
+            (!sql.starts_with("SELECT")).then(|| fault::enter("ledger write")).transpose()?;
+        let rows = self.rows(sql, arguments).await;
+        fault.map(fault::Armed::leave).transpose()?;
+        rows
+    }
+
+    async fn rows(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
         match self {
             Self::Sqlite(db) => decoded!(bound!(sql, arguments).fetch_all(&mut **db).await),
             Self::Postgres(db) => {

@@ -28,6 +28,7 @@ pub use self::store::{Duties, Store};
 use super::locked;
 use super::metrics::Metrics;
 use crate::protocol::refusal::{Code, Refusal};
+use crate::system::fault;
 
 const LARGEST_BATCH: usize = 256;
 /// The most served time that a kill can lose, and the longest that an expiry waits.
@@ -92,6 +93,12 @@ async fn run(
         let closed =
             timeout_at(next_tick, queue.recv_many(&mut jobs, LARGEST_BATCH)).await == Ok(0);
         let stopping = closed || jobs.iter().any(|job| matches!(job, Job::Stop));
+        if fault::is_planned() {
+            next_tick = Instant::now() + TICK;
+            if jobs.is_empty() && !stopping {
+                continue;
+            }
+        }
         let tick = stopping
             || Instant::now() >= next_tick
             || jobs.iter().any(|job| matches!(job, Job::Tick(_)));

@@ -1,0 +1,51 @@
+# Prometheus alerts. Scrape /metrics on the admin listener, with a read-only token.
+# A sealed daemon can check only admin.token, so to other tokens it looks down.
+groups:
+  - name: ctdap
+    rules:
+      - alert: CtdapDown
+        expr: up{job="ctdap"} == 0 or ctdap_ready == 0 or ctdap_reachable == 0
+        for: 2m
+        labels: { severity: page }
+        annotations: { summary: "No veto can be recorded, and waits have stopped. Ask /readyz why." }
+      - alert: CtdapNoticesStuck
+        expr: ctdap_outbox_age_seconds > 900
+        labels: { severity: page }
+        annotations: { summary: "Notices are not going out, while waits run on." }
+      - alert: CtdapMirrorMissing
+        expr: ctdap_mirrors_present < ctdap_mirrors
+        labels: { severity: page }
+        annotations: { summary: "A mirror of the keyring is gone." }
+      - alert: CtdapDamagedPaths
+        expr: ctdap_damaged_paths > 0
+        labels: { severity: page }
+        annotations: { summary: "The scrub found damaged paths. Run ctdap doctor." }
+      - alert: CtdapClockInDoubt
+        expr: ctdap_clock_in_doubt == 1
+        labels: { severity: page }
+        annotations: { summary: "Check the time, then run ctdap admin confirm-clock." }
+      - alert: CtdapMirrorRepaired
+        expr: increase(ctdap_mirror_repairs_total[1d]) > 0
+        labels: { severity: ticket }
+        annotations: { summary: "A mirror had to be mended. Unless there was a crash, suspect its disk." }
+      - alert: CtdapBackupOld
+        expr: ctdap_backup_age_seconds > 172800 or (ctdap_backup_keys unless ctdap_backup_age_seconds)
+        labels: { severity: ticket }
+        annotations: { summary: "There is no backup from the last two days." }
+      - alert: CtdapOldBackupKeys
+        expr: ctdap_backup_keys > 1
+        for: 1d
+        labels: { severity: ticket }
+        annotations: { summary: "An old backup key can still bring back erased shares." }
+      - alert: CtdapCertificateEnding
+        expr: ctdap_certificate_expiry_timestamp_seconds - time() < 1209600 or ctdap_card_expiry_timestamp_seconds - time() < 1209600
+        labels: { severity: ticket }
+        annotations: { summary: "The certificate or the card ends within two weeks." }
+      - alert: CtdapSlowVetoes
+        expr: histogram_quantile(0.99, rate(ctdap_request_duration_seconds_bucket{route="veto"}[10m])) > 2
+        labels: { severity: ticket }
+        annotations: { summary: "Vetoes take over two seconds." }
+      - alert: CtdapManyRefusals
+        expr: sum(rate(ctdap_requests_total{code!="ok"}[10m])) > 10
+        labels: { severity: ticket }
+        annotations: { summary: "Over ten requests a second are refused." }

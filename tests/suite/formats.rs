@@ -1,0 +1,132 @@
+//! What earlier releases stored opens in this one. The fixtures never change.
+
+use ctdap::protocol::primitives::sha256;
+use serde_json::json;
+
+use crate::support::{Custodian, Database, World, source};
+
+fn copy_of(version: &str) -> (World, Custodian) {
+    let world = World::new();
+    let folder = source(&format!("tests/fixtures/{version}"));
+    for file in world.files(&folder) {
+        world.write(&file[folder.len() + 1..], world.bytes(&file));
+    }
+    // Long after the fixture was made, whatever today's date is.
+    world.jump(4_000_000_000 - world.now() as i64);
+    let custodian = world.adopt(
+        "custodian",
+        Database::Sqlite("custodian/ledger.db".into()),
+        "--passphrase-file passphrase",
+    );
+    (world, custodian)
+}
+
+fn versions() -> Vec<String> {
+    let versions: Vec<_> = std::fs::read_dir(source("tests/fixtures"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
+    assert!(versions.contains(&"v1".into()));
+    versions
+}
+
+fn releases_as_it_did(world: &World, custodian: &mut Custodian) {
+    custodian.start();
+    world.advance(301);
+    let moved = format!("--moved fixture={}", custodian.url);
+    let activate = |name: &str| {
+        world.run(&format!("attest wallet/paths/{name}/path.json --key signer.pem --yes --out {name}.attestation")).ok();
+        world.run(&format!("activate wallet/paths/{name}/kit.json --credential-file {name}.words --attestation {name}.attestation --json {moved}"))
+    };
+    assert_eq!(activate("live").ok().json()["public_key"], world.json("live.json")["public_key"]);
+    activate("suspended").fails("(suspended)");
+    activate("revoked").fails("(revoked)");
+    world
+        .run(&format!("send wallet/paths/live/path.json drawer.json {moved}"))
+        .ok()
+        .says("2 times");
+    custodian.audit();
+}
+
+#[test]
+fn a_released_kit_wallet_and_custodian_still_work() {
+    for version in versions() {
+        let (world, mut custodian) = copy_of(&version);
+        world
+            .run("audit verify export.jsonl --identity custodian/card.json --witness receipt.json")
+            .ok();
+        releases_as_it_did(&world, &mut custodian);
+        world.write(
+            "plan.toml",
+            world.read("plan.toml").replace("revoked", "live").replacen("live", "again", 1),
+        );
+        let added = world.run("path add plan.toml --wallet wallet --credential-file owner.words --credential-out again.words --json").ok().json();
+        assert_eq!(added["public_key"], world.json("live.json")["public_key"]);
+        let printed =
+            ctdap::wallet::Kit::read(&world.path("wallet/paths/live/sheet.html")).unwrap();
+        assert_eq!(printed.id(), world.json("live.json")["path_id"]);
+    }
+}
+
+#[test]
+fn a_released_backup_and_export_still_restore() {
+    for version in versions() {
+        let (world, mut custodian) = copy_of(&version);
+        custodian.database = Database::for_folder("custodian");
+        world.remove("custodian");
+        custodian.unlock("restore backup.ctdap --key-file backup.key --replay export.jsonl").ok();
+        releases_as_it_did(&world, &mut custodian);
+    }
+}
+
+#[test]
+fn a_newer_format_is_refused_by_name() {
+    let serve = "serve --data custodian --passphrase-file passphrase --listen 127.0.0.1:0 --admin-listen 127.0.0.1:0";
+    let cases = [
+        (
+            "wallet/paths/live/kit.json",
+            "ctdap-kit",
+            "activate wallet/paths/live/kit.json --credential-file live.words",
+        ),
+        (
+            "wallet/paths/live/path.json",
+            "ctdap-path",
+            "status wallet/paths/live/path.json --key signer.pem",
+        ),
+        ("wallet/wallet.json", "ctdap-wallet", "path list --wallet wallet"),
+        ("custodian/custodian.json", "ctdap-custodian", serve),
+        ("backup.ctdap", "ctdap-backup", "restore backup.ctdap --data custodian"),
+        (
+            "backup.key",
+            "ctdap-backup-key",
+            "restore backup.ctdap --data custodian --key-file backup.key",
+        ),
+        (
+            "export.jsonl",
+            "ctdap-export",
+            "audit verify export.jsonl --identity custodian/card.json",
+        ),
+    ];
+    for (file, family, command) in cases {
+        let (world, _) = copy_of("v1");
+        let (mut bytes, name) = (world.bytes(file), format!("{family}-v1"));
+        let at = bytes.windows(name.len()).position(|window| window == name.as_bytes()).unwrap();
+        bytes[at + name.len() - 1] = b'9';
+        world.write(file, bytes);
+        world.run(command).fails(&format!("its format is {family}-v9")).says("use a newer ctdap");
+    }
+
+    let (world, custodian) = copy_of("v1");
+    custodian.sql("INSERT INTO _sqlx_migrations SELECT 9000, description, installed_on, success, checksum, execution_time FROM _sqlx_migrations LIMIT 1");
+    world.run(serve).fails("schema version 9000");
+    custodian.unlock("restore backup.ctdap").fails("schema version 9000");
+    let (world, _) = copy_of("v1");
+    world.edit("custodian/keyring/master.json", |master| {
+        master["format"] = json!("ctdap-keyring-v9");
+        master["checksum"] = json!(hex::encode(sha256(&[
+            b"ctdap-keyring-v9",
+            ctdap::protocol::json::canonical(&master["keyring"]).as_bytes()
+        ])));
+    });
+    world.run(serve).fails("its format is ctdap-keyring-v9");
+}

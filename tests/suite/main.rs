@@ -1,0 +1,30 @@
+//! The first suite, which needs only Rust. See `docs/testing.md`.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod admin;
+mod audit;
+mod backup;
+mod client;
+mod commands;
+mod erasure;
+mod faults;
+mod formats;
+mod games;
+mod holders;
+mod keys;
+mod limits;
+mod model;
+mod oracle;
+mod properties;
+mod requests;
+mod rotation;
+mod scenarios;
+mod tampering;
+mod time;
+mod triggers;
+mod typing;
+mod vectors;
+mod webhooks;
+mod years;

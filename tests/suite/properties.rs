@@ -1,0 +1,122 @@
+//! Seeded property tests of the protocol.
+
+use ct_merkle::mem_backed_tree::MemoryBackedTree;
+use ctdap::protocol::json::Json;
+use ctdap::protocol::merkle::{self, Frontier, Node, Span};
+use ctdap::protocol::secret::{Credential, Factor, Passphrase, Share};
+use ctdap::protocol::transport::{self, has_small_order};
+use ctdap::protocol::{Action, Hex, PathId, SigningKey, Transcript, shamir};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::support::{Dice, World};
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_threshold_of_shares_gives_the_factor_and_fewer_do_not(
+        seed: u64,
+        (threshold, order) in (1..=16usize).prop_flat_map(|n| (1..=n, Just(Vec::from_iter(0..n)).prop_shuffle())),
+    ) {
+        let rng = &mut Dice::new(seed).0;
+        let factor = Factor::random(rng);
+        let shares = shamir::split(&factor, threshold, order.len(), rng).unwrap();
+        let points: Vec<_> = order.iter().map(|n| (*n as u8 + 1, shares[*n].clone())).collect();
+        prop_assert_eq!(&shamir::combine(&points[..threshold]).unwrap(), &factor);
+        prop_assert!(shamir::combine(&points[..threshold - 1]).ok() != Some(factor));
+    }
+
+    #[test]
+    fn the_tree_and_its_proofs_agree_with_another_implementation(size in 1..200u64, pick: u64) {
+        let (mut ours, mut theirs, mut stored) = (Frontier::default(), MemoryBackedTree::<sha2::Sha256, Vec<u8>>::new(), Vec::new());
+        let (index, mut older) = (pick % size, (0, Hex([0; 32])));
+        for n in 0..size {
+            stored.push(ours.push(merkle::leaf_hash(&n.to_be_bytes())));
+            theirs.push(n.to_be_bytes().into());
+            older = if n == index { (ours.size(), ours.root()) } else { older };
+        }
+        let hashes = |spans: Vec<Span>| -> Vec<_> {
+            spans.iter().map(|span| span.hash(|Node { last, level }| Some(stored[last as usize][level as usize])).unwrap()).collect()
+        };
+        let flat = |hashes: &[Hex<32>]| -> Vec<_> { hashes.iter().flat_map(|hash| hash.0).collect() };
+        let (inclusion, consistency) = (hashes(merkle::inclusion_spans(index, size)), hashes(merkle::consistency_spans(older.0, size)));
+        prop_assert_eq!(ours.root().0.to_vec(), theirs.root().as_bytes().to_vec());
+        prop_assert_eq!(flat(&inclusion), theirs.prove_inclusion(index as usize).as_bytes().to_vec());
+        prop_assert_eq!(flat(&consistency), theirs.prove_consistency((size - older.0) as usize).as_bytes().to_vec());
+        prop_assert_eq!(merkle::root_from_inclusion(stored[index as usize][0], index, size, &inclusion), Some(ours.root()));
+        prop_assert!(merkle::is_consistent(older, (size, ours.root()), &consistency));
+        prop_assert!(!merkle::is_consistent((older.0, Hex([1; 32])), (size, ours.root()), &consistency));
+    }
+
+    #[test]
+    fn no_change_to_a_transcript_keeps_its_signature(at: prop::sample::Index, digit in "[0-9a-f]") {
+        let path = World::in_real_time().new_path(|_| ());
+        let original = path.draft(Action::Release).to(path.condition.owner).attaching(Some(Hex([9; 32]))).sign(&SigningKey::from_seed(&[1; 32]));
+        let mut text = serde_json::to_string(&original).unwrap();
+        let at = at.index(text.len());
+        text.replace_range(at..=at, &digit);
+        if let Ok(changed) = Transcript::from_bytes(text.as_bytes()) {
+            prop_assert_eq!(changed == original, changed.check_signature().is_good());
+        }
+    }
+
+    #[test]
+    fn a_credential_is_read_back_from_its_first_four_letters(bytes: [u8; 16], separator in "[ ,;\t\r\n\u{a0}]{1,3}") {
+        let credential = Credential::new(&bytes);
+        let typed: Vec<_> = credential.words().split(' ').map(|word| format!("{:.4}", word.to_uppercase())).collect();
+        prop_assert_eq!(Credential::from_words(&typed.join(&separator)).unwrap(), credential);
+    }
+}
+
+/// A scheme that never picks a zero coefficient lets one holder rule out a value of each byte.
+#[test]
+fn one_share_rules_out_no_value_of_the_factor() {
+    let (factor, rng) = (Factor::new(&[0; 32]), &mut Dice::new(1).0);
+    let equal: usize = (0..800)
+        .map(|_| {
+            shamir::split(&factor, 2, 2, rng).unwrap()[0]
+                .expose()
+                .iter()
+                .filter(|byte| **byte == 0)
+                .count()
+        })
+        .sum();
+    assert!((60..=140).contains(&equal), "{equal} of 25,600 bytes, where 100 are expected");
+}
+
+#[test]
+fn the_keys_called_small_are_those_that_hpke_refuses() {
+    let near = |low, middle, high| std::array::from_fn(|n| [low, middle, high][n.div_ceil(30)]);
+    let torsion = curve25519_dalek::constants::EIGHT_TORSION.map(|point| point.to_montgomery().0);
+    let keys = torsion
+        .into_iter()
+        .chain((0..4).map(|low| near(low, 0, 0)))
+        .chain((0xe9..=0xf0).map(|low| near(low, 0xff, 0x7f)));
+    for mut key in keys {
+        for _ in 0..2 {
+            let sealed = transport::encrypt(
+                &Share::new(&[1; 32]),
+                &PathId([0; 32]),
+                &Hex(key),
+                &mut Dice::new(0).0,
+            );
+            assert_eq!(has_small_order(&key), sealed.is_none(), "{}", Hex(key));
+            key[31] ^= 0x80;
+        }
+    }
+}
+
+#[test]
+fn secrets_are_redacted_in_debug() {
+    let shown = format!(
+        "{:?}",
+        (
+            Share::new(&[0xab; 32]),
+            Credential::new(&[0xab; 16]),
+            Passphrase::new("abab"),
+            SigningKey::from_seed(&[0xab; 32])
+        )
+    );
+    assert!(!shown.contains("abab") && !shown.contains("171, 171"), "{shown}");
+}

@@ -1,0 +1,135 @@
+//! Served time, and invariant 8.
+
+use ctdap::protocol::Action;
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::support::{Custodian, DAY, Path, World, eventually};
+
+fn ready_in(path: &Path, custodian: &Custodian) -> u64 {
+    path.status(custodian).is(200).body["ready_in"].as_u64().unwrap()
+}
+
+fn confirm(custodian: &Custodian) {
+    custodian.run("admin confirm-clock").ok();
+}
+
+#[test]
+fn a_wait_counts_only_served_time_across_stops_kills_and_jumps() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|condition| condition.wait = 1000);
+    path.claim_attested(&custodian).is(202);
+    world.advance(100);
+    custodian.stop();
+    world.advance(DAY);
+    custodian.start();
+    assert_eq!(ready_in(&path, &custodian), 900);
+
+    world.advance(7);
+    eventually("a tick records it", || custodian.health()["ledger"]["served_seconds"] == 107);
+    custodian.kill();
+    world.advance(DAY);
+    custodian.start();
+    world.jump(30 * DAY as i64);
+    assert_eq!(ready_in(&path, &custodian), 893);
+
+    custodian.run("admin seal").ok();
+    world.advance(DAY);
+    custodian.run("admin unseal --file a.shares/share-1.txt").ok();
+    assert_eq!(ready_in(&path, &custodian), 893);
+}
+
+#[test]
+fn time_in_which_the_daemon_was_frozen_is_not_served() {
+    let custodian = World::in_real_time().custodian("a");
+    let (path, began) =
+        (custodian.enrolled(|condition| condition.wait = 1000), std::time::Instant::now());
+    path.claim_attested(&custodian).is(202);
+    custodian.process.as_ref().unwrap().signal(Signal::STOP);
+    std::thread::sleep(std::time::Duration::from_secs(6));
+    custodian.process.as_ref().unwrap().signal(Signal::CONT);
+    eventually("it answers", || path.status(&custodian).status == 200);
+    assert!(1000 - ready_in(&path, &custodian) <= began.elapsed().as_secs() - 5);
+}
+
+#[test]
+fn served_time_can_stop_while_the_public_url_is_out_of_reach() {
+    let world = World::new();
+    let nowhere = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut custodian = world.custodian_with(
+        "a",
+        &format!("--require-reachable --url https://{}", nowhere.local_addr().unwrap()),
+    );
+    let path = custodian.enrolled(|condition| condition.wait = 1000);
+    path.claim_attested(&custodian).is(202);
+    world.advance(100);
+    assert_eq!(ready_in(&path, &custodian), 1000);
+
+    custodian.flags = format!("--require-reachable --url {}", custodian.url);
+    custodian.restart();
+    eventually("it reaches itself", || {
+        custodian.admin("GET", "/metrics", Value::Null).text.contains("ctdap_reachable 1")
+    });
+    custodian.sync();
+    world.advance(100);
+    assert_eq!(ready_in(&path, &custodian), 900);
+}
+
+#[test]
+fn a_clock_that_jumped_erases_and_grants_nothing_until_it_is_confirmed() {
+    let world = World::new();
+    let (mut custodian, start) = (world.custodian("a"), world.now());
+    let expiring = custodian.enrolled(|condition| condition.expires = Some(start + DAY));
+    let timed = custodian.enrolled(|condition| condition.not_before = Some(start + DAY));
+    let spent = [expiring.attest(0)];
+    expiring.claim(&custodian, &spent).is(200);
+
+    world.jump(400 * DAY as i64);
+    expiring.claim_attested(&custodian).refused(410, "revoked");
+    assert!(timed.claim_attested(&custodian).refused(409, "too-early").text.contains("in doubt"));
+    custodian.restart();
+    assert_eq!(custodian.health()["ledger"]["clock_in_doubt"], true);
+    custodian.admin("POST", "clock/confirm", json!({"time": start})).refused(409, "conflict");
+
+    world.jump(-400 * DAY as i64);
+    confirm(&custodian);
+    expiring.claim(&custodian, &spent).refused(409, "replayed");
+    expiring.claim_attested(&custodian).is(200);
+
+    world.jump(2 * DAY as i64);
+    expiring.status(&custodian).in_state("suspended");
+    confirm(&custodian);
+    expiring.status(&custodian).in_state("revoked");
+    timed.claim_attested(&custodian).is(200);
+    assert_eq!(custodian.entries("event=clock-confirmed")[0]["operator"], "admin");
+    custodian.audit();
+}
+
+#[test]
+fn an_outage_of_over_a_week_puts_the_clock_in_doubt() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    for (outage, doubted) in [(7 * DAY - 1, false), (7 * DAY, false), (7 * DAY + 1, true)] {
+        custodian.stop();
+        world.advance(outage);
+        custodian.start();
+        assert_eq!(custodian.health()["ledger"]["clock_in_doubt"], doubted);
+    }
+}
+
+#[test]
+fn nonces_are_pruned_once_no_clock_could_let_them_pass() {
+    let world = World::new();
+    let custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    let (body, veto) =
+        (path.claim_body(&custodian, &[path.attest(0)]), path.sign(Action::Veto, "guardian 0"));
+    path.release(&custodian, &body).is(200);
+    path.deliver(&custodian, &veto).is(200);
+    world.advance(8 * DAY);
+    eventually("only the veto's is left", || custodian.sql("SELECT 'x' FROM nonces").len() == 1);
+    path.deliver(&custodian, &veto).refused(409, "replayed");
+    world.jump(-8 * DAY as i64);
+    path.release(&custodian, &body).refused(403, "stale");
+}

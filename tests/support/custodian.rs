@@ -1,0 +1,344 @@
+//! A real daemon, and plain HTTPS to it.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+
+use ctdap::client::tls::{PinVerifier, pinned};
+use ctdap::protocol::PublicKey;
+use ctdap::protocol::card::SignedCard;
+use ctdap::protocol::entry::Entry;
+use ctdap::protocol::receipt::Receipt;
+use ctdap::system::files::read_json;
+use reqwest::blocking::Client;
+use serde_json::{Value, json};
+
+use super::{Database, Ran, Running, World, loopback};
+
+pub struct Custodian {
+    pub world: World,
+    /// Its folder too.
+    pub name: String,
+    pub database: Database,
+    /// The flags that give its credential.
+    pub credential: String,
+    /// More flags for `serve`.
+    pub flags: String,
+    pub variables: Vec<(String, String)>,
+    pub url: String,
+    pub admin_url: String,
+    pub identity: PublicKey,
+    pub token: String,
+    pub process: Option<Running>,
+    http: Client,
+}
+
+#[derive(Clone, Debug)]
+pub struct Answer {
+    /// 0 if none came.
+    pub status: u16,
+    pub body: Value,
+    pub text: String,
+    pub headers: reqwest::header::HeaderMap,
+}
+
+impl World {
+    /// A custodian that is serving, with its enrolment token in `NAME.token`.
+    pub fn custodian(&self, name: &str) -> Custodian {
+        self.custodian_with(name, "")
+    }
+
+    pub fn custodian_with(&self, name: &str, flags: &str) -> Custodian {
+        self.custodian_on(name, Database::for_folder(name), flags)
+    }
+
+    /// For tests of SQLite's own file.
+    pub fn sqlite_custodian(&self, name: &str) -> Custodian {
+        self.custodian_on(name, Database::Sqlite(format!("{name}/ledger.db")), "")
+    }
+
+    /// It is unsealed by one share, which spares every start an Argon2id.
+    pub fn custodian_on(&self, name: &str, database: Database, flags: &str) -> Custodian {
+        let lock = format!("--shares 1 --threshold 1 --shares-out {name}.shares");
+        let mut custodian =
+            self.init(name, database, &lock, &format!("--share-file {name}.shares/share-1.txt"));
+        custodian.flags = flags.into();
+        custodian.start();
+        custodian.issue_token();
+        custodian
+    }
+
+    pub fn init(&self, name: &str, database: Database, lock: &str, credential: &str) -> Custodian {
+        let url = database.url().map_or(String::new(), |url| format!("--database {url}"));
+        self.run(&format!("init --data {name} --name {name} {url} {lock}")).ok();
+        self.adopt(name, database, credential)
+    }
+
+    /// For a folder that exists. It is not started.
+    pub fn adopt(&self, name: &str, database: Database, credential: &str) -> Custodian {
+        let (card, url) = (
+            read_json::<SignedCard>(&self.path(&format!("{name}/card.json"))).unwrap(),
+            format!("https://{}:0", loopback()),
+        );
+        Custodian {
+            world: self.clone(),
+            name: name.into(),
+            database,
+            credential: credential.into(),
+            flags: String::new(),
+            variables: Vec::new(),
+            admin_url: url.clone(),
+            url,
+            identity: card.identity,
+            token: String::new(),
+            process: None,
+            http: client(&card),
+        }
+    }
+}
+
+fn client(card: &SignedCard) -> Client {
+    let tls = pinned(Arc::new(PinVerifier::new(card.pins.clone())));
+    Client::builder()
+        .tls_backend_preconfigured(tls)
+        .no_proxy()
+        .redirect(reqwest::redirect::Policy::none())
+        .timeout(std::time::Duration::from_secs(60))
+        .build()
+        .unwrap()
+}
+
+impl Custodian {
+    /// Another daemon of the same custodian.
+    pub fn twin(&self) -> Self {
+        let twin = self.world.adopt(&self.name, self.database.clone(), &self.credential);
+        let mut twin = Self { token: self.token.clone(), flags: self.flags.clone(), ..twin };
+        twin.start();
+        twin
+    }
+
+    pub fn issue_token(&mut self) {
+        self.token = self.admin("POST", "tokens", json!({"name": "owner"})).is(201).body["token"]
+            .as_str()
+            .unwrap()
+            .into();
+        self.world.write(&format!("{}.token", self.name), &self.token);
+    }
+
+    /// A command on its folder and database.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = self.world.command(&format!("{line} --data {}", self.name));
+        command
+            .envs(self.database.url().map(|url| ("CTDAP_DATABASE", url)))
+            .envs(self.variables.clone());
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Ran {
+        Ran::of(&mut self.command(line))
+    }
+
+    /// The same, with its credential.
+    pub fn unlock(&self, line: &str) -> Ran {
+        self.run(&format!("{line} {}", self.credential))
+    }
+
+    #[track_caller]
+    pub fn start(&mut self) {
+        self.try_start().unwrap_or_else(|log| panic!("{} did not start:\n{log}", self.name));
+    }
+
+    /// If it does not start, gives what it said.
+    pub fn try_start(&mut self) -> Result<(), String> {
+        let (public, admin) = (&self.url["https://".len()..], &self.admin_url["https://".len()..]);
+        let mut command = self.command(&format!(
+            "serve --json --listen {public} --admin-listen {admin} {} {}",
+            self.credential, self.flags
+        ));
+        let log = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(self.world.path(&format!("{}.log", self.name)))
+            .unwrap();
+        let before = log.metadata().unwrap().len() as usize;
+        let mut process = Running(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
+        let Some(Ok(line)) = BufReader::new(process.0.stdout.take().unwrap()).lines().next() else {
+            process.0.wait().unwrap();
+            return Err(self.log()[before..].into());
+        };
+        let said: Value = serde_json::from_str(&line).unwrap();
+        (self.url, self.admin_url) = (
+            said["local_url"].as_str().unwrap().into(),
+            said["admin_url"].as_str().unwrap().into(),
+        );
+        self.process = Some(process);
+        self.follow_card();
+        Ok(())
+    }
+
+    #[track_caller]
+    pub fn refuses_to_start(&mut self, words: &str) {
+        let said = self.try_start().expect_err("it started");
+        assert!(said.contains(words), "no {words:?} in:\n{said}");
+    }
+
+    /// Takes up the card's pins, with new connections.
+    pub fn follow_card(&mut self) {
+        self.http =
+            client(&read_json(&self.world.path(&format!("{}/card.json", self.name))).unwrap());
+    }
+
+    #[track_caller]
+    pub fn stop(&mut self) {
+        let mut process = self.process.take().unwrap();
+        process.signal(rustix::process::Signal::TERM);
+        assert_eq!(process.0.wait().unwrap().code(), Some(0), "{}", self.log());
+    }
+
+    pub fn kill(&mut self) {
+        self.process = None;
+    }
+
+    #[track_caller]
+    pub fn restart(&mut self) {
+        self.stop();
+        self.start();
+    }
+
+    pub fn log(&self) -> String {
+        self.world.read(&format!("{}.log", self.name))
+    }
+
+    pub fn request(
+        &self,
+        method: &str,
+        url: &str,
+        headers: &[(&str, &str)],
+        body: String,
+    ) -> Answer {
+        let request = headers
+            .iter()
+            .fold(self.http.request(method.parse().unwrap(), url), |request, (name, value)| {
+                request.header(*name, *value)
+            });
+        let answer = request.body(body).send().and_then(|response| {
+            Ok((response.status().as_u16(), response.headers().clone(), response.text()?))
+        });
+        let (status, headers, text) =
+            answer.unwrap_or_else(|error| (0, Default::default(), format!("{error:?}")));
+        Answer { status, body: serde_json::from_str(&text).unwrap_or_default(), text, headers }
+    }
+
+    pub fn get(&self, route: &str) -> Answer {
+        self.request("GET", &format!("{}{route}", self.url), &[], String::new())
+    }
+
+    pub fn post(&self, route: &str, body: &Value) -> Answer {
+        self.request("POST", &format!("{}{route}", self.url), &[], body.to_string())
+    }
+
+    pub fn put(&self, route: &str, token: &str, body: &Value) -> Answer {
+        self.request(
+            "PUT",
+            &format!("{}{route}", self.url),
+            &[("authorization", &format!("Bearer {token}"))],
+            body.to_string(),
+        )
+    }
+
+    pub fn admin_token(&self) -> String {
+        self.world.read(&format!("{}/admin.token", self.name)).trim().into()
+    }
+
+    pub fn admin(&self, method: &str, route: &str, body: Value) -> Answer {
+        self.admin_as(&self.admin_token(), method, route, body)
+    }
+
+    pub fn admin_as(&self, token: &str, method: &str, route: &str, body: Value) -> Answer {
+        let (prefix, body) = (
+            if route.starts_with('/') { "" } else { "/admin/v1/" },
+            if body.is_null() { String::new() } else { body.to_string() },
+        );
+        self.request(
+            method,
+            &format!("{}{prefix}{route}", self.admin_url),
+            &[("authorization", &format!("Bearer {token}"))],
+            body,
+        )
+    }
+
+    pub fn health(&self) -> Value {
+        self.admin("GET", "health", Value::Null).is(200).body
+    }
+
+    /// Log entries, newest first.
+    pub fn entries(&self, query: &str) -> Vec<Value> {
+        self.admin("GET", &format!("log?limit=500&{query}"), Value::Null).is(200).body["entries"]
+            .as_array()
+            .unwrap()
+            .clone()
+    }
+
+    /// Has it take in the clock as it stands.
+    pub fn sync(&self) {
+        self.get("/v1/log/checkpoint").is(200);
+    }
+
+    /// Exports the log to `NAME.jsonl`, has the auditor pass it, and gives its entries' texts.
+    #[track_caller]
+    pub fn audit(&self) -> Vec<String> {
+        let file = format!("{}.jsonl", self.name);
+        self.world.remove(&file);
+        self.unlock(&format!("audit export --out {file}")).ok();
+        self.world.run(&format!("audit verify {file} --identity {}", self.identity)).ok();
+        self.world
+            .read(&file)
+            .lines()
+            .filter_map(|line| {
+                Some(serde_json::from_str::<Value>(line).unwrap()["entry"].as_str()?.into())
+            })
+            .collect()
+    }
+
+    pub fn sql(&self, sql: &str) -> Vec<String> {
+        self.database.sql(&self.world, sql)
+    }
+}
+
+impl Answer {
+    #[track_caller]
+    pub fn is(self, status: u16) -> Self {
+        assert_eq!(self.status, status, "{}", self.text);
+        self
+    }
+
+    #[track_caller]
+    pub fn refused(self, status: u16, code: &str) -> Self {
+        assert_eq!((self.status, self.code()), (status, code), "{}", self.text);
+        assert!(
+            self.body["share"].is_null()
+                && self.body["detail"].is_string()
+                && self.headers["content-type"] == "application/problem+json"
+        );
+        self
+    }
+
+    pub fn code(&self) -> &str {
+        self.body["code"].as_str().unwrap_or("ok")
+    }
+
+    #[track_caller]
+    pub fn in_state(self, state: &str) -> Self {
+        assert_eq!(self.body["state"], state, "{}", self.text);
+        self
+    }
+
+    pub fn receipt(&self) -> Receipt {
+        serde_json::from_value(self.body["receipt"].clone()).unwrap()
+    }
+
+    /// The entry that the receipt proves.
+    pub fn entry(&self, custodian: &Custodian) -> Entry {
+        self.receipt().verify(&custodian.identity).unwrap().entry
+    }
+}

@@ -1,0 +1,105 @@
+//! An owner's wallet, a notary and some custodians, all through the command line.
+
+use super::{Custodian, Ran, World};
+
+pub struct Family {
+    pub world: World,
+    pub custodians: Vec<Custodian>,
+}
+
+impl std::ops::Deref for Family {
+    type Target = World;
+
+    fn deref(&self) -> &World {
+        &self.world
+    }
+}
+
+impl Family {
+    /// The custodians are `a`, `b`, `c` and so on.
+    pub fn new(custodians: usize) -> Self {
+        Self::with_wallet(World::new(), custodians, "")
+    }
+
+    pub fn with_wallet(world: World, custodians: usize, flags: &str) -> Self {
+        let custodians =
+            ('a'..).take(custodians).map(|name| world.custodian(&name.to_string())).collect();
+        world
+            .run(&format!(
+                "wallet new --wallet wallet --credential-out owner.words --profile mobile {flags}"
+            ))
+            .ok();
+        let family = Self { world, custodians };
+        family.signer("notary");
+        family
+    }
+
+    pub fn signer(&self, name: &str) {
+        self.write(&format!("{name}.pub"), self.run(&format!("key new {name}.pem")).ok().out);
+    }
+
+    /// Writes `NAME.toml`. `fields` go before the defaults that they leave out, and each factor is
+    /// a threshold with its holders' names.
+    pub fn plan(&self, name: &str, fields: &str, factors: &[(usize, &str)]) {
+        let context =
+            format!("context = {{ algorithm = \"ed25519\", domain = \"{name}\", index = 0 }}");
+        let mut defaults = vec![context.as_str(), "profile = \"mobile\""];
+        defaults.extend(
+            ["statement = \"The owner has died.\"", "wait = \"0s\""]
+                .iter()
+                .filter(|_| !factors.is_empty()),
+        );
+        defaults.retain(|default| {
+            !fields.lines().any(|line| line.split(' ').next() == default.split(' ').next())
+        });
+        let mut plan = format!("name = \"{name}\"\n{fields}\n{}\n", defaults.join("\n"));
+        for (threshold, holders) in factors {
+            let holders: Vec<_> = holders
+                .chars()
+                .map(|name| {
+                    format!("{{ card = \"{name}/card.json\", token_file = \"{name}.token\" }}")
+                })
+                .collect();
+            plan += &format!(
+                "[[factors]]\nthreshold = {threshold}\nholders = [{}]\n",
+                holders.join(", ")
+            );
+        }
+        self.write(&format!("{name}.toml"), plan);
+    }
+
+    pub fn try_add(&self, name: &str) -> Ran {
+        self.run(&format!("path add {name}.toml --wallet wallet --credential-file owner.words --credential-out {name}.words --json"))
+    }
+
+    /// Gives the public key.
+    #[track_caller]
+    pub fn add(&self, name: &str, fields: &str, factors: &[(usize, &str)]) -> String {
+        self.plan(name, fields, factors);
+        self.try_add(name).ok().json()["public_key"].as_str().unwrap_or_default().into()
+    }
+
+    #[track_caller]
+    pub fn attest(&self, name: &str, signer: &str, file: &str) {
+        self.run(&format!(
+            "attest wallet/paths/{name}/path.json --key {signer}.pem --yes --out {file}"
+        ))
+        .ok();
+    }
+
+    /// A command of the recipient's, such as `activate`.
+    pub fn open(&self, command: &str, name: &str, flags: &str) -> Ran {
+        self.run(&format!(
+            "{command} wallet/paths/{name}/kit.json --credential-file {name}.words --json {flags}"
+        ))
+    }
+
+    pub fn activate(&self, name: &str, flags: &str) -> Ran {
+        self.open("activate", name, flags)
+    }
+
+    /// A command of the owner's, such as `veto`.
+    pub fn owner(&self, command: &str, name: &str) -> Ran {
+        self.run(&format!("{command} wallet/paths/{name}/path.json --key wallet/owner.pem --yes"))
+    }
+}

@@ -1,0 +1,168 @@
+//! A small HTTP or HTTPS server on loopback, to stand in for a source, a relay, a receiver of
+//! webhooks or a custodian that misbehaves.
+
+use std::collections::HashMap;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpListener;
+use std::sync::{Arc, Mutex};
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+
+use super::World;
+
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub method: String,
+    pub path: String,
+    pub headers: HashMap<String, String>,
+    pub body: String,
+}
+
+pub struct Server {
+    pub url: String,
+    seen: Arc<Mutex<Vec<Request>>>,
+}
+
+/// `None` is no answer, ever.
+type Reply = Option<(u16, String)>;
+
+impl Server {
+    pub fn http(answer: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> Self {
+        Self::start(None, Arc::new(answer))
+    }
+
+    /// With a certificate from the authority in `ca.pem`.
+    pub fn https(
+        world: &World,
+        answer: impl Fn(&Request) -> Reply + Send + Sync + 'static,
+    ) -> Self {
+        world.certify();
+        Self::https_with(world, "server.pem", "server.key", answer)
+    }
+
+    pub fn https_with(
+        world: &World,
+        certificate: &str,
+        key: &str,
+        answer: impl Fn(&Request) -> Reply + Send + Sync + 'static,
+    ) -> Self {
+        let (chain, key) = (
+            vec![CertificateDer::from_pem_file(world.path(certificate)).unwrap()],
+            PrivateKeyDer::from_pem_file(world.path(key)).unwrap(),
+        );
+        let tls = rustls::ServerConfig::builder_with_provider(ctdap::client::tls::provider())
+            .with_safe_default_protocol_versions()
+            .unwrap();
+        Self::start(
+            Some(Arc::new(tls.with_no_client_auth().with_single_cert(chain, key).unwrap())),
+            Arc::new(answer),
+        )
+    }
+
+    pub fn requests(&self) -> Vec<Request> {
+        self.seen.lock().unwrap().clone()
+    }
+
+    fn start(
+        tls: Option<Arc<rustls::ServerConfig>>,
+        answer: Arc<dyn Fn(&Request) -> Reply + Send + Sync>,
+    ) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!(
+            "http{}://{}",
+            if tls.is_some() { "s" } else { "" },
+            listener.local_addr().unwrap()
+        );
+        let server = Self { url, seen: Arc::default() };
+        let seen = server.seen.clone();
+        std::thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                let (tls, seen, answer) = (tls.clone(), seen.clone(), answer.clone());
+                std::thread::spawn(move || match tls {
+                    Some(tls) => serve(
+                        rustls::StreamOwned::new(
+                            rustls::ServerConnection::new(tls).unwrap(),
+                            stream,
+                        ),
+                        &seen,
+                        &*answer,
+                    ),
+                    None => serve(stream, &seen, &*answer),
+                });
+            }
+        });
+        server
+    }
+}
+
+fn serve(
+    stream: impl Read + Write,
+    seen: &Mutex<Vec<Request>>,
+    answer: &dyn Fn(&Request) -> Reply,
+) -> Option<()> {
+    let mut stream = BufReader::new(stream);
+    loop {
+        let head: Vec<_> = stream
+            .by_ref()
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty())
+            .collect();
+        let mut words = head.first()?.split(' ').map(String::from);
+        let headers: HashMap<_, _> = head
+            .iter()
+            .filter_map(|line| line.split_once(": "))
+            .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+            .collect();
+        let mut body =
+            vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+        stream.read_exact(&mut body).ok()?;
+        let request = Request {
+            method: words.next()?,
+            path: words.next()?,
+            headers,
+            body: String::from_utf8(body).ok()?,
+        };
+        seen.lock().unwrap().push(request.clone());
+        if let Some((status, body)) = answer(&request) {
+            write!(
+                stream.get_mut(),
+                "HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}",
+                body.len()
+            )
+            .and_then(|()| stream.get_mut().flush())
+            .ok()?;
+        }
+    }
+}
+
+impl World {
+    /// Makes `ca.pem`, and from it `server.pem` and `server.key` for this machine, unless they exist.
+    pub fn certify(&self) {
+        if !self.exists("ca.pem") {
+            let key = rcgen::KeyPair::generate().unwrap();
+            self.write("server.key", key.serialize_pem());
+            self.certify_key("server.key", "server.pem");
+        }
+    }
+
+    /// Issues a certificate for a key, from a new authority that replaces `ca.pem`.
+    pub fn certify_key(&self, key: &str, certificate: &str) {
+        let mut authority = rcgen::CertificateParams::default();
+        authority.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+        authority.distinguished_name.push(rcgen::DnType::CommonName, "test authority");
+        let authority =
+            rcgen::CertifiedIssuer::self_signed(authority, rcgen::KeyPair::generate().unwrap())
+                .unwrap();
+        let leaf = rcgen::CertificateParams::new(["localhost".to_owned(), "127.0.0.1".to_owned()])
+            .unwrap();
+        self.write(
+            certificate,
+            leaf.signed_by(&rcgen::KeyPair::from_pem(&self.read(key)).unwrap(), &authority)
+                .unwrap()
+                .pem(),
+        );
+        self.write("ca.pem", authority.pem());
+    }
+}
