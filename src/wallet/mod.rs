@@ -22,7 +22,8 @@ mod enrol;
 mod export;
 mod fan;
 mod folder;
-mod hd;
+#[doc(hidden)]
+pub mod hd;
 mod instruct;
 mod key_file;
 mod owner;

@@ -272,6 +272,10 @@ pub fn loopback() -> String {
     }
 }
 
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
 /// Numbers that are the same in every run.
 pub struct Dice(pub rand_chacha::ChaCha8Rng);
 

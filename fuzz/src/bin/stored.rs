@@ -16,6 +16,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(Some(master)) = Master::parse(bytes) {
         assert_eq!(Master::parse(master.to_text().as_bytes()).unwrap(), Some(master));
     }
-    let _ = (bytes.first_chunk().map(|cell| Cell(*cell).content()), Cell::best(0, &[bytes.into()], 0, None));
+    let _ = (
+        bytes.first_chunk().map(|cell| Cell(*cell).content()),
+        Cell::best(0, &[bytes.into()], 0, None),
+    );
     let _ = String::from_utf8_lossy(bytes).parse::<OperatorShare>();
 });

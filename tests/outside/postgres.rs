@@ -1,0 +1,239 @@
+//! What only PostgreSQL has. Each test has a server of its own, to restart and to promote.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use ctdap::protocol::Action;
+
+use crate::support::{
+    Database, EveryState, Load, Server, World, eventually, free_port, postgres, source,
+};
+
+struct Cluster {
+    world: World,
+    folder: &'static str,
+    port: u16,
+}
+
+impl Cluster {
+    fn new(world: &World) -> Self {
+        world.shell("chmod 755 .; mkdir -m 777 clusters").ok();
+        let cluster = Self { world: world.clone(), folder: "clusters/primary", port: free_port() };
+        cluster.tool("initdb -D clusters/primary -U postgres -A trust -E UTF8 --no-sync");
+        cluster.control("start");
+        cluster
+    }
+
+    fn tool(&self, line: &str) {
+        self.world.shell(&format!("{} {line}", source("scripts/as-postgres"))).ok();
+    }
+
+    fn control(&self, verb: &str) {
+        self.tool(&format!(
+            "pg_ctl -D {0} -l {0}.log -w -o '-p {1} -k /tmp -c listen_addresses=127.0.0.1' {verb}",
+            self.folder, self.port
+        ));
+    }
+
+    fn url(&self) -> String {
+        format!("postgres://postgres@127.0.0.1:{}", self.port)
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        self.world.shell(&format!(
+            "{} pg_ctl -D {} -m immediate stop",
+            source("scripts/as-postgres"),
+            self.folder
+        ));
+    }
+}
+
+#[test]
+fn several_daemons_serve_as_one_custodian() {
+    let (world, receiver) = (World::new(), Server::http(|_| Some((200, String::new()))));
+    let cluster = Cluster::new(&world);
+    world.write("secret", format!("whsec_{}", BASE64_STANDARD.encode([5; 32])));
+    let flags = format!(
+        "--url https://127.0.0.1:1 --refusals-per-minute 1000000 --webhook-url {} --webhook-secret-file secret",
+        receiver.url
+    );
+    let first = world.custodian_on("a", Database::on_server(&cluster.url()), &flags);
+    let mut daemons = [first.twin(), first.twin(), first];
+
+    let path = daemons[0].enrolled(|condition| condition.wait = 100);
+    let attestation = [path.attest(0)];
+    let bodies = [(); 24].map(|()| path.claim_body(&daemons[0], &attestation));
+    let statuses: Vec<_> = std::thread::scope(|scope| {
+        let racers: Vec<_> = bodies
+            .iter()
+            .zip(daemons.iter().cycle())
+            .map(|(body, at)| scope.spawn(|| path.release(at, body).status))
+            .collect();
+        racers.into_iter().map(|racer| racer.join().unwrap()).collect()
+    });
+    assert_eq!(
+        [202, 409].map(|status| statuses.iter().filter(|got| **got == status).count()),
+        [1, 23]
+    );
+    world.advance(40);
+    assert_eq!(
+        daemons.each_ref().map(|at| path.status(at).body["ready_in"].as_u64()),
+        [Some(60); 3]
+    );
+
+    let mut load = Load::default();
+    std::thread::scope(|scope| {
+        (0..).zip(&daemons).for_each(|(seed, at)| {
+            drop(scope.spawn({
+                let load = &load;
+                move || assert!(load.work(at, seed, 15))
+            }))
+        })
+    });
+    eventually("the outbox is empty", || daemons[0].health()["ledger"]["outbox"] == 0);
+    let told = daemons[1].audit().iter().filter(|entry| !entry.contains("\"refused\"")).count();
+    assert_eq!(receiver.requests().len(), told, "each notice is sent once");
+
+    let [victim, survivor, _] = &mut daemons;
+    for kill in 0..10 {
+        std::thread::scope(|scope| {
+            let steady = scope.spawn(|| load.work(survivor, kill, 10));
+            scope.spawn(|| load.work(victim, kill, 1000));
+            std::thread::sleep(std::time::Duration::from_millis(30 + 7 * kill));
+            victim.process.as_ref().unwrap().signal(rustix::process::Signal::KILL);
+            assert!(steady.join().unwrap(), "the other daemon was interrupted");
+        });
+        victim.kill();
+        load.check_recent(survivor);
+        victim.start();
+    }
+    load.check_all(victim);
+}
+
+#[test]
+fn a_daemon_rides_out_a_restart_of_the_database() {
+    let world = World::new();
+    let cluster = Cluster::new(&world);
+    let custodian = world.custodian_on("a", Database::on_server(&cluster.url()), "");
+    let (paths, path) =
+        (EveryState::new(&custodian), custodian.enrolled(|condition| condition.wait = 100));
+    path.claim_attested(&custodian).is(202);
+    cluster.control("stop -m immediate");
+    path.send(&custodian, Action::Veto, "owner").refused(503, "unavailable");
+    eventually("it is not ready", || custodian.get("/readyz").status == 503);
+    custodian.get("/healthz").is(200);
+    world.advance(100);
+    cluster.control("start");
+    eventually("it recovers", || custodian.get("/readyz").status == 200);
+    assert_eq!(path.claim(&custodian, &[]).is(202).body["ready_in"], 100);
+    paths.check(&custodian);
+}
+
+#[test]
+fn a_standby_that_is_promoted_while_behind_is_caught_before_anything_is_released_or_signed() {
+    let world = World::new();
+    let primary = Cluster::new(&world);
+    let mut custodian = world.custodian_on("a", Database::on_server(&primary.url()), "");
+    let [vetoed, revoked] = [(); 2].map(|()| custodian.enrolled(|_| ()));
+    let attestation = [vetoed.attest(0)];
+    primary.tool(&format!(
+        "pg_basebackup -d {}/postgres -D clusters/standby -R -c fast --no-sync",
+        primary.url()
+    ));
+    let mut standby =
+        Cluster { world: world.clone(), folder: "clusters/standby", port: free_port() };
+    standby.control("start");
+    eventually("it streams", || {
+        postgres(&format!("{}/postgres", primary.url()), "SELECT state FROM pg_stat_replication")
+            == ["streaming"]
+    });
+    standby.control("stop");
+
+    vetoed.send(&custodian, Action::Veto, "owner").is(200);
+    revoked.send(&custodian, Action::Revoke, "owner").is(200);
+    primary.control("stop -m immediate");
+    standby.port = primary.port;
+    standby.control("start");
+    standby.control("promote");
+    eventually("the daemon sees it", || custodian.get("/readyz").text.contains("rolled back"));
+    for answer in [
+        vetoed.claim(&custodian, &attestation),
+        revoked.claim_attested(&custodian),
+        custodian.get("/v1/log/checkpoint"),
+    ] {
+        answer.refused(503, "unavailable");
+    }
+    custodian.stop();
+    custodian.refuses_to_start("ctdap restore");
+    custodian.unlock("restore").ok();
+    custodian.start();
+    world.advance(301);
+    vetoed.claim(&custodian, &attestation).refused(409, "voided");
+    revoked.claim_attested(&custodian).refused(410, "revoked");
+    custodian.audit();
+}
+
+#[test]
+fn connections_to_the_database_can_demand_verified_tls() {
+    let world = World::new();
+    let cluster = Cluster::new(&world);
+    let mut custodian = world.custodian_on("a", Database::on_server(&cluster.url()), "");
+    custodian.stop();
+    world.certify();
+    cluster.tool("install -m 600 server.key clusters/primary/server.key");
+    cluster.tool("install server.pem clusters/primary/server.crt");
+    custodian.sql("ALTER SYSTEM SET ssl = on");
+    custodian.sql("ALTER ROLE postgres PASSWORD 'a p@ss'");
+    world.write("clusters/primary/pg_hba.conf", "hostssl all all 127.0.0.0/8 scram-sha-256\n");
+    cluster.control("restart");
+
+    world.write("password", "a p@ss\n");
+    let url = custodian.database.url().unwrap();
+    let flags = |authority: &str| {
+        format!(
+            "--database {url}?sslmode=verify-full&sslrootcert={authority} --database-password-file password"
+        )
+    };
+    custodian.flags = flags("a/tls/cert.pem");
+    custodian.refuses_to_start("certificate");
+    custodian.flags = flags("ca.pem");
+    custodian.start();
+    custodian.enrolled(|_| ()).claim_attested(&custodian).is(200);
+    assert!(!custodian.log().contains("p@ss"));
+}
+
+#[test]
+fn a_custodian_moves_from_sqlite_with_the_same_identity_and_an_unbroken_log() {
+    let world = World::new();
+    let cluster = Cluster::new(&world);
+    let (mut custodian, other) = (
+        world.sqlite_custodian("a"),
+        world.custodian_on("b", Database::on_server(&cluster.url()), ""),
+    );
+    let (paths, path) = (EveryState::new(&custodian), custodian.enrolled(|_| ()));
+    let spent = path.claim_body(&custodian, &[path.attest(0)]);
+    world.write("receipt.json", path.release(&custodian, &spent).is(200).text);
+    let database = Database::on_server(&cluster.url());
+    let line = format!("move --to {}", database.url().unwrap());
+    custodian.unlock(&line).fails("in use");
+    custodian.stop();
+    custodian
+        .unlock(&format!("move --to {}", other.database.url().unwrap()))
+        .fails("already holds a custodian");
+    custodian.unlock(&line).ok();
+
+    custodian.refuses_to_start("is in PostgreSQL");
+    custodian.database = database;
+    custodian.start();
+    path.release(&custodian, &spent).refused(409, "replayed");
+    custodian.enrolled(|_| ());
+    paths.check(&custodian);
+    let report = world
+        .run("audit verify a.jsonl --identity a/card.json --witness receipt.json --json")
+        .ok()
+        .json();
+    assert_eq!(
+        (report["checkpoints"].as_array().unwrap().len(), report["events"]["moved"].as_u64()),
+        (1, Some(1))
+    );
+}
