@@ -6,6 +6,7 @@ ARG RUNTIME_IMAGE=scratch
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock build.rs README.md ./
+COPY .cargo .cargo
 COPY migrations migrations
 COPY templates templates
 COPY src src

@@ -26,6 +26,7 @@ pub struct PathRecord {
     /// Bit n is guardian n, and bit 32 the e-mail link.
     pub vetoes_used: u64,
     condition_hash: Option<ConditionHash>,
+    erasure_scheduled: bool,
     claim_opened_ms: Option<u64>,
     alive_ms: u64,
     vetoed_at: Option<u64>,
@@ -84,6 +85,10 @@ impl Rules {
                 self.restore(entry.time);
                 return Ok(());
             }
+            (Some(Event::ClockConfirmed), None) if entry.transcripts.is_empty() => {
+                self.confirm_clock(entry.time);
+                return Ok(());
+            }
             (Some(Event::Refused), _) => return Ok(()),
             (Some(event), Some(path_id)) => (event, path_id),
             (None, Some(_)) => {
@@ -115,7 +120,7 @@ impl Rules {
                     again || (event == Event::Enrolled && path.condition_hash.is_none()),
                     "enrols a path twice"
                 );
-                path.condition_hash = Some(condition.hash());
+                path.condition_hash.get_or_insert(condition.hash());
                 (path.alive_ms, path.claim_opened_ms) = (served_ms, None);
             }
             demand!(
@@ -143,7 +148,14 @@ impl Rules {
         self.spent.clear();
         for path in self.paths.values_mut() {
             (path.claim_opened_ms, path.alive_ms) = (None, self.served_ms);
+            path.erasure_scheduled = false;
         }
+    }
+
+    /// Whatever the clock said before, no veto or suspension so far came later than `time`.
+    fn confirm_clock(&mut self, time: u64) {
+        let vetoes = self.paths.values_mut().filter_map(|path| path.vetoed_at.as_mut());
+        vetoes.chain(self.suspended_at.values_mut()).for_each(|at| *at = time.min(*at));
     }
 
     /// Signature, role, date and first use, of each transcript.
@@ -268,6 +280,7 @@ impl Rules {
                 let supervisor = signer_bit(&condition.supervisors);
                 path.suspensions |= supervisor;
                 path.claim_opened_ms = None;
+                path.erasure_scheduled |= event == Event::RevocationScheduled;
                 self.suspended_at.insert((path_id, supervisor), entry.time);
             }
             Event::Resumed => {
@@ -277,12 +290,18 @@ impl Rules {
                     signed.zip(since).is_some_and(|(resume, since)| resume.body.timestamp < *since);
                 demand!(!void, "lifts a suspension with a `resume` that is older than it");
                 path.suspensions &= !supervisor;
+                path.erasure_scheduled &= supervisor != OUTSIDER;
             }
             Event::Revoked => {
                 let cause = entry.cause.ok_or_else(|| Error::untrusted("gives no cause"))?;
                 demand!(cause != Cause::Expiry || expired, "erases a share before it expired");
+                let by_owner = signed.is_some_and(|revoke| revoke.signer == condition.owner);
                 demand!(
-                    cause != Cause::Operator || path.suspensions & OUTSIDER != 0,
+                    by_owner == (cause == Cause::Owner),
+                    "names a cause that its signer is not"
+                );
+                demand!(
+                    cause != Cause::Operator || path.erasure_scheduled,
                     "is an operator's erasure that was not scheduled"
                 );
                 path.revoked = Some(cause);

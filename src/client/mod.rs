@@ -105,8 +105,12 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// Only a contradiction voids a receipt. A proof that could not be fetched is asked for next time.
     fn trusted(self) -> Result<Self, Failure> {
-        self.log_problem.clone().map_or(Ok(self), Err)
+        match self.log_problem {
+            Some(failure @ Failure::Untrusted(_)) => Err(failure),
+            _ => Ok(self),
+        }
     }
 }
 
@@ -174,14 +178,18 @@ impl Custodian {
         answer.trusted()
     }
 
+    /// The state, on the custodian's word.
+    pub fn state(&mut self, transcript: &Transcript) -> Result<Answer, Failure> {
+        self.post("status", &TranscriptRequest { transcript: transcript.clone() }, transcript, &[])
+    }
+
     /// The state, with proof that the custodian still has the share behind `commitment`.
     pub fn status(
         &mut self,
         transcript: &Transcript,
         commitment: &PublicKey,
     ) -> Result<Answer, Failure> {
-        let request = TranscriptRequest { transcript: transcript.clone() };
-        let answer = self.post("status", &request, transcript, &[])?;
+        let answer = self.state(transcript)?;
         let Answer { reply, entry, .. } = &answer;
         if reply.state == State::Revoked {
             ensure(

@@ -177,7 +177,9 @@ async fn examine_ledger(
     // The marks are read first: a daemon writes them after its commit.
     let marks = keyring
         .as_ref()
-        .map(|(keys, slots)| slots.read(0, 2 * SEATS).map(|copies| cell::marks(&copies, keys)))
+        .map(|(keys, slots)| {
+            slots.read(0, 2 * SEATS).map(|copies| cell::marks(&copies, Some(keys)))
+        })
         .transpose()?;
     db.begin_snapshot().await?;
     let head = match &keyring {

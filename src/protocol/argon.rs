@@ -97,7 +97,10 @@ pub fn fast(password: &[u8], salt: &[u8; 16], costs: Costs) -> Option<SealingKey
 
     let memory = Memory::kib(costs.memory_kib.into());
     let params = Params::builder().memory(memory).passes(costs.passes).lanes(costs.lanes);
-    let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params.build().ok()?);
+    // Its threads spin while they wait for each other, so more than there are cores only slows it.
+    let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(16) as u32);
+    let params = params.threads(cores.min(costs.lanes)).build().ok()?;
+    let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
     let mut key = Zeroizing::new([0; 32]);
     let hash = std::panic::AssertUnwindSafe(|| argon2.hash_into(password, salt, key.as_mut()));
     std::panic::catch_unwind(hash).ok()?.ok()?;

@@ -14,7 +14,7 @@ macro_rules! as_json_text {
     ($type:ty $(, const $n:ident)?) => {
         impl$(<const $n: usize>)? serde::Serialize for $type {
             fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-                to.serialize_str(&self.to_string())
+                to.collect_str(self)
             }
         }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::json::{self, Fields, Json, NUMBER_LIMIT};
@@ -42,6 +42,50 @@ pub struct Condition {
 impl Condition {
     pub fn hash(&self) -> ConditionHash {
         ConditionHash(sha256(&[json::canonical(self).as_bytes()]))
+    }
+
+    /// Reads a text that is authenticated, and was checked before it was stored. Checking each
+    /// key against the curve again would cost more than all the rest of reading a path.
+    pub fn checked_before(text: &str) -> Option<Self> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Stored<'a> {
+            statement: String,
+            owner: &'a str,
+            recipient: &'a str,
+            verifiers: Vec<&'a str>,
+            guardians: Vec<&'a str>,
+            supervisors: Vec<&'a str>,
+            threshold: u64,
+            wait: u64,
+            collect: u64,
+            max_age: u64,
+            silence: Option<u64>,
+            not_before: Option<u64>,
+            beacon_round: Option<u64>,
+            expires: Option<u64>,
+        }
+        let stored: Stored<'_> = serde_json::from_str(text).ok()?;
+        let keys = |texts: Vec<&str>| {
+            texts.into_iter().map(PublicKey::checked_before).collect::<Option<_>>()
+        };
+        Some(Self {
+            statement: stored.statement,
+            owner: PublicKey::checked_before(stored.owner)?,
+            recipient: PublicKey::checked_before(stored.recipient)?,
+            verifiers: keys(stored.verifiers)?,
+            guardians: keys(stored.guardians)?,
+            supervisors: keys(stored.supervisors)?,
+            threshold: stored.threshold,
+            wait: stored.wait,
+            collect: stored.collect,
+            max_age: stored.max_age,
+            silence: stored.silence,
+            not_before: stored.not_before,
+            beacon_round: stored.beacon_round,
+            expires: stored.expires,
+            unknown: Map::new(),
+        })
     }
 
     /// Whether `signer` has a role that may sign `action`.

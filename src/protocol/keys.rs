@@ -2,16 +2,22 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
-use ed25519_dalek::{Signer, VerifyingKey};
+use curve25519_dalek::constants::EIGHT_TORSION;
+use ed25519_dalek::{Signer, Verifier, VerifyingKey};
 use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
 use super::bytes::as_json_text;
+use super::json::Json;
 use super::primitives::{hkdf, tag};
 use super::secret::{Credential, Root, Share};
 use super::{Hash, Hex, PathId, Signature};
 use crate::{Error, Result};
+
+static SMALL_ORDER: LazyLock<[[u8; 32]; 8]> =
+    LazyLock::new(|| EIGHT_TORSION.map(|point| point.compress().0));
 
 /// An Ed25519 public key that is not of small order. Its text is `ed25519:` and 64 hex digits.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -35,11 +41,42 @@ impl PublicKey {
     #[doc(hidden)]
     #[must_use]
     pub fn verifies(&self, message: &[u8], signature: &Signature) -> bool {
-        let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
-        VerifyingKey::from_bytes(&self.0)
-            .and_then(|key| key.verify_strict(message, &signature))
-            .is_ok()
+        // The same as `verify_strict`, without decompressing R: `verify` demands a canonical S and
+        // R and uses no cofactor, and this type rules out a key of small order.
+        let (weak, signature) = (
+            SMALL_ORDER.iter().any(|point| *point == signature.0[..32]),
+            ed25519_dalek::Signature::from_bytes(&signature.0),
+        );
+        !weak
+            && VerifyingKey::from_bytes(&self.0)
+                .and_then(|key| key.verify(message, &signature))
+                .is_ok()
     }
+
+    /// A key that was checked before it was stored, from bytes that are authenticated.
+    pub(crate) fn checked_before(text: &str) -> Option<Self> {
+        Some(Self(text.strip_prefix("ed25519:")?.parse::<Hash>().ok()?.0))
+    }
+}
+
+/// A key in a transcript. It counts only if it equals one that was checked against the curve, so
+/// that costly check is not made again.
+pub(super) struct NamedKey(pub PublicKey);
+
+impl Json for NamedKey {
+    fn from_json(value: serde_json::Value) -> Result<Self> {
+        let text = String::from_json(value)?;
+        match PublicKey::checked_before(&text) {
+            Some(key) if !may_be_weak(&key.0) => Ok(Self(key)),
+            _ => text.parse().map(Self),
+        }
+    }
+}
+
+/// Whether its y is that of a point of small order, or is within 256 of p and so may not be reduced.
+fn may_be_weak(key: &[u8; 32]) -> bool {
+    let same_y = |weak: &[u8; 32]| weak[..31] == key[..31] && weak[31] & 0x7f == key[31] & 0x7f;
+    key[1..31] == [0xff; 30] || SMALL_ORDER.iter().any(same_y)
 }
 
 impl FromStr for PublicKey {

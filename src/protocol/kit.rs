@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::argon::Profile;
 use super::artifact::{Artifact, Binding, Holds};
 use super::card::{Pin, check_url};
 use super::json::{self, Fields, Json};
@@ -159,6 +160,11 @@ pub struct Kit {
 impl Kit {
     pub fn path_id(&self) -> PathId {
         self.artifact.path_id(&self.binding.context)
+    }
+
+    /// The profile that has its Argon2 costs.
+    pub fn profile(&self) -> Option<Profile> {
+        Profile::ALL.iter().copied().find(|profile| self.binding.costs == (*profile).into())
     }
 
     pub fn document(&self) -> Value {

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::bytes::named_enum;
 use super::json::{Fields, Json, deserialize_strictly};
+use super::keys::NamedKey;
 use super::primitives::tag;
 use super::refusal::{Code, Refusal};
 use super::{
@@ -186,11 +187,12 @@ impl Json for Transcript {
             condition_hash: fields.required("condition_hash")?,
             timestamp: fields.required("timestamp")?,
             nonce: fields.required("nonce")?,
-            custodian: fields.optional("custodian")?,
+            custodian: fields.optional("custodian")?.map(|NamedKey(key)| key),
             attachment: fields.optional("attachment")?,
         };
         body.check_form()?;
-        let (signer, signature) = (fields.required("signer")?, fields.required("signature")?);
+        let (NamedKey(signer), signature) =
+            (fields.required("signer")?, fields.required("signature")?);
         fields.finish(Self { body, signer, signature })
     }
 }

@@ -45,7 +45,7 @@ impl ReplyKey {
     }
 }
 
-/// `None` only for a key of small order.
+/// `None` only for a key of small order. The daemon's own is faster, and takes no generator.
 pub fn encrypt(
     share: &Share,
     path_id: &PathId,
@@ -62,7 +62,7 @@ pub fn encrypt(
     })
 }
 
-fn info(path_id: &PathId) -> Vec<u8> {
+pub fn info(path_id: &PathId) -> Vec<u8> {
     [&tag("share")[..], &path_id.0].concat()
 }
 

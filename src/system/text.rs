@@ -73,6 +73,7 @@ pub fn causes(error: &dyn std::error::Error) -> String {
 /// by mistake.
 #[cfg(any(feature = "cli", feature = "wallet"))]
 pub fn toml<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
+    let text = &*with_line_feeds(text);
     toml::from_str(text).map_err(|error| {
         let line = error.span().map_or(1, |span| line_of(text, span.start));
         let typographic = text
@@ -86,6 +87,11 @@ pub fn toml<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
         };
         Error::input(format!("line {line}: {}{hint}", printable(error.message().trim_end())))
     })
+}
+
+/// The same text, whichever of CRLF, CR and LF ended its lines.
+pub fn with_line_feeds(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Says on which line of `text`, the one that holds byte `offset`, the error is.

@@ -1,23 +1,21 @@
 //! The paper's Activate: claim the shares, rebuild the factors, and open the artifact.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use super::asker::{Asker, Got, Said};
 use super::fan::{Fan, GRACE, Heard, label};
+use super::warm::Warming;
 use super::{Network, Secret};
-use crate::client::{Custodian, Failure, web};
+use crate::client::{Custodian, web};
 use crate::error::require;
 use crate::protocol::artifact::Password;
 use crate::protocol::beacon::{self, Beacon};
-use crate::protocol::kit::{Holder, Kit, PathInfo};
-use crate::protocol::message::ReleaseRequest;
+use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::refusal::Code;
-use crate::protocol::secret::{Credential, Factor, Passphrase, Share};
-use crate::protocol::transcript::Draft;
-use crate::protocol::transport::ReplyKey;
+use crate::protocol::secret::{Credential, Factor, Passphrase};
 use crate::protocol::{Action, SigningKey, Transcript, shamir};
-use crate::system::{clock, human, rng};
+use crate::system::human;
 use crate::{Error, ErrorKind, Result};
 
 /// What a recipient brings.
@@ -67,14 +65,6 @@ pub enum Progress {
     Warning(String),
 }
 
-enum Got {
-    Share(Share),
-    Wait(u64),
-}
-
-/// With any doubt about the holder's log.
-type Said = (Got, Option<Failure>);
-
 impl Kit {
     /// Claims the path's shares, and opens the kit if enough are released. It is safe to repeat.
     pub fn activate(
@@ -102,6 +92,7 @@ impl Kit {
         let attestations = usable(path, &claim.attestations, progress);
 
         progress(Progress::Step("asking the custodians"));
+        let warming = Warming::begin(self.binding.costs);
         let mut fan = Fan::out(path, network, |_, holder| {
             let asker = Asker {
                 path: path.clone(),
@@ -119,6 +110,7 @@ impl Kit {
             fan.until(|fan| ready_in(fan) == Some(0));
         }
 
+        drop(warming);
         let (began, ready_in) = (Instant::now(), ready_in(&fan));
         let outcome = ready_in.map(|ready_in| match ready_in {
             0 => factors(&fan).and_then(|factors| self.unseal(claim, &factors, progress)),
@@ -243,87 +235,6 @@ fn usable(
     good.reverse();
     good.sort_by_key(|attestation| std::cmp::Reverse(attestation.body.timestamp));
     good
-}
-
-struct Asker {
-    path: PathInfo,
-    holder: Holder,
-    recipient: SigningKey,
-    beacon: Option<Beacon>,
-}
-
-impl Asker {
-    fn ask(
-        &self,
-        custodian: &mut Custodian,
-        mut attestations: Vec<Transcript>,
-    ) -> Result<Said, Failure> {
-        let mut signers = BTreeSet::new();
-        attestations.retain(|one| {
-            one.body.custodian.is_none_or(|named| named == self.holder.identity)
-                && signers.insert(one.signer)
-        });
-        // Spent or voided ones are the oldest, and if all are spent they may have opened the claim.
-        let mut counts = vec![
-            attestations.len(),
-            attestations.len().min(self.path.condition.threshold as usize),
-            0,
-        ];
-        counts.dedup();
-        let mut objection = None;
-        for count in counts {
-            match self.claim(custodian, &attestations[..count]) {
-                Err(failure)
-                    if count > 0
-                        && matches!(
-                            failure.code(),
-                            Some(Code::Replayed | Code::Voided | Code::Stale)
-                        ) =>
-                {
-                    objection = Some(failure)
-                }
-                Err(failure) if failure.code() == Some(Code::BelowThreshold) => {
-                    return Err(objection.unwrap_or(failure));
-                }
-                said => return said,
-            }
-        }
-        unreachable!("the last try has no attestation to object to")
-    }
-
-    fn claim(
-        &self,
-        custodian: &mut Custodian,
-        attestations: &[Transcript],
-    ) -> Result<Said, Failure> {
-        let (path_id, reply_key) = (self.path.path_id, ReplyKey::random(&mut rng()));
-        let draft = Draft::new(
-            Action::Claim,
-            path_id,
-            self.path.condition.hash(),
-            clock::now(),
-            &mut rng(),
-        );
-        let claim = draft
-            .to(self.holder.identity)
-            .attaching(Some(reply_key.public()))
-            .sign(&self.recipient);
-        let answer = custodian.release(&ReleaseRequest {
-            claim,
-            attestations: attestations.into(),
-            beacon: self.beacon,
-        })?;
-        let got = match &answer.reply.share {
-            None => Got::Wait(answer.reply.ready_in.unwrap_or(0).min(self.path.condition.wait)),
-            Some(encrypted) => {
-                let share = reply_key.decrypt(&path_id, encrypted).filter(|share| {
-                    SigningKey::possession(&path_id, share).public() == self.holder.commitment
-                });
-                Got::Share(share.ok_or_else(|| Failure::Untrusted("it sent a wrong share".into()))?)
-            }
-        };
-        Ok((got, answer.log_problem))
-    }
 }
 
 fn checked_beacon(path: &PathInfo, hex: &str) -> Result<Beacon> {

@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
+use super::folder::PATH;
 use super::{HolderReport, Network, WalletFolder};
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::Cause;
-use crate::protocol::kit::PathInfo;
+use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::message::State;
 use crate::protocol::{Condition, SigningKey};
 use crate::system::human;
@@ -35,6 +36,7 @@ impl WalletFolder {
         network: &Network,
     ) -> PathHealth {
         let checked = self.path_kit(name).and_then(|kit| {
+            check_costs(&kit)?;
             kit.path
                 .map_or(Ok(PathHealth::default()), |path| self.check(&path, owner_keys, network))
         });
@@ -42,12 +44,26 @@ impl WalletFolder {
             problems: vec![error.to_string()],
             ..PathHealth::default()
         });
+        for file in self.leftovers(name).iter().filter(|file| !file.ends_with(PATH)) {
+            let old = PathInfo::read(file).and_then(|old| self.check(&old, owner_keys, network));
+            if !old.is_ok_and(|old| old.ended) {
+                health.problems.push(format!(
+                    "the path that it replaced may still open: `ctdap revoke` {} or, if its custodians are gone for good, delete that file",
+                    file.display()
+                ));
+            }
+        }
         if self.is_being_replaced(name) {
             health
                 .problems
                 .push("its replacement did not finish; run `ctdap path replace` again".into());
         }
         health
+    }
+
+    /// Fails if the owner's own kit is missing or damaged.
+    pub fn check_own_kit(&self) -> Result<()> {
+        check_costs(&self.kit()?)
     }
 
     fn check(
@@ -91,6 +107,13 @@ impl PathInfo {
         let found = keys.iter().find(|key| key.public() == self.owner());
         found.ok_or_else(|| Error::input("its owner key is not in the wallet folder; `ctdap wallet owner-key` writes the keys again"))
     }
+}
+
+/// No checksum or signature covers the costs, and with wrong ones a kit does not open.
+fn check_costs(kit: &Kit) -> Result<()> {
+    kit.profile().map(drop).ok_or_else(|| {
+        Error::input("the kit's `argon2` is none of the four profiles, so it may be damaged; compare it with another copy")
+    })
 }
 
 fn problem(holder: &HolderReport, condition: &Condition) -> Option<String> {

@@ -81,6 +81,10 @@ impl Wallet {
             !plan.wants_passphrase() || !recipient.passphrase.is_empty(),
             "the plan asks for a passphrase, and none was given"
         );
+        require!(
+            self.latest_owner_number()? == self.folder.owner_number,
+            "a path in this folder obeys a later owner key than owner.pem; run `ctdap wallet owner-key` first"
+        );
         let secret = self.secret.part(plan.holds, &plan.context)?;
         if plan.holds == Holds::Root && self.secret.holds() == Holds::Bip39 {
             progress(Progress::Warning(

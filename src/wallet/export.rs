@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::ControlKey;
 use super::chains::{Chain, Place};
-use super::control_key::Algorithm;
+use super::control_key::{Algorithm, Material};
 use super::hd::{self, Curve};
 use super::signing::{Single, at_level};
 use crate::error::require;
@@ -30,6 +30,10 @@ named_enum!(
         SolanaKey = "solana-key",
         /// PEM.
         Pkcs8 = "pkcs8",
+        /// The BIP-32 extended private key of a kit that holds one account.
+        Xprv = "xprv",
+        /// The bytes of [`ControlKey::expose`].
+        Hex = "hex",
     }
 );
 
@@ -40,7 +44,7 @@ impl Export {
             Self::Descriptor => Some(Chain::Bitcoin),
             Self::EthereumKey => Some(Chain::Ethereum),
             Self::SolanaKey => Some(Chain::Solana),
-            Self::Mnemonic | Self::Pkcs8 => None,
+            Self::Mnemonic | Self::Pkcs8 | Self::Xprv | Self::Hex => None,
         }
     }
 }
@@ -50,6 +54,21 @@ impl ControlKey {
     pub fn export(&self, form: Export, place: Option<Place>) -> Result<Zeroizing<String>> {
         let place = place.or(form.chain().map(Place::from));
         let join = |parts: &[&str]| Ok(Zeroizing::new(parts.concat()));
+        require!(
+            place.is_none() || !matches!(form, Export::Mnemonic | Export::Xprv | Export::Hex),
+            "`{form}` is everything that the kit holds, so it takes no chain, account or index"
+        );
+        if form == Export::Hex {
+            return join(&[&Zeroizing::new(hex::encode(self.expose())), "\n"]);
+        }
+        if form == Export::Xprv {
+            return match &self.0 {
+                Material::Account(node) if node.curve == Curve::Secp256k1 => {
+                    join(&[&node.xprv()?.to_string(Prefix::XPRV), "\n"])
+                }
+                _ => Err(Error::input("this key is not one BIP-32 account, so it has no xprv")),
+            };
+        }
         if form == Export::Mnemonic {
             let wallet = self.seeded().ok_or_else(|| {
                 Error::input("this key is not a whole wallet, so it has no mnemonic")

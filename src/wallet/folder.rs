@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::protocol::PublicKey;
 use crate::protocol::json::{self, Fields};
-use crate::protocol::kit::Kit;
+use crate::protocol::kit::{Kit, PathInfo};
 use crate::system::files::{self, Access};
 use crate::{Error, Result};
 
@@ -18,6 +18,8 @@ pub(super) const SHEET: &str = "sheet.html";
 pub(super) const UNFINISHED: &str = "unfinished.json";
 /// The folder of a replacement that is enrolled and has not yet taken over.
 pub(super) const NEXT: &str = "next";
+/// Begins the name of an old `path.json` whose revocation some holder has not confirmed.
+pub(super) const REPLACED: &str = "replaced-";
 const RECORD: &str = "wallet.json";
 
 /// An owner's folder: their own kit, their owner key, and a folder for each path.
@@ -108,6 +110,24 @@ impl WalletFolder {
     /// Whether a replacement of this path is enrolled and still has to take over.
     pub fn is_being_replaced(&self, name: &str) -> bool {
         self.path_folder(name).join(NEXT).join(KIT).exists()
+    }
+
+    /// The `path.json` of each other path that a replacement has left under this name, and that
+    /// may still open: an old one that is not revoked everywhere, or a new one that has not taken over.
+    pub fn leftovers(&self, name: &str) -> Vec<PathBuf> {
+        let folder = self.path_folder(name);
+        let entries = std::fs::read_dir(&folder).into_iter().flatten().flatten();
+        let replaced =
+            entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(REPLACED));
+        let mut files: Vec<_> = replaced.map(|entry| entry.path()).collect();
+        files.sort();
+        files.extend(Some(folder.join(NEXT).join(PATH)).filter(|file| file.exists()));
+        files
+    }
+
+    /// The paths whose kits can be read.
+    pub(super) fn paths(&self) -> Result<Vec<PathInfo>> {
+        Ok(self.path_names()?.iter().filter_map(|name| self.path_kit(name).ok()?.path).collect())
     }
 
     pub(super) fn key_file(&self, number: u32) -> PathBuf {

@@ -14,6 +14,7 @@
 #![warn(missing_docs)]
 
 mod activate;
+mod asker;
 mod chains;
 mod check;
 mod control_key;
@@ -33,6 +34,7 @@ mod replace;
 mod sealed;
 mod sheet;
 mod signing;
+mod warm;
 
 pub use self::activate::{Activation, Claim, Progress, fetch_beacon};
 pub use self::chains::{Chain, Place};

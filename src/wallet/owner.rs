@@ -118,8 +118,11 @@ impl Wallet {
         write_kit(&self.folder.root, "owner", &own_kit(&self.secret, new)?)
     }
 
-    /// Writes `owner.pem` again, and the earlier owner keys beside it.
-    pub fn write_owner_keys(&self, passphrase: Option<&str>) -> Result<()> {
+    /// Writes `owner.pem` again, and the earlier owner keys beside it. If one of the folder's
+    /// paths obeys a later key than the folder knew of, that becomes the current one.
+    pub fn write_owner_keys(&mut self, passphrase: Option<&str>) -> Result<()> {
+        self.folder.owner_number = self.latest_owner_number()?;
+        self.folder.owner = self.owner_key()?.public();
         let root = self.secret.root()?;
         (0..=self.folder.owner_number).try_for_each(|n| {
             files::replace(
@@ -127,20 +130,28 @@ impl Wallet {
                 SigningKey::owner(&root, n).to_pem(passphrase)?,
                 Access::Secret,
             )
-        })
+        })?;
+        self.folder.save()
     }
 
     /// Moves on to the next owner key. Paths obey the key that they were made with until they
     /// are replaced, so the old one is kept beside the new.
     pub fn replace_owner_key(&mut self, passphrase: Option<&str>) -> Result<()> {
+        let next = self.latest_owner_number()? + 1;
         require!(
-            self.folder.owner_number + 1 < OWNER_KEYS,
+            next < OWNER_KEYS,
             "this wallet has had {OWNER_KEYS} owner keys, which is the most"
         );
-        self.folder.owner_number += 1;
-        self.folder.owner = self.owner_key()?.public();
-        self.write_owner_keys(passphrase)?;
-        self.folder.save()
+        self.folder.owner_number = next;
+        self.write_owner_keys(passphrase)
+    }
+
+    /// A folder that was rebuilt from an old kit has an owner key that was given up since.
+    pub(super) fn latest_owner_number(&self) -> Result<u32> {
+        let paths = self.folder.paths()?;
+        let numbers =
+            paths.iter().filter_map(|path| owner_number(&self.secret, &path.owner()).ok());
+        Ok(numbers.fold(self.folder.owner_number, u32::max))
     }
 
     /// The owner key, current or earlier, whose public half this is.
@@ -170,11 +181,11 @@ impl Wallet {
             owner_number,
             owner: SigningKey::owner(&secret.root()?, owner_number).public(),
         };
-        let wallet = Self { _lock: folder.lock()?, folder, secret };
+        let mut wallet = Self { _lock: folder.lock()?, folder, secret };
         files::refuse_existing(&root.join(KIT))?;
         write_kit(root, "owner", &kit)?;
         wallet.write_owner_keys(new.key_passphrase.as_deref().map(String::as_str))?;
-        wallet.folder.save().map(|()| wallet)
+        Ok(wallet)
     }
 }
 

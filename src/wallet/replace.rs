@@ -3,7 +3,7 @@
 //! The replacement waits in the path's `next` folder, so a run that was interrupted can be finished.
 
 use super::enrol::everywhere;
-use super::folder::{KIT, NEXT, clear_kit, write_kit};
+use super::folder::{KIT, NEXT, REPLACED, clear_kit, write_kit};
 use super::{Added, Network, Plan, Progress, Recipient, Verdict, Wallet};
 use crate::error::require;
 use crate::protocol::artifact::Holds;
@@ -16,7 +16,7 @@ use crate::{Error, ErrorKind, Result};
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Replacing {
-    /// The plan may name another key than the old path's.
+    /// The plan may name another key than the old path's, or hand over more or less than it did.
     pub new_key: bool,
     /// Finish although too few of the old custodians confirm the revocation.
     pub abandon_old: bool,
@@ -52,7 +52,30 @@ impl Wallet {
                 || key_of(old.holds(), old.context())? == key_of(plan.holds, &plan.context)?,
             "the plan's context and holds name another key than the old path's, and the assets would not follow; if that is meant, say --new-key"
         );
+        require!(
+            how.new_key || old.holds() == plan.holds,
+            "the old path holds {}, and the plan's would hold {}; if that is meant, say --new-key",
+            old.contents(),
+            super::sheet::contents(plan.holds, &plan.context)
+        );
+        if old.passphrase && recipient.passphrase.is_empty() {
+            progress(Progress::Warning(
+                "the old kit needed a passphrase, and the new one needs none".into(),
+            ));
+        }
         self.enrol_in(&folder.join(NEXT), plan, recipient, network, progress)
+    }
+
+    /// The kit of a replacement that has not taken over yet. It fails unless `plan` describes it.
+    pub fn replacement(&self, plan: &Plan) -> Result<Kit> {
+        let folder = self.folder.path_folder(&plan.name).join(NEXT);
+        let kit = Kit::read(&folder.join(KIT))?;
+        require!(
+            plan.describes(&kit),
+            "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke its path.json, delete {} and start again",
+            folder.display()
+        );
+        Ok(kit)
     }
 
     /// Has every new custodian prove that it holds its share, revokes the old path, and puts the
@@ -102,7 +125,7 @@ impl Wallet {
             return Ok(());
         };
         // Kept, so that a custodian that was down can still be told.
-        let record = self.folder.path_folder(name).join(format!("replaced-{:.12}.json", old.id()));
+        let record = self.folder.path_folder(name).join(format!("{REPLACED}{:.12}.json", old.id()));
         files::replace(&record, path.to_json(), Access::Public)?;
         progress(Progress::Step("revoking the old path"));
         let report = self.revoke(path, network)?;
@@ -119,7 +142,9 @@ impl Wallet {
         if report.verdict == Some(Verdict::ReleasedBefore) {
             progress(Progress::Warning("the old path's shares may have been released before, so its recipient may have the key".into()));
         }
-        if !report.is_unanimous() {
+        if report.is_unanimous() {
+            files::remove(&record)?;
+        } else {
             progress(Progress::Warning(format!(
                 "tell these later, with `ctdap revoke` and {}:{}",
                 record.display(),

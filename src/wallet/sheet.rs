@@ -5,7 +5,9 @@ use qrcode::render::svg;
 use qrcode::{EcLevel, QrCode};
 
 use super::paper;
+use super::sealed::wallet_context;
 use crate::protocol::artifact::Holds;
+use crate::protocol::derive::Context;
 use crate::protocol::kit::Kit;
 
 /// The largest QR code holds 2,953 bytes.
@@ -23,34 +25,44 @@ struct Sheet<'a> {
 }
 
 impl Kit {
+    /// What it holds, in plain words.
+    pub fn contents(&self) -> String {
+        crate::system::text::printable(&contents(self.holds(), self.context()))
+    }
+
     /// A page to print, from which the kit can be read back. `name` is its title.
     pub fn sheet(&self, name: &str) -> String {
-        let (text, context) = (paper::compact(self), self.context());
+        let text = paper::compact(self);
         let codes = text
             .as_bytes()
             .chunks(text.len().div_ceil(text.len().div_ceil(QR_BYTES)))
             .map(qr_code)
             .collect();
-        let contents = match self.holds() {
-            Holds::Key => format!(
-                "one key ({}, \"{}\", number {})",
-                context.algorithm(),
-                context.domain(),
-                context.index()
-            ),
-            Holds::Root => "the root of the owner's wallet, and so every key made from it".into(),
-            Holds::Bip39 => "the owner's whole wallet".into(),
-            Holds::Xprv => format!("one account of the owner's wallet ({})", context.domain()),
-        };
         let sheet = Sheet {
             name,
             kit: self,
-            contents,
+            contents: self.contents(),
             phrases: self.artifact.phrases(),
             codes,
             lines: paper::numbered_lines(&text).join("\n"),
         };
         sheet.render().expect("the template writes to a string and cannot fail")
+    }
+}
+
+pub(super) fn contents(holds: Holds, context: &Context) -> String {
+    let key =
+        format!("{}, \"{}\", number {}", context.algorithm(), context.domain(), context.index());
+    match holds {
+        Holds::Key => format!("one key ({key})"),
+        Holds::Root if *context == wallet_context() => {
+            "the root of the owner's wallet, and so every key made from it".into()
+        }
+        Holds::Root => format!(
+            "one key ({key}) and the root of the owner's wallet, which is exported with --algorithm bip39 --domain wallet --key-index 0"
+        ),
+        Holds::Bip39 => "the owner's whole wallet".into(),
+        Holds::Xprv => format!("one account of the owner's wallet ({})", context.domain()),
     }
 }
 

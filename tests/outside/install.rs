@@ -7,17 +7,18 @@ use crate::support::{Ran, World, source};
 fn installed_from_the_packaged_crate_and_from_git_it_serves_and_the_demo_runs() {
     let world = World::in_real_time();
     let script = format!(
-        r#"export CARGO_TARGET_DIR={target}
+        r#"export CARGO_TARGET_DIR={target}/install CARGO_BUILD_BUILD_DIR={target}/..
         cargo package -q --manifest-path {manifest} --allow-dirty --no-verify --locked
         tar -xzf "$CARGO_TARGET_DIR/package/ctdap-{version}.crate"
-        cargo install -q --debug --locked --path ctdap-{version} --root from-crate
+        cargo install -q --debug --locked --config {config} --path ctdap-{version} --root from-crate
         git init -q repository
         (cd {checkout} && git ls-files -z --cached --others --exclude-standard | tar --null -T - -c) | tar -x -C repository
         git -C repository add -A
         git -C repository -c user.name=test -c user.email=test@example.org commit -q -m test
-        cargo install -q --debug --locked --git "file://$PWD/repository" ctdap --root from-git
+        cargo install -q --debug --locked --config {config} --git "file://$PWD/repository" ctdap --root from-git
         rm -rf repository ctdap-{version}"#,
-        target = concat!(env!("CARGO_TARGET_TMPDIR"), "/install"),
+        target = env!("CARGO_TARGET_TMPDIR"),
+        config = source(".cargo/config.toml"),
         manifest = source("Cargo.toml"),
         checkout = source(""),
         version = env!("CARGO_PKG_VERSION"),
@@ -35,7 +36,8 @@ fn installed_from_the_packaged_crate_and_from_git_it_serves_and_the_demo_runs() 
 fn the_example_runs_with_none_of_the_daemons_or_the_command_lines_dependencies() {
     let world = World::in_real_time();
     let cargo = format!(
-        "--manifest-path {} --locked --no-default-features --features wallet",
+        "--config {} --manifest-path {} --locked --no-default-features --features wallet",
+        source(".cargo/config.toml"),
         source("Cargo.toml")
     );
     let tree = world.shell(&format!("cargo tree {cargo} --edges normal --prefix none")).ok().out;

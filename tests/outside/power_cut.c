@@ -3,7 +3,7 @@
  * Each write to the ledger or the keyring is first noted in POWER_JOURNAL/<inode>, and a sync of
  * that file empties its notes. So after a kill the notes are exactly the writes that were not
  * synced. A note is: offset, length and the file's length before (8 bytes each), the old bytes,
- * the new bytes.
+ * the new bytes. A write with O_DSYNC counts as a sync of its own bytes, and of no others.
  *
  * POWER_CUT_AT=N kills the process just before its Nth such sync. With POWER_LYING set, a sync
  * empties nothing, as on a disk that only claims to sync.
@@ -35,7 +35,9 @@ ssize_t pwrite64(int fd, const void *bytes, size_t length, off64_t offset) {
     char journal[4096];
     struct stat file;
     pthread_mutex_lock(&mutex);
-    if (watched(fd, journal, &file)) {
+    if (watched(fd, journal, &file) && (fcntl(fd, F_GETFL) & O_DSYNC) && !getenv("POWER_LYING")) {
+        if (++syncs == atol(getenv("POWER_CUT_AT"))) kill(getpid(), SIGKILL);
+    } else if (watched(fd, journal, &file)) {
         uint64_t head[3] = {offset, length, file.st_size};
         size_t size = sizeof head + 2 * length;
         char *note = calloc(1, size);

@@ -13,12 +13,16 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 
+def keep(message):
+    with open("mail.jsonl", "a") as mailbox:
+        print(json.dumps(message), file=mailbox)
+
+
 class Keeper:
     async def handle_DATA(self, server, session, envelope):
         message = email.message_from_bytes(envelope.content, policy=email.policy.default)
         kept = {"to": envelope.rcpt_tos, "subject": message["subject"], "body": message.get_content()}
-        with open("mail.jsonl", "a") as mailbox:
-            print(json.dumps(kept), file=mailbox)
+        keep(kept)
         return "250 OK"
 
 

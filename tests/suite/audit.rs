@@ -108,6 +108,11 @@ impl Crook {
         self
     }
 
+    fn amend(mut self, change: impl FnOnce(&mut Entry)) -> Self {
+        change(self.entries.last_mut().unwrap());
+        self
+    }
+
     fn claim(self, event: Event, attestations: impl FnOnce(&Path) -> Vec<Transcript>) -> Self {
         self.log(event, |path| {
             let claim = path
@@ -193,6 +198,15 @@ fn a_release_that_its_condition_did_not_allow_is_found_although_it_is_signed_for
             "during a suspension",
         ),
         (plain().log(Revoked, signed(Action::Revoke, "owner")).claim(Released, one), "was revoked"),
+        (plain().log(Revoked, signed(Action::Revoke, "supervisor 0")), "its signer is not"),
+        (
+            plain()
+                .log(Suspended, none)
+                .amend(|entry| entry.operator = Some("admin".into()))
+                .log(Revoked, none)
+                .amend(|entry| entry.cause = "operator".parse().ok()),
+            "was not scheduled",
+        ),
         (
             Crook::new(|condition| condition.silence = Some(10)).after(9).claim(Released, one),
             "silence",

@@ -120,3 +120,61 @@ fn secrets_are_redacted_in_debug() {
     );
     assert!(!shown.contains("abab") && !shown.contains("171, 171"), "{shown}");
 }
+
+#[test]
+fn a_signature_passes_exactly_when_it_passes_strict_verification() {
+    use curve25519_dalek::constants::{ED25519_BASEPOINT_POINT as BASE, EIGHT_TORSION};
+    use curve25519_dalek::{EdwardsPoint, Scalar};
+    use sha2::{Digest, Sha512};
+
+    // Keys and commitments with each torsion component, and commitments that are nothing else.
+    let (secret, mut passed, mut only_lax) = (Scalar::from(7_u8), 0, 0);
+    let twisted = |scalar: Scalar| EIGHT_TORSION.map(|torsion| (scalar, BASE * scalar + torsion));
+    let bytes = |point: EdwardsPoint| point.compress().0;
+    for (_, key) in twisted(secret) {
+        let theirs = ed25519_dalek::VerifyingKey::from_bytes(&bytes(key)).unwrap();
+        let ours = ctdap::protocol::PublicKey::from_array(bytes(key)).unwrap();
+        for (nonce, commitment) in [twisted(Scalar::ZERO), twisted(Scalar::from(11_u8))].concat() {
+            for message in [[0], [1], [2], [3]] {
+                let hash = Sha512::digest([&bytes(commitment)[..], &bytes(key), &message].concat());
+                let s = nonce + Scalar::from_bytes_mod_order_wide(&hash.into()) * secret;
+                let signature: [u8; 64] =
+                    [bytes(commitment), s.to_bytes()].concat().try_into().unwrap();
+                let strict = theirs.verify_strict(&message, &signature.into()).is_ok();
+                assert_eq!(ours.verifies(&message, &Hex(signature)), strict);
+                passed += u32::from(strict);
+                only_lax += u32::from(
+                    !strict
+                        && ed25519_dalek::Verifier::verify(&theirs, &message, &signature.into())
+                            .is_ok(),
+                );
+
+                // The same with S + L, by way of L - 1 and a carry.
+                let (mut unreduced, mut carry) = (signature, 1);
+                for (byte, more) in unreduced[32..].iter_mut().zip((-Scalar::ONE).to_bytes()) {
+                    carry += u16::from(*byte) + u16::from(more);
+                    (*byte, carry) = (carry as u8, carry >> 8);
+                }
+                assert!(!ours.verifies(&message, &Hex(unreduced)));
+            }
+        }
+    }
+    assert!(passed > 0 && only_lax > 0);
+}
+
+#[test]
+fn a_transcript_with_any_encoding_of_a_key_of_small_order_is_malformed() {
+    let transcript = serde_json::json!(crate::support::World::new().new_path(|_| ()).attest(0));
+    let unreduced = [0xed, 0xee]
+        .map(|low| std::array::from_fn(|n| [low, 0xff, 0x7f][usize::from(n > 0) + n / 31]));
+    let points = curve25519_dalek::constants::EIGHT_TORSION.map(|point| point.compress().0);
+    for mut key in points.into_iter().chain(unreduced) {
+        for field in ["signer", "custodian", "signer", "custodian"] {
+            key[31] ^= if field == "signer" { 0x80 } else { 0 };
+            let mut changed = transcript.clone();
+            changed[field] = format!("ed25519:{}", Hex(key)).into();
+            let error = ctdap::protocol::Transcript::parse(&changed.to_string()).unwrap_err();
+            assert!(error.to_string().contains("small order"), "{changed}: {error}");
+        }
+    }
+}

@@ -153,3 +153,41 @@ fn a_bit_flipped_in_any_of_our_files_is_mended_or_named_and_revives_nothing() {
     }
     println!("{flips} flips, of which {mended} outside the ledger did no harm");
 }
+
+#[test]
+fn an_emptied_nonce_table_and_an_older_row_undo_no_release() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    custodian.sql("CREATE TABLE kept AS SELECT * FROM paths");
+    let attestation = [path.attest(0)];
+    path.claim(&custodian, &attestation).is(200);
+    world.advance(600);
+    custodian.sql("DELETE FROM nonces");
+    path.claim(&custodian, &attestation).refused(409, "replayed");
+
+    custodian.sql("DELETE FROM paths; INSERT INTO paths SELECT * FROM kept");
+    path.claim(&custodian, &attestation).refused(503, "unavailable");
+    path.send(&custodian, Action::Revoke, "owner").refused(503, "unavailable");
+    custodian.stop();
+    custodian.unlock("restore").ok();
+    custodian.start();
+    assert_eq!(path.status(&custodian).body["releases"], 1);
+}
+
+#[test]
+fn an_attestation_that_a_busy_row_has_forgotten_is_refused() {
+    let world = World::new();
+    let custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    let first = [path.attest(0)];
+    path.claim(&custodian, &first).is(200);
+    world.advance(1);
+    for _ in 0..8 {
+        path.claim(&custodian, &[(); 32].map(|()| path.attest(1))).is(200);
+    }
+    world.advance(600);
+    custodian.sql("DELETE FROM nonces");
+    path.claim(&custodian, &first).refused(403, "stale");
+    path.claim_attested(&custodian).is(200);
+}

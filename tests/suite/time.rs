@@ -126,10 +126,39 @@ fn nonces_are_pruned_once_no_clock_could_let_them_pass() {
     let (body, veto) =
         (path.claim_body(&custodian, &[path.attest(0)]), path.sign(Action::Veto, "guardian 0"));
     path.release(&custodian, &body).is(200);
+    let claims = [(); 8].map(|()| path.claim_body(&custodian, &[]));
+    for status in [200, 409] {
+        claims.iter().for_each(|claim| drop(path.release(&custodian, claim).is(status)));
+    }
     path.deliver(&custodian, &veto).is(200);
+    assert!(custodian.sql("SELECT 'x' FROM nonces").len() > 1);
     world.advance(8 * DAY);
     eventually("only the veto's is left", || custodian.sql("SELECT 'x' FROM nonces").len() == 1);
     path.deliver(&custodian, &veto).refused(409, "replayed");
+    path.claim_attested(&custodian).is(200);
+    let state: Value = serde_json::from_str(&custodian.sql("SELECT state FROM paths")[0]).unwrap();
+    assert_eq!(
+        ["guarded", "others"].map(|list| state["used"][list].as_array().unwrap().len()),
+        [1, 1]
+    );
     world.jump(-8 * DAY as i64);
     path.release(&custodian, &body).refused(403, "stale");
+}
+
+#[test]
+fn a_veto_under_a_clock_that_was_ahead_voids_only_what_came_before_it() {
+    let world = World::new();
+    let custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    let before = [path.attest(0)];
+    world.jump(400 * DAY as i64);
+    path.send(&custodian, Action::Veto, "owner").is(200);
+    path.send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    world.jump(-400 * DAY as i64);
+    confirm(&custodian);
+    world.advance(1);
+    path.send(&custodian, Action::Resume, "supervisor 0").is(200);
+    path.claim(&custodian, &before).refused(409, "voided");
+    path.claim_attested(&custodian).is(200);
+    custodian.audit();
 }

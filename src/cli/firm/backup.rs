@@ -36,12 +36,17 @@ impl Backup {
             report.log_entries,
             report.bytes
         );
-        if !report.older_keys.is_empty() {
+        if !report.flaws.is_empty() {
+            words += &format!(
+                "\nBut {}. Keep the older backups' keys, and run `ctdap doctor`.",
+                report.flaws.join("; and ")
+            );
+        } else if !report.older_keys.is_empty() {
             words += "\nAn older key can bring back shares that were erased since. Destroy each, then record that:";
             words.extend(
                 report.older_keys.iter().map(|id| format!("\n  ctdap admin key-destroyed {id}")),
             );
         }
-        out.result(&report, words).map(|()| Exit::Done)
+        out.result(&report, words).map(|()| Exit::done_if(report.flaws.is_empty()))
     }
 }

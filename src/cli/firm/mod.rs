@@ -62,7 +62,16 @@ impl Command {
 }
 
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    // Every request waits for the one writer, so the threads that check signatures give way to it.
+    // Only on Linux does `nice` mean the calling thread alone.
+    let give_way = || {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::nice(5);
+    };
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .on_thread_start(give_way)
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(command);
     runtime.shutdown_timeout(std::time::Duration::from_secs(1));
     outcome

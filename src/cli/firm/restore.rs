@@ -30,6 +30,9 @@ pub struct Restore {
     /// Only the keyring was lost: take the archive's, and keep the ledger in place
     #[arg(long, requires = "key_file")]
     keep_ledger: bool,
+    /// Go on without the mirrors that are not found. Erasures will no longer reach them, so destroy them
+    #[arg(long)]
+    forget_missing: bool,
     /// The least number for the new generation. After a second total loss, give one that was never used
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
@@ -41,14 +44,14 @@ pub struct Restore {
 
 impl Restore {
     pub async fn run(self, out: &Output) -> Outcome {
-        let Self { archive, key_file, replay, keep_ledger, generation, .. } = self;
+        let Self { archive, key_file, replay, keep_ledger, forget_missing, generation, .. } = self;
         let Resolved { settings, passphrase_file, .. } = self.site.settings()?;
         let source = Source {
             settings: &settings,
             passphrase_file: passphrase_file.as_deref(),
             shares: &self.shares,
         };
-        let plan = Plan { archive, key_file, replay, keep_ledger, generation };
+        let plan = Plan { archive, key_file, replay, keep_ledger, forget_missing, generation };
         let report = restore(settings.clone(), &plan, |lock| {
             source.get(lock).inspect(|_| out.step("restoring"))
         })

@@ -37,7 +37,11 @@ impl Export {
     pub fn run(self, out: &Output) -> Outcome {
         let kit = self.opening.kit()?;
         let other = self.other.context(&kit)?;
-        let chain = self.chain.or_else(|| chain_of_account(&kit));
+        let is_whole = matches!(
+            self.format,
+            Some(wallet::Export::Mnemonic | wallet::Export::Xprv | wallet::Export::Hex)
+        );
+        let chain = self.chain.or_else(|| chain_of_account(&kit).filter(|_| !is_whole));
         let form = self.format.unwrap_or_else(|| usual_form(&kit, other.as_ref(), chain));
         let place = self.place.on(chain.or(form.chain()))?;
         files::refuse_existing(&self.out)?;
@@ -47,6 +51,9 @@ impl Export {
             files::create(&self.out, text.as_bytes(), Access::Secret)?;
             let passphrase = if form == wallet::Export::Mnemonic && text.lines().count() > 1 { " Its second line is the wallet's passphrase, which you need too." } else { "" };
             let words = format!("Wrote the {form} to {}.{passphrase}\nWhoever reads that file has the key: move the assets, then destroy it.", self.out.display());
+            if kit.holds() == Holds::Root && other.is_none() && kit.context().domain() != "wallet" {
+                out.note(format!("This kit holds {}.", kit.contents()));
+            }
             out.result(&json!({"format": form, "file": self.out}), words)
         })
     }
@@ -74,6 +81,10 @@ fn usual_form(kit: &Kit, other: Option<&Context>, chain: Option<Chain>) -> walle
         Some(Chain::Ethereum) => wallet::Export::EthereumKey,
         Some(Chain::Solana) => wallet::Export::SolanaKey,
         None if is_wallet => wallet::Export::Mnemonic,
-        None => wallet::Export::Pkcs8,
+        None => match other.unwrap_or(kit.context()).algorithm() {
+            "bip32" => wallet::Export::Xprv,
+            "raw" | "slip10-ed25519" => wallet::Export::Hex,
+            _ => wallet::Export::Pkcs8,
+        },
     }
 }

@@ -76,10 +76,16 @@ impl Instruct {
 
     fn for_wallet(&self, folder: &Path, action: Action, out: &Output) -> Outcome {
         let wallet = WalletFolder::open(folder)?;
-        let (keys, network, names) =
-            (self.unlock.owner_keys(&wallet)?, self.reach.network(), wallet.path_names()?);
+        let (keys, network) = (self.unlock.owner_keys(&wallet)?, self.reach.network());
+        let (mut names, mut leftovers) = (wallet.path_names()?, Vec::new());
+        leftovers.extend(names.iter().flat_map(|name| wallet.leftovers(name)));
+        names.extend(leftovers.iter().map(|file| file.display().to_string()));
         let instruct = |name: &String| -> Result<Option<Report>> {
-            let Some(path) = wallet.path_kit(name)?.path else { return Ok(None) };
+            let path = match leftovers.iter().find(|file| file.display().to_string() == *name) {
+                Some(file) => Some(PathInfo::read(file)?),
+                None => wallet.path_kit(name)?.path,
+            };
+            let Some(path) = path else { return Ok(None) };
             Ok(Some(path.send(&path.sign(action, path.owner_among(&keys)?, None)?, &network)?))
         };
         let (mut results, mut lines, mut all_succeeded) = (Vec::new(), Vec::new(), true);

@@ -54,15 +54,17 @@ impl Opening {
             self.attestation.iter().map(|file| Transcript::read(file)).collect::<Result<_, _>>()?;
         let credential = credential::read(out, self.credential_file.as_deref(), kit)?;
         let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), kit)?;
-        let fetched = self.relay.as_ref().zip(kit.path()).map(|(relay, path)| {
+        let fetched = self.relay.as_ref().zip(kit.path()).and_then(|(relay, path)| {
             fetch_beacon(path, relay, self.relay_ca_file.as_deref(), &network)
+                .inspect_err(|error| {
+                    out.warn(format!(
+                        "{error}; going on, because a claim that is open needs no beacon"
+                    ))
+                })
+                .ok()
         });
-        let claim = Claim {
-            credential,
-            passphrase,
-            attestations,
-            beacon: fetched.transpose()?.or(self.beacon.clone()),
-        };
+        let claim =
+            Claim { credential, passphrase, attestations, beacon: fetched.or(self.beacon.clone()) };
 
         let ready_in = match kit.activate(&claim, &network, &mut out.progress())? {
             Activation::Opened(secret) => return then(*secret).map(|()| Exit::Done),

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use serde_json::json;
 
@@ -12,7 +12,7 @@ use super::options::{KeyPassphrase, Reach};
 use super::report;
 use super::wallet::Owner;
 use crate::cli::output::{Output, table};
-use crate::cli::{Exit, Outcome};
+use crate::cli::{Exit, Outcome, ask};
 use crate::system::{files, human};
 use crate::wallet::{
     Added, Credential, Kit, PathHealth, Plan, Recipient, Replacing, Wallet, WalletFolder,
@@ -28,7 +28,7 @@ pub enum Command {
     /// Give the path of the plan's name a new credential, custodians or condition. Run it again to finish
     #[command(after_help = example!("ctdap path replace inheritance.toml --wallet wallet"))]
     Replace {
-        /// Allow the plan to name another key than the old path's
+        /// Allow the plan to name another key than the old path's, or to hand over more or less
         #[arg(long)]
         new_key: bool,
         /// Finish even if too few of the old custodians confirm the revocation
@@ -96,6 +96,7 @@ impl Command {
                 );
                 let mut public_key = None;
                 if wallet.folder().is_being_replaced(plan.name()) {
+                    making.check_credential(out, &wallet.replacement(&plan)?)?;
                     out.note("Finishing the replacement that was begun before, with the plan and the credential of that run.");
                 } else {
                     public_key = making
@@ -112,14 +113,12 @@ impl Command {
                 }
                 let kit =
                     wallet.finish_replacing(plan.name(), how, &network, &mut out.progress())?;
-                finish(
-                    out,
-                    &wallet,
-                    &plan,
-                    &kit,
-                    public_key,
-                    "Replaced the path. The old kit and path.json are of no more use.",
-                )
+                let done = if wallet.folder().leftovers(plan.name()).is_empty() {
+                    "Replaced the path."
+                } else {
+                    "Replaced the path. Not every old custodian has confirmed the revocation; `ctdap path check` keeps watch."
+                };
+                finish(out, &wallet, &plan, &kit, public_key, done)
             }
             Self::List { wallet } => list(out, &WalletFolder::open(&wallet)?),
             Self::Check { names, wallet, unlock, reach } => {
@@ -128,12 +127,15 @@ impl Command {
                 let names = if names.is_empty() { wallet.path_names()? } else { names };
                 out.step("asking the custodians");
                 let checked = each_at_once(&names, |name| wallet.check_path(name, &keys, &network));
-                let sound = checked.iter().all(|health| health.problems.is_empty());
+                let own = wallet.check_own_kit().err().map(|error| error.to_string());
+                let sound =
+                    own.is_none() && checked.iter().all(|health| health.problems.is_empty());
                 let mut lines: Vec<_> = names
                     .iter()
                     .zip(&checked)
                     .map(|(name, health)| describe(name, health))
                     .collect();
+                lines.extend(own.as_ref().map(|problem| format!("Your own kit\n  ACT: {problem}")));
                 lines.push(
                     if sound {
                         "Nothing to do."
@@ -147,8 +149,11 @@ impl Command {
                     .zip(&checked)
                     .map(|(name, health)| json!({"name": name, "health": health}))
                     .collect();
-                out.result(&json!({"ok": sound, "paths": paths}), lines.join("\n"))
-                    .map(|()| Exit::done_if(sound))
+                out.result(
+                    &json!({"ok": sound, "own_kit_problem": own, "paths": paths}),
+                    lines.join("\n"),
+                )
+                .map(|()| Exit::done_if(sound))
             }
         }
     }
@@ -173,6 +178,19 @@ impl Making {
         }
         plan.warnings().iter().for_each(|warning| out.warn(warning));
         Ok((plan, self.owner.open(out)?))
+    }
+
+    /// The old path is not given up for one whose credential may have been thrown away.
+    fn check_credential(&self, out: &Output, replacement: &Kit) -> Result<()> {
+        let file = self.recipient_credential_file.as_ref().or(self.credential_out.as_ref());
+        if file.is_none() {
+            ask::need_terminal("--recipient-credential-file")?;
+            out.note("Type the recipient's words that the earlier run showed.");
+        }
+        credential::read(out, file.map(PathBuf::as_path), replacement).map(drop).context(
+            "a replacement is already enrolled, and finishing it takes the recipient's credential from that run. \
+             If that is lost, revoke the path.json in the path's `next` folder, delete the folder and start again",
+        )
     }
 
     fn enrol(
@@ -237,6 +255,7 @@ fn finish(
     lines.extend(
         kit.path().into_iter().flat_map(|path| path.rules()).map(|rule| format!("  {rule}")),
     );
+    lines.push(format!("It holds:   {}", kit.contents()));
     lines.push(format!("Path:       {}", kit.id()));
     lines.extend(public_key.as_ref().map(|key| format!("Public key: {key}")));
     lines.extend(kit.path().map(|path| format!("Recipient:  {}", path.recipient())));

@@ -1,5 +1,6 @@
 //! Holders' answers in words.
 
+use crate::protocol::refusal::Code;
 use crate::system::human;
 use crate::wallet::{Action, HolderReport, Report, Verdict};
 
@@ -19,13 +20,26 @@ pub fn instruction(action: Action, report: &Report) -> (String, bool) {
         Some(Verdict::ReleasedBefore) => {
             "Enough holders confirmed, but some had released their share before, or cannot rule that out. The recipient may have the key.".into()
         }
-        Some(Verdict::NotStopped) => "Too few holders confirmed, so the path may still open. Run this again.".into(),
         None if report.is_unanimous() => "Every holder confirmed.".into(),
+        _ if is_only_refused_as(report, &[Code::Revoked]) => "Those that refused have no share left: the path was revoked there, or has expired.".into(),
+        _ if is_only_refused_as(report, &[Code::Revoked, Code::Replayed]) => {
+            "Those that refused had recorded this very instruction before. `ctdap status` shows how the path stands.".into()
+        }
+        _ if is_only_refused_as(report, &[Code::Revoked, Code::Replayed, Code::VetoUsed]) => {
+            "Those that refused had recorded this guardian's one veto before; a later claim needs the owner or another guardian. `ctdap status` shows how the path stands.".into()
+        }
+        Some(Verdict::NotStopped) => "Too few holders confirmed, so the path may still open. Run this again.".into(),
         None => "Not every holder confirmed. Run this again.".into(),
     };
     let succeeded = report.is_unanimous()
         || (action.only_protects() && report.verdict == Some(Verdict::Stopped));
     (format!("{}\n{ending}", holders(&report.holders)), succeeded)
+}
+
+/// Whether asking again would change nothing.
+fn is_only_refused_as(report: &Report, codes: &[Code]) -> bool {
+    let mut failed = report.holders.iter().filter(|holder| holder.error.is_some());
+    failed.all(|holder| codes.iter().any(|code| holder.code.as_deref() == Some(code.name())))
 }
 
 fn holder(report: &HolderReport) -> String {

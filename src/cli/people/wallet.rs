@@ -12,7 +12,7 @@ use super::options::KeyPassphrase;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask};
 use crate::system::files;
-use crate::wallet::{Holds, NewWallet, Passphrase, Profile, Secret, Wallet, WalletFolder};
+use crate::wallet::{Chain, Holds, NewWallet, Passphrase, Profile, Secret, Wallet, WalletFolder};
 
 /// Make, rebuild or re-key an owner's wallet folder
 #[derive(Subcommand)]
@@ -53,6 +53,9 @@ pub enum Command {
     Credential {
         #[command(flatten)]
         owner: Owner,
+        /// Drop the wallet's passphrase [default: keep it, unless a new one is given]
+        #[arg(long, conflicts_with_all = ["with_passphrase", "new_passphrase_file"])]
+        no_passphrase: bool,
         #[command(flatten)]
         protection: Protection,
     },
@@ -85,13 +88,25 @@ pub struct Owner {
 
 impl Owner {
     pub fn open(&self, out: &Output) -> Result<Wallet> {
+        self.open_keeping(out).map(|(wallet, _)| wallet)
+    }
+
+    /// With what a new credential leaves as it is.
+    fn open_keeping(&self, out: &Output) -> Result<(Wallet, Kept)> {
         let folder = WalletFolder::open(&self.wallet)?;
         let kit = folder.kit()?;
         let credential = credential::read(out, self.credential_file.as_deref(), &kit)?;
         let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), &kit)?;
         out.step("opening the wallet");
-        Ok(Wallet::open(folder, credential, passphrase)?)
+        let kept = Kept { passphrase: passphrase.clone(), profile: kit.profile() };
+        Ok((Wallet::open(folder, credential, passphrase)?, kept))
     }
+}
+
+#[derive(Default)]
+struct Kept {
+    passphrase: Passphrase,
+    profile: Option<Profile>,
 }
 
 /// How the owner's own kit is to be protected.
@@ -106,9 +121,9 @@ pub struct Protection {
     /// The same, from a file
     #[arg(long, value_name = "FILE")]
     new_passphrase_file: Option<PathBuf>,
-    /// How much memory it takes to try a credential; see `ctdap calibrate`
-    #[arg(long, value_parser = choices!(Profile), default_value = "custody")]
-    profile: Profile,
+    /// How much memory it takes to try a credential; see `ctdap calibrate` [default: as before, or custody]
+    #[arg(long, value_parser = choices!(Profile))]
+    profile: Option<Profile>,
 }
 
 impl Protection {
@@ -118,6 +133,7 @@ impl Protection {
         out: &Output,
         lock: Option<&KeyPassphrase>,
         folder: &Path,
+        kept: Kept,
         seal: impl FnOnce(&NewWallet) -> crate::Result<T>,
     ) -> Result<T> {
         let fresh = Fresh::new(out, self.credential_out.as_deref(), "your")?;
@@ -137,8 +153,8 @@ impl Protection {
         out.step("sealing the root, and testing the seal");
         let sealed = seal(&NewWallet {
             credential: fresh.credential.clone(),
-            passphrase,
-            profile: self.profile,
+            passphrase: if passphrase.is_empty() { kept.passphrase } else { passphrase },
+            profile: self.profile.or(kept.profile).unwrap_or(Profile::Custody),
             key_passphrase,
         });
         if sealed.is_err() && kit() == before {
@@ -165,10 +181,14 @@ impl Command {
                     |file| imported(out, &file, import_passphrase_file.as_deref()),
                 )?;
                 protection.check(&wallet)?;
-                let made = protection.apply(out, Some(&lock), &wallet, |new| {
+                let made = protection.apply(out, Some(&lock), &wallet, Kept::default(), |new| {
                     Wallet::create(&wallet, &secret, new)
                 })?;
                 if secret.holds() == Holds::Bip39 {
+                    for chain in [Chain::Bitcoin, Chain::Ethereum] {
+                        let address = secret.wallet()?.address(chain.into())?;
+                        out.note(format!("Its first {chain} address is {address}; check that your old wallet shows the same."));
+                    }
                     out.warn("the old mnemonic still opens everything, whatever is revoked here: lock it away, or destroy every copy once you have checked an address");
                 }
                 finish(
@@ -186,14 +206,22 @@ impl Command {
                 );
                 protection.check(&wallet)?;
                 return opening.run(out, &kit, |secret| {
-                    let made = protection.apply(out, Some(&lock), &wallet, |new| Wallet::rebuild(&wallet, &kit, &secret, new))?;
+                    let made = protection.apply(out, Some(&lock), &wallet, Kept::default(), |new| Wallet::rebuild(&wallet, &kit, &secret, new))?;
+                    out.warn("if the owner key was ever replaced, this may be an old one: copy your paths' kits back, then run `ctdap wallet owner-key`");
                     finish(out, &wallet, &made, "Rebuilt the wallet. To look after another path again, copy its kit to paths/NAME/kit.json in the folder.")
                 });
             }
-            Self::Credential { owner, protection } => {
+            Self::Credential { owner, no_passphrase, protection } => {
                 Fresh::check(protection.credential_out.as_deref())?;
-                let wallet = owner.open(out)?;
-                protection.apply(out, None, &owner.wallet, |new| wallet.change_credential(new))?;
+                let (wallet, mut kept) = owner.open_keeping(out)?;
+                if no_passphrase {
+                    kept.passphrase = Passphrase::default();
+                }
+                protection
+                    .apply(out, None, &owner.wallet, kept, |new| wallet.change_credential(new))?;
+                if wallet.folder().kit()?.needs_passphrase() {
+                    out.note("The new words need the passphrase too.");
+                }
                 finish(
                     out,
                     &owner.wallet,
@@ -230,12 +258,19 @@ fn imported(out: &Output, mnemonic: &Path, passphrase_file: Option<&Path>) -> Re
     if passphrase_file.is_none() && !ask::has_terminal() {
         return Ok(without);
     }
-    Ok(import(&ask::new_secret(
-        out,
-        passphrase_file,
-        "That wallet's BIP-39 passphrase (Enter if it has none)",
-        "--import-passphrase-file",
-    )?)?)
+    let prompt = "That wallet's BIP-39 passphrase (Enter if it has none)";
+    let passphrase = ask::new_secret(out, passphrase_file, prompt, "--import-passphrase-file")?;
+    // Every passphrase gives some wallet, so a stray character would go unnoticed.
+    ensure!(
+        !passphrase.contains(['\r', '\n']),
+        "the imported wallet's passphrase file has more than one line, and would give another wallet; leave just the passphrase in it"
+    );
+    if passphrase.trim() != *passphrase {
+        out.warn("the imported wallet's passphrase begins or ends with a space, which counts as part of it");
+    } else if passphrase.is_empty() && passphrase_file.is_some() {
+        out.warn("the passphrase file is empty, so this is the wallet with no passphrase");
+    }
+    Ok(import(&passphrase)?)
 }
 
 fn finish(out: &Output, folder: &Path, wallet: &Wallet, words: &str) -> Result<()> {

@@ -2,6 +2,7 @@
 //! archive. It needs no credential, and works while the daemon serves.
 
 pub mod archive;
+mod survey;
 
 use std::collections::HashSet;
 use std::fs::File;
@@ -14,6 +15,7 @@ use serde_json::json;
 use zeroize::Zeroizing;
 
 use self::archive::{ArchiveReader, ArchiveWriter, Header};
+use self::survey::Survey;
 use super::folder::{CARD, Folder};
 use super::keyring::mirrors::Sharing;
 use super::keyring::slots::SlotFiles;
@@ -42,6 +44,8 @@ pub struct BackupReport {
     pub paths: u64,
     pub log_entries: u64,
     pub bytes: u64,
+    /// Why it could not bring back everything by itself. It is written all the same.
+    pub flaws: Vec<String>,
     /// Older backups whose keys are not yet recorded as destroyed.
     pub older_keys: Vec<String>,
 }
@@ -99,9 +103,9 @@ pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<Backu
     records::add_backup(&mut db, &id, header.made).await?;
     let written = async {
         let mut writer = ArchiveWriter::new(BufWriter::new(archive.file()), &header)?;
-        let mut snapshot = ledger.session().await?;
+        let (mut snapshot, mut survey) = (ledger.session().await?, Survey::begin(&slots)?);
         snapshot.begin_snapshot().await?;
-        let log_entries = Head::read_unauthenticated(&mut snapshot).await?.tree.size();
+        let head = Head::read_unauthenticated(&mut snapshot).await?;
         let paths = snapshot.number("SELECT count(*) FROM paths", values![]).await?;
         let erasing = snapshot
             .fetch("SELECT slot FROM paths WHERE id IN (SELECT path FROM erasures)", values![])
@@ -111,18 +115,18 @@ pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<Backu
             .map(|mut row| row.number().map(cell::key_index))
             .collect::<Result<_>>()?;
         dump(&mut snapshot, &mut writer).await?;
-        drop(snapshot);
 
         // The keyring comes second, so it has every slot that the snapshot uses.
         writer.file(master::FILE, mirrors.master.to_text().as_bytes(), &cipher)?;
-        let mut cells_copied = 0;
         slots.merged(None, |first, cells| {
-            cells_copied = first + cells.len() as u64;
+            survey.take_in(first, &cells);
             let cells = (first..)
                 .zip(cells)
                 .map(|(index, cell)| cell.filter(|_| !erasing.contains(&index)));
             writer.file(SLOTS, &cell::join(cells.collect()), &cipher)
         })?;
+        let flaws = survey.flaws(&mut snapshot, &head).await?;
+        drop(snapshot);
         for (name, bytes) in tls::snapshot(folder, &FOLDER_FILES)? {
             writer.file(name, bytes.as_bytes(), &cipher)?;
         }
@@ -136,25 +140,21 @@ pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<Backu
         archive.file().sync_all()?;
         read_back(archive.temporary_path(), key_file.temporary_path())
             .context("the archive did not read back")?;
-        Ok::<_, anyhow::Error>((
-            paths,
-            log_entries,
-            cell::slots_in(cells_copied),
-            archive.file().metadata()?.len(),
-        ))
+        let (log_entries, bytes) = (head.tree.size(), archive.file().metadata()?.len());
+        let report = BackupReport { id: header.id, paths, log_entries, bytes, flaws, older_keys };
+        anyhow::Ok((report, survey.slots()))
     };
     let published = written.await.and_then(|counts| Ok(archive.create().map(|()| counts)?));
     if published.is_err() {
         db.execute("DELETE FROM backups WHERE id = ?", values![id.as_str()]).await?;
     }
-    let (paths, log_entries, slots, bytes) =
-        published.with_context(|| format!("cannot write {}", out.display()))?;
+    let (report, slots) = published.with_context(|| format!("cannot write {}", out.display()))?;
     key_file.create()?;
     db.execute("UPDATE backups SET slots = ? WHERE id = ?", values![slots, id.as_str()]).await?;
     records::announce(&mut db, Event::BackupMade, &id).await?;
     drop(db);
     ledger.close().await;
-    Ok(BackupReport { id: header.id, paths, log_entries, bytes, older_keys })
+    Ok(report)
 }
 
 impl Header {

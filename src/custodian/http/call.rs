@@ -255,7 +255,11 @@ fn problem(refusal: Refusal) -> Response {
 }
 
 pub fn reply(status: StatusCode, body: &impl Serialize) -> Answer {
-    Ok((status, [(header::CONTENT_TYPE, "application/json")], json::line(body) + "\n")
+    // Room for a receipt.
+    let mut text = Vec::with_capacity(4096);
+    serde_json::to_writer(&mut text, body).expect("replies have string keys");
+    text.push(b'\n');
+    Ok((status, [(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))], text)
         .into_response())
 }
 

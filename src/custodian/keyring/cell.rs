@@ -52,13 +52,14 @@ pub enum Note {
     Held(Guard),
 }
 
-/// A path's last veto, suspension or other act that an older row must not undo.
+/// A path's last change, which an older row must not undo, and what a restore needs of it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Guard {
     pub path_id: PathId,
     pub position: Position,
     pub suspensions: u64,
     pub vetoes_used: u64,
+    pub releases: u64,
 }
 
 /// How far the ledger had come before an answer was given.
@@ -97,7 +98,7 @@ impl Cell {
             Content::Note(Note::Held(guard)) => (
                 guard.position.0,
                 b'H',
-                with(&guard.path_id.0, &[guard.suspensions, guard.vetoes_used]),
+                with(&guard.path_id.0, &[guard.suspensions, guard.vetoes_used, guard.releases]),
             ),
             Content::Mark(count, mark) => {
                 let Checkpoint { generation, size, root } = mark.checkpoint;
@@ -158,7 +159,7 @@ impl Cell {
             && keys.is_none_or(authentic)
     }
 
-    fn rank(&self) -> u64 {
+    pub fn rank(&self) -> u64 {
         u64::from_be_bytes(*self.0.first_chunk().expect("a cell is longer"))
     }
 
@@ -178,6 +179,7 @@ impl Cell {
                 position: Position(self.rank()),
                 suspensions: number(0),
                 vetoes_used: number(1),
+                releases: number(2),
             })),
             b'M' => {
                 let checkpoint =
@@ -202,12 +204,11 @@ fn checksum(index: u64, bytes: &[u8; SIZE]) -> [u8; 32] {
 }
 
 /// The seat, count and content of each sound mark in the mirrors' copies of the first cells.
-pub fn marks(copies: &[Vec<u8>], keys: &Keys) -> Vec<(u64, u64, Mark)> {
-    let read =
-        |index: u64| match Cell::best(index, copies, index as usize, Some(keys))?.content()? {
-            Content::Mark(count, mark) => Some((index / 2, count, mark)),
-            _ => None,
-        };
+pub fn marks(copies: &[Vec<u8>], keys: Option<&Keys>) -> Vec<(u64, u64, Mark)> {
+    let read = |index: u64| match Cell::best(index, copies, index as usize, keys)?.content()? {
+        Content::Mark(count, mark) => Some((index / 2, count, mark)),
+        _ => None,
+    };
     (0..2 * SEATS).filter_map(read).collect()
 }
 

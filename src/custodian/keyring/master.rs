@@ -87,6 +87,13 @@ impl Master {
         folder.join(format!("slots.{}", self.epoch))
     }
 
+    /// Whether `folder` holds some copy of this custodian's keyring.
+    pub fn is_mirrored_in(&self, folder: &Path) -> bool {
+        let copy =
+            std::fs::read(folder.join(FILE)).ok().and_then(|bytes| Self::parse(&bytes).ok()?);
+        copy.is_some_and(|copy| copy.identity == self.identity)
+    }
+
     pub fn to_text(&self) -> String {
         json::pretty(&json!({"format": FORMAT, "keyring": self, "checksum": checksum(self)}))
     }

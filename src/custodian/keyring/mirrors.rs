@@ -110,7 +110,8 @@ impl Mirrors {
         if let Some(missing) = self.missing.first().filter(|_| !forget_missing) {
             bail!(
                 "a mirror of the keyring is missing: it was at {}. Mount it, and name every mirror with --keyring: \
-                 an erasure must reach them all. If it is destroyed, run `ctdap mirrors --forget-missing`",
+                 an erasure must reach them all. If it is destroyed, give --forget-missing to `ctdap mirrors` or \
+                 `ctdap restore`",
                 missing.display()
             );
         }
@@ -119,6 +120,16 @@ impl Mirrors {
             "no folder is a mirror that the keyring lists; was a mirror-… file deleted?"
         );
         let source = SlotFiles::open(self, false)?;
+        for folder in &self.newcomers {
+            let Some(theirs) = read_master(folder)? else { continue };
+            ensure!(
+                theirs.epoch <= self.master.epoch
+                    && !source.is_behind(&theirs.slot_file(folder))?,
+                "{} knows of enrolments or erasures that the mirrors in use do not, so it is not overwritten. If it \
+                 is the true keyring, leave the others out; if not, destroy it. Nothing was changed",
+                folder.display()
+            );
+        }
         let lacking: Vec<_> = self
             .folders
             .iter()

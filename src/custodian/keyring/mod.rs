@@ -24,8 +24,8 @@ use crate::protocol::PathId;
 use crate::protocol::entry::Cause;
 use crate::system::rng;
 
-/// How many slots are made at a time.
-const BLOCK: u64 = 1024;
+/// How many slots are made at a time. A debug build is slow at it, and its tests should see growth.
+const BLOCK: u64 = if cfg!(debug_assertions) { 32 } else { 1024 };
 
 pub enum SlotKey {
     Live(ShareKey),
@@ -164,8 +164,10 @@ impl Keyring {
         self.stage(cell::key_index(slot), &Content::Erased(path_id, cause));
     }
 
+    /// The note is written too, so that a run of slots is one write.
     pub fn burn(&mut self, slot: u64) {
         self.stage(cell::key_index(slot), &Content::Burnt);
+        self.stage(cell::key_index(slot) + 1, &Content::Burnt);
     }
 
     pub fn note(&mut self, slot: u64, note: Note) {
@@ -176,7 +178,7 @@ impl Keyring {
     pub fn marks(&mut self) -> Result<Vec<Mark>> {
         let copies = self.files.read(cell::mark_index(0), 2 * SEATS)?;
         if copies != self.mark_bytes {
-            (self.marks, self.mark_bytes) = (cell::marks(&copies, &self.keys), copies);
+            (self.marks, self.mark_bytes) = (cell::marks(&copies, Some(&self.keys)), copies);
         }
         Ok(self.marks.iter().map(|(.., mark)| *mark).collect())
     }
@@ -203,13 +205,31 @@ impl Keyring {
         Ok(())
     }
 
-    /// Flushes the keys' cells, and leaves the notes and marks staged. An erasure that a restore
+    /// The same, but that notes are written and left for the next [`Self::flush`] to sync. They lie
+    /// all over the file, and syncing them would take longer than the rest of a batch.
+    pub fn flush_mark(&mut self) -> Result<()> {
+        let can_wait =
+            |cell: &Cell| matches!(cell.content(), Some(Content::Note(_) | Content::Mark(..)));
+        if !cfg!(target_os = "linux")
+            || !self.unsynced.is_empty()
+            || !self.staged.values().all(can_wait)
+        {
+            return self.flush();
+        }
+        let staged = std::mem::take(&mut self.staged);
+        self.unsynced = staged.keys().copied().collect();
+        self.files.write_syncing_marks(&staged)?;
+        self.unsynced.clear();
+        Ok(())
+    }
+
+    /// Flushes the erasures, and leaves the notes and marks staged. An erasure that a restore
     /// has learnt of is true whether or not that restore commits; a note is not.
     pub fn flush_erasures(&mut self) -> Result<()> {
-        let is_key =
-            |index: &u64, _: &mut Cell| *index >= cell::key_index(0) && index.is_multiple_of(2);
-        let keys: BTreeMap<_, _> = self.staged.extract_if(.., is_key).collect();
-        self.files.write(&keys)
+        let is_final = |_: &u64, cell: &mut Cell| {
+            matches!(cell.content(), Some(Content::Erased(..) | Content::Burnt))
+        };
+        self.files.write(&self.staged.extract_if(.., is_final).collect())
     }
 
     /// Fails if a mirror was removed or replaced under the open file.

@@ -2,28 +2,53 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::PathBuf;
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use rustix::fs::OFlags;
 
-use super::cell::{Cell, SIZE};
+use super::cell::{self, Cell, SIZE};
 use super::keys::Keys;
 use super::mirrors::Mirrors;
 use crate::system::fault;
 
-pub struct SlotFiles(Vec<(PathBuf, File)>);
+pub struct SlotFiles(Vec<SlotFile>);
+
+struct SlotFile {
+    path: PathBuf,
+    file: File,
+    /// The same file with `O_DSYNC`: a write through it is durable, and syncs nothing else.
+    direct: File,
+}
+
+impl SlotFile {
+    fn open(path: PathBuf, writable: bool) -> Result<Self> {
+        let open = |flags: OFlags| {
+            let file = File::options()
+                .read(true)
+                .write(writable)
+                .custom_flags(flags.bits() as i32)
+                .open(&path);
+            file.with_context(|| format!("cannot open the keyring's {}", path.display()))
+        };
+        Ok(Self { file: open(OFlags::empty())?, direct: open(OFlags::DSYNC)?, path })
+    }
+
+    fn write(&self, first: u64, bytes: &[u8]) -> Result<()> {
+        self.attempt("write", || self.file.write_all_at(bytes, first * SIZE as u64))
+    }
+
+    fn attempt(&self, verb: &str, operation: impl FnOnce() -> std::io::Result<()>) -> Result<()> {
+        let done =
+            fault::point(if verb == "sync" { "keyring sync" } else { "keyring write" }, operation);
+        done.with_context(|| format!("cannot {verb} the keyring's {}", self.path.display()))
+    }
+}
 
 impl SlotFiles {
     pub fn open(mirrors: &Mirrors, writable: bool) -> Result<Self> {
-        let open = |folder: &PathBuf| {
-            let path = mirrors.master.slot_file(folder);
-            let file = File::options().read(true).write(writable).open(&path);
-            Ok((
-                path.clone(),
-                file.with_context(|| format!("cannot open the keyring's {}", path.display()))?,
-            ))
-        };
+        let open = |folder: &PathBuf| SlotFile::open(mirrors.master.slot_file(folder), writable);
         // A reader can do without a mirror's file; a writer would leave keys unerased in it.
         let present = |folder: &&PathBuf| writable || mirrors.master.slot_file(folder).exists();
         let files: Vec<_> =
@@ -34,16 +59,16 @@ impl SlotFiles {
 
     /// The length of the longest copy.
     pub fn cells(&self) -> Result<u64> {
-        self.0
-            .iter()
-            .try_fold(0, |most, (_, file)| Ok(most.max(file.metadata()?.len() / SIZE as u64)))
+        self.0.iter().try_fold(0, |most, SlotFile { file, .. }| {
+            Ok(most.max(file.metadata()?.len() / SIZE as u64))
+        })
     }
 
     /// Each mirror's copy of `count` cells. What is missing or unreadable reads as zeros, which is
     /// damage, as long as one mirror can be read.
     pub fn read(&self, first: u64, count: u64) -> Result<Vec<Vec<u8>>> {
         let mut failures = Vec::new();
-        let mut read = |(path, file): &(PathBuf, File)| {
+        let mut read = |SlotFile { path, file, .. }: &SlotFile| {
             let (mut bytes, mut filled) = (vec![0; count as usize * SIZE], 0);
             while filled < bytes.len() {
                 match file.read_at(&mut bytes[filled..], first * SIZE as u64 + filled as u64) {
@@ -83,6 +108,24 @@ impl SlotFiles {
         Ok(())
     }
 
+    /// Whether the slot file at `path`, if there is one, has a slot that is further on than here.
+    pub fn is_behind(&self, path: &Path) -> Result<bool> {
+        if !path.exists() {
+            return Ok(false);
+        }
+        let mut behind = false;
+        Self(vec![SlotFile::open(path.into(), false)?]).merged(None, |first, theirs| {
+            let ours = self.read(first, theirs.len() as u64)?;
+            behind |= (first..).zip(theirs).any(|(index, theirs)| {
+                let own = Cell::best(index, &ours, (index - first) as usize, None);
+                index >= cell::key_index(0)
+                    && theirs.map(|cell| cell.rank()) > own.map(|cell| cell.rank())
+            });
+            Ok(())
+        })?;
+        Ok(behind)
+    }
+
     /// Writes and syncs one mirror before it touches the next, so that a power cut tears at most one.
     pub fn write(&self, cells: &BTreeMap<u64, Cell>) -> Result<()> {
         let mut runs: Vec<(u64, Vec<u8>)> = Vec::new();
@@ -95,28 +138,42 @@ impl SlotFiles {
             }
         }
         for mirror in &self.0 {
-            runs.iter().try_for_each(|(first, bytes)| write_at(mirror, *first, bytes))?;
-            let synced = fault::point("keyring sync", || mirror.1.sync_data());
-            synced.with_context(|| format!("cannot sync the keyring's {}", mirror.0.display()))?;
+            runs.iter().try_for_each(|(first, bytes)| mirror.write(*first, bytes))?;
+            mirror.attempt("sync", || mirror.file.sync_data())?;
+        }
+        Ok(())
+    }
+
+    pub fn write_syncing_marks(&self, cells: &BTreeMap<u64, Cell>) -> Result<()> {
+        for mirror in &self.0 {
+            for (index, cell) in cells.iter().rev() {
+                if *index >= cell::key_index(0) {
+                    mirror.write(*index, &cell.0)?;
+                } else {
+                    mirror.attempt("sync", || {
+                        mirror.direct.write_all_at(&cell.0, index * SIZE as u64)
+                    })?;
+                }
+            }
         }
         Ok(())
     }
 
     pub fn write_unsynced(&self, index: u64, cell: &Cell) -> Result<()> {
-        write_at(&self.0[0], index, &cell.0)
+        self.0[0].write(index, &cell.0)
     }
 
     /// Appends cells, or nothing: a full disk must not leave keys that only look durable.
     pub fn extend(&self, first: u64, cells: &[Cell]) -> Result<()> {
         // The ledger's lock already keeps daemons apart, unless one lost it while it was paused.
-        let guard = &self.0[0].1;
+        let guard = &self.0[0].file;
         guard.lock().context("cannot lock the keyring")?;
         let extended = self.cells().and_then(|length| {
             if length > first + 1 {
                 return Ok(());
             }
             self.write(&(first..).zip(cells.iter().cloned()).collect()).inspect_err(|_| {
-                for (_, file) in &self.0 {
+                for SlotFile { file, .. } in &self.0 {
                     let _ = file.set_len(first * SIZE as u64);
                 }
             })
@@ -126,7 +183,7 @@ impl SlotFiles {
     }
 
     pub fn check_present(&self) -> Result<()> {
-        for (path, file) in &self.0 {
+        for SlotFile { path, file, .. } in &self.0 {
             let (named, open) = (path.metadata().ok(), file.metadata()?);
             let same =
                 named.is_some_and(|named| (named.dev(), named.ino()) == (open.dev(), open.ino()));
@@ -136,9 +193,4 @@ impl SlotFiles {
         }
         Ok(())
     }
-}
-
-fn write_at((path, file): &(PathBuf, File), first: u64, bytes: &[u8]) -> Result<()> {
-    let written = fault::point("keyring write", || file.write_all_at(bytes, first * SIZE as u64));
-    written.with_context(|| format!("cannot write the keyring's {}", path.display()))
 }

@@ -107,13 +107,7 @@ impl Db {
         suffix: &str,
     ) -> Result<()> {
         while let Some(first) = rows.first() {
-            let count = if rows.len() >= MOST_ROWS {
-                MOST_ROWS
-            } else if rows.len() > 8 {
-                rows.len() / 8 * 8
-            } else {
-                rows.len()
-            };
+            let count = rows.len().min(MOST_ROWS);
             let tuples = vec![tuple(first.len()); count].join(",");
             self.execute(
                 &format!("INSERT INTO {table} VALUES {tuples} {suffix}"),
@@ -149,7 +143,26 @@ impl Db {
     }
 
     pub async fn unlock(&mut self) -> Result<()> {
-        self.script("", "SELECT pg_advisory_unlock_all()").await
+        self.script("", "SELECT pg_advisory_unlock(1668572260, 'head'::regclass::oid::int)").await
+    }
+
+    /// Shows for as long as this connection lasts that a daemon uses the database. SQLite has a lock file.
+    pub async fn announce_daemon(&mut self) -> Result<()> {
+        self.script("", "SELECT pg_advisory_lock_shared(1668572261, 'head'::regclass::oid::int)")
+            .await
+    }
+
+    /// Whether a daemon has announced itself. One that has just stopped is given time to disappear.
+    pub async fn is_served(&mut self) -> Result<bool> {
+        let sql =
+            "SELECT pg_try_advisory_xact_lock(1668572261, 'head'::regclass::oid::int)::int::int8";
+        for _ in 0..20 {
+            if matches!(self, Self::Sqlite(_)) || self.number(sql, Vec::new()).await? == 1 {
+                return Ok(false);
+            }
+            tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+        }
+        Ok(true)
     }
 
     /// SQLite's own check of its pages and indexes. PostgreSQL looks after its own.

@@ -19,6 +19,8 @@ pub struct Head {
     pub next_slot: u64,
     pub pruned_until: u64,
     pub void_until: Option<u64>,
+    /// See [`Moment::confirmed`].
+    pub confirmed: Option<(Position, u64)>,
     /// The last known checkpoint before the last restore.
     pub previous: Option<Checkpoint>,
     /// Counts that the keyring's marks repeat, so that a restore knows what it has missed.
@@ -35,6 +37,7 @@ impl Head {
             next_slot: 0,
             pruned_until: 0,
             void_until: None,
+            confirmed: None,
             previous: None,
             tokens_revoked: 0,
             backups_made: 0,
@@ -103,6 +106,7 @@ impl Head {
             served_ms: self.clock.served_ms,
             void_until: self.void_until,
             pruned_until: self.pruned_until,
+            confirmed: self.confirmed,
             position: self.position(),
         }
     }

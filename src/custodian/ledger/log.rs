@@ -46,7 +46,8 @@ pub async fn write(
     let mac = checkpoint_mac(checkpoint, keys);
     let row = |entry: &Appended| {
         let hashes: Vec<u8> = entry.hashes.iter().flat_map(|hash| hash.0).collect();
-        [entry.columns.clone(), values![entry.text.as_str(), hashes, checkpoint.size, mac]].concat()
+        let rest = values![entry.text.as_str(), hashes, checkpoint.size, mac];
+        entry.columns.iter().cloned().chain(rest).collect()
     };
     db.insert("log", entries.iter().map(row).collect(), "").await
 }

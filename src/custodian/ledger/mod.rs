@@ -164,6 +164,14 @@ impl Ledger {
         Ok(())
     }
 
+    /// Copies SQLite's WAL into its file, beside the writer, so that little is left when the
+    /// writer has to. It holds nobody up, and if it fails the writer will say why.
+    pub async fn fold_wal(self) {
+        if let (Pool::Sqlite(..), Ok(mut db)) = (&self.pool, self.db().await) {
+            let _ = db.script("PRAGMA wal_checkpoint(PASSIVE)", "").await;
+        }
+    }
+
     /// Waits for every connection to close. The last one folds SQLite's WAL into its file.
     pub async fn close(&self) {
         match &self.pool {
@@ -186,7 +194,7 @@ impl Ledger {
                     .pragma("fullfsync", "ON")
                     .pragma("secure_delete", "ON")
                     .pragma("trusted_schema", "OFF")
-                    .pragma("wal_autocheckpoint", "4000")
+                    .pragma("wal_autocheckpoint", "16000")
                     .busy_timeout(Duration::from_secs(3))
                     .statement_cache_capacity(256)
                     .row_buffer_size(1024)

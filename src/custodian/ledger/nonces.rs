@@ -1,4 +1,4 @@
-//! The nonce table: what has been spent, for as long as it could be accepted.
+//! The nonce table: what has been spent and is not in its path's row, for as long as it could be accepted.
 
 use std::collections::HashSet;
 

@@ -4,11 +4,13 @@ use anyhow::Result;
 
 use super::{Db, Row, Value, values};
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::policy::{self, PathState};
+use crate::custodian::policy::{self, PathState, Position};
 use crate::protocol::json::{self, Json};
 use crate::protocol::primitives::sha256;
 use crate::protocol::{Condition, ConditionHash, PathId};
 
+/// A state is padded to what it is with a claim, so that SQLite need not split a page for that.
+const ROOM: usize = 360;
 const SELECT: &str = "SELECT id, slot, condition, sealed, state, mac FROM paths";
 
 /// A row as it is stored, not yet authenticated.
@@ -70,13 +72,17 @@ impl Path {
             state.claim.map_or((0, 0), |claim| (claim.ready_ms, claim.lapses_ms));
         let due_ms = policy::next_due_ms(condition, state).unwrap_or(0);
         let expires = condition.expires.filter(|_| state.revoked.is_none()).unwrap_or(0);
+        let mut text = json::line(state);
+        if state.claim.is_none() && state.revoked.is_none() {
+            text += &" ".repeat(ROOM.saturating_sub(text.len()));
+        }
         let (condition, sealed) = (self.condition_text.clone(), self.sealed.clone());
         let stored = Stored {
             id: self.id,
             slot: self.slot,
             condition,
             sealed,
-            state: json::line(state),
+            state: text,
             mac: Vec::new(),
         };
         stored.into_row(generation, keys, values![standing, ready_ms, lapses_ms, due_ms, expires])
@@ -94,20 +100,24 @@ impl Stored {
         if self.state.is_empty() {
             return Some(Authentic::Lost);
         }
+        let path = self.with_condition(Condition::checked_before(&self.condition)?);
         Some(Authentic::Path(Box::new(Path {
             state: serde_json::from_str(&self.state).ok()?,
-            ..self.without_state()?
+            ..path
         })))
     }
 
     /// The columns that the share's own seal vouches for, if it opens.
     pub fn without_state(&self) -> Option<Path> {
-        let condition = Condition::from_bytes(self.condition.as_bytes()).ok()?;
-        Some(Path {
+        Some(self.with_condition(Condition::from_bytes(self.condition.as_bytes()).ok()?))
+    }
+
+    fn with_condition(&self, condition: Condition) -> Path {
+        Path {
             slot: self.slot,
             sealed: self.sealed.clone(),
             ..Path::from_text(self.id, self.condition.clone(), condition)
-        })
+        }
     }
 
     /// The row of a lost path. Its condition, if known, stays for the auditor.
@@ -189,6 +199,20 @@ pub async fn write(db: &mut Db, rows: Vec<Vec<Value>>) -> Result<()> {
         sealed = excluded.sealed, state = excluded.state, mac = excluded.mac, standing = excluded.standing, \
         ready_ms = excluded.ready_ms, lapses_ms = excluded.lapses_ms, due_ms = excluded.due_ms, expires = excluded.expires";
     db.insert("paths", rows, update).await
+}
+
+/// Lists the revocations from `since` on as unfinished, and says how many were not listed yet.
+pub async fn list_erasures_since(db: &mut Db, since: Position) -> Result<u64> {
+    let revoked = "SELECT path FROM log WHERE pos >= ? AND event = 'revoked' \
+        AND EXISTS (SELECT 1 FROM paths WHERE id = path AND standing = 'revoked')";
+    if db.fetch(&format!("{revoked} LIMIT 1"), values![since]).await?.is_empty() {
+        return Ok(0);
+    }
+    db.execute(
+        &format!("INSERT INTO erasures {revoked} ON CONFLICT (path) DO NOTHING"),
+        values![since],
+    )
+    .await
 }
 
 /// Paths that need a look with no request: unfinished erasures, expiries, reminders.

@@ -21,7 +21,8 @@ pub fn release(
     let transcripts = [&[claim], attestations].concat();
     case.refuse_if_revoked()?;
     case.admit(&transcripts)?;
-    if attestations.iter().any(|attestation| Some(attestation.body.timestamp) <= state.vetoed_at) {
+    let vetoed_at = state.vetoed_at.map(|time| case.corrected(time));
+    if attestations.iter().any(|attestation| Some(attestation.body.timestamp) <= vetoed_at) {
         return Err(Code::Voided.because(
             "a veto or check-in has made this attestation void; the verifier must sign a new one",
         ));

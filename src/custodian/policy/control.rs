@@ -9,7 +9,7 @@ use crate::protocol::{Action, PublicKey};
 /// A new path. `case.state` is blank, but for what the keyring knows of a path that a restore lost.
 pub fn enrol(case: &Case<'_>, transcript: Verified<'_>) -> Result<Change, Refusal> {
     case.admit(&[transcript])?;
-    let mut change = Change::guarded(Event::Enrolled, case, &[transcript]);
+    let mut change = Change::new(Event::Enrolled, case, &[transcript]);
     change.state.enrolled = case.at.position;
     change.state.alive_ms = case.at.served_ms;
     Ok(change)
@@ -26,7 +26,7 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
         case.refuse_if_revoked()?;
     }
     case.admit(&[transcript])?;
-    let begin = |event| Change::guarded(event, case, &[transcript]);
+    let begin = |event| Change::new(event, case, &[transcript]);
     let change = match action {
         Action::Veto | Action::CheckIn if is_owner => {
             let mut change = veto(
@@ -57,7 +57,7 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
                 .state
                 .suspended_at
                 .get(&supervisor)
-                .is_some_and(|since| transcript.body.timestamp < *since)
+                .is_some_and(|since| transcript.body.timestamp < case.corrected(*since))
             {
                 return Err(Code::Voided.because("this `resume` is dated before the signer's last `suspend` arrived; sign a new one"));
             }
@@ -83,7 +83,7 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
 /// The button behind the link in a claim's e-mail, which counts as one guardian.
 pub fn link_veto(case: &Case<'_>) -> Result<Change, Refusal> {
     case.refuse_if_revoked()?;
-    let mut change = Change::guarded(Event::Vetoed, case, &[]);
+    let mut change = Change::new(Event::Vetoed, case, &[]);
     change.entry.via = Some(Via::Link);
     guardian_veto(change, case, OUTSIDER)
 }
@@ -99,7 +99,7 @@ fn guardian_veto(mut change: Change, case: &Case<'_>, guardian: u64) -> Result<C
 
 fn veto(mut change: Change, case: &Case<'_>) -> Change {
     change.state.claim = None;
-    change.state.vetoed_at = case.state.vetoed_at.max(Some(case.at.now));
+    change.state.vetoed_at = change.state.vetoed_at.max(Some(case.at.now));
     change
 }
 

@@ -7,6 +7,7 @@ mod control;
 mod operator;
 mod state;
 mod timers;
+mod used;
 
 pub use self::claim::release;
 pub use self::clock::{Clock, Tick};
@@ -14,6 +15,7 @@ pub use self::control::{enrol, instruct, link_veto};
 pub use self::operator::{OperatorAct, operate};
 pub use self::state::{OUTSIDER, PathState, Position};
 pub use self::timers::{Reminder, erasure_due, next_due_ms, reminder_due};
+pub use self::used::MARGIN as NONCE_MARGIN;
 use crate::protocol::entry::{Cause, Entry, Event};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::transcript::Verified;
@@ -31,6 +33,8 @@ pub struct Moment {
     pub void_until: Option<u64>,
     /// The nonces of transcripts that lapsed before this are forgotten.
     pub pruned_until: u64,
+    /// Where the log stood when an operator last confirmed the clock, and the time up to then.
+    pub confirmed: Option<(Position, u64)>,
     /// Where the next log entry will stand.
     pub position: Position,
 }
@@ -57,17 +61,18 @@ pub struct Change {
 }
 
 impl Change {
+    /// The keyring notes every change, so that putting back an older row undoes none.
     fn new(event: Event, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
+        let Moment { position, trusted_now, .. } = case.at;
+        let mut state = PathState { changed: position, guarded: position, ..case.state.clone() };
+        for time in state.vetoed_at.iter_mut().chain(state.suspended_at.values_mut()) {
+            *time = case.corrected(*time);
+        }
+        for transcript in transcripts {
+            state.used.offer(transcript, case.condition, trusted_now);
+        }
         let transcripts = transcripts.iter().map(|verified| (**verified).clone()).collect();
-        let state = PathState { changed: case.at.position, ..case.state.clone() };
         Self { state, entry: Entry { transcripts, ..Entry::new(event) } }
-    }
-
-    /// A change that putting back an older row must not undo, so the keyring notes it.
-    fn guarded(event: Event, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
-        let mut change = Self::new(event, case, transcripts);
-        change.state.guarded = case.at.position;
-        change
     }
 
     pub fn revocation(cause: Cause, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
@@ -78,6 +83,8 @@ impl Change {
             claim: None,
             erasure: None,
             contact: None,
+            // The erasure's own mark is the keyring's note of this one.
+            guarded: case.state.guarded,
             ..change.state
         };
         change
@@ -101,6 +108,14 @@ impl Case<'_> {
         }
     }
 
+    /// A time in the state. A clock that was ahead when it was noted must not void years of transcripts.
+    fn corrected(&self, time: u64) -> u64 {
+        match self.at.confirmed {
+            Some((position, until)) if self.state.changed < position => time.min(until),
+            _ => time,
+        }
+    }
+
     fn has_expired(&self) -> bool {
         self.condition.expires.is_some_and(|expires| self.at.now >= expires)
     }
@@ -108,10 +123,11 @@ impl Case<'_> {
     /// What every instruction that spends a nonce must pass, in the protocol's order.
     fn admit(&self, transcripts: &[Verified<'_>]) -> Result<(), Refusal> {
         for (n, transcript) in transcripts.iter().enumerate() {
-            let body = &transcript.body;
+            let (body, used) = (&transcript.body, &self.state.used);
             // Its nonce may be forgotten. Only a clock that was set back lets it get this far.
             if !body.action.only_protects()
-                && body.in_date_until(self.condition) < self.at.pruned_until
+                && (body.in_date_until(self.condition) < self.at.pruned_until
+                    || used.has_lapsed(transcript, self.condition))
             {
                 return Err(Code::Stale.because(format!(
                     "the `{}` transcript is too old; sign a new one",
@@ -121,9 +137,18 @@ impl Case<'_> {
             let twin = |other: &Verified<'_>| {
                 (other.signer, other.body.nonce) == (transcript.signer, body.nonce)
             };
-            if (self.is_spent)(transcript) || transcripts[..n].iter().any(twin) {
+            if (self.is_spent)(transcript)
+                || used.contains(transcript)
+                || transcripts[..n].iter().any(twin)
+            {
                 return Err(Code::Replayed.because(format!(
-                    "the `{}` transcript has been used here already; sign a new one",
+                    "the `{}` transcript by {} has been used here already; sign a new one",
+                    body.action, transcript.signer
+                )));
+            }
+            if used.may_be_crowded_out(transcript, self.condition) {
+                return Err(Code::Stale.because(format!(
+                    "this path has used too many transcripts since this `{}` was signed; sign a new one",
                     body.action
                 )));
             }

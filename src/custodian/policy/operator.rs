@@ -36,7 +36,7 @@ pub fn operate(
         OperatorAct::Resume => Event::Resumed,
         OperatorAct::Revoke { .. } => Event::RevocationScheduled,
     };
-    let mut change = Change::guarded(event, case, &[]);
+    let mut change = Change::new(event, case, &[]);
     (change.entry.operator, change.entry.reason) = (Some(operator.into()), Some(reason.into()));
     let state = &mut change.state;
     match act {

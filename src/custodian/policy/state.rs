@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Moment;
+use super::used::Used;
 use crate::protocol::entry::Cause;
 use crate::protocol::message::State;
 use crate::protocol::refusal::Code;
@@ -51,6 +52,8 @@ pub struct PathState {
     /// The last claim, which may have lapsed.
     #[serde(skip_serializing_if = "is_default")]
     pub claim: Option<Claim>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub used: Used,
     /// Attestations dated up to this are void.
     #[serde(skip_serializing_if = "is_default")]
     pub vetoed_at: Option<u64>,

@@ -4,28 +4,27 @@
 //! transaction, and a restore that was interrupted can be run again.
 
 mod reconcile;
+mod replaced;
 mod source;
 
 use std::fs::File;
-use std::io::{BufReader, BufWriter};
+use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use self::source::Source;
-use super::backup::archive::{ArchiveWriter, Header};
-use super::backup::dump;
 use super::folder::{FROM_BACKUP, Folder};
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::{Mirrors, Sharing};
-use super::ledger::{Ledger, Location, NewerSchema};
+use super::ledger::Ledger;
+use super::ledger::head::Head;
 use super::settings::Settings;
 use super::writer::{Duties, Store};
 use crate::audit;
 use crate::protocol::PathId;
-use crate::system::clock;
-use crate::system::files::{self, Access, Staged};
+use crate::system::files::{self, Staged};
 
 #[derive(Default)]
 pub struct Plan {
@@ -35,6 +34,8 @@ pub struct Plan {
     pub replay: Option<PathBuf>,
     /// Takes only the keyring from the archive.
     pub keep_ledger: bool,
+    /// Goes on without mirrors that are not found.
+    pub forget_missing: bool,
     /// The least number for the new generation.
     pub generation: Option<u64>,
 }
@@ -97,14 +98,23 @@ pub async fn restore(
         "the keyring is another custodian's than the folder"
     );
     let keys = master.unlock(&credential(&master.lock)?)?;
-    if let Some(source) = &source {
-        source.check_head(&keys)?;
-    }
+    let archived = source.as_ref().map(|source| source.head(&keys)).transpose()?;
     let replay = plan.replay.as_deref().map(|export| read_export(export, &folder)).transpose()?;
 
     files::create_folder(&folder.settings.data)?;
     let _lock = Folder::lock_ledger(&location)?;
+    let incoming = source.as_ref().filter(|_| !plan.keep_ledger);
+    let in_place = replaced::inspect(&location, &keys).await?;
+    if incoming.is_none() {
+        Ledger::open(&location).await?.close().await;
+    }
     if let Some(source) = source.as_ref().filter(|_| live.is_none()) {
+        let is_newer = in_place.as_ref().map(Head::position) > archived.map(|head| head.position());
+        ensure!(
+            plan.keep_ledger || !is_newer,
+            "{location} is newer than the archive, and may know of revocations that the archive does not. \
+             If only the keyring is lost, add --keep-ledger; nothing was changed"
+        );
         source.install_keyring(&keyrings[0], master)?;
     }
     let mut mirrors = folder.mirrors(Sharing::Exclusive)?;
@@ -113,21 +123,23 @@ pub async fn restore(
         forgotten_mirrors: mirrors.missing().into(),
         ..RestoreReport::default()
     };
-    mirrors.settle(true)?;
+    mirrors.settle(plan.forget_missing)?;
 
-    let incoming = source.as_ref().filter(|_| !plan.keep_ledger);
     let (ledger, copy) = match incoming {
-        Some(_) => make_room(&folder, &location, &mut report).await?,
+        Some(_) => replaced::set_aside(&folder, &location, &mut report).await?,
         None => (Ledger::open(&location).await?, None),
     };
     let mut db = ledger.session().await?;
     db.begin().await?;
+    let mut store = Store::new(ledger.clone(), mirrors, keys.clone(), Duties::default())?;
     if let Some(source) = incoming {
+        if let Some(head) = &in_place {
+            replaced::carry_revocations(&mut store, &mut db, head.generation).await?;
+        }
         source.load(&mut db).await?;
     }
-    let mut store = Store::new(ledger.clone(), mirrors, keys.clone(), Duties::default())?;
-    let batch =
-        reconcile::reconcile(&mut store, db, replay.as_ref(), plan.generation, &mut report).await?;
+    let least = plan.generation.max(in_place.map(|head| head.generation + 1));
+    let batch = reconcile::reconcile(&mut store, db, replay.as_ref(), least, &mut report).await?;
     copy.map(Staged::create).transpose()?;
     batch.commit().await?;
     store.tick().await?;
@@ -146,55 +158,4 @@ fn read_export(path: &Path, folder: &Folder) -> Result<audit::Report> {
     let export = BufReader::new(File::open(path).map_err(files::failed("read", path))?);
     audit::verify(export, &folder.profile.identity, &[])
         .with_context(|| format!("cannot replay {}", path.display()))
-}
-
-/// The ledger in place may have shares that the archive lacks, so it is kept: as an archive that
-/// can itself be restored or, if it cannot be read, as it is.
-async fn make_room(
-    folder: &Folder,
-    location: &Location,
-    report: &mut RestoreReport,
-) -> Result<(Ledger, Option<Staged>)> {
-    let header = Header::of(folder);
-    let name = format!("replaced-{}-{}", clock::now(), header.id);
-    let path = folder.path(&format!("{name}.ctdap"));
-    let staged = Staged::new(&path, Access::Secret)?;
-    let ledger = Ledger::create(location).await;
-    let copy = async |ledger: &Ledger| {
-        let occupied = ledger.is_occupied().await?;
-        if occupied {
-            let (mut db, mut writer) =
-                (ledger.db().await?, ArchiveWriter::new(BufWriter::new(staged.file()), &header)?);
-            ensure!(db.is_intact().await?, "{location} is damaged");
-            dump(&mut db, &mut writer).await?;
-            writer.finish()?;
-        }
-        Ok(occupied)
-    };
-    let error = match ledger {
-        Ok(ledger) => match copy(&ledger).await {
-            Ok(occupied) => {
-                report.set_aside = occupied.then_some(path);
-                return Ok((ledger, occupied.then_some(staged)));
-            }
-            Err(error) => {
-                ledger.close().await;
-                error
-            }
-        },
-        Err(error) => error,
-    };
-    let (Location::Sqlite(file), false) = (location, error.is::<NewerSchema>()) else {
-        return Err(error);
-    };
-    let aside = file.with_added_extension(name);
-    for ending in ["-wal", "-shm", ""] {
-        let [from, to] =
-            [file, &aside].map(|path| PathBuf::from(format!("{}{ending}", path.display())));
-        if from.exists() {
-            files::rename(&from, &to)?;
-        }
-    }
-    report.set_aside = Some(aside);
-    Ok((Ledger::create(location).await?, None))
 }

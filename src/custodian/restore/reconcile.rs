@@ -1,6 +1,6 @@
 //! Carries every path into a new generation, with all that the keyring and a replay know of it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Context, Result, ensure};
 
@@ -25,6 +25,8 @@ struct Restorer<'a, 's> {
     batch: Batch<'s>,
     /// The ledger as it was found.
     old: Head,
+    /// How many entries it has of each generation.
+    kept: HashMap<u64, u64>,
     replay: Option<&'a audit::Report>,
     /// Slots that a row has claimed.
     taken: Vec<bool>,
@@ -48,6 +50,8 @@ pub async fn reconcile<'s>(
     store.keyring.reconcile()?;
     let marks = store.keyring.marks()?;
     log::store_checkpoint(&mut db, old.checkpoint(), &store.keys).await?;
+    let kept = log::checkpoints(&mut db, &store.keys.identity.public()).await?;
+    let kept = kept.iter().map(|(stored, _)| (stored.generation, stored.size)).collect();
     // Notices of before the restore were sent then, and their claims are closed now.
     db.execute("DELETE FROM outbox", values![]).await?;
 
@@ -61,7 +65,8 @@ pub async fn reconcile<'s>(
         operator: Some("local".into()),
         ..Entry::new(Event::Restored)
     });
-    let mut restorer = Restorer { batch, old, replay, taken, replayed: HashSet::new(), report };
+    let mut restorer =
+        Restorer { batch, old, kept, replay, taken, replayed: HashSet::new(), report };
     restorer.count_missed_backups(&marks).await?;
     restorer.carry_rows().await?;
     restorer.account_for_slots().await?;
@@ -187,6 +192,7 @@ impl Restorer<'_, '_> {
         if let Some(Note::Held(guard)) = note.filter(|_| held.noted > state.guarded) {
             (suspensions, vetoes_used, state.guarded) =
                 (suspensions | guard.suspensions, guard.vetoes_used, guard.position);
+            state.releases = state.releases.max(guard.releases);
         }
         if let Some(record) = &later {
             (suspensions, vetoes_used) =
@@ -314,11 +320,12 @@ impl Restorer<'_, '_> {
         Some(record.clone())
     }
 
-    /// What the export says of a path, if that is a revocation or is newer than the ledger.
+    /// What the export says of a path, if that is a revocation or is not in the ledger's log.
     fn later_record(&mut self, id: PathId) -> Option<PathRecord> {
-        let ledger_end = (self.old.generation, self.old.tree.size());
-        self.replay_record(id)
-            .filter(|record| record.revoked.is_some() || record.last >= ledger_end)
+        self.replay_record(id).filter(|record| {
+            let (generation, index) = record.last;
+            record.revoked.is_some() || self.kept.get(&generation).is_none_or(|size| index >= *size)
+        })
     }
 
     /// Tokens stay good only if the live keyring shows that none has been revoked since.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use zeroize::Zeroizing;
 
 use crate::custodian::backup::archive::{Header, Item};
@@ -87,15 +87,22 @@ impl Source {
                 folder.display()
             );
         }
-        Master::parse(bytes)?.context("the archive's keyring is damaged")
+        let master = Master::parse(bytes)?.context("the archive's keyring is damaged")?;
+        if let Some((_, live)) = master.mirrors.iter().find(|(_, at)| master.is_mirrored_in(at)) {
+            bail!(
+                "a live mirror of the keyring is still at {}, and knows of later erasures; name every mirror \
+                 with --keyring. Nothing was changed",
+                live.display()
+            );
+        }
+        Ok(master)
     }
 
-    pub fn check_head(&self, keys: &Keys) -> Result<()> {
+    pub fn head(&self, keys: &Keys) -> Result<Head> {
         let [_, Value::Text(record), Value::Bytes(mac)] = &self.head[..] else {
-            anyhow::bail!("the archive has no ledger")
+            bail!("the archive has no ledger")
         };
         Head::authenticate(record, mac, keys)
-            .map(drop)
             .ok()
             .context("the archive is another custodian's, or was altered; nothing was changed")
     }

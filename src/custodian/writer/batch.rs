@@ -32,6 +32,8 @@ pub struct Batch<'s> {
     pub(super) backups: Vec<u64>,
     /// If set, the batch is rolled back unless it writes, and the daemon has served since then.
     pub(super) unless_written: Option<Instant>,
+    /// Set while it has only opened and granted claims, whose notes the next tick syncs.
+    pub(super) notes_can_wait: bool,
     pub(super) stored_checkpoint: Option<Checkpoint>,
     /// The marks that the head was found to extend.
     pub(super) marks: Vec<Checkpoint>,
@@ -69,6 +71,7 @@ impl<'s> Batch<'s> {
             tokens,
             backups,
             unless_written: None,
+            notes_can_wait: false,
             stored_checkpoint: None,
             marks: Vec::new(),
             writes,
@@ -113,7 +116,8 @@ impl<'s> Batch<'s> {
     /// Carries out a decision: its nonces, its entry, its notices and its erasure go together.
     pub fn apply(&mut self, held: &mut Held, change: Change) {
         let Change { state, mut entry } = change;
-        for transcript in &entry.transcripts {
+        self.notes_can_wait &= matches!(entry.event(), Some(Event::Claimed | Event::Released));
+        for transcript in entry.transcripts.iter().filter(|spent| !state.used.contains(spent)) {
             self.spent.insert(nonces::id(transcript));
             self.writes.nonces.push(nonces::row(transcript, &held.path.condition));
         }
@@ -211,7 +215,7 @@ impl<'s> Batch<'s> {
         if idle_since.is_none() || known.is_none() {
             store.keyring.mark(head.mark());
         }
-        store.keyring.flush()?;
+        if self.notes_can_wait { store.keyring.flush_mark() } else { store.keyring.flush() }?;
         db.unlock().await?;
 
         store.erased.extend(self.writes.erased);

@@ -3,6 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use rustls::crypto::aws_lc_rs::hpke::DH_KEM_X25519_HKDF_SHA256_AES_256;
+use rustls::crypto::hpke::{Hpke, HpkePublicKey};
+
 use super::found::Held;
 use crate::custodian::keyring::keys::{Keys, ShareKey};
 use crate::custodian::ledger::head::Head;
@@ -14,8 +17,7 @@ use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Share;
 use crate::protocol::transport::{self, EncryptedShare};
-use crate::protocol::{ConditionHash, Hash, PathId};
-use crate::system::rng;
+use crate::protocol::{ConditionHash, Hash, Hex, PathId};
 
 /// A batch that is in the ledger and the keyring, synced.
 pub struct Committed {
@@ -93,7 +95,18 @@ impl SealedShare {
         to: &Hash,
         _logged: &Committed,
     ) -> Result<EncryptedShare, Refusal> {
-        transport::encrypt(&self.unseal()?, &self.path_id, to, &mut rng()).ok_or_else(damaged)
+        let (share, info, to) =
+            (self.unseal()?, transport::info(&self.path_id), HpkePublicKey(to.0.into()));
+        let encrypt = || {
+            let (enc, ciphertext) =
+                DH_KEM_X25519_HKDF_SHA256_AES_256.seal(&info, b"", share.expose(), &to).ok()?;
+            Some(EncryptedShare {
+                enc: Hex(enc.0.try_into().ok()?),
+                ciphertext: Hex(ciphertext.try_into().ok()?),
+            })
+        };
+        encrypt()
+            .ok_or_else(|| Code::Unavailable.because("the share could not be encrypted; try again"))
     }
 }
 

@@ -58,7 +58,9 @@ impl Found {
     pub fn problem(&self) -> Option<&'static str> {
         match self {
             Self::Damaged(problem) => Some(problem),
-            Self::Held(held) if held.path.state.revoked.is_some() => None,
+            Self::Held(held) if held.path.state.revoked.is_some() => {
+                held.key.as_ref().map(|_| "it is revoked, and the keyring still has its key")
+            }
             Self::Held(held) if held.erased.is_some() => {
                 Some("its slot is erased, and its row is not revoked")
             }
@@ -103,7 +105,7 @@ impl Held {
     }
 
     pub(super) fn stage_note(&self, keyring: &mut Keyring) {
-        let PathState { guarded, suspensions, vetoes_used, .. } = self.path.state;
+        let PathState { guarded, suspensions, vetoes_used, releases, .. } = self.path.state;
         if guarded > self.noted {
             keyring.note(
                 self.path.slot,
@@ -112,6 +114,7 @@ impl Held {
                     position: guarded,
                     suspensions,
                     vetoes_used,
+                    releases,
                 }),
             );
         }
@@ -144,6 +147,9 @@ impl Batch<'_> {
                         self.load_backups().await?;
                         held.erased = None;
                         self.apply(&mut held, change);
+                    }
+                    if held.key.is_some() {
+                        self.erase(&mut held);
                     }
                     self.keep(held);
                 }

@@ -6,9 +6,11 @@ use anyhow::Result;
 use tokio::sync::oneshot;
 
 use super::batch::Batch;
+use super::found::Found;
 use super::{Ask, Committed, Durable, Link, LinkView, Operation, Outcome, ScrubPage};
 use crate::custodian::ledger::nonces;
 use crate::protocol::refusal::Refusal;
+use crate::protocol::transcript::SignatureChecked;
 use crate::protocol::{Action, PathId};
 
 pub type Reply<T> = oneshot::Sender<Result<Durable<T>, Refusal>>;
@@ -50,13 +52,12 @@ impl Batch<'_> {
 
     /// Reads all that the jobs are about with one statement a table.
     async fn prefetch(&mut self, jobs: &[Job]) -> Result<()> {
-        let (mut ids, mut nonce_ids, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut ids, mut transcripts, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
         for job in jobs {
             match job {
                 Job::Path(id, ask, _) => {
                     ids.push(*id);
-                    nonce_ids
-                        .extend(ask.transcripts().map(|checked| nonces::id(checked.unverified())));
+                    transcripts.extend(ask.transcripts().map(SignatureChecked::unverified));
                     tokens.extend(ask.token());
                 }
                 Job::Link(Link { path_id, .. }, _)
@@ -69,7 +70,13 @@ impl Batch<'_> {
         }
         self.load_paths(ids).await?;
         self.load_tokens(tokens).await?;
-        self.spent = nonces::spent(&mut self.db, nonce_ids).await?;
+        // A row that a restore rebuilt has forgotten what it gave the table.
+        transcripts.retain(|transcript| match self.paths.get(&transcript.body.path_id) {
+            Some(Found::Held(held)) => held.path.state.used.overflowed || held.path.state.uncertain,
+            other => other.is_some(),
+        });
+        self.spent =
+            nonces::spent(&mut self.db, transcripts.into_iter().map(nonces::id).collect()).await?;
         Ok(())
     }
 }

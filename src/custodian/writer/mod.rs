@@ -31,6 +31,8 @@ use crate::protocol::refusal::{Code, Refusal};
 use crate::system::fault;
 
 const LARGEST_BATCH: usize = 256;
+/// Jobs between two background checkpoints of SQLite.
+const FOLD_EVERY: usize = 1500;
 /// The most served time that a kill can lose, and the longest that an expiry waits.
 const TICK: Duration = Duration::from_millis(if cfg!(debug_assertions) { 250 } else { 900 });
 /// After this, a database that does not answer is given up and connected to again.
@@ -87,7 +89,7 @@ async fn run(
     trouble: &Mutex<Option<String>>,
     metrics: &Metrics,
 ) {
-    let mut next_tick = Instant::now();
+    let (mut next_tick, mut unfolded) = (Instant::now(), 0);
     loop {
         let mut jobs = Vec::new();
         let closed =
@@ -104,6 +106,11 @@ async fn run(
             || jobs.iter().any(|job| matches!(job, Job::Tick(_)));
         if !jobs.is_empty() {
             metrics.batch(jobs.len());
+        }
+        unfolded += jobs.len();
+        if unfolded >= FOLD_EVERY {
+            unfolded = 0;
+            tokio::spawn(store.ledger.clone().fold_wal());
         }
         let mut replies = Vec::new();
         let done = timeout(PATIENCE, store.run(jobs, tick, &mut replies)).await;

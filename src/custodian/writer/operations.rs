@@ -91,7 +91,10 @@ impl Batch<'_> {
                 if ours.abs_diff(theirs) > 60 {
                     return Ok(Err(Code::Conflict.because(format!("the custodian's clock says {ours} and yours {theirs}; set the wrong one right first"))));
                 }
-                self.head.clock.trusted_until = None;
+                // Never below a time that was trusted, so that setting the clock back undoes no veto.
+                if let Some(trusted) = self.head.clock.trusted_until.take() {
+                    self.head.confirmed = Some((self.head.position(), trusted.max(ours)));
+                }
                 self.head.pruned_until = self.head.pruned_until.min(ours);
                 (Event::ClockConfirmed, None, json!({"time": ours}))
             }

@@ -13,8 +13,8 @@ use crate::custodian::keyring::Keyring;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::{Db, Ledger, log};
-use crate::custodian::policy::Tick;
+use crate::custodian::ledger::{Db, Ledger, log, paths};
+use crate::custodian::policy::{Position, Tick};
 use crate::protocol::PathId;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, Event};
@@ -79,7 +79,14 @@ impl Store {
         let mut db = self.ledger.session().await?;
         db.begin().await?;
         self.keyring.reconcile()?;
-        db.rollback().await?;
+        // A keyring that was copied before it was put to use has missed the revocations since.
+        let marks = self.keyring.marks()?.into_iter().map(|mark| mark.checkpoint);
+        match marks.map(|mark| Position::new(mark.generation, mark.size)).max() {
+            Some(since) if paths::list_erasures_since(&mut db, since).await? > 0 => {
+                db.commit().await?
+            }
+            _ => db.rollback().await?,
+        }
         db.unlock().await?;
         drop(db);
         self.tick().await
@@ -136,7 +143,7 @@ impl Store {
             || head.clock.wall.abs_diff(stored.clock.wall) > 1;
 
         let mut batch = Batch::new(self, db, head, reading);
-        batch.marks = marks;
+        (batch.marks, batch.notes_can_wait) = (marks, true);
         batch.unless_written = was_serving.filter(|_| !must_commit);
         if doubt_began {
             tracing::warn!(
@@ -151,7 +158,9 @@ impl Store {
         let mut db = self.ledger.session().await?;
         // A daemon that hangs while it has the lock must not stop the others for long.
         let postgres = "SET idle_in_transaction_session_timeout = '10s'; SET idle_session_timeout = '10s'; SET lock_timeout = '15s'";
-        db.script("PRAGMA cache_size = -32768", postgres).await?;
+        // SQLite walks its whole cache at a commit that split a page, so a larger one is slower.
+        db.script("PRAGMA cache_size = -4000", postgres).await?;
+        db.announce_daemon().await?;
         Ok(db)
     }
 

@@ -13,7 +13,7 @@ const MOST: u64 = 512;
 
 impl Batch<'_> {
     pub(super) async fn upkeep(&mut self) -> Result<()> {
-        self.unless_written = None;
+        (self.unless_written, self.notes_can_wait) = (None, false);
         self.store_checkpoint().await?;
         for (event, subject) in records::take_announcements(&mut self.db).await? {
             self.head.backups_made += u64::from(event == Event::BackupMade);
@@ -54,7 +54,7 @@ impl Batch<'_> {
     }
 
     pub(super) async fn prune_nonces(&mut self, limit: u64) -> Result<()> {
-        let cutoff = self.head.clock.trusted_now().saturating_sub(60);
+        let cutoff = self.head.clock.trusted_now().saturating_sub(policy::NONCE_MARGIN);
         let pruned = nonces::prune(&mut self.db, cutoff, limit).await?;
         if pruned > 0 {
             self.head.pruned_until = self.head.pruned_until.max(cutoff);

@@ -153,7 +153,7 @@ impl Reader<'_> {
         })?;
         let stand_in = SigningKey::from_seed(&[0; 32]).public();
         let condition = Condition {
-            statement: statement.get_ref().replace("\r\n", "\n"),
+            statement: statement.get_ref().clone(),
             owner: stand_in,
             recipient: stand_in,
             threshold: written
@@ -271,7 +271,17 @@ impl WrittenContext {
     fn check(&self, holds: Holds) -> Result<Context> {
         let context = Context::new(&self.algorithm, &self.domain, self.index)?;
         match holds {
-            Holds::Xprv => hd::account_of(&context).map(drop)?,
+            Holds::Xprv => {
+                let (_, path) = hd::account_of(&context)?;
+                require!(
+                    path.len() >= 3 && path[..3].iter().all(|step| *step >= hd::HARDENED),
+                    "an account's path has three hardened steps, as in \"m/84'/0'/0'\"; anything less gives away other accounts too"
+                );
+                require!(
+                    self.index == 0,
+                    "an account's number is the third step of its path, so the index must be 0"
+                );
+            }
             _ => self
                 .algorithm
                 .parse::<Algorithm>()

@@ -1,0 +1,53 @@
+//! The whole `ctdap activate`, against the reference library's bare hash.
+
+use std::time::Duration;
+
+use crate::figures::{Figures, milliseconds, setting};
+use crate::support::{Family, World};
+
+/// Hashes once unmeasured, rests for the given seconds, and prints the next hash's milliseconds.
+const REFERENCE: &str = "
+import sys, time
+from argon2.low_level import Type, hash_secret_raw
+def run(): hash_secret_raw(b'p' * 49, b's' * 16, time_cost=3, memory_cost=262144, parallelism=4, hash_len=32, type=Type.ID)
+run(); time.sleep(int(sys.argv[1])); began = time.perf_counter(); run(); print((time.perf_counter() - began) * 1000)";
+
+pub fn against_the_reference() {
+    let (family, mut figures) =
+        (Family::with_wallet(World::in_real_time(), 1, ""), Figures::default());
+    for profile in ["mobile", "desktop", "custody", "cold"] {
+        family.add(profile, &format!("profile = \"{profile}\""), &[(1, "a")]);
+    }
+    let ours = |profile: &str, rest: u64| {
+        family.activate(profile, "").ok();
+        std::thread::sleep(Duration::from_secs(rest));
+        milliseconds(|| family.activate(profile, "").ok())
+    };
+    let reference = |rest: u64| {
+        crate::support::Ran::of(family.program("python3").args([
+            "-c",
+            REFERENCE,
+            &rest.to_string(),
+        ]))
+        .ok()
+        .json()
+        .as_f64()
+        .unwrap()
+    };
+    let rounds = setting("CTDAP_BENCH_ROUNDS", 5);
+    for _ in 0..2 * rounds - 1 {
+        figures.add("custody ms", ours("custody", 0));
+        figures.add("reference ms", reference(0));
+        ["mobile", "desktop", "cold"]
+            .iter()
+            .for_each(|profile| figures.add(format!("{profile} ms"), ours(profile, 0)));
+    }
+    for _ in 0..rounds.min(3) {
+        figures.add("custody ms after 4 idle s", ours("custody", 4));
+        figures.add("reference ms after 4 idle s", reference(4));
+        figures.add("cold ms after 4 idle s", ours("cold", 4));
+    }
+    figures.ratio("custody ms", "reference ms");
+    figures.ratio("custody ms after 4 idle s", "reference ms after 4 idle s");
+    figures.print();
+}
