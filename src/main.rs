@@ -1,7 +1,10 @@
-/// Requests are made on one thread and freed on another, which the system's allocator does slowly.
-#[cfg(feature = "custodian")]
+use std::alloc::System;
+
+use zeroizing_alloc::ZeroAlloc;
+
+/// Libraries copy secrets into buffers of their own, as rustls does with a share that it encrypts.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: ZeroAlloc<System> = ZeroAlloc(System);
 
 fn main() -> std::process::ExitCode {
     ctdap::cli::main()

@@ -16,12 +16,15 @@ pub fn against_the_reference() {
     let (family, mut figures) =
         (Family::with_wallet(World::in_real_time(), 1, ""), Figures::default());
     for profile in ["mobile", "desktop", "custody", "cold"] {
-        family.add(profile, &format!("profile = \"{profile}\""), &[(1, "a")]);
+        let fields = format!("profile = \"{profile}\"\nverifiers = [\"notary.pub\"]");
+        family.add(profile, &fields, &[(1, "a")]);
+        family.attest(profile, "notary", profile);
     }
     let ours = |profile: &str, rest: u64| {
-        family.activate(profile, "").ok();
+        let activate = || family.activate(profile, &format!("--attestation {profile}")).ok();
+        activate();
         std::thread::sleep(Duration::from_secs(rest));
-        milliseconds(|| family.activate(profile, "").ok())
+        milliseconds(activate)
     };
     let reference = |rest: u64| {
         crate::support::Ran::of(family.program("python3").args([

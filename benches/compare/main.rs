@@ -14,11 +14,12 @@ mod ours;
 mod paper;
 mod throughput;
 
-const PARTS: [(&str, fn()); 6] = [
+const PARTS: [(&str, fn()); 7] = [
     ("paper", paper::tables),
     ("activation", activation::against_the_reference),
     ("openbao", throughput::against_openbao),
     ("threads", throughput::by_thread),
+    ("long", throughput::for_long),
     ("postgres", throughput::on_postgres),
     ("scale", throughput::at_scale),
 ];

@@ -19,7 +19,7 @@ pub struct Ours {
     pub target: Target,
     signer: Signer,
     /// Enrolled, and neither released nor revoked.
-    fresh: Vec<PathId>,
+    pub fresh: Vec<PathId>,
     dice: Dice,
 }
 
@@ -63,7 +63,10 @@ impl Ours {
             pin: ctdap::custodian::tls::pin_in(&world.path(&format!("{name}/tls/cert.pem")))
                 .unwrap(),
         };
-        Self { custodian, target, signer, fresh: Vec::new(), dice: Dice::new(1) }
+        let ours = Self { custodian, target, signer, fresh: Vec::new(), dice: Dice::new(1) };
+        // From here on, its peak memory leaves out the unsealing.
+        std::fs::write(ours.proc().join("clear_refs"), "5").unwrap();
+        ours
     }
 
     pub fn enrol(&mut self, count: usize) -> Run {
@@ -103,6 +106,32 @@ impl Ours {
             )
         });
         self.target.run(&requests, connections, 200, "ciphertext")
+    }
+
+    /// Collects open claims again and again, which fills the nonce table. The claims are dated
+    /// back, so that their nonces can be pruned after a minute and a half.
+    pub fn collect(&self, ids: &[PathId], count: usize) -> Run {
+        let (ids, signer) =
+            (ids.iter().copied().cycle().take(count).collect::<Vec<_>>(), &self.signer);
+        let requests = prepare(&ids, |id| {
+            let draft = Draft::new(
+                Action::Claim,
+                *id,
+                signer.condition_hash,
+                clock::now() - 270,
+                &mut rng(),
+            );
+            let claim = json::line(
+                &draft.to(signer.identity).attaching(Some(signer.reply_key)).sign(&signer.keys[1]),
+            );
+            request(
+                "POST",
+                &format!("/v1/paths/{id}/release"),
+                "",
+                &format!(r#"{{"claim":{claim},"attestations":[]}}"#),
+            )
+        });
+        self.target.run(&requests, 64, 200, "ciphertext")
     }
 
     pub fn revoke(&mut self, count: usize) -> Run {

@@ -76,6 +76,27 @@ pub fn by_thread() {
     figures.print();
 }
 
+/// Three minutes of releases from the same paths, in the second half of which nonces are pruned.
+pub fn for_long() {
+    let (world, mut figures) = (World::in_real_time(), Figures::default());
+    let mut ours = on_sqlite(&world, "a");
+    ours.enrol(RELEASES);
+    let ids = ours.fresh.clone();
+    ours.release(RELEASES, 64);
+    let (began, mut spent) = (std::time::Instant::now(), 0);
+    while let minute @ 1..=3 = began.elapsed().as_secs() / 60 + 1 {
+        figures.add(
+            format!("minute {minute}: releases/s"),
+            ours.collect(&ids, 2 * RELEASES).per_second,
+        );
+        let kept = ours.custodian.sql("SELECT CAST(count(*) AS TEXT) FROM nonces");
+        figures.add(format!("minute {minute}: nonces in the table"), kept[0].parse().unwrap());
+        spent += 2 * RELEASES;
+    }
+    figures.add("nonces spent", spent as f64);
+    figures.print();
+}
+
 pub fn on_postgres() {
     let server = std::env::var("CTDAP_TEST_POSTGRES")
         .expect("CTDAP_TEST_POSTGRES names a server on this machine");

@@ -10,7 +10,7 @@ use memmap2::MmapMut;
 
 use crate::protocol::argon::Costs;
 
-const HUGE_PAGE: usize = 2 << 20;
+const PAGE: usize = 4096;
 
 /// Dropping it frees the memory, which never holds a secret.
 pub struct Warming(Option<(Sender<()>, JoinHandle<()>)>);
@@ -24,7 +24,7 @@ impl Warming {
             };
             #[cfg(target_os = "linux")]
             let _ = memory.advise(memmap2::Advice::HugePage);
-            let pages = memory.chunks_mut(HUGE_PAGE);
+            let pages = memory.chunks_mut(PAGE);
             pages
                 .take_while(|_| stop.try_recv() == Err(TryRecvError::Empty))
                 .for_each(|page| page[0] = 1);

@@ -149,7 +149,11 @@ fn paths_and_the_log_are_searched_in_pages() {
         let (mut found, mut cursor) = (Vec::new(), Some(String::new()));
         while let Some(from) = cursor {
             let page = custodian
-                .admin("GET", &format!("{list}?limit=2&{query}&cursor={from}"), Value::Null)
+                .admin(
+                    "GET",
+                    format!("{list}?limit=2&{query}&cursor={from}").trim_end_matches("&cursor="),
+                    Value::Null,
+                )
                 .is(200)
                 .body;
             found.extend(
@@ -186,6 +190,7 @@ fn paths_and_the_log_are_searched_in_pages() {
         (vec![id(3); 2], vec![id(4)])
     );
     custodian.admin("GET", "paths?state=happy", Value::Null).refused(400, "malformed");
+    custodian.admin("GET", "log?path=", Value::Null).refused(400, "malformed");
     custodian.run("admin paths --state pending").ok().says("Granted in 10 seconds");
     custodian.run("admin log --limit 1").ok().says("--cursor");
 }

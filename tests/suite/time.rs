@@ -162,3 +162,36 @@ fn a_veto_under_a_clock_that_was_ahead_voids_only_what_came_before_it() {
     path.claim_attested(&custodian).is(200);
     custodian.audit();
 }
+
+#[test]
+fn setting_the_clock_back_and_confirming_it_undoes_no_veto() {
+    let world = World::new();
+    let custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    let before = [path.attest(0)];
+    world.advance(10);
+    path.send(&custodian, Action::Veto, "owner").is(200);
+    for seconds in [-2000, 100, 1900] {
+        world.jump(seconds);
+        confirm(&custodian);
+        path.send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    }
+    world.advance(1);
+    path.send(&custodian, Action::Resume, "supervisor 0").is(200);
+    path.claim(&custodian, &before).refused(409, "voided");
+}
+
+#[test]
+fn a_clock_that_was_days_fast_without_doubt_keeps_no_fresh_claim_out() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    world.advance(2 * DAY);
+    custodian.stop();
+    world.jump(6 * DAY as i64);
+    custodian.start();
+    path.claim_attested(&custodian).is(200);
+    world.jump(-6 * DAY as i64);
+    confirm(&custodian);
+    path.claim_attested(&custodian).is(200);
+}

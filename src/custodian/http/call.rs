@@ -57,7 +57,12 @@ impl Call {
     }
 
     pub fn query(&self) -> Result<Form, Refusal> {
-        Form::parse(self.parts.uri.query().unwrap_or_default().as_bytes())
+        let query = Form::parse(self.parts.uri.query().unwrap_or_default().as_bytes())?;
+        // A page's form sends its empty fields. From a script, one is a variable that was not set.
+        if !self.route.is_page() && query.0.values().any(String::is_empty) {
+            return Err(Code::Malformed.because("a parameter is empty; leave it out"));
+        }
+        Ok(query)
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {

@@ -51,6 +51,8 @@ pub struct Keyring {
     /// Cells of a flush that failed. After a failed sync the page cache may show what the disk
     /// lacks, so they are written again.
     unsynced: Vec<u64>,
+    /// Cells that are written, and that the next full flush must sync or else count as `unsynced`.
+    deferred: Vec<u64>,
     /// Each with its seat and its count.
     marks: Vec<(u64, u64, Mark)>,
     /// What `marks` was read from.
@@ -63,8 +65,19 @@ impl Keyring {
     pub fn open(mut mirrors: Mirrors, keys: Arc<Keys>) -> Result<Self> {
         let files = SlotFiles::open(&mirrors, true)?;
         let seat = mirrors.take_seat(SEATS)?;
-        let (staged, unsynced, marks, mark_bytes) = Default::default();
-        Ok(Self { mirrors, files, keys, seat, staged, unsynced, marks, mark_bytes, repairs: 0 })
+        let (staged, unsynced, deferred, marks, mark_bytes) = Default::default();
+        Ok(Self {
+            mirrors,
+            files,
+            keys,
+            seat,
+            staged,
+            unsynced,
+            deferred,
+            marks,
+            mark_bytes,
+            repairs: 0,
+        })
     }
 
     pub fn capacity(&self) -> Result<u64> {
@@ -198,7 +211,7 @@ impl Keyring {
     pub fn flush(&mut self) -> Result<()> {
         let staged = std::mem::take(&mut self.staged);
         if !staged.is_empty() {
-            self.unsynced = staged.keys().copied().collect();
+            self.unsynced = staged.keys().copied().chain(self.deferred.drain(..)).collect();
             self.files.write(&staged)?;
             self.unsynced.clear();
         }
@@ -217,9 +230,10 @@ impl Keyring {
             return self.flush();
         }
         let staged = std::mem::take(&mut self.staged);
-        self.unsynced = staged.keys().copied().collect();
+        self.unsynced = std::mem::take(&mut self.deferred);
+        self.unsynced.extend(staged.keys());
         self.files.write_syncing_marks(&staged)?;
-        self.unsynced.clear();
+        self.deferred = std::mem::take(&mut self.unsynced);
         Ok(())
     }
 

@@ -18,7 +18,7 @@ pub use self::timers::{Reminder, erasure_due, next_due_ms, reminder_due};
 pub use self::used::MARGIN as NONCE_MARGIN;
 use crate::protocol::entry::{Cause, Entry, Event};
 use crate::protocol::refusal::{Code, Refusal};
-use crate::protocol::transcript::Verified;
+use crate::protocol::transcript::{SKEW, Verified};
 use crate::protocol::{Condition, Transcript};
 
 /// When a decision is made.
@@ -111,7 +111,11 @@ impl Case<'_> {
     /// A time in the state. A clock that was ahead when it was noted must not void years of transcripts.
     fn corrected(&self, time: u64) -> u64 {
         match self.at.confirmed {
-            Some((position, until)) if self.state.changed < position => time.min(until),
+            Some((position, until))
+                if self.state.changed < position && time > self.at.now + SKEW =>
+            {
+                time.min(until)
+            }
             _ => time,
         }
     }
@@ -127,7 +131,7 @@ impl Case<'_> {
             // Its nonce may be forgotten. Only a clock that was set back lets it get this far.
             if !body.action.only_protects()
                 && (body.in_date_until(self.condition) < self.at.pruned_until
-                    || used.has_lapsed(transcript, self.condition))
+                    || used.has_lapsed(transcript))
             {
                 return Err(Code::Stale.because(format!(
                     "the `{}` transcript is too old; sign a new one",
@@ -146,7 +150,7 @@ impl Case<'_> {
                     body.action, transcript.signer
                 )));
             }
-            if used.may_be_crowded_out(transcript, self.condition) {
+            if used.may_be_crowded_out(transcript) {
                 return Err(Code::Stale.because(format!(
                     "this path has used too many transcripts since this `{}` was signed; sign a new one",
                     body.action

@@ -7,15 +7,17 @@
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::primitives::sha256;
+use crate::protocol::transcript::SKEW;
 use crate::protocol::{Action, Condition, Hex, Transcript};
 
+/// How many of the rest it keeps.
 const FEW: usize = 4;
 /// Beyond this many attestations and resumptions, the oldest is forgotten, and whatever is as old is refused.
 const MOST: usize = 256;
 /// Seconds for which a nonce outlives its transcript, since a clock may be set back by as much.
 pub const MARGIN: u64 = 60;
 
-/// The last second at which a transcript is in date, and a digest of its signer and nonce.
+/// A transcript's timestamp, and a digest of its signer and nonce.
 type Spent = (u64, Hex<8>);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -29,7 +31,7 @@ pub struct Used {
     /// Whether the nonce table has been given any.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub overflowed: bool,
-    /// The latest second in date of those that were dropped because they had lapsed.
+    /// The latest timestamp of those that were dropped because they had lapsed.
     #[serde(skip_serializing_if = "Option::is_none")]
     lapsed: Option<u64>,
     /// The same, of those that were dropped for want of room.
@@ -44,21 +46,22 @@ impl Used {
     }
 
     /// Whether it may have been dropped as lapsed. Only a clock that was set back finds it in date.
-    pub fn has_lapsed(&self, transcript: &Transcript, condition: &Condition) -> bool {
-        Some(transcript.body.in_date_until(condition)) <= self.lapsed
+    pub fn has_lapsed(&self, transcript: &Transcript) -> bool {
+        Some(transcript.body.timestamp) <= self.lapsed
     }
 
-    pub fn may_be_crowded_out(&self, transcript: &Transcript, condition: &Condition) -> bool {
-        is_guarded(transcript) && Some(transcript.body.in_date_until(condition)) <= self.crowded_out
+    pub fn may_be_crowded_out(&self, transcript: &Transcript) -> bool {
+        is_guarded(transcript) && Some(transcript.body.timestamp) <= self.crowded_out
     }
 
     /// The nonce table must have whatever this does not [contain](Self::contains) afterwards.
     pub fn offer(&mut self, transcript: &Transcript, condition: &Condition, trusted_now: u64) {
+        let lifetime = condition.max_age.max(SKEW) + MARGIN;
         for list in [&mut self.guarded, &mut self.others] {
-            let lapsed = list.extract_if(.., |(until, _)| *until + MARGIN < trusted_now);
-            self.lapsed = self.lapsed.max(lapsed.map(|(until, _)| until).max());
+            let lapsed = list.extract_if(.., |(signed, _)| *signed + lifetime < trusted_now);
+            self.lapsed = self.lapsed.max(lapsed.map(|(signed, _)| signed).max());
         }
-        let spent = (transcript.body.in_date_until(condition), digest(transcript));
+        let spent = (transcript.body.timestamp, digest(transcript));
         if is_guarded(transcript) {
             self.guarded.insert(self.guarded.partition_point(|earlier| *earlier < spent), spent);
             if self.guarded.len() > MOST {

@@ -148,6 +148,7 @@ impl Batch<'_> {
                         held.erased = None;
                         self.apply(&mut held, change);
                     }
+                    self.notes_can_wait &= held.path.state.guarded <= held.noted;
                     if held.key.is_some() {
                         self.erase(&mut held);
                     }

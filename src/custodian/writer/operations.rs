@@ -93,7 +93,9 @@ impl Batch<'_> {
                 }
                 // Never below a time that was trusted, so that setting the clock back undoes no veto.
                 if let Some(trusted) = self.head.clock.trusted_until.take() {
-                    self.head.confirmed = Some((self.head.position(), trusted.max(ours)));
+                    let before = self.head.confirmed.map_or(0, |(_, until)| until);
+                    self.head.confirmed =
+                        Some((self.head.position(), trusted.max(before).max(ours)));
                 }
                 self.head.pruned_until = self.head.pruned_until.min(ours);
                 (Event::ClockConfirmed, None, json!({"time": ours}))
