@@ -35,7 +35,14 @@ pub fn canonical(value: &impl Serialize) -> String {
 
 /// One line of JSON.
 pub fn line(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("the protocol's types have string keys")
+    line_of_about(128, value)
+}
+
+/// The same, for a caller that knows how long it will be: growing a buffer copies and wipes it.
+pub fn line_of_about(length: usize, value: &impl Serialize) -> String {
+    let mut text = Vec::with_capacity(length);
+    serde_json::to_writer(&mut text, value).expect("the protocol's types have string keys");
+    String::from_utf8(text).expect("JSON is UTF-8")
 }
 
 /// Indented JSON with a final line feed, for files that people open.

@@ -25,7 +25,8 @@ pub struct Proven {
 
 impl Receipt {
     pub fn new(entry: String, index: u64, hashes: &[Hash], checkpoint_note: &str) -> Self {
-        let mut proof = format!("{HEADER}\nindex {index}\n");
+        let mut proof = String::with_capacity(64 + 45 * hashes.len() + checkpoint_note.len());
+        proof += &format!("{HEADER}\nindex {index}\n");
         for hash in hashes {
             BASE64_STANDARD.encode_string(hash.0, &mut proof);
             proof.push('\n');

@@ -260,10 +260,7 @@ fn problem(refusal: Refusal) -> Response {
 }
 
 pub fn reply(status: StatusCode, body: &impl Serialize) -> Answer {
-    // Room for a receipt.
-    let mut text = Vec::with_capacity(4096);
-    serde_json::to_writer(&mut text, body).expect("replies have string keys");
-    text.push(b'\n');
+    let text = json::line_of_about(3072, body) + "\n";
     Ok((status, [(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))], text)
         .into_response())
 }

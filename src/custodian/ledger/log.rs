@@ -30,7 +30,7 @@ pub fn append(head: &mut Head, entry: &mut Entry, previous: Position) -> Appende
     let position = head.position();
     (entry.index, entry.time, entry.served_ms) =
         (position.index(), head.clock.wall, Some(head.clock.served_ms));
-    let text = json::line(entry);
+    let text = json::line_of_about(1536, entry);
     let path = entry.path_id.map_or(Vec::new(), |id| id.0.into());
     let columns = values![position, entry.time, entry.event.as_str(), path, previous];
     Appended { position, hashes: head.tree.push(merkle::leaf_hash(text.as_bytes())), text, columns }

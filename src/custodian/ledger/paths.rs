@@ -72,7 +72,7 @@ impl Path {
             state.claim.map_or((0, 0), |claim| (claim.ready_ms, claim.lapses_ms));
         let due_ms = policy::next_due_ms(condition, state).unwrap_or(0);
         let expires = condition.expires.filter(|_| state.revoked.is_none()).unwrap_or(0);
-        let mut text = json::line(state);
+        let mut text = json::line_of_about(ROOM, state);
         if state.claim.is_none() && state.revoked.is_none() {
             text += &" ".repeat(ROOM.saturating_sub(text.len()));
         }
