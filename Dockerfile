@@ -11,7 +11,7 @@ COPY migrations migrations
 COPY templates templates
 COPY src src
 # Cargo wants the targets that the manifest names to exist.
-RUN mkdir -p benches/compare && touch benches/compare/main.rs \
+RUN mkdir -p benches/compare examples tests/outside && touch benches/compare/main.rs examples/wallet.rs tests/outside/main.rs \
     && cargo build --release --locked --no-default-features --features custodian --bin ctdap \
     && install -D -s target/release/ctdap /image/usr/local/bin/ctdap \
     && rm -r target

@@ -1,6 +1,7 @@
 //! Failing each write and sync in turn, and killing the daemon at random.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::Ordering;
 
 use ctdap::protocol::Action;
 use serde_json::json;
@@ -243,9 +244,13 @@ fn kills_at_random_moments_lose_nothing_that_was_answered() {
             (0..4).for_each(|worker| {
                 drop(scope.spawn(move || load.work(custodian, 4 * kill + worker, 1000)))
             });
-            std::thread::sleep(std::time::Duration::from_micros(
-                5000 + dice.below(if kills > 100 { 60_000 } else { 200_000 }),
-            ));
+            // By progress and not by time alone, so that a slow machine tests as much as a fast one.
+            let enough = load.answers.load(Ordering::Relaxed) + 1 + dice.below(12);
+            let began = std::time::Instant::now();
+            while load.answers.load(Ordering::Relaxed) < enough && began.elapsed().as_secs() < 60 {
+                std::thread::sleep(std::time::Duration::from_micros(500));
+            }
+            std::thread::sleep(std::time::Duration::from_micros(dice.below(5000)));
             custodian.process.as_ref().unwrap().signal(rustix::process::Signal::KILL);
         });
         custodian.kill();

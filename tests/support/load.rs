@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use ctdap::protocol::Action;
 use serde_json::{Value, json};
@@ -13,6 +14,8 @@ pub struct Load {
     lives: Mutex<Vec<Life>>,
     /// How many of them have been checked since they were lived.
     checked: usize,
+    /// About how many requests were answered.
+    pub answers: AtomicU64,
 }
 
 /// What was answered about one path whose enrolment was.
@@ -50,7 +53,10 @@ impl Load {
                 &["veto", "revoke"],
                 &["revoke"],
             ]);
-            let answered = steps.iter().all(|step| life.step(at, step));
+            let answered = steps.iter().all(|step| {
+                self.answers.fetch_add(1, Ordering::Relaxed);
+                life.step(at, step)
+            });
             self.lives.lock().unwrap().push(life);
             answered
         })
