@@ -86,10 +86,10 @@ services:
     ports: ["127.0.0.1:8483:8443", "127.0.0.1:8484:8444"]
 
 secrets:
-  passphrase: { file: secrets/passphrase }
-  passphrase-b: { file: secrets/passphrase-b }
-  passphrase-c: { file: secrets/passphrase-c }
-  database-password: { file: secrets/database-password }
+  passphrase: { file: ./secrets/passphrase }
+  passphrase-b: { file: ./secrets/passphrase-b }
+  passphrase-c: { file: ./secrets/passphrase-c }
+  database-password: { file: ./secrets/database-password }
 
 volumes:
   ledger:
