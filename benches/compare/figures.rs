@@ -30,7 +30,8 @@ impl Figures {
 
 /// Three significant digits.
 fn shown(value: f64) -> String {
-    format!("{value:.*}", (2.0 - value.max(1e-9).log10().floor()).max(0.0) as usize)
+    let decimals = if value > 0.0 { (2.0 - value.log10().floor()).max(0.0) as usize } else { 0 };
+    format!("{value:.decimals$}")
 }
 
 pub fn milliseconds<T>(work: impl FnOnce() -> T) -> f64 {
