@@ -38,6 +38,11 @@ named_enum!(
 );
 
 impl Export {
+    /// Whether it is everything that a kit holds, and so has no chain, account or index.
+    pub(crate) fn is_whole(self) -> bool {
+        matches!(self, Self::Mnemonic | Self::Xprv | Self::Hex)
+    }
+
     /// The chain that this form is for, unless another is named.
     pub fn chain(self) -> Option<Chain> {
         match self {
@@ -55,7 +60,7 @@ impl ControlKey {
         let place = place.or(form.chain().map(Place::from));
         let join = |parts: &[&str]| Ok(Zeroizing::new(parts.concat()));
         require!(
-            place.is_none() || !matches!(form, Export::Mnemonic | Export::Xprv | Export::Hex),
+            place.is_none() || !form.is_whole(),
             "`{form}` is everything that the kit holds, so it takes no chain, account or index"
         );
         if form == Export::Hex {

@@ -37,10 +37,7 @@ impl Export {
     pub fn run(self, out: &Output) -> Outcome {
         let kit = self.opening.kit()?;
         let other = self.other.context(&kit)?;
-        let is_whole = matches!(
-            self.format,
-            Some(wallet::Export::Mnemonic | wallet::Export::Xprv | wallet::Export::Hex)
-        );
+        let is_whole = self.format.is_some_and(wallet::Export::is_whole);
         let chain = self.chain.or_else(|| chain_of_account(&kit).filter(|_| !is_whole));
         let form = self.format.unwrap_or_else(|| usual_form(&kit, other.as_ref(), chain));
         let place = self.place.on(chain.or(form.chain()))?;

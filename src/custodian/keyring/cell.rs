@@ -71,6 +71,13 @@ pub struct Mark {
     pub backups_made: u64,
 }
 
+impl Mark {
+    /// Where the next entry would have stood.
+    pub fn position(&self) -> Position {
+        Position::new(self.checkpoint.generation, self.checkpoint.size)
+    }
+}
+
 #[derive(Clone, PartialEq)]
 pub struct Cell(pub [u8; SIZE]);
 

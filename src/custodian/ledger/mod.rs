@@ -167,7 +167,9 @@ impl Ledger {
     /// Copies SQLite's WAL into its file, beside the writer, so that little is left when the
     /// writer has to. It holds nobody up, and if it fails the writer will say why.
     pub async fn fold_wal(self) {
-        if let (Pool::Sqlite(..), Ok(mut db)) = (&self.pool, self.db().await) {
+        if let Pool::Sqlite(..) = self.pool
+            && let Ok(mut db) = self.db().await
+        {
             let _ = db.script("PRAGMA wal_checkpoint(PASSIVE)", "").await;
         }
     }

@@ -14,7 +14,7 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, Ledger, log, paths};
-use crate::custodian::policy::{Position, Tick};
+use crate::custodian::policy::Tick;
 use crate::protocol::PathId;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, Event};
@@ -80,8 +80,7 @@ impl Store {
         db.begin().await?;
         self.keyring.reconcile()?;
         // A keyring that was copied before it was put to use has missed the revocations since.
-        let marks = self.keyring.marks()?.into_iter().map(|mark| mark.checkpoint);
-        match marks.map(|mark| Position::new(mark.generation, mark.size)).max() {
+        match self.keyring.marks()?.iter().map(|mark| mark.position()).max() {
             Some(since) if paths::list_erasures_since(&mut db, since).await? > 0 => {
                 db.commit().await?
             }
