@@ -41,6 +41,9 @@ pub struct Rules {
     suspended_at: HashMap<(PathId, u64), u64>,
     restored_at: Option<u64>,
     served_ms: u64,
+    /// The latest time of an entry whose clock was not in doubt.
+    trusted_time: u64,
+    in_doubt: bool,
 }
 
 macro_rules! demand {
@@ -63,6 +66,8 @@ impl Rules {
             suspended_at,
             restored_at: None,
             served_ms: 0,
+            trusted_time: 0,
+            in_doubt: false,
         }
     }
 
@@ -80,13 +85,10 @@ impl Rules {
         demand!(served_ms >= self.served_ms, "served time runs backwards");
         demand!(entry.time < 1 << 53, "its time is out of range");
         self.served_ms = served_ms;
+        self.follow_clock(entry);
         let (event, path_id) = match (entry.event(), entry.path_id) {
             (Some(Event::Restored), _) => {
                 self.restore(entry.time);
-                return Ok(());
-            }
-            (Some(Event::ClockConfirmed), None) if entry.transcripts.is_empty() => {
-                self.confirm_clock(entry.time);
                 return Ok(());
             }
             (Some(Event::Refused), _) => return Ok(()),
@@ -152,10 +154,23 @@ impl Rules {
         }
     }
 
-    /// Whatever the clock said before, no veto or suspension so far came later than `time`.
-    fn confirm_clock(&mut self, time: u64) {
-        let vetoes = self.paths.values_mut().filter_map(|path| path.vetoed_at.as_mut());
-        vetoes.chain(self.suspended_at.values_mut()).for_each(|at| *at = time.min(*at));
+    /// A confirmation brings back the vetoes and suspensions of a clock that was ahead. It takes
+    /// none below a time that was trusted, so a clock that is set back undoes none.
+    fn follow_clock(&mut self, entry: &Entry) {
+        match entry.event() {
+            // All that was signed before it is void, and the next entry says if its clock is in doubt.
+            Some(Event::Restored) => (self.trusted_time, self.in_doubt) = (0, false),
+            Some(Event::ClockDoubted) => self.in_doubt = true,
+            Some(Event::ClockConfirmed) => {
+                (self.trusted_time, self.in_doubt) = (self.trusted_time.max(entry.time), false);
+                let vetoes = self.paths.values_mut().filter_map(|path| path.vetoed_at.as_mut());
+                for time in vetoes.chain(self.suspended_at.values_mut()) {
+                    *time = self.trusted_time.min(*time);
+                }
+            }
+            _ if self.in_doubt => {}
+            _ => self.trusted_time = self.trusted_time.max(entry.time),
+        }
     }
 
     /// Signature, role, date and first use, of each transcript.

@@ -70,6 +70,8 @@ fn an_export_after_a_kill_has_every_entry() {
 struct Crook {
     path: Path,
     entries: Vec<Entry>,
+    /// The condition that it shows with each entry.
+    conditions: Vec<Condition>,
 }
 
 impl Crook {
@@ -80,7 +82,8 @@ impl Crook {
             .to(key("crook").public())
             .attaching(Some(Hex([1; 32])))
             .sign(&key("owner"));
-        Self { path, entries: Vec::new() }.log(Event::Enrolled, |_| vec![enrol])
+        Self { path, entries: Vec::new(), conditions: Vec::new() }
+            .log(Event::Enrolled, |_| vec![enrol])
     }
 
     fn after(self, seconds: u64) -> Self {
@@ -89,14 +92,13 @@ impl Crook {
     }
 
     fn log(mut self, event: Event, transcripts: impl FnOnce(&Path) -> Vec<Transcript>) -> Self {
-        let (time, index, transcripts) =
-            (self.path.world.now(), self.entries.len() as u64, transcripts(&self.path));
+        let (time, transcripts) = (self.path.world.now(), transcripts(&self.path));
         let served_ms = Some(self.entries.first().map_or(0, |first| (time - first.time) * 1000));
         let releases = self.entries.last().map_or(0, |last| last.releases)
             + u64::from(event == Event::Released);
         let cause = (event == Event::Revoked).then(|| "owner".parse().unwrap());
+        self.conditions.push(self.path.condition.clone());
         self.entries.push(Entry {
-            index,
             time,
             path_id: Some(self.path.id),
             transcripts,
@@ -125,22 +127,22 @@ impl Crook {
     }
 
     fn verdict(self) -> String {
-        let (mut tree, identity, mut lines) = (Frontier::default(), key("crook"), Vec::new());
-        for text in self.entries.iter().map(|entry| json!(entry).to_string()) {
-            tree.push(leaf_hash(text.as_bytes()));
-            lines.push(json!({"entry": text, "condition": self.path.condition}));
+        let identity = key("crook");
+        let mut lines = vec![json!({"format": "ctdap-export-v1", "identity": identity.public()})];
+        let mut conditions = self.conditions.iter();
+        let generations = self.entries.chunk_by(|_, next| next.event() != Some(Event::Restored));
+        for (generation, entries) in (1..).zip(generations) {
+            let (mut tree, first) = (Frontier::default(), lines.len());
+            for (index, entry) in (0..).zip(entries) {
+                let text = json!(Entry { index, ..entry.clone() }).to_string();
+                tree.push(leaf_hash(text.as_bytes()));
+                lines.push(json!({"entry": text, "condition": conditions.next()}));
+            }
+            let checkpoint = Checkpoint { generation, size: tree.size(), root: tree.root() };
+            lines.insert(first, json!({"checkpoint": checkpoint.sign(&identity)}));
         }
-        let checkpoint =
-            Checkpoint { generation: 1, size: tree.size(), root: tree.root() }.sign(&identity);
-        let head = [
-            json!({"format": "ctdap-export-v1", "identity": identity.public()}),
-            json!({"checkpoint": checkpoint}),
-        ];
-        let export: String = [&head[..], &lines, &[json!({"entries": tree.size()})]]
-            .concat()
-            .iter()
-            .map(|line| format!("{line}\n"))
-            .collect();
+        lines.push(json!({"entries": self.entries.len()}));
+        let export: String = lines.iter().map(|line| format!("{line}\n")).collect();
         audit::verify(export.as_bytes(), &identity.public(), &[])
             .map_or_else(|error| error.to_string(), |_| "sound".into())
     }
@@ -225,4 +227,38 @@ fn a_release_that_its_condition_did_not_allow_is_found_although_it_is_signed_for
         let verdict = crook.verdict();
         assert!(verdict.contains(expected), "{verdict:?} does not say {expected:?}");
     }
+}
+
+#[test]
+fn a_confirmed_clock_excuses_only_a_veto_that_came_while_it_was_in_doubt() {
+    use Event::*;
+    let verdict = |before: &[Event], after: &[Event]| {
+        let clock = |crook: Crook, event: &Event| {
+            crook.log(*event, |_| Vec::new()).amend(|entry| entry.path_id = None)
+        };
+        let crook = Crook::new(|_| ()).after(1);
+        let (early, attestation) = (crook.entries[0].time, crook.path.attest(0));
+        let vetoed = before
+            .iter()
+            .fold(crook.after(1000), clock)
+            .log(Vetoed, |path| vec![path.sign(Action::Veto, "owner")]);
+        let confirmed = clock(after.iter().fold(vetoed, clock), &ClockConfirmed);
+        confirmed.amend(|entry| entry.time = early).claim(Released, |_| vec![attestation]).verdict()
+    };
+    assert_eq!(verdict(&[ClockDoubted], &[]), "sound");
+    for after in [&[][..], &[ClockDoubted]] {
+        assert!(verdict(&[], after).contains("a veto had made void"));
+    }
+}
+
+#[test]
+fn a_restore_cannot_put_a_path_behind_another_condition() {
+    let verdict = |wait| {
+        let mut crook =
+            Crook::new(|condition| condition.wait = 100).log(Event::Restored, |_| Vec::new());
+        crook.path.condition.wait = wait;
+        crook.log(Event::Recovered, |_| Vec::new()).amend(|entry| entry.uncertain = true).verdict()
+    };
+    assert_eq!(verdict(100), "sound");
+    assert!(verdict(0).contains("not the one that was enrolled"));
 }

@@ -179,6 +179,27 @@ fn setting_the_clock_back_and_confirming_it_undoes_no_veto() {
     world.advance(1);
     path.send(&custodian, Action::Resume, "supervisor 0").is(200);
     path.claim(&custodian, &before).refused(409, "voided");
+    custodian.audit();
+}
+
+#[test]
+fn the_auditor_follows_a_doubt_that_began_in_a_restore() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    custodian.stop();
+    world.advance(8 * DAY);
+    custodian.unlock("restore").ok();
+    custodian.start();
+    world.advance(400);
+    world.jump(400 * DAY as i64);
+    path.send(&custodian, Action::Veto, "owner").is(200);
+    world.jump(-400 * DAY as i64);
+    confirm(&custodian);
+    world.advance(1);
+    path.claim_attested(&custodian).is(200);
+    assert_eq!(custodian.entries("event=clock-doubted").len(), 1);
+    custodian.audit();
 }
 
 #[test]

@@ -65,6 +65,9 @@ pub async fn reconcile<'s>(
         operator: Some("local".into()),
         ..Entry::new(Event::Restored)
     });
+    if batch.head.clock.trusted_until.is_some() {
+        batch.log(Entry::new(Event::ClockDoubted));
+    }
     let mut restorer =
         Restorer { batch, old, kept, replay, taken, replayed: HashSet::new(), report };
     restorer.count_missed_backups(&marks).await?;
