@@ -1,6 +1,6 @@
 //! The whole `ctdap activate`, against the reference library's bare hash.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::figures::{Figures, milliseconds, setting};
 use crate::support::{Family, World};
@@ -26,6 +26,23 @@ pub fn against_the_reference() {
         std::thread::sleep(Duration::from_secs(rest));
         milliseconds(activate)
     };
+    // A pipe stands in for a user who takes that long over the words. It is timed from their end.
+    family.shell("mkfifo keyboard").ok();
+    let typed = |profile: &str, rest: u64| {
+        let words = family.read(&format!("{profile}.words"));
+        let line = format!(
+            "activate wallet/paths/{profile}/kit.json --credential-file keyboard --attestation {profile}"
+        );
+        std::thread::scope(|scope| {
+            let typist = scope.spawn(|| {
+                std::thread::sleep(Duration::from_secs(rest));
+                family.write("keyboard", words);
+                Instant::now()
+            });
+            family.run(&line).ok();
+            typist.join().unwrap().elapsed().as_secs_f64() * 1000.0
+        })
+    };
     let reference = |rest: u64| {
         crate::support::Ran::of(family.program("python3").args([
             "-c",
@@ -45,12 +62,17 @@ pub fn against_the_reference() {
             .iter()
             .for_each(|profile| figures.add(format!("{profile} ms"), ours(profile, 0)));
     }
-    for _ in 0..rounds.min(3) {
+    for _ in 0..rounds {
         figures.add("custody ms after 4 idle s", ours("custody", 4));
         figures.add("reference ms after 4 idle s", reference(4));
         figures.add("cold ms after 4 idle s", ours("cold", 4));
+        for profile in ["custody", "cold"] {
+            std::thread::sleep(Duration::from_secs(4));
+            figures.add(format!("{profile} ms after idle and 4 s of typing"), typed(profile, 4));
+        }
     }
     figures.ratio("custody ms", "reference ms");
     figures.ratio("custody ms after 4 idle s", "reference ms after 4 idle s");
+    figures.ratio("custody ms after idle and 4 s of typing", "reference ms after 4 idle s");
     figures.print();
 }

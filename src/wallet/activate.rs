@@ -92,7 +92,7 @@ impl Kit {
         let attestations = usable(path, &claim.attestations, progress);
 
         progress(Progress::Step("asking the custodians"));
-        let warming = Warming::begin(self.binding.costs);
+        let warming = Warming::begin(self);
         let mut fan = Fan::out(path, network, |_, holder| {
             let asker = Asker {
                 path: path.clone(),

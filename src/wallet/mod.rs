@@ -49,6 +49,8 @@ pub use self::plan::Plan;
 pub use self::replace::Replacing;
 pub use self::sealed::Secret;
 pub use self::signing::{Signed, verify};
+#[cfg(feature = "cli")]
+pub(crate) use self::warm::Warming;
 pub use crate::client::Network;
 pub use crate::protocol::argon::Profile;
 pub use crate::protocol::artifact::Holds;

@@ -1,4 +1,4 @@
-//! Faulting Argon2id's memory in while the custodians answer.
+//! Faulting Argon2id's memory in while the user types and the custodians answer.
 //!
 //! A virtual machine may give idle pages back to its host, and getting them again takes as long
 //! as the hash. Pages that were just freed are still here, and are the next to be handed out.
@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 
 use memmap2::MmapMut;
 
-use crate::protocol::argon::Costs;
+use crate::protocol::kit::Kit;
 
 const PAGE: usize = 4096;
 
@@ -16,10 +16,11 @@ const PAGE: usize = 4096;
 pub struct Warming(Option<(Sender<()>, JoinHandle<()>)>);
 
 impl Warming {
-    pub fn begin(costs: Costs) -> Self {
+    pub fn begin(kit: &Kit) -> Self {
+        let bytes = kit.binding.costs.memory_kib() as usize * 1024;
         let (running, stop) = mpsc::channel();
         let touch = move || {
-            let Ok(mut memory) = MmapMut::map_anon(costs.memory_kib() as usize * 1024) else {
+            let Ok(mut memory) = MmapMut::map_anon(bytes) else {
                 return;
             };
             #[cfg(target_os = "linux")]

@@ -352,5 +352,9 @@ fn a_path_opens_only_with_the_real_beacon_of_its_round() {
         .activate("timed", &format!("--relay {}/liar --relay-ca-file ca.pem", relay.url))
         .fails("the relay's answer is wrong");
     family.activate("timed", &format!("--relay {} --relay-ca-file ca.pem", relay.url)).ok();
+    family
+        .activate("timed", &format!("--relay {}/liar --relay-ca-file ca.pem", relay.url))
+        .ok()
+        .says("a claim that is open needs no beacon");
     family.custodians[0].audit();
 }

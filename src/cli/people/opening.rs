@@ -12,7 +12,7 @@ use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::system::{clock, human};
 use crate::wallet::{
-    Activation, Claim, Context, ControlKey, Kit, Secret, Transcript, fetch_beacon,
+    Activation, Claim, Context, ControlKey, Kit, Secret, Transcript, Warming, fetch_beacon,
 };
 
 #[derive(Args)]
@@ -52,6 +52,7 @@ impl Opening {
             kit.path().map_or(Ok(self.reach.network()), |path| self.reach.network_for(path))?;
         let attestations =
             self.attestation.iter().map(|file| Transcript::read(file)).collect::<Result<_, _>>()?;
+        let warming = Warming::begin(kit);
         let credential = credential::read(out, self.credential_file.as_deref(), kit)?;
         let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), kit)?;
         let fetched = self.relay.as_ref().zip(kit.path()).and_then(|(relay, path)| {
@@ -66,6 +67,7 @@ impl Opening {
         let claim =
             Claim { credential, passphrase, attestations, beacon: fetched.or(self.beacon.clone()) };
 
+        drop(warming);
         let ready_in = match kit.activate(&claim, &network, &mut out.progress())? {
             Activation::Opened(secret) => return then(*secret).map(|()| Exit::Done),
             Activation::Waiting { ready_in } => ready_in,
