@@ -164,3 +164,24 @@ fn a_full_or_read_only_disk_is_named_and_harms_nothing() {
     load.check_all(&custodian);
     assert!(!world.exists("key") && !world.exists("a/archive"));
 }
+
+/// The fault plan is read before each write, so a pipe in its place stands in for a disk that hangs.
+#[test]
+fn a_disk_that_hangs_is_named_and_its_time_is_not_served() {
+    let world = World::in_real_time();
+    let mut custodian = world.sqlite_custodian("a");
+    custodian.variables = vec![("CTDAP_TEST_FAULT".into(), "fault".into())];
+    custodian.restart();
+    let (waiting, other) = (custodian.enrolled(|c| c.wait = 1000), custodian.enrolled(|_| ()));
+    let began = std::time::Instant::now();
+    waiting.claim_attested(&custodian).is(202);
+    world.shell("mkfifo fault").ok();
+    std::thread::scope(|scope| {
+        scope.spawn(|| other.send(&custodian, Action::Veto, "owner"));
+        eventually("it says why", || custodian.get("/readyz").text.contains("does not answer"));
+        world.shell("mv fault pipe; : > pipe").ok();
+    });
+    eventually("it recovers", || custodian.get("/readyz").status == 200);
+    let served = 1000 - waiting.status(&custodian).is(200).body["ready_in"].as_u64().unwrap();
+    assert!(served + 19 <= began.elapsed().as_secs());
+}

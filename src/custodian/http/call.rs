@@ -188,7 +188,7 @@ async fn handle(
     let mut call = Call { daemon, route, parts, body, operator: String::new(), params };
     let run = async {
         if matches!(route.access, Access::Reader | Access::Operator) {
-            let (name, role) = call.identify(call.bearer()?).await?;
+            let (name, role) = Box::pin(call.identify(call.bearer()?)).await?;
             if route.access == Access::Operator && role != Role::Operator {
                 return Err(Code::Forbidden.because("this token is read-only"));
             }

@@ -10,7 +10,7 @@ use super::routes::{Access, Route};
 use crate::custodian::daemon::Unsealed;
 use crate::custodian::ledger::log;
 use crate::custodian::ledger::paths::Path;
-use crate::custodian::writer::{Ask, Enrolment, Job};
+use crate::custodian::writer::{Ask, Enrolment, Envelope, Job};
 use crate::protocol::message::{
     ConsistencyProof, ContactRequest, EnrolRequest, ReleaseRequest, TranscriptRequest,
     contact_attachment,
@@ -154,17 +154,27 @@ async fn contact(call: Call) -> Answer {
 
 async fn submit(call: &Call, unsealed: &Unsealed, path_id: PathId, ask: Ask) -> Answer {
     let is_release = matches!(ask, Ask::Release { .. });
-    let durable = unsealed.writer.ask(|reply| Job::Path(path_id, Box::new(ask), reply)).await?;
+    let reply_key = ask.reply_key();
+    let meanwhile = async {
+        let to = reply_key?;
+        // Requests that have yet to reach the writer go first.
+        tokio::task::yield_now().await;
+        Envelope::new(path_id, to)
+    };
+    let committing = unsealed.writer.ask(|reply| Job::Path(path_id, Box::new(ask), reply));
+    let (durable, envelope) = futures_util::future::join(committing, meanwhile).await;
+    let durable = durable?;
     let (position, created) = (durable.value.position, durable.value.created);
     let receipt = match durable.committed.receipt(position) {
         Some(fresh) => fresh,
-        None => async {
+        // Boxed, or every request would carry, copy and wipe the room that this rare step needs.
+        None => Box::pin(async {
             log::receipt(&mut call.daemon.ledger.db().await?, position, &unsealed.keys).await
-        }
+        })
         .await
         .map_err(unavailable)?,
     };
-    let answer = durable.into_reply(receipt)?;
+    let answer = durable.into_reply(receipt, envelope)?;
     let status = match &answer.share {
         None if is_release => StatusCode::ACCEPTED,
         _ if created => StatusCode::CREATED,

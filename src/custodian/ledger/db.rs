@@ -5,11 +5,14 @@ use anyhow::{Context, Result, anyhow};
 use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Postgres, Row as _, Sqlite, TypeInfo, ValueRef};
 
+use super::inline::Inline;
 use super::{Row, Value};
 use crate::system::fault;
 
 pub enum Db {
     Sqlite(PoolConnection<Sqlite>),
+    /// SQLite too. It blocks.
+    Inline(Inline),
     Postgres(PoolConnection<Postgres>),
 }
 
@@ -26,6 +29,12 @@ macro_rules! bound {
     };
 }
 
+macro_rules! changed {
+    ($done:expr) => {
+        $done.map(|done| done.rows_affected()).map_err(explain)
+    };
+}
+
 macro_rules! decoded {
     ($rows:expr) => {
         $rows
@@ -36,11 +45,7 @@ macro_rules! decoded {
                     Ok(match row.try_get_raw(n)?.type_info().name() {
                         "INTEGER" | "INT8" => Value::Number(row.try_get_unchecked(n)?),
                         "BLOB" | "BYTEA" => Value::Bytes(row.try_get_unchecked(n)?),
-                        // Damage must fail one row's MAC, and not the whole statement.
-                        _ => Value::Text(match String::from_utf8(row.try_get_unchecked(n)?) {
-                            Ok(text) => text,
-                            Err(error) => String::from_utf8_lossy(error.as_bytes()).into(),
-                        }),
+                        _ => Value::stored_text(row.try_get_unchecked(n)?),
                     })
                 };
                 Ok(Row((0..row.len()).map(column).collect::<Result<Vec<_>>>()?.into_iter()))
@@ -54,16 +59,14 @@ impl Db {
     pub async fn execute(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
         let fault = fault::enter("ledger write")?;
         let changed = match self {
-            Self::Sqlite(db) => {
-                bound!(sql, arguments).execute(&mut **db).await.map(|done| done.rows_affected())
+            Self::Sqlite(db) => changed!(bound!(sql, arguments).execute(&mut **db).await),
+            Self::Inline(db) => db.execute(sql, &[arguments]),
+            Self::Postgres(db) => {
+                changed!(bound!(numbered(sql), arguments).execute(&mut **db).await)
             }
-            Self::Postgres(db) => bound!(numbered(sql), arguments)
-                .execute(&mut **db)
-                .await
-                .map(|done| done.rows_affected()),
         };
         fault.leave()?;
-        changed.map_err(explain)
+        changed
     }
 
     pub async fn fetch(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
@@ -77,6 +80,7 @@ impl Db {
     async fn rows(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
         match self {
             Self::Sqlite(db) => decoded!(bound!(sql, arguments).fetch_all(&mut **db).await),
+            Self::Inline(db) => db.rows(sql, &arguments),
             Self::Postgres(db) => {
                 decoded!(bound!(numbered(sql), arguments).fetch_all(&mut **db).await)
             }
@@ -106,6 +110,14 @@ impl Db {
         mut rows: Vec<Vec<Value>>,
         suffix: &str,
     ) -> Result<()> {
+        if let (Self::Inline(db), Some(first)) = (&self, rows.first()) {
+            // For a statement of many rows, SQLite would first copy each page to a journal of its own.
+            let sql = format!("INSERT INTO {table} VALUES {} {suffix}", tuple(first.len()));
+            let fault = fault::enter("ledger write")?;
+            let done = db.execute(&sql, &rows);
+            fault.leave()?;
+            return done.map(drop);
+        }
         while let Some(first) = rows.first() {
             let count = rows.len().min(MOST_ROWS);
             let tuples = vec![tuple(first.len()); count].join(",");
@@ -157,7 +169,7 @@ impl Db {
         let sql =
             "SELECT pg_try_advisory_xact_lock(1668572261, 'head'::regclass::oid::int)::int::int8";
         for _ in 0..20 {
-            if matches!(self, Self::Sqlite(_)) || self.number(sql, Vec::new()).await? == 1 {
+            if !self.is_postgres() || self.number(sql, Vec::new()).await? == 1 {
                 return Ok(false);
             }
             tokio::time::sleep(std::time::Duration::from_millis(100)).await;
@@ -167,11 +179,15 @@ impl Db {
 
     /// SQLite's own check of its pages and indexes. PostgreSQL looks after its own.
     pub async fn is_intact(&mut self) -> Result<bool> {
-        if matches!(self, Self::Postgres(_)) {
+        if self.is_postgres() {
             return Ok(true);
         }
         let mut verdict = self.fetch("PRAGMA integrity_check(1)", Vec::new()).await?;
         Ok(verdict.first_mut().is_some_and(|row| row.text().is_ok_and(|text| text == "ok")))
+    }
+
+    pub fn is_postgres(&self) -> bool {
+        matches!(self, Self::Postgres(_))
     }
 
     /// Runs whichever of the two is for this database.
@@ -180,6 +196,7 @@ impl Db {
             Self::Sqlite(db) if !sqlite.is_empty() => {
                 sqlx::raw_sql(sqlite).execute(&mut **db).await.map(drop)
             }
+            Self::Inline(db) => return db.script(sqlite),
             Self::Postgres(db) if !postgres.is_empty() => {
                 sqlx::raw_sql(postgres).execute(&mut **db).await.map(drop)
             }

@@ -5,6 +5,7 @@
 
 mod db;
 pub mod head;
+mod inline;
 pub mod log;
 pub mod nonces;
 pub mod outbox;
@@ -23,13 +24,26 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use sqlx::migrate::MigrateError;
 use sqlx::pool::PoolOptions;
 use sqlx::postgres::PgConnectOptions;
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
+use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 
 pub use self::db::Db;
+use self::inline::Inline;
 pub(crate) use self::value::values;
 pub use self::value::{Row, Value};
 use crate::system::files::{self, Access};
+
+/// Of every connection to SQLite.
+const PRAGMAS: [(&str, &str); 6] = [
+    ("journal_mode", "WAL"),
+    ("synchronous", "FULL"),
+    ("fullfsync", "ON"),
+    ("secure_delete", "ON"),
+    ("trusted_schema", "OFF"),
+    ("wal_autocheckpoint", "16000"),
+];
+const BUSY_TIMEOUT: Duration = Duration::from_secs(3);
+const STATEMENTS_KEPT: usize = 256;
 
 #[derive(Clone)]
 pub enum Location {
@@ -129,6 +143,7 @@ impl Ledger {
         let mut db = self.db().await?;
         match &mut db {
             Db::Sqlite(connection) => connection.close_on_drop(),
+            Db::Inline(_) => {}
             Db::Postgres(connection) => connection.close_on_drop(),
         }
         // Whatever the server's default is, nothing is answered before it is on disk.
@@ -137,11 +152,19 @@ impl Ledger {
         Ok(db)
     }
 
+    /// The same, for a caller that may block.
+    pub async fn blocking_session(&self) -> Result<Db> {
+        match &self.location {
+            Location::Sqlite(path) => Inline::open(path).map(Db::Inline),
+            Location::Postgres(_) => self.session().await,
+        }
+    }
+
     pub async fn is_occupied(&self) -> Result<bool> {
         let mut db = self.db().await?;
-        let tables = match db {
-            Db::Sqlite(_) => "SELECT count(*) FROM sqlite_schema WHERE name = 'head'",
-            Db::Postgres(_) => "SELECT count(to_regclass('head'))",
+        let tables = match db.is_postgres() {
+            false => "SELECT count(*) FROM sqlite_schema WHERE name = 'head'",
+            true => "SELECT count(to_regclass('head'))",
         };
         let occupied = async {
             Ok(db.number(tables, values![]).await? > 0
@@ -189,16 +212,14 @@ impl Ledger {
         let cannot = |error| db::explain(error).context(format!("cannot open {location}"));
         let pool = match location {
             Location::Sqlite(path) => {
-                let options = SqliteConnectOptions::new()
+                let options = PRAGMAS
+                    .into_iter()
+                    .fold(SqliteConnectOptions::new(), |options, (name, value)| {
+                        options.pragma(name, value)
+                    })
                     .filename(path)
-                    .journal_mode(SqliteJournalMode::Wal)
-                    .synchronous(SqliteSynchronous::Full)
-                    .pragma("fullfsync", "ON")
-                    .pragma("secure_delete", "ON")
-                    .pragma("trusted_schema", "OFF")
-                    .pragma("wal_autocheckpoint", "16000")
-                    .busy_timeout(Duration::from_secs(3))
-                    .statement_cache_capacity(256)
+                    .busy_timeout(BUSY_TIMEOUT)
+                    .statement_cache_capacity(STATEMENTS_KEPT)
                     .row_buffer_size(1024)
                     .disable_statement_logging();
                 Pool::Sqlite(
@@ -211,8 +232,10 @@ impl Ledger {
                 )
             }
             Location::Postgres(options) => {
-                let options =
-                    options.clone().statement_cache_capacity(256).disable_statement_logging();
+                let options = options
+                    .clone()
+                    .statement_cache_capacity(STATEMENTS_KEPT)
+                    .disable_statement_logging();
                 // The pool would retry until it timed out, and then not say why.
                 let first = tokio::time::timeout(Duration::from_secs(10), options.connect()).await;
                 sqlx::Connection::close(

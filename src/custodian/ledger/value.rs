@@ -1,5 +1,7 @@
 //! The three column types that the ledger uses. It has no NULL, so both databases read alike.
 
+use std::string::FromUtf8Error;
+
 use anyhow::{Context, Result};
 
 use crate::custodian::policy::Position;
@@ -9,6 +11,14 @@ pub enum Value {
     Number(i64),
     Bytes(Vec<u8>),
     Text(String),
+}
+
+impl Value {
+    /// Text that is not UTF-8 is damage, which must fail one row's MAC and not the whole statement.
+    pub(super) fn stored_text(bytes: Vec<u8>) -> Self {
+        let lossy = |error: FromUtf8Error| String::from_utf8_lossy(error.as_bytes()).into();
+        Self::Text(String::from_utf8(bytes).unwrap_or_else(lossy))
+    }
 }
 
 macro_rules! values {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use rustls::crypto::aws_lc_rs::hpke::DH_KEM_X25519_HKDF_SHA256_AES_256;
-use rustls::crypto::hpke::{Hpke, HpkePublicKey};
+use rustls::crypto::hpke::{Hpke, HpkePublicKey, HpkeSealer};
 
 use super::found::Held;
 use crate::custodian::keyring::keys::{Keys, ShareKey};
@@ -93,20 +93,38 @@ impl SealedShare {
     pub(super) fn release(
         &self,
         to: &Hash,
+        ready: Option<Envelope>,
         _logged: &Committed,
     ) -> Result<EncryptedShare, Refusal> {
-        let (share, info, to) =
-            (self.unseal()?, transport::info(&self.path_id), HpkePublicKey(to.0.into()));
-        let encrypt = || {
-            let (enc, ciphertext) =
-                DH_KEM_X25519_HKDF_SHA256_AES_256.seal(&info, b"", share.expose(), &to).ok()?;
-            Some(EncryptedShare {
-                enc: Hex(enc.0.try_into().ok()?),
-                ciphertext: Hex(ciphertext.try_into().ok()?),
-            })
-        };
-        encrypt()
+        let share = self.unseal()?;
+        let fits = |envelope: &Envelope| (envelope.path_id, envelope.to) == (self.path_id, *to);
+        let envelope = ready.filter(fits).or_else(|| Envelope::new(self.path_id, *to));
+        envelope
+            .and_then(|envelope| envelope.close(&share))
             .ok_or_else(|| Code::Unavailable.because("the share could not be encrypted; try again"))
+    }
+}
+
+/// HPKE's key agreement for one share. It is nearly all of the cost of encrypting, and needs no
+/// secret of ours, so it can be done while the release is being committed.
+pub struct Envelope {
+    path_id: PathId,
+    to: Hash,
+    enc: Hex<32>,
+    sealer: Box<dyn HpkeSealer>,
+}
+
+impl Envelope {
+    pub fn new(path_id: PathId, to: Hash) -> Option<Self> {
+        let (enc, sealer) = DH_KEM_X25519_HKDF_SHA256_AES_256
+            .setup_sealer(&transport::info(&path_id), &HpkePublicKey(to.0.into()))
+            .ok()?;
+        Some(Self { path_id, to, enc: Hex(enc.0.try_into().ok()?), sealer })
+    }
+
+    fn close(mut self, share: &Share) -> Option<EncryptedShare> {
+        let ciphertext = self.sealer.seal(b"", share.expose()).ok()?;
+        Some(EncryptedShare { enc: self.enc, ciphertext: Hex(ciphertext.try_into().ok()?) })
     }
 }
 

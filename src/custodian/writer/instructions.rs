@@ -3,7 +3,7 @@
 use super::batch::Batch;
 use super::committed::SealedShare;
 use super::found::{Found, Held};
-use super::{Committed, Durable};
+use super::{Committed, Durable, Envelope};
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::ShareKey;
 use crate::custodian::keyring::{Slot, SlotKey};
@@ -63,6 +63,12 @@ impl Ask {
         first.into_iter().chain(rest)
     }
 
+    /// The key to which a share would go, if this is a claim with a good signature.
+    pub fn reply_key(&self) -> Option<Hash> {
+        let Self::Release { claim, .. } = self else { return None };
+        claim.unverified().body.attachment.filter(|_| claim.is_good())
+    }
+
     pub fn token(&self) -> Option<Hash> {
         if let Self::Enrol { token, .. } = self { Some(*token) } else { None }
     }
@@ -87,12 +93,17 @@ pub struct Outcome {
 
 impl Durable<Outcome> {
     /// The costly end of a request, for any thread.
-    pub fn into_reply(self, receipt: Receipt) -> Result<Reply, Refusal> {
+    pub fn into_reply(
+        self,
+        receipt: Receipt,
+        envelope: Option<Envelope>,
+    ) -> Result<Reply, Refusal> {
         let Outcome {
             state, releases, uncertain, ready_in, silent_in, notices, grant, proof, ..
         } = self.value;
         let committed: &Committed = &self.committed;
-        let share = grant.map(|(sealed, to)| sealed.release(&to, committed)).transpose()?;
+        let share =
+            grant.map(|(sealed, to)| sealed.release(&to, envelope, committed)).transpose()?;
         let prove = |(sealed, path_id, nonce): (SealedShare, PathId, Nonce)| {
             let key = SigningKey::possession(&path_id, &sealed.unseal()?);
             Ok::<_, Refusal>(key.sign(&possession_bytes(&path_id, &nonce, releases, state)))

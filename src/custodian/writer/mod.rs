@@ -1,11 +1,12 @@
 //! The writer: the one thread of a daemon that changes anything.
 //!
 //! It takes whatever jobs are waiting, decides them in order in one transaction, makes that
-//! durable, and only then answers them all. A lone job is never held back to fill a batch.
+//! durable, and only then answers them all.
 
 pub mod batch;
 mod committed;
 pub mod found;
+mod gather;
 mod instructions;
 mod job;
 mod notices;
@@ -20,7 +21,8 @@ use anyhow::{Context, Result};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout, timeout_at};
 
-pub use self::committed::{Committed, Durable};
+pub use self::committed::{Committed, Durable, Envelope};
+use self::gather::Gather;
 pub use self::instructions::{Ask, Enrolment, Outcome};
 pub use self::job::{Job, Reply};
 pub use self::operations::{Link, LinkView, Operation, ScrubPage};
@@ -38,22 +40,31 @@ const TICK: Duration = Duration::from_millis(if cfg!(debug_assertions) { 250 } e
 /// After this, a database that does not answer is given up and connected to again.
 const PATIENCE: Duration = Duration::from_secs(20);
 
+const SILENT: &str = "storage does not answer";
+
 pub struct Writer {
     jobs: mpsc::Sender<Job>,
-    /// Why the last batch failed, in words for anyone.
-    trouble: Arc<Mutex<Option<String>>>,
+    progress: Arc<Mutex<Progress>>,
     thread: Mutex<Option<std::thread::JoinHandle<()>>>,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// Why the last batch failed, in words for anyone.
+    trouble: Option<String>,
+    /// When the batch in hand began. No timeout can end a sync that hangs, so others look at this.
+    busy_since: Option<Instant>,
 }
 
 impl Writer {
     pub fn start(store: Store, metrics: Arc<Metrics>) -> Result<Self> {
         let (jobs, queue) = mpsc::channel(2 * LARGEST_BATCH);
-        let trouble = Arc::<Mutex<Option<String>>>::default();
-        let (runtime, reported) = (tokio::runtime::Handle::current(), trouble.clone());
-        // Its own thread, because it blocks on the keyring's syncs.
+        let progress = Arc::<Mutex<Progress>>::default();
+        let (runtime, reported) = (tokio::runtime::Handle::current(), progress.clone());
+        // Its own thread, because it blocks on SQLite and on the keyring's syncs.
         let work = move || runtime.block_on(run(store, queue, &reported, &metrics));
         let thread = std::thread::Builder::new().name("writer".into()).spawn(work)?;
-        Ok(Self { jobs, trouble, thread: Mutex::new(Some(thread)) })
+        Ok(Self { jobs, progress, thread: Mutex::new(Some(thread)) })
     }
 
     /// Hands over a job, and waits until its answer is durable.
@@ -69,10 +80,11 @@ impl Writer {
 
     pub fn trouble(&self) -> Option<String> {
         if self.jobs.is_closed() {
-            Some("the custodian has stopped writing".into())
-        } else {
-            locked(&self.trouble).clone()
+            return Some("the custodian has stopped writing".into());
         }
+        let progress = locked(&self.progress);
+        let is_stuck = progress.busy_since.is_some_and(|since| since.elapsed() > PATIENCE);
+        if is_stuck { Some(SILENT.into()) } else { progress.trouble.clone() }
     }
 
     /// Finishes the waiting jobs, records the served time, and lets go of the keyring.
@@ -86,11 +98,15 @@ impl Writer {
 async fn run(
     mut store: Store,
     mut queue: mpsc::Receiver<Job>,
-    trouble: &Mutex<Option<String>>,
+    progress: &Mutex<Progress>,
     metrics: &Metrics,
 ) {
-    let (mut next_tick, mut unfolded) = (Instant::now(), 0);
+    let (mut next_tick, mut unfolded, mut gather) =
+        (Instant::now(), 0, Gather::after(0, Instant::now().into_std()));
     loop {
+        while let Some(pause) = gather.pause(queue.len(), Instant::now().into_std()) {
+            std::thread::sleep(pause);
+        }
         let mut jobs = Vec::new();
         let closed =
             timeout_at(next_tick, queue.recv_many(&mut jobs, LARGEST_BATCH)).await == Ok(0);
@@ -112,11 +128,13 @@ async fn run(
             unfolded = 0;
             tokio::spawn(store.ledger.clone().fold_wal());
         }
-        let mut replies = Vec::new();
+        let (count, mut replies) = (jobs.len(), Vec::new());
+        locked(progress).busy_since = Some(Instant::now());
         let done = timeout(PATIENCE, store.run(jobs, tick, &mut replies)).await;
-        let done = done.context("the database does not answer").and_then(|done| done);
+        let done = done.context(SILENT).and_then(|done| done);
         let now = done.as_ref().err().map(|error| error.root_cause().to_string());
-        if std::mem::replace(&mut *locked(trouble), now.clone()) != now {
+        let idle = Progress { trouble: now.clone(), busy_since: None };
+        if std::mem::replace(&mut *locked(progress), idle).trouble != now {
             match &done {
                 Ok(_) => tracing::info!("storage works again"),
                 Err(error) => {
@@ -128,6 +146,8 @@ async fn run(
         if let Ok(committed) = &done {
             replies.into_iter().for_each(|reply| reply(committed));
         }
+
+        gather = Gather::after(count, Instant::now().into_std());
 
         if stopping {
             // Once more, to store the checkpoint of whatever that batch wrote.

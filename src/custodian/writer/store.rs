@@ -153,8 +153,8 @@ impl Store {
         Ok(batch)
     }
 
-    async fn connect(&self) -> Result<Db> {
-        let mut db = self.ledger.session().await?;
+    async fn connect(&mut self) -> Result<Db> {
+        let mut db = self.ledger.blocking_session().await?;
         // A daemon that hangs while it has the lock must not stop the others for long.
         let postgres = "SET idle_in_transaction_session_timeout = '10s'; SET idle_session_timeout = '10s'; SET lock_timeout = '15s'";
         // SQLite walks its whole cache at a commit that split a page, so a larger one is slower.
