@@ -158,8 +158,8 @@ impl Rules {
     /// none below a time that was trusted, so a clock that is set back undoes none.
     fn follow_clock(&mut self, entry: &Entry) {
         match entry.event() {
-            // All that was signed before it is void, and the next entry says if its clock is in doubt.
-            Some(Event::Restored) => (self.trusted_time, self.in_doubt) = (0, false),
+            // The next entry says if its clock is in doubt.
+            Some(Event::Restored) => self.in_doubt = false,
             Some(Event::ClockDoubted) => self.in_doubt = true,
             Some(Event::ClockConfirmed) => {
                 (self.trusted_time, self.in_doubt) = (self.trusted_time.max(entry.time), false);

@@ -234,19 +234,22 @@ fn a_confirmed_clock_excuses_only_a_veto_that_came_while_it_was_in_doubt() {
     use Event::*;
     let verdict = |before: &[Event], after: &[Event]| {
         let clock = |crook: Crook, event: &Event| {
-            crook.log(*event, |_| Vec::new()).amend(|entry| entry.path_id = None)
+            let time = crook.entries[0].time - 400;
+            crook
+                .log(*event, |_| Vec::new())
+                .amend(|entry| (entry.path_id, entry.time) = (None, time))
         };
         let crook = Crook::new(|_| ()).after(1);
-        let (early, attestation) = (crook.entries[0].time, crook.path.attest(0));
+        let attestation = crook.path.attest(0);
         let vetoed = before
             .iter()
             .fold(crook.after(1000), clock)
             .log(Vetoed, |path| vec![path.sign(Action::Veto, "owner")]);
         let confirmed = clock(after.iter().fold(vetoed, clock), &ClockConfirmed);
-        confirmed.amend(|entry| entry.time = early).claim(Released, |_| vec![attestation]).verdict()
+        confirmed.claim(Released, |_| vec![attestation]).verdict()
     };
     assert_eq!(verdict(&[ClockDoubted], &[]), "sound");
-    for after in [&[][..], &[ClockDoubted]] {
+    for after in [&[][..], &[ClockDoubted], &[Restored]] {
         assert!(verdict(&[], after).contains("a veto had made void"));
     }
 }
