@@ -167,7 +167,7 @@ fn a_full_or_read_only_disk_is_named_and_harms_nothing() {
 
 /// The fault plan is read before each write, so a pipe in its place stands in for a disk that hangs.
 #[test]
-fn a_disk_that_hangs_is_named_and_its_time_is_not_served() {
+fn a_disk_that_hangs_is_named_serves_no_time_and_stops_no_sealing() {
     let world = World::in_real_time();
     let mut custodian = world.sqlite_custodian("a");
     custodian.variables = vec![("CTDAP_TEST_FAULT".into(), "fault".into())];
@@ -179,8 +179,13 @@ fn a_disk_that_hangs_is_named_and_its_time_is_not_served() {
     std::thread::scope(|scope| {
         scope.spawn(|| other.send(&custodian, Action::Veto, "owner"));
         eventually("it says why", || custodian.get("/readyz").text.contains("does not answer"));
+        let sealing = scope.spawn(|| custodian.run("admin seal"));
+        eventually("it is sealed", || custodian.get("/readyz").text.contains("is sealed"));
         world.shell("mv fault pipe; : > pipe").ok();
+        sealing.join().unwrap().ok();
     });
+    assert!(custodian.log().contains("storage does not answer"));
+    custodian.run("admin unseal --file a.shares/share-1.txt").ok();
     eventually("it recovers", || custodian.get("/readyz").status == 200);
     let served = 1000 - waiting.status(&custodian).is(200).body["ready_in"].as_u64().unwrap();
     assert!(served + 19 <= began.elapsed().as_secs());

@@ -1,10 +1,12 @@
 //! Unsealing a running daemon, and sealing it again.
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use serde::Serialize;
 use tokio::task::{JoinSet, spawn_blocking};
+use tokio::time::timeout;
 use zeroize::Zeroizing;
 
 use super::{Daemon, Unsealed};
@@ -89,10 +91,11 @@ impl Daemon {
     }
 
     /// Forgets the keys. It works even when storage has failed and the act cannot be logged.
+    /// If storage hangs, requests are refused all the same, and this returns once the writer is free.
     pub async fn seal(&self, operator: &str) {
         let mut shares = self.shares.lock().await;
         shares.clear();
-        let _ = self.record(operator, Event::Sealed, None).await;
+        let _ = timeout(Duration::from_secs(5), self.record(operator, Event::Sealed, None)).await;
         self.close().await;
         tracing::warn!(operator, "sealed");
     }

@@ -1,8 +1,8 @@
 //! When the next batch begins.
 //!
 //! A batch costs two syncs however small it is. So straight after a batch of several jobs, the
-//! writer gives as many a moment to arrive. A job that finds the writer idle, or that follows a
-//! batch of one, is never held back.
+//! writer gives as many a moment to arrive. A job that comes after that moment, or that follows
+//! a batch of one, is never held back.
 
 use std::time::{Duration, Instant};
 

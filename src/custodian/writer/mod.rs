@@ -37,9 +37,8 @@ const LARGEST_BATCH: usize = 256;
 const FOLD_EVERY: usize = 1500;
 /// The most served time that a kill can lose, and the longest that an expiry waits.
 const TICK: Duration = Duration::from_millis(if cfg!(debug_assertions) { 250 } else { 900 });
-/// After this, a database that does not answer is given up and connected to again.
+/// After this, storage counts as failed, and a connection to PostgreSQL is given up.
 const PATIENCE: Duration = Duration::from_secs(20);
-
 const SILENT: &str = "storage does not answer";
 
 pub struct Writer {
@@ -82,9 +81,12 @@ impl Writer {
         if self.jobs.is_closed() {
             return Some("the custodian has stopped writing".into());
         }
-        let progress = locked(&self.progress);
-        let is_stuck = progress.busy_since.is_some_and(|since| since.elapsed() > PATIENCE);
-        if is_stuck { Some(SILENT.into()) } else { progress.trouble.clone() }
+        let mut progress = locked(&self.progress);
+        if progress.busy_since.take_if(|since| since.elapsed() > PATIENCE).is_some() {
+            tracing::error!(error = SILENT, "storage failed; answering 503");
+            progress.trouble = Some(SILENT.into());
+        }
+        progress.trouble.clone()
     }
 
     /// Finishes the waiting jobs, records the served time, and lets go of the keyring.
