@@ -100,7 +100,8 @@ fn a_rollback_under_a_running_daemon_stops_it_at_the_next_batch() {
     for answer in
         [path.claim(&custodian, &[]), custodian.get("/v1/log/checkpoint"), custodian.get("/readyz")]
     {
-        assert!(answer.refused(503, "unavailable").text.contains("ctdap restore"));
+        let text = answer.refused(503, "unavailable").text;
+        assert!(text.contains("ctdap restore"), "{text}");
     }
 }
 

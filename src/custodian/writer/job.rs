@@ -33,9 +33,9 @@ pub enum Job {
 }
 
 impl Batch<'_> {
-    pub async fn work(&mut self, jobs: Vec<Job>, replies: &mut Vec<Withheld>) -> Result<()> {
-        self.prefetch(&jobs).await?;
-        for job in jobs {
+    pub async fn work(&mut self, jobs: &mut Vec<Job>, replies: &mut Vec<Withheld>) -> Result<()> {
+        self.prefetch(jobs).await?;
+        for job in jobs.drain(..) {
             replies.push(match job {
                 Job::Path(id, ask, reply) => withhold(reply, self.instruct(id, *ask)?),
                 Job::Link(link, reply) => withhold(reply, self.follow_link(link)),

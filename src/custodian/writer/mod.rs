@@ -132,7 +132,7 @@ async fn run(
         }
         let (count, mut replies) = (jobs.len(), Vec::new());
         locked(progress).busy_since = Some(Instant::now());
-        let done = timeout(PATIENCE, store.run(jobs, tick, &mut replies)).await;
+        let done = timeout(PATIENCE, store.run(&mut jobs, tick, &mut replies)).await;
         let done = done.context(SILENT).and_then(|done| done);
         let now = done.as_ref().err().map(|error| error.root_cause().to_string());
         let idle = Progress { trouble: now.clone(), busy_since: None };

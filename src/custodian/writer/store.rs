@@ -98,13 +98,14 @@ impl Store {
     }
 
     pub async fn tick(&mut self) -> Result<()> {
-        self.run(Vec::new(), true, &mut Vec::new()).await.map(drop)
+        self.run(&mut Vec::new(), true, &mut Vec::new()).await.map(drop)
     }
 
-    /// One batch: the jobs, and with `tick` whatever time alone has made due.
+    /// One batch: the jobs, and with `tick` whatever time alone has made due. The jobs are
+    /// borrowed, so that the caller can note why a batch failed before their senders see them dropped.
     pub async fn run(
         &mut self,
-        jobs: Vec<Job>,
+        jobs: &mut Vec<Job>,
         tick: bool,
         replies: &mut Vec<Withheld>,
     ) -> Result<Arc<Committed>> {
