@@ -147,7 +147,9 @@ impl Rules {
 
     fn restore(&mut self, time: u64) {
         self.restored_at = Some(time);
-        self.spent.clear();
+        // What only protects may come again, if the nonce table was lost. All else stays spent,
+        // whatever time the restore gives.
+        self.spent.retain(|_, until| *until != u64::MAX);
         for path in self.paths.values_mut() {
             (path.claim_opened_ms, path.alive_ms) = (None, self.served_ms);
             path.erasure_scheduled = false;

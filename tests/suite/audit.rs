@@ -255,6 +255,23 @@ fn a_confirmed_clock_excuses_only_a_veto_that_came_while_it_was_in_doubt() {
 }
 
 #[test]
+fn a_backdated_restore_lets_no_attestation_be_used_again() {
+    let verdict = |again: bool| {
+        let crook = Crook::new(|_| ()).after(1);
+        let first = crook.path.attest(0);
+        let second = if again { first.clone() } else { crook.path.attest(0) };
+        crook
+            .claim(Event::Released, |_| vec![first])
+            .log(Event::Restored, |_| Vec::new())
+            .amend(|entry| entry.time -= 400)
+            .claim(Event::Released, |_| vec![second])
+            .verdict()
+    };
+    assert_eq!(verdict(false), "sound");
+    assert!(verdict(true).contains("a second time"));
+}
+
+#[test]
 fn a_restore_cannot_put_a_path_behind_another_condition() {
     let verdict = |wait| {
         let mut crook =
