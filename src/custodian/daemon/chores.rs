@@ -136,11 +136,12 @@ impl Daemon {
             }
         }
         let ScrubReport { checked, repaired, damaged, .. } = self.scrub_report();
-        self.record(
-            operator,
-            Event::Scrubbed,
-            Some(format!("{checked} checked, {repaired} repaired, {damaged} damaged")),
-        )
-        .await
+        self.unsealed()?
+            .record(
+                operator,
+                Event::Scrubbed,
+                Some(format!("{checked} checked, {repaired} repaired, {damaged} damaged")),
+            )
+            .await
     }
 }

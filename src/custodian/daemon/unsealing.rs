@@ -1,12 +1,10 @@
 //! Unsealing a running daemon, and sealing it again.
 
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use serde::Serialize;
 use tokio::task::{JoinSet, spawn_blocking};
-use tokio::time::timeout;
 use zeroize::Zeroizing;
 
 use super::{Daemon, Unsealed};
@@ -31,6 +29,18 @@ pub struct SealStatus {
     /// How many shares it takes, and how many have been entered.
     pub threshold: usize,
     pub progress: usize,
+}
+
+impl Unsealed {
+    pub(super) async fn record(
+        &self,
+        operator: &str,
+        event: Event,
+        subject: Option<String>,
+    ) -> Result<(), Refusal> {
+        let job = |reply| Job::Operate(operator.into(), Operation::Record(event, subject), reply);
+        self.writer.ask(job).await.map(drop)
+    }
 }
 
 impl Daemon {
@@ -87,16 +97,18 @@ impl Daemon {
         self.open(credential)
             .await
             .map_err(|error| Code::Conflict.because(format!("cannot unseal: {error:#}")))?;
-        self.record(operator, Event::Unsealed, subject).await
+        self.unsealed()?.record(operator, Event::Unsealed, subject).await
     }
 
-    /// Forgets the keys. It works even when storage has failed and the act cannot be logged.
-    /// If storage hangs, requests are refused all the same, and this returns once the writer is free.
+    /// Takes no more requests, and forgets the keys. It works even when storage has failed and the
+    /// act cannot be logged. If storage hangs, the writer has the keys, and this waits for it.
     pub async fn seal(&self, operator: &str) {
         let mut shares = self.shares.lock().await;
         shares.clear();
-        let _ = timeout(Duration::from_secs(5), self.record(operator, Event::Sealed, None)).await;
-        self.close().await;
+        if let Some(unsealed) = self.withdraw().await {
+            let _ = unsealed.record(operator, Event::Sealed, None).await;
+            unsealed.writer.stop().await;
+        }
         tracing::warn!(operator, "sealed");
     }
 
@@ -129,23 +141,17 @@ impl Daemon {
     }
 
     pub(super) async fn close(&self) {
-        let Some(unsealed) = locked(&self.unsealed).take() else { return };
-        unsealed.writer.stop().await;
-        let mut senders = std::mem::take(&mut *locked(&unsealed.senders));
-        senders.shutdown().await;
+        if let Some(unsealed) = self.withdraw().await {
+            unsealed.writer.stop().await;
+        }
     }
 
-    pub(super) async fn record(
-        &self,
-        operator: &str,
-        event: Event,
-        subject: Option<String>,
-    ) -> Result<(), Refusal> {
-        self.unsealed()?
-            .writer
-            .ask(|reply| Job::Operate(operator.into(), Operation::Record(event, subject), reply))
-            .await
-            .map(drop)
+    /// Takes the keys from new requests and from the senders. None of it waits for storage.
+    async fn withdraw(&self) -> Option<Arc<Unsealed>> {
+        let unsealed = locked(&self.unsealed).take()?;
+        let mut senders = std::mem::take(&mut *locked(&unsealed.senders));
+        senders.shutdown().await;
+        Some(unsealed)
     }
 
     /// Read afresh, because the credential can be rotated while the daemon is up.

@@ -1,8 +1,11 @@
 //! The admin API. Nothing in it can release a share.
 
+use std::time::Duration;
+
 use axum::http::{Method, StatusCode, header};
 use axum::response::IntoResponse;
 use serde_json::{Value, json};
+use tokio::time::timeout;
 use zeroize::Zeroizing;
 
 use super::call::{Answer, Call, ROOT, ok, reply, unavailable};
@@ -17,6 +20,9 @@ use crate::protocol::json::{Fields, NUMBER_LIMIT};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Action, Hex};
 use crate::system::{clock, text};
+
+/// How long a request to seal waits for the keys to be forgotten. The sealing itself goes on.
+const SEALING: Duration = Duration::from_secs(10);
 
 pub fn routes() -> Vec<Route> {
     use Code::*;
@@ -114,9 +120,14 @@ async fn unseal(call: Call) -> Answer {
 
 async fn seal(call: Call) -> Answer {
     let (daemon, operator) = (call.daemon.clone(), call.operator.clone());
-    tokio::spawn(async move { daemon.seal(&operator).await })
-        .await
-        .map_err(|error| unavailable(error.into()))?;
+    let sealing = tokio::spawn(async move { daemon.seal(&operator).await });
+    let sealed = timeout(SEALING, sealing).await.map_err(|_| {
+        Code::Unavailable.because(
+            "the seal is waiting for storage, and the keys stay in memory until that answers; \
+             to be rid of them now, kill the daemon",
+        )
+    })?;
+    sealed.map_err(|error| unavailable(error.into()))?;
     seal_status(call).await
 }
 

@@ -174,6 +174,10 @@ async fn submit(call: &Call, unsealed: &Unsealed, path_id: PathId, ask: Ask) -> 
         .await
         .map_err(unavailable)?,
     };
+    if is_release {
+        // It may have waited on slow storage while an operator sealed.
+        call.daemon.unsealed()?;
+    }
     let answer = durable.into_reply(receipt, envelope)?;
     let status = match &answer.share {
         None if is_release => StatusCode::ACCEPTED,

@@ -18,6 +18,9 @@ pub type Reply<T> = oneshot::Sender<Result<Durable<T>, Refusal>>;
 /// An answer that is decided, and that only a commit can send.
 pub type Withheld = Box<dyn FnOnce(&Arc<Committed>) + Send>;
 
+/// Those of a batch that are not begun.
+pub type Jobs = std::vec::IntoIter<Job>;
+
 pub enum Job {
     Path(PathId, Box<Ask>, Reply<Outcome>),
     Link(Link, Reply<LinkView>),
@@ -33,19 +36,21 @@ pub enum Job {
 }
 
 impl Batch<'_> {
-    pub async fn work(&mut self, jobs: &mut Vec<Job>, replies: &mut Vec<Withheld>) -> Result<()> {
-        self.prefetch(jobs).await?;
-        for job in jobs.drain(..) {
-            replies.push(match job {
-                Job::Path(id, ask, reply) => withhold(reply, self.instruct(id, *ask)?),
-                Job::Link(link, reply) => withhold(reply, self.follow_link(link)),
+    pub async fn work(&mut self, jobs: &mut Jobs, replies: &mut Vec<Withheld>) -> Result<()> {
+        self.prefetch(jobs.as_slice()).await?;
+        for job in jobs {
+            match job {
+                Job::Path(id, ask, reply) => withhold(replies, reply, self.instruct(id, *ask)),
+                Job::Link(link, reply) => withhold(replies, reply, Ok(self.follow_link(link))),
                 Job::Operate(operator, operation, reply) => {
-                    withhold(reply, self.operate(&operator, operation).await?)
+                    withhold(replies, reply, self.operate(&operator, operation).await)
                 }
-                Job::Scrub(after, reply) => withhold(reply, Ok(self.scrub(after).await?)),
-                Job::Head(reply) | Job::Tick(reply) => withhold(reply, Ok(())),
-                Job::Stop => continue,
-            });
+                Job::Scrub(after, reply) => {
+                    withhold(replies, reply, self.scrub(after).await.map(Ok))
+                }
+                Job::Head(reply) | Job::Tick(reply) => withhold(replies, reply, Ok(Ok(()))),
+                Job::Stop => Ok(()),
+            }?;
         }
         Ok(())
     }
@@ -81,8 +86,19 @@ impl Batch<'_> {
     }
 }
 
-fn withhold<T: Send + 'static>(reply: Reply<T>, answer: Result<T, Refusal>) -> Withheld {
-    Box::new(move |committed| {
+/// Keeps the reply even if storage failed, so that it is dropped with the rest of the batch.
+fn withhold<T: Send + 'static>(
+    replies: &mut Vec<Withheld>,
+    reply: Reply<T>,
+    decided: Result<Result<T, Refusal>>,
+) -> Result<()> {
+    let (answer, stored) = match decided {
+        Ok(answer) => (Some(answer), Ok(())),
+        Err(error) => (None, Err(error)),
+    };
+    replies.push(Box::new(move |committed| {
+        let Some(answer) = answer else { return };
         drop(reply.send(answer.map(|value| Durable { value, committed: committed.clone() })))
-    })
+    }));
+    stored
 }

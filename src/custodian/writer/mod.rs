@@ -14,12 +14,12 @@ mod operations;
 mod store;
 mod upkeep;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 pub use self::committed::{Committed, Durable, Envelope};
 use self::gather::Gather;
@@ -51,7 +51,7 @@ pub struct Writer {
 struct Progress {
     /// Why the last batch failed, in words for anyone.
     trouble: Option<String>,
-    /// When the batch in hand began. No timeout can end a sync that hangs, so others look at this.
+    /// When the batch in hand began.
     busy_since: Option<Instant>,
 }
 
@@ -59,6 +59,7 @@ impl Writer {
     pub fn start(store: Store, metrics: Arc<Metrics>) -> Result<Self> {
         let (jobs, queue) = mpsc::channel(2 * LARGEST_BATCH);
         let progress = Arc::<Mutex<Progress>>::default();
+        tokio::spawn(watch(Arc::downgrade(&progress)));
         let (runtime, reported) = (tokio::runtime::Handle::current(), progress.clone());
         // Its own thread, because it blocks on SQLite and on the keyring's syncs.
         let work = move || runtime.block_on(run(store, queue, &reported, &metrics));
@@ -81,12 +82,7 @@ impl Writer {
         if self.jobs.is_closed() {
             return Some("the custodian has stopped writing".into());
         }
-        let mut progress = locked(&self.progress);
-        if progress.busy_since.take_if(|since| since.elapsed() > PATIENCE).is_some() {
-            tracing::error!(error = SILENT, "storage failed; answering 503");
-            progress.trouble = Some(SILENT.into());
-        }
-        progress.trouble.clone()
+        locked(&self.progress).trouble.clone()
     }
 
     /// Finishes the waiting jobs, records the served time, and lets go of the keyring.
@@ -94,6 +90,21 @@ impl Writer {
         let _ = self.jobs.send(Job::Stop).await;
         let thread = locked(&self.thread).take();
         let _ = tokio::task::spawn_blocking(|| thread.map(std::thread::JoinHandle::join)).await;
+    }
+}
+
+/// No timeout can end a sync that hangs, so this tells of it from outside the writer's thread.
+async fn watch(progress: Weak<Mutex<Progress>>) {
+    while let Some(progress) = progress.upgrade() {
+        let newly_hung = {
+            let mut progress = locked(&progress);
+            progress.busy_since.is_some_and(|since| since.elapsed() > PATIENCE)
+                && progress.trouble.replace(SILENT.into()).as_deref() != Some(SILENT)
+        };
+        if newly_hung {
+            tracing::error!(error = SILENT, "storage failed; answering 503");
+        }
+        sleep(TICK).await;
     }
 }
 
@@ -130,7 +141,7 @@ async fn run(
             unfolded = 0;
             tokio::spawn(store.ledger.clone().fold_wal());
         }
-        let (count, mut replies) = (jobs.len(), Vec::new());
+        let (count, mut jobs, mut replies) = (jobs.len(), jobs.into_iter(), Vec::new());
         locked(progress).busy_since = Some(Instant::now());
         let done = timeout(PATIENCE, store.run(&mut jobs, tick, &mut replies)).await;
         let done = done.context(SILENT).and_then(|done| done);
@@ -145,10 +156,10 @@ async fn run(
             }
         }
         metrics.repairs(std::mem::take(&mut store.keyring.repairs));
-        if let Ok(committed) = &done {
-            replies.into_iter().for_each(|reply| reply(committed));
+        match &done {
+            Ok(committed) => replies.into_iter().for_each(|reply| reply(committed)),
+            Err(_) => drop((jobs, replies)),
         }
-
         gather = Gather::after(count, Instant::now().into_std());
 
         if stopping {

@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 
 use super::Committed;
 use super::batch::Batch;
-use super::job::{Job, Withheld};
+use super::job::{Jobs, Withheld};
 use crate::custodian::keyring::Keyring;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
@@ -98,14 +98,14 @@ impl Store {
     }
 
     pub async fn tick(&mut self) -> Result<()> {
-        self.run(&mut Vec::new(), true, &mut Vec::new()).await.map(drop)
+        self.run(&mut Jobs::default(), true, &mut Vec::new()).await.map(drop)
     }
 
     /// One batch: the jobs, and with `tick` whatever time alone has made due. The jobs are
     /// borrowed, so that the caller can note why a batch failed before their senders see them dropped.
     pub async fn run(
         &mut self,
-        jobs: &mut Vec<Job>,
+        jobs: &mut Jobs,
         tick: bool,
         replies: &mut Vec<Withheld>,
     ) -> Result<Arc<Committed>> {
