@@ -31,6 +31,9 @@ pub struct Report {
     pub checkpoints: Vec<Checkpoint>,
     /// What is no fault, but limits what was shown.
     pub notes: Vec<String>,
+    /// Of the last entry.
+    #[serde(skip)]
+    pub time: u64,
     #[serde(skip)]
     pub paths: BTreeMap<PathId, PathRecord>,
 }
@@ -51,6 +54,7 @@ pub fn verify(
             events: BTreeMap::new(),
             checkpoints: Vec::new(),
             notes: Vec::new(),
+            time: 0,
             paths: BTreeMap::new(),
         },
     };
@@ -159,6 +163,7 @@ impl Auditor {
             .check(&entry, signed.generation, condition)
             .map_err(|error| error.within(format!("entry {index}")))?;
         self.report.entries += 1;
+        self.report.time = entry.time;
         let name = entry.event().map_or("other", Event::name);
         *self.report.events.entry(name.into()).or_default() += 1;
         Ok(())

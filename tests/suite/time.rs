@@ -203,6 +203,83 @@ fn the_auditor_follows_a_doubt_that_began_in_a_restore() {
 }
 
 #[test]
+fn a_restore_under_a_clock_that_is_behind_revives_no_attestation() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    custodian.run("backup --out archive --key-out archive.key").ok();
+    world.advance(7200);
+    let vetoed = [path.attest(0)];
+    world.advance(1800);
+    path.send(&custodian, Action::Veto, "owner").is(200);
+    custodian.audit();
+    custodian.stop();
+
+    // Later than the backup, so only the keyring can tell; after a total loss, only the export.
+    world.jump(-5400);
+    custodian.unlock("restore archive").fails("--clock-was-ahead");
+    custodian.start();
+    custodian.stop();
+    custodian.unlock("restore archive").fails("but the custodian last ran at");
+    custodian.database.destroy(&world);
+    world.remove("a");
+    let restore = "restore archive --key-file archive.key --replay a.jsonl";
+    custodian.unlock(restore).fails("but the custodian last ran at");
+
+    world.jump(5400);
+    custodian.unlock(restore).ok();
+    custodian.start();
+    world.advance(301);
+    path.claim(&custodian, &vetoed).refused(409, "voided");
+    path.claim_attested(&custodian).is(200);
+}
+
+#[test]
+fn a_restore_under_a_clock_that_was_ahead_is_mended_by_another() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    custodian.stop();
+    world.jump(400 * DAY as i64);
+    custodian.unlock("restore").ok();
+    world.jump(-400 * DAY as i64);
+    custodian.unlock("restore").fails("--clock-was-ahead");
+    custodian.unlock("restore --clock-was-ahead").ok();
+    custodian.start();
+    world.advance(301);
+    path.claim_attested(&custodian).is(200);
+    custodian.audit();
+}
+
+#[test]
+fn a_row_that_is_rebuilt_after_a_fast_clock_keeps_its_veto_and_suspension() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    custodian.stop();
+    world.jump(6 * DAY as i64);
+    custodian.start();
+    path.send(&custodian, Action::Veto, "owner").is(200);
+    path.send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    custodian.stop();
+    custodian.sql("UPDATE paths SET state = '{}'");
+    world.jump(-6 * DAY as i64);
+    custodian.unlock("restore --clock-was-ahead").ok().says("1 path rebuilt");
+    custodian.start();
+    confirm(&custodian);
+    world.advance(3600);
+    path.send(&custodian, Action::Resume, "supervisor 0").refused(409, "voided");
+
+    world.advance(6 * DAY - 3700);
+    let early = [path.attest(0)];
+    world.advance(101);
+    path.send(&custodian, Action::Resume, "supervisor 0").is(200);
+    path.claim(&custodian, &early).refused(409, "voided");
+    path.claim_attested(&custodian).is(200);
+    custodian.audit();
+}
+
+#[test]
 fn a_clock_that_was_days_fast_without_doubt_keeps_no_fresh_claim_out() {
     let world = World::new();
     let mut custodian = world.custodian("a");

@@ -36,6 +36,9 @@ pub struct Restore {
     /// The least number for the new generation. After a second total loss, give one that was never used
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
+    /// This machine's clock is right, although the custodian last ran at a later time
+    #[arg(long)]
+    clock_was_ahead: bool,
     #[command(flatten)]
     site: Site,
     #[command(flatten)]
@@ -44,19 +47,26 @@ pub struct Restore {
 
 impl Restore {
     pub async fn run(self, out: &Output) -> Outcome {
-        let Self { archive, key_file, replay, keep_ledger, forget_missing, generation, .. } = self;
         let Resolved { settings, passphrase_file, .. } = self.site.settings()?;
         let source = Source {
             settings: &settings,
             passphrase_file: passphrase_file.as_deref(),
             shares: &self.shares,
         };
-        let plan = Plan { archive, key_file, replay, keep_ledger, forget_missing, generation };
+        let plan = Plan {
+            archive: self.archive,
+            key_file: self.key_file,
+            replay: self.replay,
+            keep_ledger: self.keep_ledger,
+            forget_missing: self.forget_missing,
+            generation: self.generation,
+            clock_was_ahead: self.clock_was_ahead,
+        };
         let report = restore(settings.clone(), &plan, |lock| {
             source.get(lock).inspect(|_| out.step("restoring"))
         })
         .await?;
-        if report.keyring_from_backup && plan.replay.is_none() && !keep_ledger {
+        if report.keyring_from_backup && plan.replay.is_none() && !plan.keep_ledger {
             out.warn("revocations and suspensions since the backup are unknown; if any later export exists, run `ctdap restore --replay` with it before you serve");
         }
         out.result(&report, describe(&report)).map(|()| Exit::Done)

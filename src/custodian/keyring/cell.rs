@@ -69,6 +69,8 @@ pub struct Mark {
     pub served_ms: u64,
     pub tokens_revoked: u64,
     pub backups_made: u64,
+    /// The wall clock then, or 0 if it is not known.
+    pub wall: u64,
 }
 
 impl Mark {
@@ -108,15 +110,10 @@ impl Cell {
                 with(&guard.path_id.0, &[guard.suspensions, guard.vetoes_used, guard.releases]),
             ),
             Content::Mark(count, mark) => {
-                let Checkpoint { generation, size, root } = mark.checkpoint;
-                (
-                    *count,
-                    b'M',
-                    with(
-                        &root.0,
-                        &[generation, size, mark.served_ms, mark.tokens_revoked, mark.backups_made],
-                    ),
-                )
+                let Mark { checkpoint, served_ms, tokens_revoked, backups_made, wall } = *mark;
+                let Checkpoint { generation, size, root } = checkpoint;
+                let numbers = [generation, size, served_ms, tokens_revoked, backups_made, wall];
+                (*count, b'M', with(&root.0, &numbers))
             }
         };
         let mut bytes = [0; SIZE];
@@ -198,6 +195,7 @@ impl Cell {
                         served_ms: number(2),
                         tokens_revoked: number(3),
                         backups_made: number(4),
+                        wall: number(5),
                     },
                 )
             }

@@ -91,6 +91,7 @@ impl Head {
             served_ms: self.clock.served_ms,
             tokens_revoked,
             backups_made,
+            wall: self.clock.latest(),
         }
     }
 

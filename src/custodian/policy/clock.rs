@@ -42,10 +42,20 @@ impl Clock {
                 now.wall.abs_diff(last.reading.wall + elapsed_ms / 1000) > TOLERANCE
             }
         };
-        if suspect || now.wall + TOLERANCE < self.wall {
+        if suspect || Self::is_behind(now.wall, self.wall) {
             self.trusted_until.get_or_insert(self.wall);
         }
         self.wall = now.wall;
+    }
+
+    /// Whether a clock that read `before` must have been set back to read `now`.
+    pub fn is_behind(now: u64, before: u64) -> bool {
+        now + TOLERANCE < before
+    }
+
+    /// The last reading, or the last trusted one if the clock has gone back since.
+    pub fn latest(&self) -> u64 {
+        self.wall.max(self.trusted_until.unwrap_or(0))
     }
 
     pub fn trusted_now(&self) -> u64 {

@@ -3,6 +3,7 @@
 //! Everything that can be checked is checked before anything changes, the ledger changes in one
 //! transaction, and a restore that was interrupted can be run again.
 
+mod generation;
 mod reconcile;
 mod replaced;
 mod source;
@@ -38,6 +39,8 @@ pub struct Plan {
     pub forget_missing: bool,
     /// The least number for the new generation.
     pub generation: Option<u64>,
+    /// Goes on although the custodian last ran at a later time than the clock now gives.
+    pub clock_was_ahead: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -139,7 +142,8 @@ pub async fn restore(
         source.load(&mut db).await?;
     }
     let least = plan.generation.max(in_place.map(|head| head.generation + 1));
-    let batch = reconcile::reconcile(&mut store, db, replay.as_ref(), least, &mut report).await?;
+    let batch =
+        reconcile::reconcile(&mut store, db, plan, replay.as_ref(), least, &mut report).await?;
     copy.map(Staged::create).transpose()?;
     batch.commit().await?;
     store.tick().await?;
