@@ -31,7 +31,7 @@ pub struct Report {
     pub checkpoints: Vec<Checkpoint>,
     /// What is no fault, but limits what was shown.
     pub notes: Vec<String>,
-    /// Of the last entry.
+    /// Of the last entry; if its clock was in doubt, no earlier than a time that was trusted.
     #[serde(skip)]
     pub time: u64,
     #[serde(skip)]
@@ -163,7 +163,7 @@ impl Auditor {
             .check(&entry, signed.generation, condition)
             .map_err(|error| error.within(format!("entry {index}")))?;
         self.report.entries += 1;
-        self.report.time = entry.time;
+        self.report.time = entry.time.max(self.rules.trusted_before_doubt().unwrap_or(0));
         let name = entry.event().map_or("other", Event::name);
         *self.report.events.entry(name.into()).or_default() += 1;
         Ok(())

@@ -75,6 +75,10 @@ impl Rules {
         self.paths
     }
 
+    pub fn trusted_before_doubt(&self) -> Option<u64> {
+        self.in_doubt.then_some(self.trusted_time)
+    }
+
     pub fn check(
         &mut self,
         entry: &Entry,

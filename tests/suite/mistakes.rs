@@ -45,6 +45,30 @@ fn a_backups_keyring_is_not_used_while_a_mirror_lives_and_does_not_overwrite_one
 }
 
 #[test]
+fn an_interrupted_restore_is_not_finished_with_another_archive() {
+    let (mut custodian, _) = revoked_since_the_backup();
+    let world = custodian.world.clone();
+    custodian.start();
+    let later = custodian.enrolled(|_| ());
+    custodian.run("backup --out newer --key-out newer.key").ok();
+    custodian.stop();
+    custodian.database.destroy(&world);
+    ["a", "k1", "k2"].iter().for_each(|folder| world.remove(folder));
+    // This one fails only once it has put the archive's keyring in place.
+    custodian
+        .unlock("restore archive --key-file archive.key --generation 999999999")
+        .fails("too high");
+
+    let restore = "restore newer --key-file newer.key";
+    custodian.unlock(restore).fails("an interrupted restore left the keyring of backup");
+    world.remove("a/keyring");
+    custodian.unlock(restore).ok();
+    custodian.start();
+    world.advance(301);
+    later.claim_attested(&custodian).is(200);
+}
+
+#[test]
 fn a_newer_ledger_is_not_replaced_when_only_the_keyring_is_lost() {
     let (mut custodian, path) = revoked_since_the_backup();
     ["k1", "k2"].iter().for_each(|mirror| custodian.world.remove(mirror));

@@ -212,19 +212,20 @@ fn a_restore_under_a_clock_that_is_behind_revives_no_attestation() {
     let vetoed = [path.attest(0)];
     world.advance(1800);
     path.send(&custodian, Action::Veto, "owner").is(200);
-    custodian.audit();
     custodian.stop();
 
-    // Later than the backup, so only the keyring can tell; after a total loss, only the export.
+    // Later than the backup, so the archive cannot tell; after a total loss, only the export can.
     world.jump(-5400);
     custodian.unlock("restore archive").fails("--clock-was-ahead");
     custodian.start();
+    custodian.audit();
     custodian.stop();
-    custodian.unlock("restore archive").fails("but the custodian last ran at");
     custodian.database.destroy(&world);
+    custodian.unlock("restore archive").fails("but the custodian last ran at");
     world.remove("a");
     let restore = "restore archive --key-file archive.key --replay a.jsonl";
-    custodian.unlock(restore).fails("but the custodian last ran at");
+    custodian.unlock(restore).fails("nothing was changed");
+    assert!(!world.exists("a/keyring"));
 
     world.jump(5400);
     custodian.unlock(restore).ok();
@@ -252,6 +253,24 @@ fn a_restore_under_a_clock_that_was_ahead_is_mended_by_another() {
 }
 
 #[test]
+fn a_fast_clock_that_was_set_right_does_not_shut_a_row_that_is_rebuilt_later() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    for seconds in [400 * DAY as i64, -400 * DAY as i64] {
+        world.jump(seconds);
+        confirm(&custodian);
+    }
+    custodian.stop();
+    custodian.sql("UPDATE paths SET state = '{}'");
+    custodian.unlock("restore").ok().says("1 path rebuilt");
+    custodian.start();
+    world.advance(301);
+    path.claim_attested(&custodian).is(200);
+    custodian.audit();
+}
+
+#[test]
 fn a_row_that_is_rebuilt_after_a_fast_clock_keeps_its_veto_and_suspension() {
     let world = World::new();
     let mut custodian = world.custodian("a");
@@ -264,15 +283,15 @@ fn a_row_that_is_rebuilt_after_a_fast_clock_keeps_its_veto_and_suspension() {
     custodian.stop();
     custodian.sql("UPDATE paths SET state = '{}'");
     world.jump(-6 * DAY as i64);
-    custodian.unlock("restore --clock-was-ahead").ok().says("1 path rebuilt");
+    custodian.unlock("restore --clock-was-ahead").ok().says("may take no attestation");
     custodian.start();
     confirm(&custodian);
     world.advance(3600);
     path.send(&custodian, Action::Resume, "supervisor 0").refused(409, "voided");
 
-    world.advance(6 * DAY - 3700);
+    world.advance(6 * DAY - 3300);
     let early = [path.attest(0)];
-    world.advance(101);
+    world.advance(1);
     path.send(&custodian, Action::Resume, "supervisor 0").is(200);
     path.claim(&custodian, &early).refused(409, "voided");
     path.claim_attested(&custodian).is(200);

@@ -69,6 +69,12 @@ impl Restore {
         if report.keyring_from_backup && plan.replay.is_none() && !plan.keep_ledger {
             out.warn("revocations and suspensions since the backup are unknown; if any later export exists, run `ctdap restore --replay` with it before you serve");
         }
+        if let Some(time) = report.clock_was_at.map(instant) {
+            out.warn(format!("the custodian last ran at {time}. If that clock was right after all, attestations that were spent or vetoed up to then may work again: set this one, and restore again before you serve"));
+            if !report.rebuilt.is_empty() {
+                out.warn(format!("until about {time}, the rebuilt paths may take no attestation; their owners can enrol new paths"));
+            }
+        }
         out.result(&report, describe(&report)).map(|()| Exit::Done)
     }
 }

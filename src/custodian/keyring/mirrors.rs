@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::cell::{self, Mark};
+use super::keys::Keys;
 use super::master::{self, Master, MirrorId};
 use super::slots::SlotFiles;
 use crate::protocol::Hex;
@@ -98,6 +100,15 @@ impl Mirrors {
     pub fn is_current(&self, folder: &Path) -> bool {
         read_master(folder).is_ok_and(|copy| copy.as_ref() == Some(&self.master))
             && self.master.slot_file(folder).exists()
+    }
+
+    /// The marks in the mirrors that are here, which need not be settled.
+    pub fn marks(&self, keys: &Keys) -> Result<Vec<Mark>> {
+        if self.folders.is_empty() {
+            return Ok(Vec::new());
+        }
+        let copies = SlotFiles::open(self, false)?.read(0, cell::key_index(0))?;
+        Ok(cell::marks(&copies, Some(keys)).into_iter().map(|(.., mark)| mark).collect())
     }
 
     pub fn missing(&self) -> &[PathBuf] {

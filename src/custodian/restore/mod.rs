@@ -3,7 +3,7 @@
 //! Everything that can be checked is checked before anything changes, the ledger changes in one
 //! transaction, and a restore that was interrupted can be run again.
 
-mod generation;
+mod last_ran;
 mod reconcile;
 mod replaced;
 mod source;
@@ -15,6 +15,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
+use self::reconcile::Least;
 use self::source::Source;
 use super::folder::{FROM_BACKUP, Folder};
 use super::keyring::lock::{Credential, Lock};
@@ -61,6 +62,9 @@ pub struct RestoreReport {
     pub erasures_cancelled: Vec<PathId>,
     pub tokens_revoked: u64,
     pub void_until: u64,
+    /// When the custodian last ran, if the operator said that its clock was ahead.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock_was_at: Option<u64>,
     /// Where the ledger that was replaced has been put.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub set_aside: Option<PathBuf>,
@@ -91,6 +95,9 @@ pub async fn restore(
     let keyrings = folder.keyrings();
     let from_backup = keyrings.iter().any(|mirror| mirror.join(FROM_BACKUP).exists());
     let live = Mirrors::newest_master(&keyrings)?;
+    if let Some(source) = source.as_ref().filter(|_| live.is_some()) {
+        source.refuse_another_backups_keyring(&keyrings)?;
+    }
     let master = match (&live, &source) {
         (None, Some(source)) => source.master(&keyrings)?,
         (Some(live), _) => live.clone(),
@@ -111,6 +118,16 @@ pub async fn restore(
     if incoming.is_none() {
         Ledger::open(&location).await?.close().await;
     }
+    let mut report = RestoreReport {
+        keyring_from_backup: from_backup || live.is_none(),
+        ..RestoreReport::default()
+    };
+    let marks = match live {
+        Some(_) => folder.mirrors(Sharing::Exclusive)?.marks(&keys)?,
+        None => Vec::new(),
+    };
+    let last_ran = last_ran::find(in_place.iter().chain(&archived), &marks, replay.as_ref());
+    let time = last_ran::check(last_ran, plan, &mut report)?;
     if let Some(source) = source.as_ref().filter(|_| live.is_none()) {
         let is_newer = in_place.as_ref().map(Head::position) > archived.map(|head| head.position());
         ensure!(
@@ -121,11 +138,7 @@ pub async fn restore(
         source.install_keyring(&keyrings[0], master)?;
     }
     let mut mirrors = folder.mirrors(Sharing::Exclusive)?;
-    let mut report = RestoreReport {
-        keyring_from_backup: from_backup || live.is_none(),
-        forgotten_mirrors: mirrors.missing().into(),
-        ..RestoreReport::default()
-    };
+    report.forgotten_mirrors = mirrors.missing().into();
     mirrors.settle(plan.forget_missing)?;
 
     let (ledger, copy) = match incoming {
@@ -141,9 +154,9 @@ pub async fn restore(
         }
         source.load(&mut db).await?;
     }
-    let least = plan.generation.max(in_place.map(|head| head.generation + 1));
-    let batch =
-        reconcile::reconcile(&mut store, db, plan, replay.as_ref(), least, &mut report).await?;
+    let generation = plan.generation.max(in_place.map(|head| head.generation + 1));
+    let least = Least { generation, time };
+    let batch = reconcile::reconcile(&mut store, db, replay.as_ref(), least, &mut report).await?;
     copy.map(Staged::create).transpose()?;
     batch.commit().await?;
     store.tick().await?;

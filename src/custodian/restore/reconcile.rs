@@ -2,21 +2,22 @@
 
 use std::collections::{HashMap, HashSet};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
-use super::generation::Past;
-use super::{Plan, RestoreReport};
+use super::RestoreReport;
 use crate::audit::{self, PathRecord};
 use crate::custodian::keyring::cell::{Guard, Mark, Note};
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::paths::{self, Authentic, Stored};
 use crate::custodian::ledger::{Db, log, records, tokens, values};
-use crate::custodian::policy::{Change, OUTSIDER, PathState};
+use crate::custodian::policy::{Change, OUTSIDER, PathState, Position};
 use crate::custodian::writer::Store;
 use crate::custodian::writer::batch::Batch;
 use crate::custodian::writer::found::{Held, recovered_revocation};
 use crate::protocol::entry::{Cause, Entry, Event, Via};
+use crate::protocol::merkle::Frontier;
+use crate::protocol::transcript::SKEW;
 use crate::protocol::{Hex, PathId};
 use crate::system::{clock, rng};
 
@@ -24,7 +25,6 @@ struct Restorer<'a, 's> {
     batch: Batch<'s>,
     /// The ledger as it was found.
     old: Head,
-    latest_veto: u64,
     /// How many entries it has of each generation.
     kept: HashMap<u64, u64>,
     replay: Option<&'a audit::Report>,
@@ -35,13 +35,18 @@ struct Restorer<'a, 's> {
     report: &'a mut RestoreReport,
 }
 
+/// The least number and time that the new generation may begin with.
+pub struct Least {
+    pub generation: Option<u64>,
+    pub time: u64,
+}
+
 /// Gives the batch whose commit is the restore.
 pub async fn reconcile<'s>(
     store: &'s mut Store,
     mut db: Db,
-    plan: &Plan,
     replay: Option<&audit::Report>,
-    least_generation: Option<u64>,
+    least: Least,
     report: &mut RestoreReport,
 ) -> Result<Batch<'s>> {
     let old = Head::read(&mut db, &store.keys).await?;
@@ -50,16 +55,16 @@ pub async fn reconcile<'s>(
         .context("this ledger cannot be restored; use an earlier backup")?;
     store.keyring.reconcile()?;
     let marks = store.keyring.marks()?;
-    let (past, reading) = (Past { head: &old, marks: &marks, replay }, clock::read());
-    let head = past.next_generation(least_generation, reading, plan.clock_was_ahead)?;
-    let latest_veto = past.latest_veto();
     log::store_checkpoint(&mut db, old.checkpoint(), &store.keys).await?;
     let kept = log::checkpoints(&mut db, &store.keys.identity.public()).await?;
     let kept = kept.iter().map(|(stored, _)| (stored.generation, stored.size)).collect();
     // Notices of before the restore were sent then, and their claims are closed now.
     db.execute("DELETE FROM outbox", values![]).await?;
 
-    (report.generation, report.void_until) = (head.generation, head.void_until.unwrap_or(0));
+    let reading = clock::read();
+    let mut head = next_generation(&old, &marks, replay, least.generation, reading)?;
+    (report.generation, report.void_until) = (head.generation, reading.wall.max(least.time) + SKEW);
+    head.void_until = Some(report.void_until);
     let taken = vec![false; store.keyring.capacity()? as usize];
     let mut batch = Batch::new(store, db, head, reading);
     batch.log(Entry {
@@ -71,7 +76,7 @@ pub async fn reconcile<'s>(
         batch.log(Entry::new(Event::ClockDoubted));
     }
     let mut restorer =
-        Restorer { batch, old, latest_veto, kept, replay, taken, replayed: HashSet::new(), report };
+        Restorer { batch, old, kept, replay, taken, replayed: HashSet::new(), report };
     restorer.count_missed_backups(&marks).await?;
     restorer.carry_rows().await?;
     restorer.account_for_slots().await?;
@@ -79,6 +84,34 @@ pub async fn reconcile<'s>(
     restorer.vet_tokens(&marks).await?;
     restorer.batch.store.keyring.flush_erasures()?;
     Ok(restorer.batch)
+}
+
+fn next_generation(
+    old: &Head,
+    marks: &[Mark],
+    replay: Option<&audit::Report>,
+    least: Option<u64>,
+    now: clock::Reading,
+) -> Result<Head> {
+    let known = marks
+        .iter()
+        .map(|mark| mark.checkpoint)
+        .chain(replay.and_then(|replay| replay.checkpoints.last().copied()));
+    let previous = known
+        .chain([old.checkpoint()])
+        .max_by_key(|checkpoint| (checkpoint.generation, checkpoint.size))
+        .unwrap_or(old.checkpoint());
+    let generation = least.unwrap_or(0).max(previous.generation + 1);
+    ensure!(generation <= Position::MAX_GENERATION, "--generation is too high");
+    let mut head =
+        Head { generation, tree: Frontier::default(), previous: Some(previous), ..old.clone() };
+    for mark in marks {
+        head.clock.served_ms = head.clock.served_ms.max(mark.served_ms);
+        head.tokens_revoked = head.tokens_revoked.max(mark.tokens_revoked);
+        head.backups_made = head.backups_made.max(mark.backups_made);
+    }
+    head.clock.advance(None, now, false);
+    Ok(head)
 }
 
 impl Restorer<'_, '_> {
@@ -178,11 +211,12 @@ impl Restorer<'_, '_> {
         state.vetoes_used = vetoes_used;
         if rebuilt {
             self.report.rebuilt.push(id);
-            // The row has lost when it was vetoed and suspended, so it gets the latest that could be.
-            let (enrolled, latest) = (self.batch.head.position(), self.latest_veto);
+            // The row has lost its vetoes, suspensions and spent attestations. If the old clock
+            // was ahead, they may be dated later than what the restore voids.
+            let (enrolled, latest) = (self.batch.head.position(), self.old.clock.latest());
             let supervisors = (0..32).map(|n| 1 << n).filter(|bit| suspensions & bit != 0);
             self.log_change(&mut held, Entry::new(Event::Recovered), |state| {
-                (state.enrolled, state.vetoed_at) = (enrolled, Some(latest));
+                (state.enrolled, state.vetoed_at) = (enrolled, Some(latest + SKEW));
                 state.suspended_at = supervisors.map(|bit| (bit, latest)).collect();
             });
         }

@@ -18,8 +18,7 @@ use crate::custodian::ledger::tables::TABLES;
 use crate::custodian::ledger::{Db, Value};
 use crate::custodian::settings::Settings;
 use crate::custodian::tls;
-use crate::protocol::Hash;
-
+use crate::protocol::{Hash, Hex};
 use crate::system::files::{self, Access, Staged};
 
 pub struct Source {
@@ -107,9 +106,26 @@ impl Source {
             .context("the archive is another custodian's, or was altered; nothing was changed")
     }
 
+    /// What an interrupted restore took from an older backup may lack this one's keys.
+    pub fn refuse_another_backups_keyring(&self, keyrings: &[PathBuf]) -> Result<()> {
+        for folder in keyrings {
+            let id = std::fs::read_to_string(folder.join(FROM_BACKUP)).ok();
+            if let Some(id) = id.and_then(|id| id.parse::<Hex<8>>().ok()) {
+                ensure!(
+                    id == self.header.id,
+                    "an interrupted restore left the keyring of backup {id} in {}. Finish that \
+                     restore, or destroy that folder to use this backup's; nothing was changed",
+                    folder.display()
+                );
+            }
+        }
+        Ok(())
+    }
+
     pub fn install_keyring(&self, folder: &Path, master: Master) -> Result<()> {
         files::create_folder(folder)?;
         std::fs::File::create(folder.join(FROM_BACKUP))
+            .and_then(|mut marker| write!(marker, "{}", self.header.id).and(marker.sync_all()))
             .map_err(files::failed("write in", folder))?;
         files::sync_parent(&folder.join(FROM_BACKUP))?;
         let slots = Staged::new(&master.slot_file(folder), Access::Secret)?;
