@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE};
 use super::keyring::Slot;
-use super::keyring::cell::{self, Cell, SEATS};
+use super::keyring::cell::{self, Cell};
 use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::{Mirrors, Sharing};
@@ -175,12 +175,7 @@ async fn examine_ledger(
         ledger.location
     );
     // The marks are read first: a daemon writes them after its commit.
-    let marks = keyring
-        .as_ref()
-        .map(|(keys, slots)| {
-            slots.read(0, 2 * SEATS).map(|copies| cell::marks(&copies, Some(keys)))
-        })
-        .transpose()?;
+    let marks = keyring.as_ref().map(|(keys, slots)| slots.marks(Some(keys))).transpose()?;
     db.begin_snapshot().await?;
     let head = match &keyring {
         Some((keys, _)) => Head::read(&mut db, keys).await?,
@@ -188,7 +183,7 @@ async fn examine_ledger(
     };
     let entries = format!("generation {} with {} entries", head.generation, head.tree.size());
     findings.expect("log", log::verify(&mut db, &head).await.map(|()| entries));
-    for (.., mark) in marks.into_iter().flatten() {
+    for mark in marks.into_iter().flatten() {
         ensure!(
             log::extends(&mut db, &head, mark.checkpoint).await?,
             "the ledger was rolled back; put the newer one back, or see `ctdap restore`"

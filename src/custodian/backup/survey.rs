@@ -21,8 +21,7 @@ pub struct Survey {
 impl Survey {
     /// Before the ledger's snapshot is taken, so that no sound ledger is behind the marks.
     pub fn begin(slots: &SlotFiles) -> Result<Self> {
-        let marks = cell::marks(&slots.read(0, cell::key_index(0))?, None);
-        let marked = marks.iter().map(|(.., mark)| mark.position());
+        let marked = slots.marks(None)?.into_iter().map(|mark| mark.position());
         Ok(Self { marked: marked.max().unwrap_or_default(), sound: Vec::new() })
     }
 

@@ -69,7 +69,7 @@ pub struct Mark {
     pub served_ms: u64,
     pub tokens_revoked: u64,
     pub backups_made: u64,
-    /// The wall clock then, or 0 if it is not known.
+    /// The latest time that the clock had given, or 0 if it is not known.
     pub wall: u64,
 }
 

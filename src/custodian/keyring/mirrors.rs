@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::cell::{self, Mark};
+use super::cell::Mark;
 use super::keys::Keys;
 use super::master::{self, Master, MirrorId};
 use super::slots::SlotFiles;
@@ -107,8 +107,7 @@ impl Mirrors {
         if self.folders.is_empty() {
             return Ok(Vec::new());
         }
-        let copies = SlotFiles::open(self, false)?.read(0, cell::key_index(0))?;
-        Ok(cell::marks(&copies, Some(keys)).into_iter().map(|(.., mark)| mark).collect())
+        SlotFiles::open(self, false)?.marks(Some(keys))
     }
 
     pub fn missing(&self) -> &[PathBuf] {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use rustix::fs::OFlags;
 
-use super::cell::{self, Cell, SIZE};
+use super::cell::{self, Cell, Mark, SIZE};
 use super::keys::Keys;
 use super::mirrors::Mirrors;
 use crate::system::fault;
@@ -87,6 +87,12 @@ impl SlotFiles {
         };
         let copies: Vec<_> = self.0.iter().map(&mut read).collect();
         if failures.len() == copies.len() { Err(failures.remove(0)) } else { Ok(copies) }
+    }
+
+    /// Every daemon's sound marks. Without `keys`, only their checksums vouch for them.
+    pub fn marks(&self, keys: Option<&Keys>) -> Result<Vec<Mark>> {
+        let copies = self.read(0, cell::key_index(0))?;
+        Ok(cell::marks(&copies, keys).into_iter().map(|(.., mark)| mark).collect())
     }
 
     /// Calls `each` with runs of cells as the mirrors together know them, from the first to the last.

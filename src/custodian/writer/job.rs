@@ -92,13 +92,18 @@ fn withhold<T: Send + 'static>(
     reply: Reply<T>,
     decided: Result<Result<T, Refusal>>,
 ) -> Result<()> {
-    let (answer, stored) = match decided {
-        Ok(answer) => (Some(answer), Ok(())),
-        Err(error) => (None, Err(error)),
-    };
-    replies.push(Box::new(move |committed| {
-        let Some(answer) = answer else { return };
-        drop(reply.send(answer.map(|value| Durable { value, committed: committed.clone() })))
-    }));
-    stored
+    match decided {
+        Ok(answer) => {
+            replies.push(Box::new(move |committed| {
+                drop(
+                    reply.send(answer.map(|value| Durable { value, committed: committed.clone() })),
+                )
+            }));
+            Ok(())
+        }
+        Err(error) => {
+            replies.push(Box::new(move |_| drop(reply)));
+            Err(error)
+        }
+    }
 }

@@ -114,12 +114,8 @@ async fn run(
     progress: &Mutex<Progress>,
     metrics: &Metrics,
 ) {
-    let (mut next_tick, mut unfolded, mut gather) =
-        (Instant::now(), 0, Gather::after(0, Instant::now().into_std()));
+    let (mut next_tick, mut unfolded) = (Instant::now(), 0);
     loop {
-        while let Some(pause) = gather.pause(queue.len(), Instant::now().into_std()) {
-            std::thread::sleep(pause);
-        }
         let mut jobs = Vec::new();
         let closed =
             timeout_at(next_tick, queue.recv_many(&mut jobs, LARGEST_BATCH)).await == Ok(0);
@@ -160,7 +156,6 @@ async fn run(
             Ok(committed) => replies.into_iter().for_each(|reply| reply(committed)),
             Err(_) => drop((jobs, replies)),
         }
-        gather = Gather::after(count, Instant::now().into_std());
 
         if stopping {
             // Once more, to store the checkpoint of whatever that batch wrote.
@@ -170,6 +165,10 @@ async fn run(
         if tick {
             next_tick = Instant::now()
                 + if done.is_ok() && store.is_behind { Duration::ZERO } else { TICK };
+        }
+        let gather = Gather::after(count, Instant::now().into_std());
+        while let Some(pause) = gather.pause(queue.len(), Instant::now().into_std()) {
+            std::thread::sleep(pause);
         }
     }
 }
