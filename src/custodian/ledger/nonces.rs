@@ -25,6 +25,11 @@ pub fn row(transcript: &Transcript, condition: &Condition) -> Vec<Value> {
     ]
 }
 
+/// A nonce that is there already is no error: it would fail every other request of the batch.
+pub async fn write(db: &mut Db, rows: Vec<Vec<Value>>) -> Result<()> {
+    db.insert("nonces", rows, "ON CONFLICT (id) DO NOTHING").await
+}
+
 pub async fn spent(db: &mut Db, ids: Vec<NonceId>) -> Result<HashSet<NonceId>> {
     let rows = db
         .fetch_in("SELECT id FROM nonces WHERE id IN", ids.into_iter().map(Value::from).collect())

@@ -28,9 +28,9 @@ pub struct Used {
     guarded: Vec<Spent>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     others: Vec<Spent>,
-    /// Whether the nonce table has been given any.
+    /// Whether the nonce table has been given any but attestations and resumptions.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub overflowed: bool,
+    overflowed: bool,
     /// The latest timestamp of those that were dropped because they had lapsed.
     #[serde(skip_serializing_if = "Option::is_none")]
     lapsed: Option<u64>,
@@ -43,6 +43,12 @@ impl Used {
     pub fn contains(&self, transcript: &Transcript) -> bool {
         let digest = digest(transcript);
         self.guarded.iter().chain(&self.others).any(|(_, used)| *used == digest)
+    }
+
+    /// Whether the nonce table may have some of this path's. It gets an attestation or resumption
+    /// too, if that is older than all those of a full row.
+    pub fn spills_into_table(&self) -> bool {
+        self.overflowed || self.crowded_out.is_some()
     }
 
     /// Whether it may have been dropped as lapsed. Only a clock that was set back finds it in date.

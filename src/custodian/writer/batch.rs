@@ -168,7 +168,7 @@ impl<'s> Batch<'s> {
                 held.stage_note(&mut self.store.keyring);
             }
         }
-        self.db.insert("nonces", nonces, "").await?;
+        nonces::write(&mut self.db, nonces).await?;
         log::write(&mut self.db, &entries, self.head.checkpoint(), keys).await?;
         tokens::write(
             &mut self.db,

@@ -77,7 +77,9 @@ impl Batch<'_> {
         self.load_tokens(tokens).await?;
         // A row that a restore rebuilt has forgotten what it gave the table.
         transcripts.retain(|transcript| match self.paths.get(&transcript.body.path_id) {
-            Some(Found::Held(held)) => held.path.state.used.overflowed || held.path.state.uncertain,
+            Some(Found::Held(held)) => {
+                held.path.state.used.spills_into_table() || held.path.state.uncertain
+            }
             other => other.is_some(),
         });
         self.spent =
