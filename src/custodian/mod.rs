@@ -19,6 +19,8 @@ pub mod settings;
 pub mod tls;
 mod writer;
 
+pub use self::policy::LARGEST_ENTRY;
+
 /// Takes a lock whose data is whole even if a holder panicked.
 fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)

@@ -31,6 +31,8 @@ pub struct Settings {
 pub struct Limits {
     pub refusals_per_minute: u32,
     pub connections: usize,
+    /// Bytes of log a day, for one signer on one path.
+    pub log_budget: u64,
     /// For a handshake, for a request's head, for its body, and for an idle connection.
     pub client_timeout: Duration,
 }

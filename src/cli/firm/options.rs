@@ -12,6 +12,7 @@ use tracing_subscriber::EnvFilter;
 use zeroize::Zeroizing;
 
 use crate::cli::usage;
+use crate::custodian::LARGEST_ENTRY;
 use crate::custodian::folder::Folder;
 use crate::custodian::settings::{Limits, Settings, Smtp, Webhook};
 use crate::protocol::condition::DAY;
@@ -93,6 +94,9 @@ settings! {
         /// Refusals to one address before it is rate-limited [default: 1000]
         #[arg(value_name = "N")]
         refusals_per_minute: NonZero<u32>,
+        /// KiB of log that one key may write about one path in a day, at least 64 [default: 4096]
+        #[arg(value_name = "N")]
+        log_budget_kib: u32,
         /// Connections on each listener [default: 512]
         #[arg(value_name = "N")]
         max_connections: NonZero<usize>,
@@ -203,6 +207,7 @@ impl Site {
             require_reachable: serving.require_reachable.unwrap_or(false),
             limits: Limits {
                 refusals_per_minute: serving.refusals_per_minute.map_or(1000, NonZero::get),
+                log_budget: serving.log_budget()?,
                 connections: serving.max_connections.map_or(512, NonZero::get),
                 client_timeout: Duration::from_secs(
                     serving.client_timeout.map_or(10, |timeout| timeout.0.clamp(1, DAY)),
@@ -264,6 +269,14 @@ impl File {
 }
 
 impl Serving {
+    /// In bytes.
+    fn log_budget(&self) -> Result<u64> {
+        let budget = u64::from(self.log_budget_kib.unwrap_or(4096)) * 1024;
+        let least = LARGEST_ENTRY / 1024;
+        ensure!(budget >= LARGEST_ENTRY, "log_budget_kib: must be at least {least}");
+        Ok(budget)
+    }
+
     fn smtp(&self) -> Result<Option<Smtp>> {
         let Some(host) = self.smtp_host.clone() else {
             ensure!(

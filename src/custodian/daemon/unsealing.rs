@@ -120,6 +120,7 @@ impl Daemon {
         let duties = Duties {
             sends_email: settings.smtp.is_some(),
             sends_webhooks: settings.webhook.is_some(),
+            log_budget: settings.limits.log_budget,
             serving: self.serving.clone(),
         };
         let mut store = Store::new(self.ledger.clone(), mirrors, keys.clone(), duties)?;

@@ -10,7 +10,7 @@ use crate::protocol::primitives::sha256;
 use crate::protocol::{Condition, ConditionHash, PathId};
 
 /// A state is padded to what it is with a claim, so that SQLite need not split a page for that.
-const ROOM: usize = 360;
+const ROOM: usize = 430;
 const SELECT: &str = "SELECT id, slot, condition, sealed, state, mac FROM paths";
 
 /// A row as it is stored, not yet authenticated.

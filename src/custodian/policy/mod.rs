@@ -1,6 +1,7 @@
 //! The rules, as pure functions: (condition, state, verified instruction, time) gives a new state
 //! with its log entry, or a refusal. Both databases and every route come through here.
 
+mod budget;
 mod claim;
 mod clock;
 mod control;
@@ -9,6 +10,7 @@ mod state;
 mod timers;
 mod used;
 
+pub use self::budget::{Account, LARGEST_ENTRY};
 pub use self::claim::release;
 pub use self::clock::{Clock, Tick};
 pub use self::control::{enrol, instruct, link_veto};

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Moment;
+use super::budget::LogUsage;
 use super::used::Used;
 use crate::protocol::entry::Cause;
 use crate::protocol::message::State;
@@ -78,6 +79,8 @@ pub struct PathState {
     /// When each kind of refusal was last logged.
     #[serde(skip_serializing_if = "is_default")]
     pub refusals: BTreeMap<Code, u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub log_usage: LogUsage,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

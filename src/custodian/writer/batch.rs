@@ -14,11 +14,11 @@ use crate::custodian::ledger::log::{self, Appended};
 use crate::custodian::ledger::nonces::{self, NonceId};
 use crate::custodian::ledger::tokens::{self, Token};
 use crate::custodian::ledger::{Db, Value, paths, records, values};
-use crate::custodian::policy::{Change, Position, Tick};
+use crate::custodian::policy::{Account, Change, Position, Tick};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, Event};
 use crate::protocol::merkle::Frontier;
-use crate::protocol::{Hash, PathId};
+use crate::protocol::{Hash, PathId, PublicKey};
 use crate::system::clock::Reading;
 
 pub struct Batch<'s> {
@@ -98,13 +98,21 @@ impl<'s> Batch<'s> {
         self.append(&mut entry, Position::default())
     }
 
-    /// Logs something about a path, and marks its row for writing.
-    pub fn log_for(&mut self, held: &mut Held, entry: &mut Entry) {
+    /// Logs something about a path, at the cost of `payer`, and marks its row for writing.
+    pub(super) fn log_for(&mut self, held: &mut Held, entry: &mut Entry, payer: Option<Account>) {
         let state = &mut held.path.state;
         (entry.path_id, entry.releases, entry.uncertain) =
             (Some(held.path.id), state.releases, state.uncertain);
         state.logged = self.append(entry, state.logged);
+        if let Some((payer, logged)) = payer.zip(self.writes.entries.last()) {
+            payer.charge(state, logged.text.len() as u64, self.head.clock.wall);
+        }
         self.writes.paths.insert(held.path.id, None);
+    }
+
+    /// Whom an entry is charged to, if `signer` signed the request behind it.
+    pub(super) fn account(&self, held: &Held, signer: Option<PublicKey>) -> Option<Account> {
+        Account::of(&signer?, &held.path.condition, self.store.duties.log_budget)
     }
 
     fn append(&mut self, entry: &mut Entry, previous: Position) -> Position {
@@ -129,7 +137,8 @@ impl<'s> Batch<'s> {
             self.writes.erasures.push(held.path.id);
             self.erase(held);
         }
-        self.log_for(held, &mut entry);
+        let payer = self.account(held, entry.transcripts.first().map(|first| first.signer));
+        self.log_for(held, &mut entry, payer);
         self.tell_owner_of(held, &entry, addresses);
     }
 

@@ -17,7 +17,7 @@ use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Share;
 use crate::protocol::transcript::{Expected, SignatureChecked, Verified};
-use crate::protocol::{Action, Hash, Nonce, PathId, SigningKey};
+use crate::protocol::{Action, Hash, Nonce, PathId, PublicKey, SigningKey};
 
 /// A request whose signatures have been checked.
 pub enum Ask {
@@ -165,7 +165,7 @@ impl Batch<'_> {
             }
             _ => None,
         };
-        Ok(Outcome { grant, ..self.carry_out(held, decided)? })
+        Ok(Outcome { grant, ..self.carry_out(held, decided, Some(claim.signer))? })
     }
 
     fn contact(
@@ -185,7 +185,7 @@ impl Batch<'_> {
                 .filter(|_| !address.is_empty())
                 .map(|key| key.seal_contact(address));
         }
-        let outcome = self.carry_out(held, decided)?;
+        let outcome = self.carry_out(held, decided, Some(transcript.signer))?;
         Ok(Outcome { notices: Some(self.sends_notices(held)), ..outcome })
     }
 
@@ -201,7 +201,7 @@ impl Batch<'_> {
             // No receipt for a revocation leaves on the strength of someone else's write.
             self.erase(held);
         }
-        let mut outcome = self.carry_out(held, decided)?;
+        let mut outcome = self.carry_out(held, decided, Some(transcript.signer))?;
         if action == Action::Status && outcome.state != State::Revoked {
             outcome.proof = Some((SealedShare::of(held)?, held.path.id, transcript.body.nonce));
             outcome.silent_in =
@@ -252,7 +252,7 @@ impl Batch<'_> {
         (held.path.slot, held.key) = (slot, Some(key));
         self.tokens.entry(token).and_modify(|token| token.used += 1);
         self.writes.tokens.insert(token);
-        let outcome = self.carry_out(&mut held, Ok(change.into()));
+        let outcome = self.carry_out(&mut held, Ok(change.into()), None);
         self.keep(held);
         Ok(outcome.map(|outcome| Outcome { created: true, ..outcome }))
     }
@@ -274,11 +274,20 @@ impl Batch<'_> {
     fn enrol_again(&mut self, offered: &Enrolment) -> Result<Outcome, Refusal> {
         self.verify(&offered.path, &offered.transcript, Action::Enrol, Some(offered.commitment))?;
         self.with_path(offered.path.id, |batch, held| {
-            let mut decided = batch.with_case(held, |case| case.refuse_if_revoked()).map(|()| Decision::Repeat(held.path.state.enrolled));
-            if decided.is_ok() && (held.path.condition_hash != offered.path.condition_hash || SealedShare::of(held)?.unseal()? != offered.share) {
-                decided = Err(Code::Conflict.because("this path is enrolled with another condition or share; conditions never change, so make a new path"));
+            let standing = batch.with_case(held, |case| case.refuse_if_revoked());
+            let mut decided = standing.map(|()| Decision::Repeat(held.path.state.enrolled));
+            if decided.is_ok()
+                && (held.path.condition_hash != offered.path.condition_hash
+                    || SealedShare::of(held)?.unseal()? != offered.share)
+            {
+                decided = Err(conflict());
             }
-            batch.carry_out(held, decided)
+            // The signer may be a stranger to the stored condition, whom nobody could be charged for.
+            let signer = offered.transcript.unverified().signer;
+            match decided {
+                Err(refusal) if signer != held.path.condition.owner => Err(refusal),
+                decided => batch.carry_out(held, decided, Some(signer)),
+            }
         })
     }
 
@@ -317,27 +326,33 @@ impl Batch<'_> {
         )
     }
 
-    /// Applies a change, or logs the refusal of a request that was verified.
+    /// Applies a change, or logs the refusal of a request that was verified. Either is charged to
+    /// `signer`.
     pub(super) fn carry_out(
         &mut self,
         held: &mut Held,
         decided: Result<Decision, Refusal>,
+        signer: Option<PublicKey>,
     ) -> Result<Outcome, Refusal> {
+        let payer = self.account(held, signer);
+        let now = self.head.clock.wall;
         let position = match decided {
             Ok(Decision::Repeat(position)) => position,
             Ok(Decision::Change(change)) => {
+                if let Some(payer) = payer {
+                    payer.admit(&held.path.state, &change, now)?;
+                }
                 self.apply(held, *change);
                 held.path.state.changed
             }
             Err(refusal) => {
-                if held.path.state.note_refusal(refusal.code, self.head.clock.wall) {
-                    self.log_for(
-                        held,
-                        &mut Entry {
-                            code: Some(refusal.code.to_string()),
-                            ..Entry::new(Event::Refused)
-                        },
-                    );
+                let code = Some(refusal.code.to_string());
+                let mut entry = Entry { code, ..Entry::new(Event::Refused) };
+                let state = &mut held.path.state;
+                if payer.is_none_or(|payer| payer.can_afford(state, &entry, now))
+                    && state.note_refusal(refusal.code, now)
+                {
+                    self.log_for(held, &mut entry, payer);
                 }
                 return Err(refusal);
             }
@@ -361,4 +376,11 @@ impl Batch<'_> {
     fn sends_notices(&self, held: &Held) -> bool {
         self.store.duties.sends_email && held.path.state.contact.is_some()
     }
+}
+
+fn conflict() -> Refusal {
+    Code::Conflict.because(
+        "this path is enrolled with another condition or share; conditions never change, so make \
+         a new path",
+    )
 }

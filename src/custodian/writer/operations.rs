@@ -139,7 +139,7 @@ impl Batch<'_> {
             };
             if link.veto {
                 let decided = batch.with_case(held, policy::link_veto).map(Into::into);
-                batch.carry_out(held, decided)?;
+                batch.carry_out(held, decided, None)?;
             }
             Ok(view)
         });

@@ -28,6 +28,8 @@ const LONGEST_GAP: Duration = Duration::from_secs(5);
 pub struct Duties {
     pub sends_email: bool,
     pub sends_webhooks: bool,
+    /// Bytes of log a day, for one signer on one path.
+    pub log_budget: u64,
     /// Whether the public can reach this daemon, so that time counts as served.
     pub serving: Arc<AtomicBool>,
 }
