@@ -17,6 +17,7 @@ mod keys;
 mod limits;
 mod mistakes;
 mod model;
+mod neighbours;
 mod oracle;
 mod owners;
 mod properties;

@@ -47,17 +47,7 @@ impl Server {
         key: &str,
         answer: impl Fn(&Request) -> Reply + Send + Sync + 'static,
     ) -> Self {
-        let (chain, key) = (
-            vec![CertificateDer::from_pem_file(world.path(certificate)).unwrap()],
-            PrivateKeyDer::from_pem_file(world.path(key)).unwrap(),
-        );
-        let tls = rustls::ServerConfig::builder_with_provider(ctdap::client::tls::provider())
-            .with_safe_default_protocol_versions()
-            .unwrap();
-        Self::start(
-            Some(Arc::new(tls.with_no_client_auth().with_single_cert(chain, key).unwrap())),
-            Arc::new(answer),
-        )
+        Self::start(Some(world.server_tls(certificate, key)), Arc::new(answer))
     }
 
     pub fn requests(&self) -> Vec<Request> {
@@ -138,6 +128,16 @@ fn serve(
 }
 
 impl World {
+    /// The TLS settings of a server with this certificate and key.
+    pub fn server_tls(&self, certificate: &str, key: &str) -> Arc<rustls::ServerConfig> {
+        let chain = vec![CertificateDer::from_pem_file(self.path(certificate)).unwrap()];
+        let key = PrivateKeyDer::from_pem_file(self.path(key)).unwrap();
+        let tls = rustls::ServerConfig::builder_with_provider(ctdap::client::tls::provider())
+            .with_safe_default_protocol_versions()
+            .unwrap();
+        Arc::new(tls.with_no_client_auth().with_single_cert(chain, key).unwrap())
+    }
+
     /// Makes `ca.pem`, and from it `server.pem` and `server.key` for this machine, unless they exist.
     pub fn certify(&self) {
         if !self.exists("ca.pem") {

@@ -133,7 +133,9 @@ impl Daemon {
 
         let mut senders = JoinSet::new();
         for sender in &self.senders {
-            senders.spawn(sender.clone().run(self.ledger.clone(), keys.clone()));
+            for lane in sender.lanes() {
+                senders.spawn(sender.clone().run(*lane, self.ledger.clone(), keys.clone()));
+            }
         }
         let writer = Writer::start(store, self.metrics.clone())?;
         *locked(&self.unsealed) =

@@ -19,7 +19,8 @@ pub struct Email {
     pub to: String,
     pub topic: Topic,
     pub path_id: PathId,
-    pub statement: String,
+    /// The customer's own text, unless this address must not be sent it.
+    pub statement: Option<String>,
     pub time: u64,
     pub link: Option<Hex<16>>,
 }
@@ -123,13 +124,14 @@ impl Mailer {
                 "If you did not ask for this, someone has your owner key: revoke the path now.".into(),
             ),
         };
-        let (statement, time) = (text::quoted(&email.statement), human::instant(email.time));
-        (
-            subject,
-            format!(
-                "{}, {time}: {subject}.\n\n{advice}\n\nThe path's statement:\n\n{statement}\n\nPath {}\n",
-                self.name, email.path_id
-            ),
-        )
+        let is_about_address = matches!(email.topic, Topic::AddressSet | Topic::AddressReplaced);
+        let statement = match &email.statement {
+            Some(statement) if !is_about_address => {
+                format!("The path's statement:\n\n{}\n\n", text::quoted(statement))
+            }
+            _ => String::new(),
+        };
+        let opening = format!("{}, {}: {subject}.", self.name, human::instant(email.time));
+        (subject, format!("{opening}\n\n{advice}\n\n{statement}Path {}\n", email.path_id))
     }
 }

@@ -1,5 +1,5 @@
-//! Sends what is in the outbox. Each channel has its own task, so a hung receiver delays nothing
-//! but the notices to that receiver.
+//! Sends what is in the outbox. Each lane has its own task, so a hung receiver delays nothing
+//! but the notices to that receiver, and no backlog of other notices delays a claim's.
 
 mod email;
 mod webhook;
@@ -15,13 +15,16 @@ pub use self::email::{Email, Mailer, Topic, link_tag};
 pub use self::webhook::Poster;
 use super::keyring::keys::Keys;
 use super::ledger::Ledger;
-use super::ledger::outbox::{self, Channel, LONGEST_PAUSE, Leased};
+use super::ledger::outbox::{self, Lane, Leased, Turns};
 use crate::protocol::Hex;
 use crate::system::clock;
 
+/// Notices on their way in one lane.
 const AT_ONCE: usize = 16;
 const DEADLINE: Duration = Duration::from_secs(20);
 const POLL: Duration = Duration::from_millis(250);
+/// The longest pause between two tries, in seconds.
+const LONGEST_PAUSE: u64 = 3600;
 /// About thirty days of tries.
 const MOST_ATTEMPTS: u64 = 730;
 
@@ -31,25 +34,43 @@ pub enum Sender {
 }
 
 impl Sender {
-    /// Runs until it is dropped.
-    pub async fn run(self: Arc<Self>, ledger: Ledger, keys: Arc<Keys>) {
+    /// The lanes that this kind of sender serves.
+    pub fn lanes(&self) -> &'static [Lane] {
+        match self {
+            Self::Email(_) => &[Lane::ClaimEmail, Lane::Email],
+            Self::Webhook(_) => &[Lane::ClaimWebhook, Lane::Webhook],
+        }
+    }
+
+    /// Serves one lane, until it is dropped.
+    pub async fn run(self: Arc<Self>, lane: Lane, ledger: Ledger, keys: Arc<Keys>) {
         let mut sending = FuturesUnordered::new();
+        let mut turns = Turns::new(lane);
+        // The clock may have been set back while no daemon ran.
+        let mut last_look = u64::MAX;
         loop {
-            let room = AT_ONCE.saturating_sub(sending.len()) as u64;
+            let room = AT_ONCE - sending.len();
             let lease = async {
-                outbox::lease(&mut ledger.db().await?, self.channel(), clock::now(), room).await
+                let mut db = ledger.db().await?;
+                let now = clock::now();
+                if now < last_look {
+                    outbox::hasten(&mut db, lane, now).await?;
+                }
+                last_look = now;
+                turns.lease(&mut db, now, room).await
             };
             // If the ledger fails, the writer says so.
             let leased = lease.await.unwrap_or_default();
-            let may_be_more = room > 0 && leased.len() as u64 == room;
-            sending.extend(leased.into_iter().map(|notice| self.attempt(notice, &keys)));
+            sending.extend(leased.into_iter().map(|notice| self.attempt(lane, notice, &keys)));
 
+            let is_idle = sending.is_empty();
             let mut finished = Vec::new();
             let gather = async {
-                while let Some(outcome) = sending.next().await {
-                    finished.push(outcome);
+                while let Some((id, next_try)) = sending.next().await {
+                    turns.finish(id);
+                    finished.push((id, next_try));
                 }
-                if !may_be_more {
+                if is_idle {
                     std::future::pending::<()>().await;
                 }
             };
@@ -61,9 +82,9 @@ impl Sender {
     }
 
     /// Gives the time of the next try, if there is to be one.
-    async fn attempt(&self, notice: Leased, keys: &Keys) -> (Hex<16>, Option<u64>) {
+    async fn attempt(&self, lane: Lane, notice: Leased, keys: &Keys) -> (Hex<16>, Option<u64>) {
         let Leased { id, sealed, attempts } = notice;
-        let channel = self.channel().name();
+        let channel = lane.name();
         let Some(payload) = keys.reveal(channel, &sealed) else {
             tracing::error!(%id, channel, "dropping a notice that is not authentic");
             return (id, None);
@@ -88,13 +109,6 @@ impl Sender {
                 tracing::warn!(%id, channel, attempts, error = ?error.to_string(), "cannot send a notice; it will be tried again");
                 (id, Some(clock::now() + (1 << attempts.min(12)).min(LONGEST_PAUSE)))
             }
-        }
-    }
-
-    fn channel(&self) -> Channel {
-        match self {
-            Self::Email(_) => Channel::Email,
-            Self::Webhook(_) => Channel::Webhook,
         }
     }
 }

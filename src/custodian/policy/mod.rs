@@ -1,6 +1,7 @@
 //! The rules, as pure functions: (condition, state, verified instruction, time) gives a new state
 //! with its log entry, or a refusal. Both databases and every route come through here.
 
+mod address;
 mod budget;
 mod claim;
 mod clock;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Moment;
+use super::address::AddressMail;
 use super::budget::LogUsage;
 use super::used::Used;
 use crate::protocol::entry::Cause;
@@ -74,6 +75,8 @@ pub struct PathState {
     /// The owner's address, sealed under the share's key so that it is erased with the share.
     #[serde(skip_serializing_if = "is_default")]
     pub contact: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub address_mail: AddressMail,
     #[serde(skip_serializing_if = "is_default")]
     pub reminded_ms: u64,
     /// When each kind of refusal was last logged.

@@ -129,8 +129,9 @@ impl<'s> Batch<'s> {
             self.spent.insert(nonces::id(transcript));
             self.writes.nonces.push(nonces::row(transcript, &held.path.condition));
         }
-        let addresses = [held.contact_in(&held.path.state), held.contact_in(&state)];
-        held.path.state = state;
+        // Read now, because a revocation erases the key that it is sealed under.
+        let address = held.contact_in(&held.path.state);
+        let before = std::mem::replace(&mut held.path.state, state);
         if entry.event() == Some(Event::Revoked) {
             entry.backup_keys = Some(self.backup_keys_for(held.path.slot));
             held.path.sealed.clear();
@@ -139,7 +140,7 @@ impl<'s> Batch<'s> {
         }
         let payer = self.account(held, entry.transcripts.first().map(|first| first.signer));
         self.log_for(held, &mut entry, payer);
-        self.tell_owner_of(held, &entry, addresses);
+        self.tell_owner_of(held, &entry, &before, address);
     }
 
     pub fn backup_keys_for(&self, slot: u64) -> u64 {
