@@ -1,390 +1,481 @@
-//! Replays each path's entries, and checks that its condition allowed every one.
+//! Replays one path's entries, and checks that its condition allowed every one.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
+use super::clock::{ALLOWED_LEAD_MS, LogClock};
+use super::history::PathHistory;
+use super::nonces::{PathMemory, SpentNonces};
 use crate::protocol::entry::{Cause, Entry, Event, Via};
 use crate::protocol::json::Json;
-use crate::protocol::primitives::sha256;
 use crate::protocol::transcript::{Expected, SKEW};
-use crate::protocol::{Action, Condition, ConditionHash, PathId, PublicKey, Transcript, beacon};
+use crate::protocol::{Action, Condition, PathId, PublicKey, Transcript, beacon};
 use crate::{Error, Result};
 
-/// In a set of guardians, the e-mail link; in a set of supervisors, the custodian's operators.
-const OUTSIDER: u64 = 1 << 32;
+/// How the log as a whole stands at an entry.
+pub struct Setting<'a> {
+    pub identity: PublicKey,
+    pub generation: u64,
+    pub clock: &'a LogClock,
+    /// The time of the last restore, if there was one.
+    pub restored_at: Option<u64>,
+}
 
-/// What the log says of one path.
-#[derive(Clone, Debug, Default)]
+/// What the auditor remembers of one path.
+#[derive(Default)]
 pub struct PathRecord {
-    /// The generation and index of its last entry.
-    pub last: (u64, u64),
-    pub releases: u64,
-    pub revoked: Option<Cause>,
-    /// Bit n is supervisor n, and bit 32 the operators.
-    pub suspensions: u64,
-    /// Bit n is guardian n, and bit 32 the e-mail link.
-    pub vetoes_used: u64,
-    condition_hash: Option<ConditionHash>,
-    erasure_scheduled: bool,
-    claim_opened_ms: Option<u64>,
+    history: PathHistory,
+    /// The count in its last entry. A restore may leave that below the log's own.
+    reported_releases: u64,
     alive_ms: u64,
-    vetoed_at: Option<u64>,
+    erasure_scheduled: bool,
+    /// The last veto under `None`, and each supervisor's last suspension.
+    arrivals: BTreeMap<Option<PublicKey>, Arrival>,
+    memory: PathMemory,
+
+    /// Whether there was a restore since its last entry, and one that lost entries.
+    is_restored: bool,
+    has_lost_entries: bool,
+    /// How many lost entries it has been excused for, and whether one came since its last entry.
+    gaps: u64,
+    follows_gap: bool,
+    /// Set while a lost entry may have opened a claim.
+    may_have_claim: bool,
+
+    /// Whether the export shows its condition. An honest one does for all of its entries or none.
+    shows_condition: Option<bool>,
+    pub lacked_condition: bool,
+    /// The first entry without a condition that no restore has come after.
+    pub unexplained_since: Option<(u64, u64)>,
 }
 
-pub struct Rules {
-    identity: PublicKey,
-    paths: BTreeMap<PathId, PathRecord>,
-    /// Spent nonces, each with the time until which its transcript could be accepted.
-    spent: HashMap<[u8; 16], u64>,
-    prune_at: usize,
-    suspended_at: HashMap<(PathId, u64), u64>,
-    restored_at: Option<u64>,
-    served_ms: u64,
-    /// The latest time of an entry whose clock was not in doubt.
-    trusted_time: u64,
-    in_doubt: bool,
+/// When a veto or suspension arrived.
+#[derive(Clone, Copy)]
+pub struct Arrival {
+    time: u64,
+    /// [`LogClock::doubts_ended`] at that moment.
+    doubts_ended: u64,
 }
 
-macro_rules! demand {
-    ($test:expr, $($message:tt)+) => {
-        let holds: bool = $test;
-        if !holds {
-            return Err(Error::untrusted(format!($($message)+)));
+/// Whether an entry of this event acts on a path, and so must name one.
+pub fn is_about_a_path(event: Event) -> bool {
+    use Event::*;
+    let signed = [Enrolled, Claimed, Released, Vetoed, CheckedIn, Suspended, Resumed, Revoked];
+    signed.contains(&event)
+        || [ContactSet, Refused, RevocationScheduled, Recovered].contains(&event)
+}
+
+impl PathRecord {
+    pub fn is_revoked(&self) -> bool {
+        self.history.revoked.is_some()
+    }
+
+    /// Takes in a restore. The keyring may have known of releases and signs of life that the log lacks.
+    pub fn restore(&mut self, served_ms: u64, has_lost_entries: bool) {
+        self.history.claim_opened_ms = None;
+        self.history.vetoes_used.clear();
+        self.may_have_claim = false;
+        self.alive_ms = served_ms;
+        self.erasure_scheduled = false;
+        self.is_restored = true;
+        self.has_lost_entries |= has_lost_entries;
+        self.unexplained_since = None;
+    }
+
+    /// If entries were lost since it was last looked at, assumes whatever would excuse the most.
+    pub fn allow_for_gaps(&mut self, gaps: u64) {
+        if std::mem::replace(&mut self.gaps, gaps) < gaps {
+            self.history.claim_opened_ms = None;
+            self.history.suspended_by.clear();
+            self.history.vetoes_used.clear();
+            self.arrivals.clear();
+            self.erasure_scheduled = true;
+            self.may_have_claim = true;
+            self.follows_gap = true;
         }
-    };
-}
+    }
 
-impl Rules {
-    pub fn new(identity: PublicKey) -> Self {
-        let (paths, spent, suspended_at) = Default::default();
-        Self {
-            identity,
-            paths,
-            spent,
-            prune_at: 1 << 16,
-            suspended_at,
-            restored_at: None,
-            served_ms: 0,
-            trusted_time: 0,
-            in_doubt: false,
+    /// Has the chosen vetoes and suspensions count from `time` at the latest.
+    pub fn bring_back(&mut self, time: u64, is_chosen: impl Fn(&Arrival) -> bool) {
+        for arrival in self.arrivals.values_mut().filter(|arrival| is_chosen(arrival)) {
+            arrival.time = arrival.time.min(time);
         }
     }
 
-    pub fn into_paths(self) -> BTreeMap<PathId, PathRecord> {
-        self.paths
-    }
-
-    pub fn trusted_before_doubt(&self) -> Option<u64> {
-        self.in_doubt.then_some(self.trusted_time)
-    }
-
+    /// Checks an entry about this path, and takes it in. `shown` stood beside it in the export.
     pub fn check(
         &mut self,
         entry: &Entry,
-        generation: u64,
-        condition: Option<Value>,
+        path_id: PathId,
+        shown: Option<Value>,
+        setting: &Setting<'_>,
+        nonces: &mut SpentNonces,
     ) -> Result<()> {
-        let served_ms = entry.served_ms.ok_or_else(|| Error::untrusted("gives no served time"))?;
-        demand!(served_ms >= self.served_ms, "served time runs backwards");
-        demand!(entry.time < 1 << 53, "its time is out of range");
-        self.served_ms = served_ms;
-        self.follow_clock(entry);
-        let (event, path_id) = match (entry.event(), entry.path_id) {
-            (Some(Event::Restored), _) => {
-                self.restore(entry.time);
-                return Ok(());
+        let event = entry.event().ok_or_else(|| {
+            Error::input("acts on a path in a way that this version cannot check")
+        })?;
+        self.check_origin(entry, event, setting)?;
+        let is_carried_over = event == Event::Revoked && entry.via == Some(Via::Restore);
+        let mut is_sign_of_life = false;
+        if event == Event::Refused {
+            let is_known = self.history.condition_hash.is_some() || self.gaps > 0;
+            demand!(is_known, "is about a path that was never enrolled");
+        } else if !is_carried_over {
+            demand!(!self.is_revoked(), "acts on a path that was revoked");
+            self.check_beginning(entry, event, setting)?;
+            let condition = self.check_condition(entry, event, shown, setting)?;
+            let condition = condition.as_ref();
+            for (transcript, action) in entry.transcripts.iter().zip(actions(entry, event)) {
+                self.check_transcript(entry, transcript, action, path_id, condition, setting)?;
+                nonces.spend(transcript, condition, &mut self.memory, setting.clock)?;
             }
-            (Some(Event::Refused), _) => return Ok(()),
-            (Some(event), Some(path_id)) => (event, path_id),
-            (None, Some(_)) => {
-                return Err(Error::input("acts on a path in a way that this version cannot check"));
-            }
-            (event, None) => {
-                demand!(
-                    entry.transcripts.is_empty() && event != Some(Event::Released),
-                    "names no path"
-                );
-                return Ok(());
-            }
-        };
-        let condition = condition.map(Condition::from_json).transpose()?;
-        let mut path = self.paths.get(&path_id).cloned().unwrap_or_default();
-        demand!(
-            entry.via != Some(Via::Restore) || !entry.event().is_some_and(grants),
-            "a restore cannot grant anything"
-        );
-        if entry.via == Some(Via::Restore) && event == Event::Revoked {
-            path.revoked = Some(entry.cause.unwrap_or(Cause::Operator));
-        } else {
-            demand!(path.revoked.is_none(), "acts on a path that was revoked");
-            let condition =
-                condition.ok_or_else(|| Error::untrusted("its condition is missing"))?;
-            if matches!(event, Event::Enrolled | Event::Recovered) {
-                let again = entry.uncertain && self.restored_at.is_some();
-                demand!(
-                    again || (event == Event::Enrolled && path.condition_hash.is_none()),
-                    "enrols a path twice"
-                );
-                path.condition_hash.get_or_insert(condition.hash());
-                (path.alive_ms, path.claim_opened_ms) = (served_ms, None);
-            }
-            demand!(
-                path.condition_hash == Some(condition.hash()),
-                "its condition is not the one that was enrolled"
-            );
-            self.check_transcripts(entry, event, path_id, &condition)?;
-            self.apply(entry, event, path_id, &condition, &mut path)?;
+            is_sign_of_life = self.check_act(entry, event, condition, setting.clock)?;
         }
-        let expected = path.releases + u64::from(event == Event::Released);
-        let excused = entry.uncertain && (self.restored_at.is_some() || event == Event::Revoked);
-        demand!(
-            entry.releases == expected || excused,
-            "says {} releases where the log has {expected}",
-            entry.releases
-        );
-        path.releases = entry.releases.max(expected).min(1 << 53);
-        path.last = (generation, entry.index);
-        self.paths.insert(path_id, path);
+        self.check_count(entry, event)?;
+        self.history.follow_knowing(setting.generation, entry, is_sign_of_life);
+        if event != Event::Refused {
+            self.is_restored = false;
+            self.has_lost_entries = false;
+            self.follows_gap = false;
+        }
         Ok(())
     }
 
-    fn restore(&mut self, time: u64) {
-        self.restored_at = Some(time);
-        // What only protects may come again, if the nonce table was lost. All else stays spent,
-        // whatever time the restore gives.
-        self.spent.retain(|_, until| *until != u64::MAX);
-        for path in self.paths.values_mut() {
-            (path.claim_opened_ms, path.alive_ms) = (None, self.served_ms);
-            path.erasure_scheduled = false;
+    /// Somebody must stand behind each entry: a signer, an operator, the link, time or a restore.
+    fn check_origin(&self, entry: &Entry, event: Event, setting: &Setting<'_>) -> Result<()> {
+        match (entry.via, event) {
+            (Some(Via::Link), Event::Vetoed) | (None, _) => {}
+            (Some(Via::Restore), Event::Revoked | Event::Suspended | Event::Recovered) => {}
+            (Some(via), _) => return Err(Error::untrusted(format!("no `{event}` comes by {via}"))),
         }
-    }
-
-    /// A confirmation brings back the vetoes and suspensions of a clock that was ahead. It takes
-    /// none below a time that was trusted, so a clock that is set back undoes none.
-    fn follow_clock(&mut self, entry: &Entry) {
-        match entry.event() {
-            // The next entry says if its clock is in doubt.
-            Some(Event::Restored) => self.in_doubt = false,
-            Some(Event::ClockDoubted) => self.in_doubt = true,
-            Some(Event::ClockConfirmed) => {
-                (self.trusted_time, self.in_doubt) = (self.trusted_time.max(entry.time), false);
-                let vetoes = self.paths.values_mut().filter_map(|path| path.vetoed_at.as_mut());
-                for time in vetoes.chain(self.suspended_at.values_mut()) {
-                    *time = self.trusted_time.min(*time);
-                }
-            }
-            _ if self.in_doubt => {}
-            _ => self.trusted_time = self.trusted_time.max(entry.time),
-        }
-    }
-
-    /// Signature, role, date and first use, of each transcript.
-    fn check_transcripts(
-        &mut self,
-        entry: &Entry,
-        event: Event,
-        path_id: PathId,
-        condition: &Condition,
-    ) -> Result<()> {
-        let first = match event {
-            Event::Enrolled => Some(Action::Enrol),
-            Event::Claimed | Event::Released => Some(Action::Claim),
-            Event::Vetoed if entry.via.is_none() => Some(Action::Veto),
-            Event::CheckedIn => Some(Action::CheckIn),
-            Event::Suspended if entry.via.is_none() && entry.operator.is_none() => {
-                Some(Action::Suspend)
-            }
-            Event::Resumed if entry.operator.is_none() => Some(Action::Resume),
-            Event::Revoked if matches!(entry.cause, Some(Cause::Owner | Cause::Supervisor)) => {
-                Some(Action::Revoke)
-            }
-            Event::ContactSet => Some(Action::Contact),
-            _ => None,
-        };
         let count = entry.transcripts.len();
-        let fits = if first == Some(Action::Claim) {
-            count >= 1
-        } else {
-            count == usize::from(first.is_some())
+        let fits = match actions(entry, event).next() {
+            Some(Action::Claim) => count >= 1,
+            first => count == usize::from(first.is_some()),
         };
         demand!(fits, "has {count} transcripts, which does not fit `{event}`");
+        demand!(event != Event::Revoked || entry.cause.is_some(), "gives no cause");
+        demand!(
+            event != Event::RevocationScheduled || entry.operator.is_some(),
+            "names no operator"
+        );
 
-        let expected = Expected {
-            path_id,
-            condition,
-            condition_hash: condition.hash(),
-            custodian: self.identity,
-            attachment: None,
-            now: entry.time,
-        };
-        for (transcript, action) in entry
-            .transcripts
-            .iter()
-            .zip(first.into_iter().chain(std::iter::repeat(Action::Release)))
-        {
-            transcript
-                .clone()
-                .check_signature()
-                .verify(action, &expected)
-                .map_err(|refusal| Error::untrusted(refusal.detail))?;
-            let void =
-                self.restored_at.is_some_and(|time| transcript.body.timestamp <= time + SKEW);
-            demand!(
-                !void || action.only_protects(),
-                "uses a transcript that a restore had made void"
-            );
-            self.spend(transcript, condition, entry.time)?;
-        }
+        // With no restore, the keyring knows more than the ledger only if a revoked row was put back.
+        let has_reason = setting.restored_at.is_some()
+            || (self.gaps > 0 && event == Event::Revoked)
+            || (self.is_revoked() && [None, self.history.revoked].contains(&entry.cause));
+        demand!(
+            entry.via != Some(Via::Restore) || has_reason,
+            "is put down to a restore, in a log that has none"
+        );
+        demand!(!entry.uncertain || has_reason, "is `uncertain`, in a log that has no restore");
         Ok(())
     }
 
-    fn spend(&mut self, transcript: &Transcript, condition: &Condition, now: u64) -> Result<()> {
-        let body = &transcript.body;
-        let digest = sha256(&[&body.path_id.0, transcript.signer.as_bytes(), &body.nonce.0]);
-        let until =
-            if body.action.only_protects() { u64::MAX } else { body.in_date_until(condition) };
-        let before = self.spent.insert(*digest.first_chunk().expect("32 bytes"), until);
-        demand!(before.is_none_or(|until| until < now), "spends a nonce a second time");
-        if self.spent.len() >= self.prune_at {
-            self.spent.retain(|_, until| *until >= now);
-            self.prune_at = self.prune_at.max(2 * self.spent.len());
-        }
-        Ok(())
-    }
-
-    fn apply(
+    /// A path begins once. Only a restore gives it a new row, which has forgotten the old one's nonces.
+    fn check_beginning(
         &mut self,
         entry: &Entry,
         event: Event,
-        path_id: PathId,
-        condition: &Condition,
-        path: &mut PathRecord,
+        setting: &Setting<'_>,
     ) -> Result<()> {
-        let signed = entry.transcripts.first();
-        let bit = |keys: &[PublicKey], key: &PublicKey| {
-            keys.iter().position(|listed| listed == key).map_or(0, |n| 1 << n)
-        };
-        let signer_bit = |keys| signed.map_or(OUTSIDER, |transcript| bit(keys, &transcript.signer));
-        let expired = condition.expires.is_some_and(|expires| entry.time >= expires);
+        let is_known = self.history.condition_hash.is_some();
+        if !matches!(event, Event::Enrolled | Event::Recovered) {
+            demand!(is_known || self.gaps > 0, "acts on a path that was never enrolled");
+            return Ok(());
+        }
+        if is_known || event == Event::Recovered {
+            let is_allowed = self.is_restored || (!is_known && setting.restored_at.is_some());
+            demand!(is_allowed, "enrols a path twice");
+            self.memory.was_lost = true;
+            if self.has_lost_entries {
+                // They may have been lifted in the lost entries.
+                self.history.suspended_by.clear();
+            }
+            // The new row cannot tell which vetoes a fast clock had dated, and the restore has made
+            // void whatever came before them.
+            let clock = setting.clock;
+            self.bring_back(setting.restored_at.unwrap_or(entry.time), |arrival| {
+                clock.in_doubt || arrival.doubts_ended < clock.doubts_ended
+            });
+        }
+        self.alive_ms = setting.clock.served_ms;
+        Ok(())
+    }
+
+    /// Gives the condition, unless the custodian has lost it. A restore must then follow.
+    fn check_condition(
+        &mut self,
+        entry: &Entry,
+        event: Event,
+        shown: Option<Value>,
+        setting: &Setting<'_>,
+    ) -> Result<Option<Condition>> {
+        let signed_for = entry.transcripts.first().map(|first| first.body.condition_hash);
+        // The first release let a path whose condition was lost be enrolled under another.
+        let starts_afresh = event == Event::Enrolled
+            && self.shows_condition == Some(false)
+            && signed_for != self.history.condition_hash;
+        if starts_afresh {
+            self.history = PathHistory::default();
+            self.arrivals.clear();
+            self.shows_condition = None;
+        }
+        let shown = shown.and_then(|shown| Condition::from_json(shown).ok());
+        let shown_hash = shown.as_ref().map(Condition::hash);
+        let enrolled = self.history.condition_hash.or(signed_for).or(shown_hash);
+        self.history.condition_hash = enrolled;
+        let condition = shown.filter(|_| shown_hash == enrolled);
+        demand!(
+            *self.shows_condition.get_or_insert(condition.is_some()) == condition.is_some(),
+            "its condition, or that of an earlier entry, is missing or not the one that was enrolled"
+        );
+        if condition.is_none() {
+            self.lacked_condition = true;
+            self.unexplained_since.get_or_insert((setting.generation, entry.index));
+        }
+        Ok(condition)
+    }
+
+    /// Signature, role and date.
+    fn check_transcript(
+        &self,
+        entry: &Entry,
+        transcript: &Transcript,
+        action: Action,
+        path_id: PathId,
+        condition: Option<&Condition>,
+        setting: &Setting<'_>,
+    ) -> Result<()> {
+        let checked = transcript.clone().check_signature();
+        let body = &transcript.body;
+        if let Some(condition) = condition {
+            let expected = Expected {
+                path_id,
+                condition,
+                condition_hash: condition.hash(),
+                custodian: setting.identity,
+                attachment: None,
+                now: entry.judged_at.unwrap_or(entry.time),
+            };
+            checked
+                .verify(action, &expected)
+                .map_err(|refusal| Error::untrusted(refusal.detail))?;
+        } else {
+            let fits = body.action == action
+                && body.path_id == path_id
+                && Some(body.condition_hash) == self.history.condition_hash
+                && body.custodian.is_none_or(|custodian| custodian == setting.identity);
+            demand!(
+                fits && checked.is_good(),
+                "has a transcript that is forged or for another use"
+            );
+        }
+        let is_void = setting.restored_at.is_some_and(|time| body.timestamp <= time + SKEW);
+        demand!(
+            !is_void || action.only_protects(),
+            "uses a transcript that a restore had made void"
+        );
+        Ok(())
+    }
+
+    /// Whether the path's state allowed the act. Says if it is a sign of life.
+    fn check_act(
+        &mut self,
+        entry: &Entry,
+        event: Event,
+        condition: Option<&Condition>,
+        clock: &LogClock,
+    ) -> Result<bool> {
+        let first = entry.transcripts.first();
+        let signer = first.map(|first| first.signer);
+        let is_owner = condition.map(|condition| signer == Some(condition.owner));
+        let has_expired =
+            condition.map(|condition| condition.expires.is_some_and(|end| entry.time >= end));
+        let arrival = Arrival { time: entry.time, doubts_ended: clock.doubts_ended };
+        if let Some(judged_at) = entry.judged_at {
+            let earliest =
+                entry.time.min(clock.last_trusted).saturating_sub(ALLOWED_LEAD_MS / 1000);
+            let is_veto = matches!(event, Event::Vetoed | Event::CheckedIn);
+            demand!(
+                is_veto && clock.in_doubt && judged_at >= earliest,
+                "judges a transcript by a time that the clock could not have had"
+            );
+        }
         match event {
+            Event::Enrolled => {
+                demand!(has_expired != Some(true), "enrols a path that has expired");
+            }
             Event::Claimed | Event::Released => {
-                demand!(!expired, "grants a claim after the path expired");
-                self.claim(entry, event, condition, path)?;
+                demand!(has_expired != Some(true), "grants a claim after the path expired");
+                self.check_claim(entry, event, condition, clock.served_ms)?;
             }
             Event::Vetoed | Event::CheckedIn => {
-                match signed.filter(|transcript| transcript.signer == condition.owner) {
-                    Some(owners) if owners.body.in_date(condition, entry.time) => {
-                        (path.alive_ms, path.vetoes_used) = (self.served_ms, 0);
-                    }
-                    Some(_) => {}
-                    None => {
-                        let guardian = signer_bit(&condition.guardians);
-                        demand!(
-                            path.vetoes_used & guardian == 0 || entry.uncertain,
-                            "is a guardian's second veto"
-                        );
-                        path.vetoes_used |= guardian;
-                    }
+                if is_owner == Some(false) {
+                    demand!(
+                        !self.history.vetoes_used.contains(&signer),
+                        "is a guardian's second veto"
+                    );
                 }
-                (path.claim_opened_ms, path.vetoed_at) =
-                    (None, path.vetoed_at.max(Some(entry.time)));
-            }
-            Event::Suspended if entry.via == Some(Via::Restore) => {
-                path.suspensions |= entry
-                    .supervisors
-                    .iter()
-                    .fold(0, |set, key| set | bit(&condition.supervisors, key));
-                path.suspensions |= if entry.operator.is_some() { OUTSIDER } else { 0 };
+                let has_claim =
+                    self.may_have_claim || self.open_claim(condition, clock.served_ms).is_some();
+                demand!(first.is_some() || has_claim, "is a veto by a link that no open claim had");
+                self.may_have_claim = false;
+                let last = self.arrivals.entry(None).or_insert(arrival);
+                *last = Arrival { time: last.time.max(entry.time), ..arrival };
+                let time = entry.judged_at.unwrap_or(entry.time);
+                let is_sign_of_life = first.zip(condition).is_some_and(|(veto, condition)| {
+                    veto.signer == condition.owner && veto.body.in_date(condition, time)
+                });
+                if is_sign_of_life {
+                    self.alive_ms = clock.served_ms;
+                }
+                return Ok(is_sign_of_life);
             }
             Event::Suspended | Event::RevocationScheduled => {
-                let supervisor = signer_bit(&condition.supervisors);
-                path.suspensions |= supervisor;
-                path.claim_opened_ms = None;
-                path.erasure_scheduled |= event == Event::RevocationScheduled;
-                self.suspended_at.insert((path_id, supervisor), entry.time);
+                self.may_have_claim = false;
+                self.erasure_scheduled |= event == Event::RevocationScheduled;
+                self.arrivals.extend(signer.map(|signer| (Some(signer), arrival)));
             }
             Event::Resumed => {
-                let supervisor = signer_bit(&condition.supervisors);
-                let since = self.suspended_at.get(&(path_id, supervisor));
-                let void =
-                    signed.zip(since).is_some_and(|(resume, since)| resume.body.timestamp < *since);
-                demand!(!void, "lifts a suspension with a `resume` that is older than it");
-                path.suspensions &= !supervisor;
-                path.erasure_scheduled &= supervisor != OUTSIDER;
+                let since = self.arrivals.get(&signer).zip(first);
+                demand!(
+                    since.is_none_or(|(since, resume)| resume.body.timestamp >= since.time),
+                    "lifts a suspension with a `resume` that is older than it"
+                );
+                self.erasure_scheduled &= signer.is_some();
             }
             Event::Revoked => {
-                let cause = entry.cause.ok_or_else(|| Error::untrusted("gives no cause"))?;
-                demand!(cause != Cause::Expiry || expired, "erases a share before it expired");
-                let by_owner = signed.is_some_and(|revoke| revoke.signer == condition.owner);
+                let cause = entry.cause;
                 demand!(
-                    by_owner == (cause == Cause::Owner),
+                    cause != Some(Cause::Expiry) || has_expired != Some(false),
+                    "erases a share before it expired"
+                );
+                demand!(
+                    is_owner.is_none_or(|is_owner| is_owner == (cause == Some(Cause::Owner))),
                     "names a cause that its signer is not"
                 );
                 demand!(
-                    cause != Cause::Operator || path.erasure_scheduled,
+                    cause != Some(Cause::Operator) || self.erasure_scheduled,
                     "is an operator's erasure that was not scheduled"
                 );
-                path.revoked = Some(cause);
             }
             _ => {}
         }
-        Ok(())
+        Ok(false)
     }
 
-    fn claim(
-        &self,
+    /// When the claim opened that has not lapsed by `served_ms`.
+    fn open_claim(&self, condition: Option<&Condition>, served_ms: u64) -> Option<u64> {
+        self.history.claim_opened_ms.filter(|opened| {
+            condition.is_none_or(|it| served_ms < after(after(*opened, it.wait), it.collect))
+        })
+    }
+
+    fn check_claim(
+        &mut self,
         entry: &Entry,
         event: Event,
-        condition: &Condition,
-        path: &mut PathRecord,
+        condition: Option<&Condition>,
+        served_ms: u64,
     ) -> Result<()> {
-        let after = |start: u64, seconds: u64| start.saturating_add(seconds * 1000);
         let attestations = &entry.transcripts[1..];
-        demand!(path.suspensions == 0, "grants a claim during a suspension");
-        let vetoed = attestations
-            .iter()
-            .any(|attestation| Some(attestation.body.timestamp) <= path.vetoed_at);
-        demand!(!vetoed, "uses an attestation that a veto had made void");
+        demand!(self.history.suspended_by.is_empty(), "grants a claim during a suspension");
+        let vetoed_at = self.arrivals.get(&None).map(|veto| veto.time);
+        let is_void = |attestation: &Transcript| Some(attestation.body.timestamp) <= vetoed_at;
+        demand!(!attestations.iter().any(is_void), "uses an attestation that a veto had made void");
+        let Some(condition) = condition else { return Ok(()) };
+        if self.may_have_claim && event == Event::Released {
+            return Ok(());
+        }
 
-        let open = path.claim_opened_ms.filter(|opened| {
-            self.served_ms < after(after(*opened, condition.wait), condition.collect)
-        });
-        let opened = match open {
-            Some(opened) if event == Event::Released => opened,
+        let opened = match self.open_claim(Some(condition), served_ms) {
+            Some(opened) if !self.may_have_claim => {
+                demand!(event == Event::Released, "opens a claim while another is open");
+                opened
+            }
             _ => {
-                let verifiers: BTreeSet<_> =
-                    attestations.iter().map(|attestation| attestation.signer).collect();
-                let (have, need) = (verifiers.len() as u64, condition.threshold);
-                demand!(
-                    have >= need,
-                    "opens a claim with {have} of the {need} verifiers that its condition demands"
-                );
-                demand!(
-                    entry.time >= condition.not_before.unwrap_or(0),
-                    "opens a claim before `not_before`"
-                );
-                let shown = |round| {
-                    entry.beacon.is_some_and(|signature| beacon::verifies(round, &signature))
-                };
-                demand!(
-                    condition.beacon_round.is_none_or(shown),
-                    "opens a claim without the beacon"
-                );
-                let silent = self.served_ms >= after(path.alive_ms, condition.silence.unwrap_or(0));
-                demand!(silent, "opens a claim before the owner's silence had lasted");
-                self.served_ms
+                self.check_triggers(entry, condition, served_ms)?;
+                served_ms
             }
         };
         demand!(
-            event == Event::Claimed || self.served_ms >= after(opened, condition.wait),
+            event == Event::Claimed || served_ms >= after(opened, condition.wait),
             "releases before the wait had ended"
         );
-        path.claim_opened_ms = Some(opened);
+        self.history.claim_opened_ms = Some(opened);
+        self.may_have_claim = false;
+        Ok(())
+    }
+
+    /// What must hold for a claim to open.
+    fn check_triggers(&self, entry: &Entry, condition: &Condition, served_ms: u64) -> Result<()> {
+        let verifiers: BTreeSet<_> = entry.transcripts[1..].iter().map(|it| it.signer).collect();
+        let have = verifiers.len() as u64;
+        let need = condition.threshold;
+        demand!(
+            have >= need,
+            "opens a claim with {have} of the {need} verifiers that its condition demands"
+        );
+        demand!(
+            entry.time >= condition.not_before.unwrap_or(0),
+            "opens a claim before `not_before`"
+        );
+        let is_shown =
+            |round| entry.beacon.is_some_and(|signature| beacon::verifies(round, &signature));
+        demand!(condition.beacon_round.is_none_or(is_shown), "opens a claim without the beacon");
+        demand!(
+            served_ms >= after(self.alive_ms, condition.silence.unwrap_or(0)),
+            "opens a claim before the owner's silence had lasted"
+        );
+        Ok(())
+    }
+
+    /// Owners go by `releases`. It may rise over a restore, and fall only where it says `uncertain`.
+    fn check_count(&mut self, entry: &Entry, event: Event) -> Result<()> {
+        let released = u64::from(event == Event::Released);
+        let expected = self.reported_releases + released;
+        let is_new_row = matches!(event, Event::Enrolled | Event::Recovered)
+            || (event == Event::Revoked && entry.via == Some(Via::Restore));
+        let may_rise = self.is_restored || self.follows_gap || (is_new_row && entry.uncertain);
+        let may_fall = self.follows_gap || is_new_row;
+        let fits = match entry.releases.cmp(&expected) {
+            std::cmp::Ordering::Greater => may_rise,
+            std::cmp::Ordering::Less => may_fall,
+            std::cmp::Ordering::Equal => true,
+        };
+        let least = self.history.releases + released;
+        demand!(
+            fits && (entry.releases >= least || entry.uncertain),
+            "says {} releases where the log has {least}",
+            entry.releases
+        );
+        self.reported_releases = entry.releases;
         Ok(())
     }
 }
 
-fn grants(event: Event) -> bool {
-    matches!(event, Event::Claimed | Event::Released | Event::Resumed)
+/// What an entry's transcripts must be, in order: none, one, or a claim and any attestations.
+fn actions(entry: &Entry, event: Event) -> impl Iterator<Item = Action> {
+    let first = match event {
+        _ if entry.via.is_some() => None,
+        Event::Enrolled => Some(Action::Enrol),
+        Event::Claimed | Event::Released => Some(Action::Claim),
+        Event::Vetoed => Some(Action::Veto),
+        Event::CheckedIn => Some(Action::CheckIn),
+        Event::Suspended if entry.operator.is_none() => Some(Action::Suspend),
+        Event::Resumed if entry.operator.is_none() => Some(Action::Resume),
+        Event::Revoked if matches!(entry.cause, Some(Cause::Owner | Cause::Supervisor)) => {
+            Some(Action::Revoke)
+        }
+        Event::ContactSet => Some(Action::Contact),
+        _ => None,
+    };
+    let attestations = first.filter(|first| *first == Action::Claim).map(|_| Action::Release);
+    first.into_iter().chain(attestations.into_iter().cycle())
+}
+
+fn after(start_ms: u64, seconds: u64) -> u64 {
+    start_ms.saturating_add(seconds * 1000)
 }

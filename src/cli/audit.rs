@@ -87,15 +87,29 @@ impl Verify {
         out.step("checking the log");
         let report = audit::verify(file, &identity, &witnessed)
             .with_context(|| self.file.display().to_string())?;
-        let mut words = format!(
-            "The log is sound: each of its {} entries is signed for, and allowed by its condition.",
-            report.entries
-        );
+        let entries = report.entries;
+        let mut words = if report.checked_in_full {
+            format!(
+                "The log is sound: each of its {entries} entries is signed for, and allowed by its \
+                 condition."
+            )
+        } else {
+            format!(
+                "No fault was found in the log's {entries} entries, but it could NOT be checked in \
+                 full: the custodian has lost a part of it."
+            )
+        };
         words.extend(report.events.iter().map(|(event, count)| format!("\n  {count:>8} {event}")));
         words.extend(report.checkpoints.iter().map(|end| {
             format!("\nGeneration {} ends at size {}, root {}", end.generation, end.size, end.root)
         }));
         words.extend(report.notes.iter().map(|note| format!("\nNote: {note}")));
+        words.extend(
+            report
+                .unchecked_paths
+                .iter()
+                .map(|id| format!("\nNot checked against its condition, which is lost: path {id}")),
+        );
         out.result(&report, words).map(|()| Exit::Done)
     }
 }

@@ -11,7 +11,7 @@ use super::keyring::mirrors::Sharing;
 use super::ledger::head::Head;
 use super::ledger::{Ledger, Location, log, values};
 use super::policy::Position;
-use crate::audit::format::{FORMAT, Line};
+use crate::audit::format::{self, FIRST_FORMAT, FORMAT, Line};
 use crate::protocol::json;
 
 /// Gives the number of entries. The credential is asked for only if no daemon runs and the last
@@ -47,7 +47,12 @@ pub async fn export(
     let mut db = ledger.session().await?;
     db.begin_snapshot().await?;
     let mut entries = 0;
-    writeln!(out, "{}", json::line(&Line::Header { format: FORMAT.into(), identity }))?;
+    let sql = "SELECT entry FROM log WHERE entry LIKE '%judged_at%'";
+    let mut newer =
+        db.fetch(sql, values![]).await?.into_iter().filter_map(|mut row| row.text().ok());
+    let format =
+        if newer.any(|entry| format::needs_second_format(&entry)) { FORMAT } else { FIRST_FORMAT };
+    writeln!(out, "{}", json::line(&Line::Header { format: format.into(), identity }))?;
     for (signed, checkpoint) in log::checkpoints(&mut db, &identity).await? {
         writeln!(out, "{}", json::line(&Line::Checkpoint { checkpoint }))?;
         for first in (0..signed.size).step_by(1000) {

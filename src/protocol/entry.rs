@@ -74,6 +74,10 @@ pub struct Entry {
     pub served_ms: Option<u64>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub uncertain: bool,
+    /// The time by which an owner's sign of life was in date, if the clock was in doubt and by
+    /// `time` it was not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub judged_at: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub beacon: Option<Beacon>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -99,6 +103,36 @@ pub struct Entry {
     /// The last known checkpoint of the generation before a restore.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub previous: Option<Checkpoint>,
+    /// The earlier entries that a restore found damaged, and went on without.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unvouched: Vec<EntryRange>,
+    /// Set if a restore knew every release, and so made no path `uncertain` for that reason.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub counts_kept: bool,
+}
+
+/// Entries of one generation, from `first` to `last`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EntryRange {
+    pub generation: u64,
+    pub first: u64,
+    pub last: u64,
+}
+
+impl EntryRange {
+    pub fn contains(&self, generation: u64, index: u64) -> bool {
+        generation == self.generation && (self.first..=self.last).contains(&index)
+    }
+}
+
+impl std::fmt::Display for EntryRange {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { generation, first, last } = self;
+        match first == last {
+            true => write!(f, "entry {first} of generation {generation}"),
+            false => write!(f, "entries {first} to {last} of generation {generation}"),
+        }
+    }
 }
 
 impl Entry {

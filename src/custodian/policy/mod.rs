@@ -16,7 +16,7 @@ pub use self::claim::release;
 pub use self::clock::{Clock, Tick};
 pub use self::control::{enrol, instruct, link_veto};
 pub use self::operator::{OperatorAct, operate};
-pub use self::state::{OUTSIDER, PathState, Position};
+pub use self::state::{OUTSIDER, PathState, Position, bits};
 pub use self::timers::{Reminder, erasure_due, next_due_ms, reminder_due};
 pub use self::used::MARGIN as NONCE_MARGIN;
 use crate::protocol::entry::{Cause, Entry, Event};

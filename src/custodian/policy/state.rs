@@ -146,6 +146,18 @@ impl PathState {
     }
 }
 
+/// The set of `parties` among `keys`, as a state holds it. `None` is the [`OUTSIDER`].
+pub fn bits<'a>(
+    parties: impl IntoIterator<Item = &'a Option<PublicKey>>,
+    keys: &[PublicKey],
+) -> u64 {
+    let bit = |party: &Option<PublicKey>| match party {
+        Some(key) => keys.iter().position(|listed| listed == key).map_or(0, |place| 1 << place),
+        None => OUTSIDER,
+    };
+    parties.into_iter().map(bit).fold(0, |set, bit| set | bit)
+}
+
 /// Served time `seconds` after `start_ms`, kept within what a database's integer holds.
 pub fn later(start_ms: u64, seconds: u64) -> u64 {
     start_ms.saturating_add(seconds.saturating_mul(1000)).min(i64::MAX as u64)

@@ -4,7 +4,7 @@
 use anyhow::{Result, ensure};
 
 use super::{Plan, RestoreReport};
-use crate::audit;
+use crate::audit::history::Replay;
 use crate::custodian::keyring::cell::Mark;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::policy::{Clock, Position};
@@ -15,13 +15,13 @@ use crate::system::human::instant;
 pub fn find<'a>(
     heads: impl Iterator<Item = &'a Head>,
     marks: &[Mark],
-    replay: Option<&audit::Report>,
+    replay: Option<&Replay>,
 ) -> u64 {
     let stored = heads.map(|head| (head.position(), head.clock.latest()));
     let marked = marks.iter().map(|mark| (mark.position(), mark.wall));
     let exported = replay.and_then(|replay| {
         let last = replay.checkpoints.last()?;
-        Some((Position::new(last.generation, last.size), replay.time))
+        Some((Position::new(last.generation, last.size), replay.time()))
     });
     stored.chain(marked).chain(exported).max().map_or(0, |(_, time)| time)
 }

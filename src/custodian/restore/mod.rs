@@ -24,7 +24,7 @@ use super::ledger::Ledger;
 use super::ledger::head::Head;
 use super::settings::Settings;
 use super::writer::{Duties, Store};
-use crate::audit;
+use crate::audit::history::Replay;
 use crate::protocol::PathId;
 use crate::system::files::{self, Staged};
 
@@ -171,8 +171,8 @@ pub async fn restore(
     Ok(report)
 }
 
-fn read_export(path: &Path, folder: &Folder) -> Result<audit::Report> {
+fn read_export(path: &Path, folder: &Folder) -> Result<Replay> {
     let export = BufReader::new(File::open(path).map_err(files::failed("read", path))?);
-    audit::verify(export, &folder.profile.identity, &[])
+    Replay::read(export, &folder.profile.identity)
         .with_context(|| format!("cannot replay {}", path.display()))
 }

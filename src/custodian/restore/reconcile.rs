@@ -5,13 +5,13 @@ use std::collections::{HashMap, HashSet};
 use anyhow::{Context, Result, ensure};
 
 use super::RestoreReport;
-use crate::audit::{self, PathRecord};
+use crate::audit::history::{PathHistory, Replay};
 use crate::custodian::keyring::cell::{Guard, Mark, Note};
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::paths::{self, Authentic, Stored};
 use crate::custodian::ledger::{Db, log, records, tokens, values};
-use crate::custodian::policy::{Change, OUTSIDER, PathState, Position};
+use crate::custodian::policy::{Change, OUTSIDER, PathState, Position, bits};
 use crate::custodian::writer::Store;
 use crate::custodian::writer::batch::Batch;
 use crate::custodian::writer::found::{Held, recovered_revocation};
@@ -27,7 +27,7 @@ struct Restorer<'a, 's> {
     old: Head,
     /// How many entries it has of each generation.
     kept: HashMap<u64, u64>,
-    replay: Option<&'a audit::Report>,
+    replay: Option<&'a Replay>,
     /// Slots that a row has claimed.
     taken: Vec<bool>,
     /// Paths of the replay that the ledger or the keyring knows too.
@@ -45,7 +45,7 @@ pub struct Least {
 pub async fn reconcile<'s>(
     store: &'s mut Store,
     mut db: Db,
-    replay: Option<&audit::Report>,
+    replay: Option<&Replay>,
     least: Least,
     report: &mut RestoreReport,
 ) -> Result<Batch<'s>> {
@@ -89,7 +89,7 @@ pub async fn reconcile<'s>(
 fn next_generation(
     old: &Head,
     marks: &[Mark],
-    replay: Option<&audit::Report>,
+    replay: Option<&Replay>,
     least: Option<u64>,
     now: clock::Reading,
 ) -> Result<Head> {
@@ -204,8 +204,8 @@ impl Restorer<'_, '_> {
             state.releases = state.releases.max(guard.releases);
         }
         if let Some(record) = &later {
-            (suspensions, vetoes_used) =
-                (suspensions | record.suspensions, vetoes_used | record.vetoes_used);
+            suspensions |= bits(&record.suspended_by, &held.path.condition.supervisors);
+            vetoes_used |= bits(&record.vetoes_used, &held.path.condition.guardians);
             state.releases = state.releases.max(record.releases);
         }
         state.vetoes_used = vetoes_used;
@@ -327,14 +327,14 @@ impl Restorer<'_, '_> {
         Ok(())
     }
 
-    fn replay_record(&mut self, id: PathId) -> Option<PathRecord> {
+    fn replay_record(&mut self, id: PathId) -> Option<PathHistory> {
         let record = self.replay?.paths.get(&id)?;
         self.replayed.insert(id);
         Some(record.clone())
     }
 
     /// What the export says of a path, if that is a revocation or is not in the ledger's log.
-    fn later_record(&mut self, id: PathId) -> Option<PathRecord> {
+    fn later_record(&mut self, id: PathId) -> Option<PathHistory> {
         self.replay_record(id).filter(|record| {
             let (generation, index) = record.last;
             record.revoked.is_some() || self.kept.get(&generation).is_none_or(|size| index >= *size)
