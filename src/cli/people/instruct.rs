@@ -10,6 +10,7 @@ use super::options::{KeyPassphrase, Reach, hash_file};
 use super::report;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask, usage};
+use crate::protocol::message::State;
 use crate::protocol::refusal::Code;
 use crate::system::files::{self, Access};
 use crate::system::text;
@@ -80,33 +81,35 @@ impl Instruct {
         let (mut names, mut leftovers) = (wallet.path_names()?, Vec::new());
         leftovers.extend(names.iter().flat_map(|name| wallet.leftovers(name)));
         names.extend(leftovers.iter().map(|file| file.display().to_string()));
-        let instruct = |name: &String| -> Result<Option<Report>> {
+        // With each report, whether the path has ended at every holder.
+        let instruct = |name: &String| -> Result<Option<(Report, bool)>> {
             let path = match leftovers.iter().find(|file| file.display().to_string() == *name) {
                 Some(file) => Some(PathInfo::read(file)?),
                 None => wallet.path_kit(name)?.path,
             };
             let Some(path) = path else { return Ok(None) };
-            Ok(Some(path.send(&path.sign(action, path.owner_among(&keys)?, None)?, &network)?))
+            let owner = path.owner_among(&keys)?;
+            let report = path.send(&path.sign(action, owner, None)?, &network)?;
+            // A refusal is unsigned, and a custodian whose clock is ahead may give it for a path that
+            // it will serve again. Its status tells the two apart.
+            let has_ended = is_revoked(&report) && is_revoked(&path.status(owner, &network)?);
+            Ok(Some((report, has_ended)))
         };
         let (mut results, mut lines, mut all_succeeded) = (Vec::new(), Vec::new(), true);
         for (name, outcome) in names.iter().zip(super::path::each_at_once(&names, instruct)) {
-            let is_revoked = |report: &Report| {
-                report
-                    .holders
-                    .iter()
-                    .all(|holder| holder.code.as_deref() == Some(Code::Revoked.name()))
-            };
             let (words, succeeded) = match &outcome {
                 Ok(None) => ("It has no custodians.".into(), true),
-                Ok(Some(report)) if is_revoked(report) => {
-                    ("It was revoked or has expired.".into(), true)
-                }
-                Ok(Some(report)) => report::instruction(action, report),
+                Ok(Some((_, true))) => ("It was revoked or has expired.".into(), true),
+                Ok(Some((report, false))) => report::instruction(action, report),
                 Err(error) => (format!("{error:#}"), false),
             };
             all_succeeded &= succeeded;
             lines.push(format!("{name}\n  {}", words.replace('\n', "\n  ")));
-            results.push(json!({"name": name, "confirmed": succeeded, "report": outcome.as_ref().ok(), "error": outcome.as_ref().err().map(|_| &words)}));
+            let report = outcome.as_ref().ok().and_then(|sent| Some(&sent.as_ref()?.0));
+            let error = outcome.as_ref().err().map(|_| &words);
+            results.push(
+                json!({"name": name, "confirmed": succeeded, "report": report, "error": error}),
+            );
         }
         out.result(
             &json!({"paths": results}),
@@ -114,6 +117,13 @@ impl Instruct {
         )?;
         Ok(Exit::done_if(all_succeeded))
     }
+}
+
+/// Whether every holder says that its share is erased, in a status or in a refusal.
+fn is_revoked(report: &Report) -> bool {
+    report.holders.iter().all(|holder| {
+        holder.state == Some(State::Revoked) || holder.code.as_deref() == Some(Code::Revoked.name())
+    })
 }
 
 /// Send a veto, check-in, suspension, resumption or revocation that was signed with --out

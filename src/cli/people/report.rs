@@ -21,7 +21,9 @@ pub fn instruction(action: Action, report: &Report) -> (String, bool) {
             "Enough holders confirmed, but some had released their share before, or cannot rule that out. The recipient may have the key.".into()
         }
         None if report.is_unanimous() => "Every holder confirmed.".into(),
-        _ if is_only_refused_as(report, &[Code::Revoked]) => "Those that refused have no share left: the path was revoked there, or has expired.".into(),
+        _ if is_only_refused_as(report, &[Code::Revoked]) => {
+            "Those that refused say that the path was revoked there, or has expired. Only where `ctdap status` shows it as revoked is the share gone.".into()
+        }
         _ if is_only_refused_as(report, &[Code::Revoked, Code::Replayed]) => {
             "Those that refused had recorded this very instruction before. `ctdap status` shows how the path stands.".into()
         }
