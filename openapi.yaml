@@ -1044,6 +1044,7 @@ paths:
                   clock_in_doubt: false
                   pending_claims: 0
                   active_claims: 0
+                  expired_paths: 0
                   outbox: 0
                   outbox_age: 0
                   backup_keys: 0
@@ -1870,6 +1871,35 @@ paths:
           $ref: '#/components/responses/too-large'
         '503':
           $ref: '#/components/responses/unavailable'
+  /admin/v1/clock:
+    servers:
+    - url: https://127.0.0.1:8444
+      description: The admin listener
+    get:
+      operationId: show-clock
+      summary: What the clock says, and what confirming it brings about
+      tags:
+      - admin
+      security:
+      - operatorToken: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Clock'
+              example:
+                time: 1790000000
+                in_doubt: false
+                expired_paths: 0
+                erased_in: 0
+        '401':
+          $ref: '#/components/responses/bad-token'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '503':
+          $ref: '#/components/responses/unavailable'
   /admin/v1/clock/confirm:
     servers:
     - url: https://127.0.0.1:8444
@@ -1895,9 +1925,12 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Time'
+                $ref: '#/components/schemas/Clock'
               example:
                 time: 1790000000
+                in_doubt: false
+                expired_paths: 0
+                erased_in: 0
         '400':
           $ref: '#/components/responses/malformed'
         '401':
@@ -2476,6 +2509,7 @@ components:
           - clock_in_doubt
           - pending_claims
           - active_claims
+          - expired_paths
           - outbox
           - outbox_age
           - backup_keys
@@ -2491,6 +2525,8 @@ components:
             pending_claims:
               $ref: '#/components/schemas/Number'
             active_claims:
+              $ref: '#/components/schemas/Number'
+            expired_paths:
               $ref: '#/components/schemas/Number'
             outbox:
               $ref: '#/components/schemas/Number'
@@ -2728,6 +2764,8 @@ components:
                 type: string
               subject:
                 type: string
+              judged_at:
+                $ref: '#/components/schemas/Number'
         next:
           type: string
           description: The `cursor` of the next page, if there is one
@@ -2739,6 +2777,27 @@ components:
         time:
           $ref: '#/components/schemas/Number'
       additionalProperties: false
+    Clock:
+      type: object
+      required:
+      - time
+      - in_doubt
+      - expired_paths
+      - erased_in
+      properties:
+        time:
+          $ref: '#/components/schemas/Number'
+        in_doubt:
+          type: boolean
+        trusted_until:
+          $ref: '#/components/schemas/Number'
+          description: The last time that was not in doubt
+        expired_paths:
+          $ref: '#/components/schemas/Number'
+          description: Paths that have expired by `time`, and are not erased
+        erased_in:
+          $ref: '#/components/schemas/Number'
+          description: Served seconds until they are, counted from the confirmation if one is needed
     Backups:
       type: object
       required:

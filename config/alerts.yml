@@ -24,6 +24,11 @@ groups:
         expr: ctdap_clock_in_doubt == 1
         labels: { severity: page }
         annotations: { summary: "Check the time, then run ctdap admin confirm-clock." }
+      - alert: CtdapErasuresWaiting
+        expr: ctdap_expired_paths > 0 and ctdap_clock_in_doubt == 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations: { summary: "A confirmed clock will erase shares. If it is wrong, set it right before then." }
       - alert: CtdapMirrorRepaired
         expr: increase(ctdap_mirror_repairs_total[1d]) > 0
         labels: { severity: ticket }

@@ -61,10 +61,15 @@ pub fn line(prompt: &str) -> Result<String> {
     Ok(answer.trim().to_lowercase())
 }
 
+/// Asks a question whose answer is no, unless it is yes.
+pub fn agrees(question: &str) -> Result<bool> {
+    Ok(["y", "yes"].contains(&line(&format!("{question} [y/N]"))?.as_str()))
+}
+
 pub fn confirm(question: &str, yes: bool) -> Result<()> {
     if !yes {
         need_terminal("--yes")?;
-        if !["y", "yes"].contains(&line(&format!("{question} [y/N]"))?.as_str()) {
+        if !agrees(question)? {
             bail!("nothing was signed");
         }
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
+use super::card;
 use super::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE};
 use super::keyring::Slot;
 use super::keyring::cell::{self, Cell};
@@ -115,7 +116,7 @@ fn examine_files(folder: &Folder, findings: &mut Findings) {
             verdict,
             format!("pin {}, certificate until {}", tls.pins[0], human::instant(ends)),
         );
-        match tls.current_card(folder, None) {
+        match card::read(folder) {
             Ok(card) if card.pins == tls.pins && card.valid_until > clock::now() => findings.add(
                 "card",
                 Verdict::Ok,

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::card;
 use super::keyring::Keyring;
 use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, NewLock};
@@ -166,7 +167,7 @@ impl Folder {
     /// Makes whichever of the TLS keys, the card and the admin token are missing, and saves the profile.
     pub fn furnish(&self, keys: &Keys) -> Result<()> {
         Tls::create_if_missing(self)?;
-        Tls::load(self)?.current_card(self, Some(keys))?;
+        card::keep_current(self, &Tls::load(self)?.pins, keys, clock::now())?;
         if !self.path(ADMIN_TOKEN).exists() {
             files::create_secret_line(&self.path(ADMIN_TOKEN), &tokens::generate())?;
         }

@@ -2,6 +2,7 @@
 //! and erases them for good. `docs/architecture.md` has the shape and the invariants.
 
 pub mod backup;
+pub mod card;
 pub mod daemon;
 pub mod doctor;
 pub mod export;

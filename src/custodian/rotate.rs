@@ -1,17 +1,23 @@
-//! Rotating the credential and the master key. A kill at any point leaves either the old
+//! Rotating the credential, the master key and the TLS key. A kill at any point leaves either the old
 //! credential or the new one in force, and the next start finishes the rest.
 
 use std::io::Write;
+use std::path::Path;
 
 use anyhow::{Result, ensure};
 
+use super::card;
 use super::folder::Folder;
 use super::keyring::cell::{self, Cell, Content};
+use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, NewLock};
 use super::keyring::mirrors::Sharing;
 use super::keyring::slots::SlotFiles;
+use super::ledger::head::Head;
 use super::ledger::{Ledger, records};
+use super::tls::Tls;
 use crate::protocol::entry::Event;
+use crate::system::clock;
 use crate::system::files::{Access, Staged};
 
 /// Wraps the same master key under a new credential. Daemons may go on running.
@@ -72,7 +78,30 @@ pub async fn master_key(
     announce(ledger, "master key").await
 }
 
-pub async fn announce(ledger: Ledger, what: &str) -> Result<()> {
+/// Moves to the TLS key that the card has announced. With `keys`, it signs the new card too.
+pub async fn tls(folder: &Folder, certificate: Option<&Path>, keys: Option<&Keys>) -> Result<Tls> {
+    let ledger = Ledger::open(&folder.location()?).await?;
+    let time = card_time(&ledger).await?;
+    let tls = Tls::rotate(folder, certificate)?;
+    if let Some(keys) = keys {
+        card::keep_current(folder, &tls.pins, keys, time)?;
+    }
+    announce(ledger, "tls key").await?;
+    Ok(tls)
+}
+
+/// Beside a daemon, the time since its last commit may be a jump that it has yet to notice.
+async fn card_time(ledger: &Ledger) -> Result<u64> {
+    let mut db = ledger.db().await?;
+    let mut clock = Head::read_unauthenticated(&mut db).await?.clock;
+    let is_running = Folder::lock_ledger(&ledger.location).is_err() || db.is_served().await?;
+    if !is_running {
+        clock.advance(None, clock::read(), false);
+    }
+    Ok(clock.card_time())
+}
+
+async fn announce(ledger: Ledger, what: &str) -> Result<()> {
     records::announce(&mut ledger.db().await?, Event::Rotated, what).await?;
     ledger.close().await;
     Ok(())

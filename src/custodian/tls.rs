@@ -1,4 +1,4 @@
-//! The TLS key, the next one, the certificate, and the card that announces both keys.
+//! The TLS key, the next one, and the certificate.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -11,20 +11,14 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SigningKey};
 use zeroize::Zeroizing;
 
-use super::folder::{CARD, Folder};
-use super::keyring::keys::Keys;
+use super::folder::Folder;
 use crate::client::tls::{pin_of, provider};
-use crate::protocol::card::{Card, Pin, SignedCard, check_url};
-use crate::protocol::condition::DAY;
-use crate::protocol::json;
-use crate::system::clock;
+use crate::protocol::card::{Pin, check_url};
 use crate::system::files::{self, Access};
 
 pub const CERTIFICATE: &str = "tls/cert.pem";
 pub const KEY: &str = "tls/key.pem";
 pub const NEXT_KEY: &str = "tls/next-key.pem";
-/// A card is signed again when half of this is left.
-const CARD_LIFE: u64 = 90 * DAY;
 
 pub struct Tls {
     pub certified: Arc<CertifiedKey>,
@@ -108,40 +102,6 @@ impl Tls {
             is_self_signed,
         })
     }
-
-    /// `card.json`, signed again first if it is out of date and the identity key is at hand.
-    pub fn current_card(&self, folder: &Folder, keys: Option<&Keys>) -> Result<SignedCard> {
-        let _lock = lock(folder)?;
-        let old = files::read_json::<SignedCard>(&folder.path(CARD));
-        let Some(keys) = keys else { return Ok(old?) };
-        let (old, now) =
-            (old.ok().filter(|old| old.identity == folder.profile.identity), clock::now());
-        let (name, url, identity) =
-            (folder.profile.name.clone(), folder.url(), folder.profile.identity);
-        match old {
-            Some(old)
-                if (&old.name, &old.url, &old.pins) == (&name, &url, &self.pins)
-                    && old.valid_until >= now + CARD_LIFE / 2 =>
-            {
-                Ok(old)
-            }
-            _ => {
-                // Clients refuse a card that is older than one they have seen, whatever our clock did.
-                let issued = old.map_or(now, |old| now.max(old.issued + 1));
-                let card = Card {
-                    name,
-                    url,
-                    identity,
-                    pins: self.pins.clone(),
-                    issued,
-                    valid_until: issued + CARD_LIFE,
-                }
-                .sign(&keys.identity);
-                files::replace(&folder.path(CARD), json::pretty(&card), Access::Public)?;
-                Ok(card)
-            }
-        }
-    }
 }
 
 /// The text of those of `names` that exist, at a moment when no rotation is under way.
@@ -161,7 +121,7 @@ pub fn pin_in(certificate: &Path) -> Result<Pin> {
 }
 
 /// Keeps daemons and `ctdap rotate tls` from moving the files at once.
-fn lock(folder: &Folder) -> Result<File> {
+pub(super) fn lock(folder: &Folder) -> Result<File> {
     let path: PathBuf = folder.path("tls");
     let locked = File::open(&path).and_then(|file| file.lock().map(|()| file));
     locked.with_context(|| format!("cannot open {}", path.display()))

@@ -121,3 +121,17 @@ fn a_verifier_is_asked_before_signing_and_an_heir_is_offered_the_nearest_words()
     terminal.answer("The twelve words", &family.read("heir.words"));
     assert!(terminal.asks("exit 0").contains("The kit is open."));
 }
+
+#[test]
+fn an_operator_is_shown_the_date_and_asked_before_the_clock_is_confirmed() {
+    let world = World::new();
+    let custodian = world.custodian("a");
+    world.jump(3650 * 86_400);
+    for (reply, ending) in [("", "exit 1"), ("y", "exit 0")] {
+        let terminal = Terminal::run(&world, "admin confirm-clock --data a");
+        let screen = terminal.answer("[y/N]", reply);
+        assert!(screen.contains(&ctdap::system::human::instant(world.now())), "{screen}");
+        terminal.asks(ending);
+        assert_eq!(custodian.health()["ledger"]["clock_in_doubt"], reply != "y");
+    }
+}

@@ -30,4 +30,5 @@ mod triggers;
 mod typing;
 mod vectors;
 mod webhooks;
+mod wrong_clocks;
 mod years;

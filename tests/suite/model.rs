@@ -13,6 +13,23 @@ struct Time {
     served: u64,
     /// The last time before the clock came into doubt.
     doubted_since: Option<u64>,
+    /// The served time at that moment.
+    served_at_doubt: u64,
+    /// Since the last confirmation: the time that was confirmed, and by how much it was ahead of
+    /// the clock before. No game is served for long enough to end that.
+    probation: Option<(u64, u64)>,
+}
+
+impl Time {
+    /// The earliest that it can truly be. No game leaves the clock behind.
+    fn earliest(&self, now: u64) -> u64 {
+        self.doubted_since.map_or(now, |since| since + self.served - self.served_at_doubt)
+    }
+
+    fn erases(&self, expires: u64, now: u64) -> bool {
+        let agreed = |(confirmed, ahead)| confirmed < expires && expires + ahead <= now + 60;
+        self.doubted_since.is_none() && expires <= now && self.probation.is_none_or(agreed)
+    }
 }
 
 #[derive(Default)]
@@ -69,14 +86,13 @@ impl Model {
         sent: &Transcript,
     ) -> &'static str {
         let (action, signer) = (sent.body.action, sent.signer);
+        let is_sign_of_life = (time.earliest(now)..=now).any(|then| in_date(sent, c, then));
+        let has_expired = c.expires.is_some_and(|end| now >= end);
         let refusals = [
-            ("stale", matches!(action, Action::CheckIn | Action::Resume) && !in_date(sent, c, now)),
+            ("stale", action == Action::CheckIn && !is_sign_of_life),
+            ("stale", action == Action::Resume && !in_date(sent, c, now)),
             ("ok", action == Action::Revoke && self.revoked),
-            (
-                "revoked",
-                action != Action::Revoke
-                    && (self.revoked || c.expires.is_some_and(|end| now >= end)),
-            ),
+            ("revoked", self.revoked || (action == Action::Resume && has_expired)),
             ("replayed", self.spent.contains(&sent.body.nonce)),
             (
                 "voided",
@@ -102,7 +118,7 @@ impl Model {
                 (self.opened, self.vetoed) = (None, self.vetoed.max(Some(now)));
                 if signer != c.owner {
                     self.vetoes.insert(signer);
-                } else if in_date(sent, c, now) {
+                } else if is_sign_of_life {
                     (self.alive, self.vetoes) = (time.served, BTreeSet::new());
                 }
             }
@@ -111,8 +127,7 @@ impl Model {
     }
 
     fn state(&mut self, c: &Condition, now: u64, time: &Time) -> &'static str {
-        self.revoked |=
-            c.expires.is_some_and(|end| time.doubted_since.unwrap_or(now).min(now) >= end);
+        self.revoked |= c.expires.is_some_and(|end| time.erases(end, now));
         match self.opened.map(|opened| time.served - opened) {
             _ if self.revoked => "revoked",
             _ if !self.suspensions.is_empty() || c.expires.is_some_and(|end| now >= end) => {
@@ -197,11 +212,19 @@ impl Game {
                 self.custodian
                     .admin("POST", "clock/confirm", serde_json::json!({"time": before}))
                     .is(200);
+                if self.time.doubted_since.is_some() {
+                    let ahead = before - self.time.earliest(before);
+                    let earlier = self.time.probation.map_or(0, |(_, earlier)| earlier);
+                    self.time.probation = Some((before, ahead + earlier));
+                }
                 self.time.doubted_since = None;
                 false
             }
         };
-        self.time.doubted_since = self.time.doubted_since.or(doubted.then_some(before));
+        if doubted && self.time.doubted_since.is_none() {
+            self.time.doubted_since = Some(before);
+            self.time.served_at_doubt = self.time.served;
+        }
     }
 
     /// Gives what the daemon said and what the model did.

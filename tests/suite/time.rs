@@ -100,8 +100,9 @@ fn a_clock_that_jumped_erases_and_grants_nothing_until_it_is_confirmed() {
     world.jump(2 * DAY as i64);
     expiring.status(&custodian).in_state("suspended");
     confirm(&custodian);
-    expiring.status(&custodian).in_state("revoked");
     timed.claim_attested(&custodian).is(200);
+    world.advance(7 * DAY);
+    expiring.status(&custodian).in_state("revoked");
     assert_eq!(custodian.entries("event=clock-confirmed")[0]["operator"], "admin");
     custodian.audit();
 }

@@ -11,9 +11,7 @@ use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::custodian::folder::TRIAL_PASSPHRASE;
 use crate::custodian::keyring::mirrors::Sharing;
-use crate::custodian::ledger::Ledger;
 use crate::custodian::rotate;
-use crate::custodian::tls::Tls;
 use crate::system::files;
 
 /// Change the credential, the master key or the TLS key. Each is safe to interrupt
@@ -59,10 +57,7 @@ impl Rotate {
             Self::MasterKey(relock) => relock.run(out, true).await,
             Self::Tls { cert, site, shares } => {
                 let (folder, passphrase_file) = site.open()?;
-                let (ledger, master) = (
-                    Ledger::open(&folder.location()?).await?,
-                    folder.mirrors(Sharing::Shared)?.master,
-                );
+                let master = folder.mirrors(Sharing::Shared)?.master;
                 let source = Source {
                     settings: &folder.settings,
                     passphrase_file: passphrase_file.as_deref(),
@@ -73,9 +68,7 @@ impl Rotate {
                     .get_if_at_hand(&master.lock)?
                     .map(|credential| master.unlock(&credential))
                     .transpose()?;
-                let tls = Tls::rotate(&folder, cert.as_deref())?;
-                keys.map(|keys| tls.current_card(&folder, Some(&keys))).transpose()?;
-                rotate::announce(ledger, "tls key").await?;
+                let tls = rotate::tls(&folder, cert.as_deref(), keys.as_deref()).await?;
                 out.result(
                     &json!({"pins": tls.pins}),
                     format!("The pin is now {}, and the next is {}.", tls.pins[0], tls.pins[1]),

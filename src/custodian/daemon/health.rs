@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Daemon;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::values;
+use crate::custodian::ledger::{paths, values};
 use crate::system::clock;
 
 #[derive(Default, Serialize)]
@@ -38,6 +38,8 @@ pub struct LedgerHealth {
     pub clock_in_doubt: bool,
     pub pending_claims: u64,
     pub active_claims: u64,
+    /// Expired by a clock that is in doubt or was confirmed lately, and so not erased yet.
+    pub expired_paths: u64,
     pub outbox: u64,
     pub outbox_age: u64,
     pub backup_keys: u64,
@@ -98,6 +100,7 @@ impl Daemon {
             clock_in_doubt: head.clock.trusted_until.is_some(),
             pending_claims,
             active_claims: open.saturating_sub(pending_claims),
+            expired_paths: paths::count_expired(&mut db, head.clock.wall).await?,
             outbox: db.number("SELECT count(*) FROM outbox", values![]).await?,
             outbox_age: now.saturating_sub(
                 db.number("SELECT coalesce(min(created), ?) FROM outbox", values![now]).await?,
@@ -144,6 +147,11 @@ impl Daemon {
                     ledger.pending_claims + ledger.active_claims,
                 ),
                 ("pending_claims", "Claims that wait", ledger.pending_claims),
+                (
+                    "expired_paths",
+                    "Paths that have expired and are not erased",
+                    ledger.expired_paths,
+                ),
                 ("outbox_notices", "Notices not yet sent", ledger.outbox),
                 ("outbox_age_seconds", "Of the oldest notice not yet sent", ledger.outbox_age),
                 ("backup_keys", "Backup keys not recorded as destroyed", ledger.backup_keys),

@@ -1,6 +1,7 @@
 //! A running custodian: its listeners, and what it holds while it is unsealed.
 
 mod chores;
+mod clock;
 pub mod health;
 mod unsealing;
 
@@ -16,7 +17,9 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 pub use self::chores::ScrubReport;
+pub use self::clock::ClockReport;
 pub use self::unsealing::{SealStatus, Unsealing};
+use super::card;
 use super::folder::{Folder, Listeners};
 use super::http::{self, RefusalCounter};
 use super::keyring::keys::Keys;
@@ -30,6 +33,7 @@ use super::tls::Tls;
 use super::writer::{Job, Writer};
 use crate::protocol::card::SignedCard;
 use crate::protocol::refusal::{Code, Refusal};
+use crate::system::clock::{Reading, read as read_clock};
 
 pub struct Daemon {
     pub folder: Folder,
@@ -37,6 +41,8 @@ pub struct Daemon {
     pub(super) metrics: Arc<Metrics>,
     pub(super) refusals: RefusalCounter,
     unsealed: Mutex<Option<Arc<Unsealed>>>,
+    /// When it started or was last sealed. No writer watches the clock while it is sealed.
+    sealed_at: Mutex<Reading>,
     /// Operators' shares so far. Its lock also keeps sealing and unsealing apart.
     shares: tokio::sync::Mutex<Vec<OperatorShare>>,
     tls: Mutex<Arc<Tls>>,
@@ -151,8 +157,9 @@ impl Daemon {
             metrics: Arc::new(Metrics::new()),
             refusals: RefusalCounter::new(settings.limits.refusals_per_minute),
             unsealed: Mutex::default(),
+            sealed_at: Mutex::new(read_clock()),
             shares: tokio::sync::Mutex::default(),
-            card: Mutex::new(tls.current_card(&folder, None).ok()),
+            card: Mutex::new(card::read(&folder).ok()),
             tls: Mutex::new(Arc::new(tls)),
             senders: senders.map(Arc::new).collect(),
             serving: Arc::new(AtomicBool::new(!settings.require_reachable)),
@@ -184,9 +191,13 @@ impl Daemon {
             *locked(&self.tls) = Arc::new(tls);
         });
         let unsealed = self.unsealed().ok();
-        let card = self
-            .tls()
-            .current_card(&self.folder, unsealed.as_ref().map(|unsealed| &*unsealed.keys))?;
+        let card = match unsealed {
+            Some(unsealed) => {
+                let time = unsealed.writer.card_time();
+                card::keep_current(&self.folder, &self.tls().pins, &unsealed.keys, time)?
+            }
+            None => card::read(&self.folder)?,
+        };
         *locked(&self.card) = Some(card);
         loaded
     }

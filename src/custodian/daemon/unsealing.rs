@@ -10,11 +10,12 @@ use zeroize::Zeroizing;
 use super::{Daemon, Unsealed};
 use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
-use crate::custodian::locked;
 use crate::custodian::writer::{Duties, Job, Operation, Store, Writer};
+use crate::custodian::{card, locked};
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Passphrase;
+use crate::system::clock;
 
 pub enum Unsealing {
     Share(OperatorShare),
@@ -125,11 +126,14 @@ impl Daemon {
         };
         let mut store = Store::new(self.ledger.clone(), mirrors, keys.clone(), duties)?;
         self.folder.save()?;
-        *locked(&self.card) = Some(self.tls().current_card(&self.folder, Some(&keys))?);
+        store.watch_clock_since(*locked(&self.sealed_at));
         store
             .recover()
             .await
             .with_context(|| format!("cannot serve from {}", self.ledger.location))?;
+
+        let card = card::keep_current(&self.folder, &self.tls().pins, &keys, store.card_time())?;
+        *locked(&self.card) = Some(card);
 
         let mut senders = JoinSet::new();
         for sender in &self.senders {
@@ -152,6 +156,7 @@ impl Daemon {
     /// Takes the keys from new requests and from the senders. None of it waits for storage.
     async fn withdraw(&self) -> Option<Arc<Unsealed>> {
         let unsealed = locked(&self.unsealed).take()?;
+        *locked(&self.sealed_at) = clock::read();
         let mut senders = std::mem::take(&mut *locked(&unsealed.senders));
         senders.shutdown().await;
         Some(unsealed)

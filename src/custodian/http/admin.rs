@@ -67,9 +67,10 @@ pub fn routes() -> Vec<Route> {
         read(Route::new("list-log", Method::GET, "/admin/v1/log", async |call| ok(&Viewer::new(&call).await?.log(&call.query()?, None).await?)), "Log", "List and search the log, newest first")
             .query(&["path", "event", "q", "cursor", "limit"])
             .refuses(&[Malformed]),
+        read(Route::new("show-clock", Method::GET, "/admin/v1/clock", show_clock), "Clock", "What the clock says, and what confirming it brings about"),
         act(Route::new("confirm-clock", Method::POST, "/admin/v1/clock/confirm", confirm_clock), "End the doubt about the clock, by giving the time from another")
             .takes("Time")
-            .gives(200, "Time")
+            .gives(200, "Clock")
             .refuses(&[Malformed, Conflict]),
         read(Route::new("list-backups", Method::GET, "/admin/v1/backups", list_backups), "Backups", "List backups, newest first"),
         act(Route::new("destroy-backup-key", Method::POST, "/admin/v1/backups/{id}/key-destroyed", destroy_backup_key), "Record that a backup's key was destroyed")
@@ -204,7 +205,15 @@ pub async fn operate_on_path(call: &Call, action: Action, reason: &str) -> Resul
 async fn confirm_clock(call: Call) -> Answer {
     let mut fields: Fields = call.json()?;
     let time = fields.required("time")?;
-    ok(&operate(&call, Operation::ConfirmClock(fields.finish(time)?)).await?)
+    let delay = call.daemon.folder.settings.revocation_delay;
+    operate(&call, Operation::ConfirmClock { time: fields.finish(time)?, delay }).await?;
+    ok(&call.daemon.clock_report().await.map_err(unavailable)?)
+}
+
+async fn show_clock(call: Call) -> Answer {
+    // So that the report has the clock as it is now.
+    call.daemon.unsealed()?.writer.ask(Job::Tick).await?;
+    ok(&call.daemon.clock_report().await.map_err(unavailable)?)
 }
 
 async fn list_backups(call: Call) -> Answer {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::views::{LogPage, LogRow, PathDetails, PathView};
 use crate::custodian::daemon::health::{Health, LedgerHealth};
-use crate::custodian::daemon::{ScrubReport, SealStatus};
+use crate::custodian::daemon::{ClockReport, ScrubReport, SealStatus};
 use crate::custodian::ledger::records::Backup;
 use crate::custodian::ledger::tokens::{Role, Token};
 use crate::protocol::card::{Card, Pin};
@@ -192,6 +192,7 @@ pub fn all() -> Value {
         "Paths": {"paths": [path]},
         "Log": LogPage { entries: vec![LogRow { generation: 1, entry: enrolled }], next: None },
         "Time": {"time": NOW},
+        "Clock": ClockReport { time: NOW, ..ClockReport::default() },
         "Backups": {"backups": [Backup { id: Hex::<8>(bytes("backup")).to_string(), made: NOW, slots: 0, key_destroyed: false }]},
         "BackupKeys": {"backup_keys": 1},
         "Scrub": ScrubReport { running: true, checked: 128, ..ScrubReport::default() },

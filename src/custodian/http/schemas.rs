@@ -83,7 +83,8 @@ fn admin() -> Value {
             "card_valid_until": number(), "damaged_paths": number(),
             "ledger?": object!(
                 "generation": number(), "log_entries": number(), "served_seconds": number(), "clock_in_doubt": flag(), "pending_claims": number(),
-                "active_claims": number(), "outbox": number(), "outbox_age": number(), "backup_keys": number(), "backup_age?": number(),
+                "active_claims": number(), "expired_paths": number(),
+                "outbox": number(), "outbox_age": number(), "backup_keys": number(), "backup_age?": number(),
             ),
         ),
         "SealStatus": object!("sealed": flag(), "method": one_of(&["passphrase", "shares", "pkcs11"]), "threshold": number(), "progress": number()),
@@ -109,10 +110,16 @@ fn admin() -> Value {
                 "generation": number(), "index": number(), "time": number(), "event": text(), "path_id?": hex(32),
                 "transcripts": list(named("Transcript")), "releases": number(), "served_ms": number(), "cause?": one_of(Cause::ALL),
                 "backup_keys?": number(), "code?": text(), "via?": text(), "operator?": text(), "reason?": text(), "subject?": text(),
+                "judged_at?": number(),
             )),
             "next?": next(),
         ),
         "Time": object!(request "time": number()),
+        "Clock": object!(
+            "time": number(), "in_doubt": flag(), "trusted_until?": about(number(), "The last time that was not in doubt"),
+            "expired_paths": about(number(), "Paths that have expired by `time`, and are not erased"),
+            "erased_in": about(number(), "Served seconds until they are, counted from the confirmation if one is needed"),
+        ),
         "Backups": object!("backups": list(object!("id": hex(8), "made": number(), "key_destroyed": flag()))),
         "BackupKeys": object!("backup_keys": about(number(), "How many are not yet recorded as destroyed")),
         "Scrub": object!(

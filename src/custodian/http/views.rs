@@ -218,6 +218,10 @@ impl Viewer {
         };
         let (state, at) = (&path.state, self.head.moment());
         let left = |end_ms: u64| end_ms.saturating_sub(at.served_ms).div_ceil(1000);
+        let scheduled = state.erasure.as_ref().map(|erasure| left(erasure.at_ms));
+        let has_expired = path.condition.expires.is_some_and(|expires| at.now >= expires);
+        let is_doomed = has_expired && state.revoked.is_none() && !at.clock.is_in_doubt();
+        let by_expiry = at.clock.probation_left().filter(|_| is_doomed);
         let details = PathDetails {
             releases: state.releases,
             uncertain: state.uncertain,
@@ -226,7 +230,7 @@ impl Viewer {
             suspended_by_operator: state.suspensions & OUTSIDER != 0,
             ready_in: state.ready_in(at.served_ms),
             lapses_in: state.open_claim(at.served_ms).map(|claim| left(claim.lapses_ms)),
-            erased_in: state.erasure.as_ref().map(|erasure| left(erasure.at_ms)),
+            erased_in: scheduled.into_iter().chain(by_expiry).min(),
             condition: path.condition.clone(),
         };
         PathView { details: Some(details), ..bare(state.state(&path.condition, &at).name()) }

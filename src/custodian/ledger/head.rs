@@ -33,7 +33,7 @@ impl Head {
         Self {
             generation: 1,
             tree: Frontier::default(),
-            clock: Clock { served_ms: 0, wall: now, trusted_until: None },
+            clock: Clock::new(now, 0),
             next_slot: 0,
             pruned_until: 0,
             void_until: None,
@@ -105,6 +105,7 @@ impl Head {
             now: self.clock.wall,
             trusted_now: self.clock.trusted_now(),
             served_ms: self.clock.served_ms,
+            clock: self.clock,
             void_until: self.void_until,
             pruned_until: self.pruned_until,
             confirmed: self.confirmed,

@@ -1,10 +1,12 @@
 //! The `paths` table.
 
+use std::ops::RangeInclusive;
+
 use anyhow::Result;
 
 use super::{Db, Row, Value, values};
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::policy::{self, PathState, Position};
+use crate::custodian::policy::{self, Clock, PathState, Position};
 use crate::protocol::json::{self, Json};
 use crate::protocol::primitives::sha256;
 use crate::protocol::{Condition, ConditionHash, PathId};
@@ -216,10 +218,18 @@ pub async fn list_erasures_since(db: &mut Db, since: Position) -> Result<u64> {
 }
 
 /// Paths that need a look with no request: unfinished erasures, expiries, reminders.
-pub async fn due(db: &mut Db, trusted_now: u64, served_ms: u64, limit: u64) -> Result<Vec<PathId>> {
+pub async fn due(db: &mut Db, clock: &Clock, limit: u64) -> Result<Vec<PathId>> {
     let sql = "SELECT * FROM (SELECT path FROM erasures LIMIT ?) AS a \
-        UNION ALL SELECT * FROM (SELECT id FROM paths WHERE expires > 0 AND expires <= ? LIMIT ?) AS b \
+        UNION ALL SELECT * FROM \
+        (SELECT id FROM paths WHERE expires > 0 AND expires >= ? AND expires <= ? LIMIT ?) AS b \
         UNION ALL SELECT * FROM (SELECT id FROM paths WHERE due_ms > 0 AND due_ms <= ? LIMIT ?) AS c";
-    let rows = db.fetch(sql, values![limit, trusted_now, limit, served_ms, limit]).await?;
-    rows.into_iter().map(|mut row| Ok(PathId(row.array()?))).collect()
+    let (first, last) = clock.erasable_expiries().map_or((0, 0), RangeInclusive::into_inner);
+    let rows = db.fetch(sql, values![limit, first, last, limit, clock.served_ms, limit]).await?;
+    // One damaged id must not fail every tick.
+    Ok(rows.into_iter().filter_map(|mut row| row.array().ok().map(PathId)).collect())
+}
+
+/// How many paths have expired by `time` and are not erased.
+pub async fn count_expired(db: &mut Db, time: u64) -> Result<u64> {
+    db.number("SELECT count(*) FROM paths WHERE expires > 0 AND expires <= ?", values![time]).await
 }

@@ -93,6 +93,7 @@ fn protects_further(before: &PathState, change: &Change) -> bool {
                 || after.vetoed_at != before.vetoed_at
                 || after.suspensions != before.suspensions
                 || after.suspended_at != before.suspended_at
+                || after.early_arrivals.len() > before.early_arrivals.len()
                 || after.alive_ms >= before.alive_ms + 1000
                 || before.vetoes_used & !after.vetoes_used != 0
         }

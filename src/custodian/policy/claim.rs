@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::arrival::VETO;
 use super::state::{Claim, later};
-use super::{Case, Change, Decision};
+use super::{Case, Change, Decision, clock_is_behind};
 use crate::protocol::beacon::{self, Beacon};
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
@@ -21,11 +22,13 @@ pub fn release(
     let transcripts = [&[claim], attestations].concat();
     case.refuse_if_revoked()?;
     case.admit(&transcripts)?;
-    let vetoed_at = state.vetoed_at.map(|time| case.corrected(time));
-    if attestations.iter().any(|attestation| Some(attestation.body.timestamp) <= vetoed_at) {
-        return Err(Code::Voided.because(
-            "a veto or check-in has made this attestation void; the verifier must sign a new one",
-        ));
+    if let Some(vetoed_at) = state.vetoed_at.filter(|_| !attestations.is_empty()) {
+        let arrived = case.arrival(VETO, vetoed_at).ok_or_else(clock_is_behind)?;
+        if attestations.iter().any(|attestation| attestation.body.timestamp <= arrived) {
+            return Err(Code::Voided.because(
+                "a veto or check-in has made this attestation void; the verifier must sign a new one",
+            ));
+        }
     }
     if state.suspensions != 0 {
         return Err(Code::Suspended

@@ -1,6 +1,7 @@
 //! What owners, guardians and supervisors can do to a path.
 
-use super::{Case, Change, Decision, OUTSIDER};
+use super::arrival::VETO;
+use super::{Case, Change, Decision, OUTSIDER, bits, clock_is_behind};
 use crate::protocol::entry::{Cause, Event, Via};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::transcript::Verified;
@@ -22,7 +23,9 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
     if action == Action::Status || (action == Action::Revoke && case.state.revoked.is_some()) {
         return Ok(Decision::Repeat(case.state.changed));
     }
-    if action != Action::Revoke {
+    if action.only_protects() || action == Action::CheckIn {
+        case.refuse_if_erased()?;
+    } else {
         case.refuse_if_revoked()?;
     }
     case.admit(&[transcript])?;
@@ -34,8 +37,11 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
                 case,
             );
             // A veto from a drawer could be sent by anyone, long after the owner's death.
-            if transcript.body.in_date(case.condition, case.at.now) {
-                (change.state.alive_ms, change.state.vetoes_used) = (case.at.served_ms, 0);
+            let time = case.at.time_for_sign_of_life(&transcript.body, case.condition);
+            if transcript.body.in_date(case.condition, time) {
+                change.state.alive_ms = case.at.served_ms;
+                change.state.vetoes_used = 0;
+                change.entry.judged_at = Some(time).filter(|time| *time != case.at.now);
             }
             change
         }
@@ -47,19 +53,22 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
             let mut change = begin(Event::Suspended);
             change.state.claim = None;
             change.state.suspensions |= supervisor;
+            let dated = Some(transcript.body.timestamp);
+            let arrived = case.note_arrival(&mut change.state, supervisor, dated);
             let since = change.state.suspended_at.entry(supervisor).or_default();
-            *since = case.at.now.max(*since);
+            *since = arrived.max(*since);
             change
         }
         Action::Resume => {
             let supervisor = bit(&case.condition.supervisors, transcript);
-            if case
-                .state
-                .suspended_at
-                .get(&supervisor)
-                .is_some_and(|since| transcript.body.timestamp < case.corrected(*since))
-            {
-                return Err(Code::Voided.because("this `resume` is dated before the signer's last `suspend` arrived; sign a new one"));
+            if let Some(since) = case.state.suspended_at.get(&supervisor) {
+                let arrived = case.arrival(supervisor, *since).ok_or_else(clock_is_behind)?;
+                if transcript.body.timestamp < arrived {
+                    return Err(Code::Voided.because(
+                        "this `resume` is dated before the signer's last `suspend` arrived; \
+                         sign a new one",
+                    ));
+                }
             }
             let mut change = begin(Event::Resumed);
             change.state.suspensions &= !supervisor;
@@ -82,7 +91,7 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
 
 /// The button behind the link in a claim's e-mail, which counts as one guardian.
 pub fn link_veto(case: &Case<'_>) -> Result<Change, Refusal> {
-    case.refuse_if_revoked()?;
+    case.refuse_if_erased()?;
     let mut change = Change::new(Event::Vetoed, case, &[]);
     change.entry.via = Some(Via::Link);
     guardian_veto(change, case, OUTSIDER)
@@ -99,13 +108,12 @@ fn guardian_veto(mut change: Change, case: &Case<'_>, guardian: u64) -> Result<C
 
 fn veto(mut change: Change, case: &Case<'_>) -> Change {
     change.state.claim = None;
-    change.state.vetoed_at = change.state.vetoed_at.max(Some(case.at.now));
+    let dated = change.entry.transcripts.first().map(|veto| veto.body.timestamp);
+    let arrived = case.note_arrival(&mut change.state, VETO, dated);
+    change.state.vetoed_at = change.state.vetoed_at.max(Some(arrived));
     change
 }
 
 fn bit(keys: &[PublicKey], transcript: Verified<'_>) -> u64 {
-    1 << keys
-        .iter()
-        .position(|key| *key == transcript.signer)
-        .expect("verification checked the role")
+    bits(&[Some(transcript.signer)], keys)
 }

@@ -2,6 +2,7 @@
 //! with its log entry, or a refusal. Both databases and every route come through here.
 
 mod address;
+mod arrival;
 mod budget;
 mod claim;
 mod clock;
@@ -21,7 +22,7 @@ pub use self::timers::{Reminder, erasure_due, next_due_ms, reminder_due};
 pub use self::used::MARGIN as NONCE_MARGIN;
 use crate::protocol::entry::{Cause, Entry, Event};
 use crate::protocol::refusal::{Code, Refusal};
-use crate::protocol::transcript::{SKEW, Verified};
+use crate::protocol::transcript::Verified;
 use crate::protocol::{Condition, Transcript};
 
 /// When a decision is made.
@@ -32,6 +33,7 @@ pub struct Moment {
     /// `now`, or the last time before the clock came into doubt.
     pub trusted_now: u64,
     pub served_ms: u64,
+    pub clock: Clock,
     /// After a restore, transcripts dated up to this are void.
     pub void_until: Option<u64>,
     /// The nonces of transcripts that lapsed before this are forgotten.
@@ -101,30 +103,27 @@ impl From<Change> for Decision {
 }
 
 impl Case<'_> {
-    pub fn refuse_if_revoked(&self) -> Result<(), Refusal> {
+    /// For an act that only protects. It lands on a path that has expired and is not erased yet,
+    /// because the clock may be wrong, and the path live again once that is put right.
+    fn refuse_if_erased(&self) -> Result<(), Refusal> {
         match self.state.revoked {
-            Some(cause) if cause != Cause::Expiry => {
+            None => Ok(()),
+            Some(Cause::Expiry) => Err(Code::Revoked.because("this path has expired, for good")),
+            Some(_) => {
                 Err(Code::Revoked.because("this path was revoked and its share erased, for good"))
             }
-            None if !self.has_expired() => Ok(()),
-            _ => Err(Code::Revoked.because("this path has expired, for good")),
         }
     }
 
-    /// A time in the state. A clock that was ahead when it was noted must not void years of transcripts.
-    fn corrected(&self, time: u64) -> u64 {
-        match self.at.confirmed {
-            Some((position, until))
-                if self.state.changed < position && time > self.at.now + SKEW =>
-            {
-                time.min(until)
-            }
-            _ => time,
+    pub fn refuse_if_revoked(&self) -> Result<(), Refusal> {
+        self.refuse_if_erased()?;
+        if self.condition.expires.is_some_and(|expires| self.at.now >= expires) {
+            return Err(Code::Revoked.because(format!(
+                "this path has expired by the custodian's clock, which says {}",
+                crate::system::human::instant(self.at.now)
+            )));
         }
-    }
-
-    fn has_expired(&self) -> bool {
-        self.condition.expires.is_some_and(|expires| self.at.now >= expires)
+        Ok(())
     }
 
     /// What every instruction that spends a nonce must pass, in the protocol's order.
@@ -173,4 +172,12 @@ impl Case<'_> {
             None => Ok(()),
         }
     }
+}
+
+/// The refusal of a transcript that may be older than a veto or suspension.
+fn clock_is_behind() -> Refusal {
+    Code::Voided.because(
+        "this path was vetoed or suspended while the custodian's clock was behind, so nothing can \
+         be shown to be newer; ask its operator to set the clock and confirm it",
+    )
 }

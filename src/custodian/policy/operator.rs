@@ -22,7 +22,7 @@ pub fn operate(
     operator: &str,
     reason: &str,
 ) -> Result<Change, Refusal> {
-    case.refuse_if_revoked()?;
+    case.refuse_if_erased()?;
     let event = match act {
         OperatorAct::Resume if case.state.suspensions & OUTSIDER == 0 => {
             return Err(Code::Conflict.because("no operator has suspended this path, and only a supervisor can lift their own suspension"));

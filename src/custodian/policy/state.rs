@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Moment;
 use super::address::AddressMail;
+use super::arrival::EarlyArrival;
 use super::budget::LogUsage;
 use super::used::Used;
 use crate::protocol::entry::Cause;
@@ -68,6 +69,9 @@ pub struct PathState {
     /// When each supervisor's last `suspend` arrived, by their bit.
     #[serde(skip_serializing_if = "is_default")]
     pub suspended_at: BTreeMap<u64, u64>,
+    /// Those of `vetoed_at` and `suspended_at` that a slow clock may have noted.
+    #[serde(skip_serializing_if = "is_default")]
+    pub early_arrivals: BTreeMap<u64, EarlyArrival>,
     #[serde(skip_serializing_if = "is_default")]
     pub erasure: Option<ScheduledErasure>,
     #[serde(skip_serializing_if = "is_default")]
@@ -108,7 +112,7 @@ impl PathState {
     }
 
     pub fn state(&self, condition: &Condition, at: &Moment) -> State {
-        // Expired while the clock is in doubt: nothing is released, but nothing is erased yet.
+        // Expired by a clock that is in doubt or on probation: nothing is released, but nothing is erased yet.
         let expired = condition.expires.is_some_and(|expires| at.now >= expires);
         match self.open_claim(at.served_ms) {
             _ if self.revoked.is_some() => State::Revoked,
@@ -167,6 +171,6 @@ pub fn seconds_until(end_ms: u64, served_ms: u64) -> u64 {
     end_ms.saturating_sub(served_ms).div_ceil(1000)
 }
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

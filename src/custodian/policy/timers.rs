@@ -14,13 +14,14 @@ pub enum Reminder {
     Silence(u64),
 }
 
-/// An expiry waits for a clock that is not in doubt, because it cannot be undone.
+/// The erasure whose time has come: by `expires`, or as an operator scheduled it.
 pub fn erasure_due(case: &Case<'_>) -> Option<Change> {
     let Case { condition, state, at, .. } = *case;
     if state.revoked.is_some() {
         return None;
     }
-    if condition.expires.is_some_and(|expires| at.trusted_now >= expires) {
+    let erasable = at.clock.erasable_expiries();
+    if erasable.zip(condition.expires).is_some_and(|(range, expires)| range.contains(&expires)) {
         return Some(Change::revocation(Cause::Expiry, case, &[]));
     }
     let scheduled = state.erasure.as_ref().filter(|erasure| at.served_ms >= erasure.at_ms)?;

@@ -24,6 +24,8 @@ pub struct Committed {
     pub checkpoint: Checkpoint,
     /// The checkpoint, signed.
     pub note: String,
+    /// The time to sign a card by.
+    pub(super) card_time: u64,
 
     entries: Vec<Appended>,
     /// The tree's right edge before the batch. With the entries, it is all that their proofs need.
@@ -46,7 +48,13 @@ impl Committed {
     ) -> Self {
         let checkpoint = head.checkpoint();
         let note = same.map_or_else(|| checkpoint.sign(&keys.identity), |same| same.note.clone());
-        Self { checkpoint, note, entries, peaks: before.nodes().collect() }
+        Self {
+            checkpoint,
+            note,
+            card_time: head.clock.card_time(),
+            entries,
+            peaks: before.nodes().collect(),
+        }
     }
 
     /// The receipt of an entry of this batch.

@@ -312,7 +312,13 @@ impl Batch<'_> {
         attachment: Option<Hash>,
     ) -> Result<Verified<'t>, Refusal> {
         let Path { id: path_id, condition, condition_hash, .. } = path;
-        let (custodian, now) = (self.store.keys.identity.public(), self.head.clock.wall);
+        let custodian = self.store.keys.identity.public();
+        let now = match action {
+            Action::CheckIn => {
+                self.head.moment().time_for_sign_of_life(&transcript.unverified().body, condition)
+            }
+            _ => self.head.clock.wall,
+        };
         transcript.verify(
             action,
             &Expected {

@@ -53,12 +53,14 @@ struct Progress {
     trouble: Option<String>,
     /// When the batch in hand began.
     busy_since: Option<Instant>,
+    card_time: u64,
 }
 
 impl Writer {
     pub fn start(store: Store, metrics: Arc<Metrics>) -> Result<Self> {
         let (jobs, queue) = mpsc::channel(2 * LARGEST_BATCH);
-        let progress = Arc::<Mutex<Progress>>::default();
+        let progress = Progress { card_time: store.card_time(), ..Progress::default() };
+        let progress = Arc::new(Mutex::new(progress));
         tokio::spawn(watch(Arc::downgrade(&progress)));
         let (runtime, reported) = (tokio::runtime::Handle::current(), progress.clone());
         // Its own thread, because it blocks on SQLite and on the keyring's syncs.
@@ -83,6 +85,12 @@ impl Writer {
             return Some("the custodian has stopped writing".into());
         }
         locked(&self.progress).trouble.clone()
+    }
+
+    /// The time to sign a card by. It is the writer's, because only the writer tells a jump of the
+    /// clock from the passing of time.
+    pub fn card_time(&self) -> u64 {
+        locked(&self.progress).card_time
     }
 
     /// Finishes the waiting jobs, records the served time, and lets go of the keyring.
@@ -142,7 +150,8 @@ async fn run(
         let done = timeout(PATIENCE, store.run(&mut jobs, tick, &mut replies)).await;
         let done = done.context(SILENT).and_then(|done| done);
         let now = done.as_ref().err().map(|error| error.root_cause().to_string());
-        let idle = Progress { trouble: now.clone(), busy_since: None };
+        let idle =
+            Progress { trouble: now.clone(), busy_since: None, card_time: store.card_time() };
         if std::mem::replace(&mut *locked(progress), idle).trouble != now {
             match &done {
                 Ok(_) => tracing::info!("storage works again"),

@@ -12,6 +12,7 @@ use crate::custodian::policy::{self, OUTSIDER, OperatorAct};
 use crate::protocol::entry::{Entry, Event};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Hash, Hex, PathId};
+use crate::system::human::instant;
 
 pub enum Operation {
     Path {
@@ -21,8 +22,12 @@ pub enum Operation {
     },
     IssueToken(Hash, Token),
     RevokeToken(Hex<8>),
-    /// With the time by the operator's own clock.
-    ConfirmClock(u64),
+    ConfirmClock {
+        /// By the operator's own clock.
+        time: u64,
+        /// Served seconds before the confirmation can erase a share.
+        delay: u64,
+    },
     DestroyBackupKey(String),
     /// An act that is done elsewhere, and only logged here.
     Record(Event, Option<String>),
@@ -86,19 +91,23 @@ impl Batch<'_> {
                 self.writes.tokens.insert(hash);
                 (Event::TokenRevoked, Some(token.subject()), json!(token))
             }
-            Operation::ConfirmClock(theirs) => {
+            Operation::ConfirmClock { time, delay } => {
                 let ours = self.head.clock.wall;
-                if ours.abs_diff(theirs) > 60 {
-                    return Ok(Err(Code::Conflict.because(format!("the custodian's clock says {ours} and yours {theirs}; set the wrong one right first"))));
+                if ours.abs_diff(time) > 60 {
+                    return Ok(Err(Code::Conflict.because(format!(
+                        "the custodian's clock says {} and yours {}; set the wrong one right first",
+                        instant(ours),
+                        instant(time)
+                    ))));
                 }
                 // Never below a time that was trusted, so that setting the clock back undoes no veto.
-                if let Some(trusted) = self.head.clock.trusted_until.take() {
+                if let Some(trusted) = self.head.clock.confirm(delay) {
                     let before = self.head.confirmed.map_or(0, |(_, until)| until);
                     self.head.confirmed =
                         Some((self.head.position(), trusted.max(before).max(ours)));
                 }
                 self.head.pruned_until = self.head.pruned_until.min(ours);
-                (Event::ClockConfirmed, None, json!({"time": ours}))
+                (Event::ClockConfirmed, None, Value::Null)
             }
             Operation::DestroyBackupKey(id) => {
                 if self

@@ -18,7 +18,7 @@ use crate::custodian::policy::Tick;
 use crate::protocol::PathId;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, Event};
-use crate::system::clock;
+use crate::system::clock::{self, Reading};
 
 /// A daemon that has not committed for this long was paused or stuck, and was not serving.
 const LONGEST_GAP: Duration = Duration::from_secs(5);
@@ -74,6 +74,17 @@ impl Store {
             is_behind: false,
             has_lapsed_nonces: false,
         })
+    }
+
+    /// Has the first batch see a jump of the clock since `reading` as that, and not as an outage.
+    pub fn watch_clock_since(&mut self, reading: Reading) {
+        let then = Tick { reading, served_ms: 0 };
+        self.last_tick = then.jump_at(clock::read()).map(|_| then);
+    }
+
+    /// The time to sign a card by, as of the last commit.
+    pub fn card_time(&self) -> u64 {
+        self.last.as_ref().map_or_else(clock::now, |last| last.card_time)
     }
 
     /// Mends the mirrors, refuses a ledger that was rolled back, and finishes what a crash left.
@@ -141,6 +152,7 @@ impl Store {
             stored.clock.trusted_until.is_none() && head.clock.trusted_until.is_some();
         // A batch that only reads need not be synced, as long as little time is at stake.
         let must_commit = !served
+            || head.clock.runs_behind != stored.clock.runs_behind
             || head.clock.served_ms >= stored.clock.served_ms + 1000
             || head.clock.wall.abs_diff(stored.clock.wall) > 1;
 

@@ -26,7 +26,7 @@ impl Batch<'_> {
         self.prune_nonces(MOST).await?;
 
         let at = self.head.moment();
-        let mut due = paths::due(&mut self.db, at.trusted_now, at.served_ms, MOST).await?;
+        let mut due = paths::due(&mut self.db, &at.clock, MOST).await?;
         due.retain(|id| !self.store.erased.contains(id));
         self.store.is_behind = due.len() as u64 >= MOST;
         self.load_paths(due.clone()).await?;

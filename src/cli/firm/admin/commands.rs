@@ -7,14 +7,13 @@ use clap::{Args, Subcommand};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{Api, show};
+use super::{Api, clock, show};
 use crate::cli::firm::credential::read_share;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask};
 use crate::custodian::ledger::tokens::Role;
 use crate::protocol::entry::Event;
 use crate::protocol::{Hex, PathId};
-use crate::system::clock;
 use crate::system::files::{self, Access, Staged};
 use crate::system::human::Seconds;
 
@@ -65,9 +64,13 @@ pub enum Command {
     /// Suspend a path now, and erase its share after the configured delay
     #[command(after_help = example!("ctdap admin revoke b178d362… --data ./data --reason 'The contract has ended'"))]
     Revoke(Act),
-    /// End the doubt about the custodian's clock. It must agree with this machine's
+    /// End the doubt about the custodian's clock. Check the date that it shows against another clock
     #[command(after_help = example!("ctdap admin confirm-clock --data ./data"))]
-    ConfirmClock,
+    ConfirmClock {
+        /// Do not ask on a terminal
+        #[arg(long)]
+        yes: bool,
+    },
     /// List the backups, and whether their keys are destroyed
     #[command(after_help = example!("ctdap admin backups --data ./data"))]
     Backups,
@@ -177,9 +180,7 @@ impl Command {
             Self::Suspend(what) => (act("suspend", what)?, show::standing),
             Self::Resume(what) => (act("resume", what)?, show::standing),
             Self::Revoke(what) => (act("revoke", what)?, show::standing),
-            Self::ConfirmClock => {
-                (post("clock/confirm", Some(json!({"time": clock::now()})))?, show::fields)
-            }
+            Self::ConfirmClock { yes } => return clock::confirm(out, api, yes),
             Self::Backups => (get("backups")?, show::backups),
             Self::KeyDestroyed { backup_id } => {
                 (post(&format!("backups/{backup_id}/key-destroyed"), None)?, show::fields)

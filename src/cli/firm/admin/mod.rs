@@ -1,5 +1,6 @@
 //! `ctdap admin`: the admin routes, from the command line.
 
+mod clock;
 mod commands;
 mod show;
 
