@@ -1037,6 +1037,7 @@ paths:
                 certificate_expires: 0
                 card_valid_until: 0
                 damaged_paths: 0
+                damaged_log_entries: 0
                 ledger:
                   generation: 1
                   log_entries: 0
@@ -2035,7 +2036,7 @@ paths:
       description: The admin listener
     post:
       operationId: start-scrub
-      summary: Start to unseal every share, mending the mirrors
+      summary: Start to unseal every share and read the log, mending the mirrors
       tags:
       - admin
       security:
@@ -2053,6 +2054,7 @@ paths:
                 repaired: 0
                 damaged: 0
                 problems: []
+                damaged_entries: 0
         '401':
           $ref: '#/components/responses/bad-token'
         '403':
@@ -2085,6 +2087,7 @@ paths:
                 repaired: 0
                 damaged: 0
                 problems: []
+                damaged_entries: 0
         '401':
           $ref: '#/components/responses/bad-token'
         '413':
@@ -2345,7 +2348,7 @@ components:
           description: Served seconds until the claim is granted
         uncertain:
           type: boolean
-          description: After a restore, `releases` is a lower bound
+          description: A restore may have missed a release, so `releases` is a lower bound
         share:
           type: object
           required:
@@ -2474,6 +2477,7 @@ components:
       - certificate_expires
       - card_valid_until
       - damaged_paths
+      - damaged_log_entries
       properties:
         name:
           type: string
@@ -2499,6 +2503,8 @@ components:
         card_valid_until:
           $ref: '#/components/schemas/Number'
         damaged_paths:
+          $ref: '#/components/schemas/Number'
+        damaged_log_entries:
           $ref: '#/components/schemas/Number'
         ledger:
           type: object
@@ -2535,6 +2541,8 @@ components:
             backup_keys:
               $ref: '#/components/schemas/Number'
             backup_age:
+              $ref: '#/components/schemas/Number'
+            scrub_age:
               $ref: '#/components/schemas/Number'
     SealStatus:
       type: object
@@ -2834,6 +2842,7 @@ components:
       - checked
       - repaired
       - damaged
+      - damaged_entries
       - problems
       properties:
         running:
@@ -2844,6 +2853,12 @@ components:
           $ref: '#/components/schemas/Number'
         damaged:
           $ref: '#/components/schemas/Number'
+          description: Paths
+        damaged_entries:
+          $ref: '#/components/schemas/Number'
+          description: Rows of the log
+        log_problem:
+          type: string
         problems:
           type: array
           items:

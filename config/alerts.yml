@@ -20,6 +20,15 @@ groups:
         expr: ctdap_damaged_paths > 0
         labels: { severity: page }
         annotations: { summary: "The scrub found damaged paths. Run ctdap doctor." }
+      - alert: CtdapDamagedLog
+        expr: ctdap_damaged_log_entries > 0
+        labels: { severity: page }
+        annotations: { summary: "The scrub found damage in the log. Run ctdap mend with an older archive." }
+      - alert: CtdapScrubOld
+        expr: ctdap_scrub_age_seconds > 172800 or (ctdap_log_entries unless ctdap_scrub_age_seconds)
+        for: 6h
+        labels: { severity: ticket }
+        annotations: { summary: "No scrub has finished in two days. Run ctdap admin scrub to see why." }
       - alert: CtdapClockInDoubt
         expr: ctdap_clock_in_doubt == 1
         labels: { severity: page }

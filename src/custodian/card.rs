@@ -11,6 +11,7 @@ use super::tls;
 use crate::protocol::card::{Card, Pin, SignedCard};
 use crate::protocol::condition::DAY;
 use crate::protocol::json;
+use crate::system::clock;
 use crate::system::files::{self, Access};
 
 /// A card is signed again when half of this is left.
@@ -34,6 +35,13 @@ pub fn keep_current(folder: &Folder, pins: &[Pin], keys: &Keys, now: u64) -> Res
         Some(old) if is_current(&old) => Ok(old),
         old => sign(folder, pins, keys, now, old.map_or(now, |old| now.max(old.issued + 1))),
     }
+}
+
+/// Signs a new card, issued at `least` or later.
+pub fn sign_anew(folder: &Folder, pins: &[Pin], keys: &Keys, least: u64) -> Result<SignedCard> {
+    let _lock = tls::lock(folder)?;
+    let issued = read_own(folder).map_or(least, |old| least.max(old.issued + 1));
+    sign(folder, pins, keys, clock::now(), issued)
 }
 
 /// The folder's card, unless it is damaged or another custodian's.

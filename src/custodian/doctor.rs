@@ -8,17 +8,18 @@ use serde::Serialize;
 
 use super::card;
 use super::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE};
-use super::keyring::Slot;
-use super::keyring::cell::{self, Cell};
+use super::keyring::cell;
 use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::{Mirrors, Sharing};
 use super::keyring::slots::SlotFiles;
 use super::ledger::head::Head;
+use super::ledger::log_check::{LogCheck, Reference};
 use super::ledger::{Db, Ledger, log, paths, records};
 use super::tls::{self, Tls};
 use super::writer::found::Found;
 use crate::protocol::condition::DAY;
+use crate::protocol::{PathId, PublicKey};
 use crate::system::{clock, human};
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -48,12 +49,6 @@ impl Findings {
     fn need<T>(&mut self, check: &'static str, result: Result<T>) -> Option<T> {
         result.map_err(|error| self.add(check, Verdict::Failed, format!("{error:#}"))).ok()
     }
-
-    fn expect(&mut self, check: &'static str, result: Result<String>) {
-        if let Some(detail) = self.need(check, result) {
-            self.add(check, Verdict::Ok, detail);
-        }
-    }
 }
 
 /// Without a credential, nothing can be authenticated, and the findings say so.
@@ -80,7 +75,9 @@ pub async fn examine(
     }
     let ledger = async { Ledger::open(&folder.location()?).await }.await;
     if let Some(ledger) = findings.need("ledger", ledger) {
-        let examined = examine_ledger(&ledger, keys.flatten().zip(slots), &mut findings).await;
+        let keyring = keys.flatten().zip(slots);
+        let examined =
+            examine_ledger(&ledger, folder.profile.identity, keyring, &mut findings).await;
         findings.need("ledger", examined);
         ledger.close().await;
     }
@@ -166,6 +163,7 @@ fn examine_mirrors(mirrors: &Mirrors, findings: &mut Findings) -> Option<SlotFil
 
 async fn examine_ledger(
     ledger: &Ledger,
+    identity: PublicKey,
     keyring: Option<(Arc<Keys>, SlotFiles)>,
     findings: &mut Findings,
 ) -> Result<()> {
@@ -182,8 +180,22 @@ async fn examine_ledger(
         Some((keys, _)) => Head::read(&mut db, keys).await?,
         None => Head::read_unauthenticated(&mut db).await?,
     };
-    let entries = format!("generation {} with {} entries", head.generation, head.tree.size());
-    findings.expect("log", log::verify(&mut db, &head).await.map(|()| entries));
+    let keys = keyring.as_ref().map(|(keys, _)| &**keys);
+    let reference = Reference { current: head.checkpoint(), identity, keys };
+    let check = LogCheck::run(&mut db, reference).await?;
+    match check.damage(&head.unvouched).describe() {
+        Some(problem) => {
+            findings.add("log", Verdict::Failed, format!("{problem}; run `ctdap mend`"))
+        }
+        None => {
+            let entries =
+                format!("generation {} with {} entries", head.generation, head.tree.size());
+            findings.add("log", Verdict::Ok, entries);
+        }
+    }
+    for range in check.unvouched().iter().filter(|range| head.unvouched.contains(range)) {
+        findings.add("log", Verdict::Warning, format!("a restore went on without {range}"));
+    }
     for mark in marks.into_iter().flatten() {
         ensure!(
             log::extends(&mut db, &head, mark.checkpoint).await?,
@@ -192,7 +204,7 @@ async fn examine_ledger(
     }
     db.rollback().await?;
     if let Some((keys, slots)) = &keyring {
-        examine_paths(&mut db, head.generation, keys, slots, findings).await?;
+        examine_paths(&mut db, &head, keys, slots, findings).await?;
     }
     if head.clock.trusted_until.is_some() {
         findings.add(
@@ -203,8 +215,11 @@ async fn examine_ledger(
     }
     let backups = records::backups(&mut db).await?;
     let keys = backups.iter().filter(|backup| !backup.key_destroyed).count();
-    let age = backups.first().map(|backup| clock::now().saturating_sub(backup.made));
-    let detail = age.map_or("none was made".into(), |age| {
+    let age = backups
+        .iter()
+        .find(|backup| backup.is_sound())
+        .map(|backup| clock::now().saturating_sub(backup.made));
+    let detail = age.map_or("no sound one was made".into(), |age| {
         format!(
             "the last is {} old, and {} not recorded as destroyed",
             human::time_left(age),
@@ -225,48 +240,53 @@ async fn examine_ledger(
 
 async fn examine_paths(
     db: &mut Db,
-    generation: u64,
+    head: &Head,
     keys: &Keys,
     slots: &SlotFiles,
     findings: &mut Findings,
 ) -> Result<()> {
+    let (sound, damaged) = damaged_paths(db, head, keys, slots).await?;
+    for (id, problem) in damaged.iter().take(100) {
+        findings.add("paths", Verdict::Failed, format!("{id}: {problem}"));
+    }
+    let verdict = if damaged.is_empty() { Verdict::Ok } else { Verdict::Failed };
+    findings.add("paths", verdict, format!("{sound} sound, {} damaged", damaged.len()));
+    Ok(())
+}
+
+/// Unseals every share. Gives the number of sound paths, and the others with what is wrong.
+pub(super) async fn damaged_paths(
+    db: &mut Db,
+    head: &Head,
+    keys: &Keys,
+    slots: &SlotFiles,
+) -> Result<(u64, Vec<(PathId, &'static str)>)> {
     let problem = |stored: &paths::Stored| {
-        let slot = || {
-            let index = cell::key_index(stored.slot);
-            let copies = slots.read(index, 2)?;
-            let [key, note] =
-                [0, 1].map(|n| Cell::best(index + n, &copies, n as usize, Some(keys)));
-            Ok(Slot::decode(stored.slot, key, note, keys))
-        };
-        Found::inspect(stored, generation, keys, slot).map(|found| found.problem())
+        let found =
+            Found::inspect(stored, head.generation, keys, || slots.slot(stored.slot, keys))?;
+        let has_bad_checksum = stored.checksum_holds(head.generation) == Some(false);
+        anyhow::Ok(found.problem().or(has_bad_checksum.then_some("its checksum is damaged")))
     };
-    let (mut after, mut sound, mut damaged) = (None, 0u64, 0u64);
+    let mut sound = 0;
+    let mut damaged = Vec::new();
+    let mut after = None;
     loop {
         let rows = paths::page(db, after, 512).await?;
         for stored in &rows {
             // A daemon may have changed the path between the two reads, so look twice.
-            let again = if problem(stored)?.is_some() {
-                paths::read(db, &[stored.id]).await?.pop()
-            } else {
-                None
+            let again = match problem(stored)? {
+                Some(_) => paths::read(db, &[stored.id]).await?.pop(),
+                None => None,
             };
             match again.as_ref().map(problem).transpose()?.flatten() {
                 None => sound += 1,
-                Some(problem) => {
-                    damaged += 1;
-                    if damaged <= 100 {
-                        findings.add("paths", Verdict::Failed, format!("{}: {problem}", stored.id));
-                    }
-                }
+                Some(problem) => damaged.push((stored.id, problem)),
             }
         }
         let Some(last) = rows.last() else { break };
         after = Some(last.id);
     }
-    findings.add(
-        "paths",
-        if damaged == 0 { Verdict::Ok } else { Verdict::Failed },
-        format!("{sound} sound, {damaged} damaged"),
-    );
-    Ok(())
+    let missing = paths::missing(db, slots, head.next_slot, Some(keys)).await?;
+    damaged.extend(missing.iter().map(|(_, guard)| (guard.path_id, "its row is missing")));
+    Ok((sound, damaged))
 }

@@ -1,28 +1,43 @@
 //! Writing the log, with its conditions, for an auditor.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 
 use super::folder::Folder;
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::Sharing;
 use super::ledger::head::Head;
-use super::ledger::{Ledger, Location, log, values};
+use super::ledger::log_check::{LogCheck, Reference};
+use super::ledger::{Db, Ledger, Location, log, values};
 use super::policy::Position;
-use crate::audit::format::{self, FIRST_FORMAT, FORMAT, Line};
+use crate::audit::format::{FIRST_FORMAT, FORMAT, Line};
+use crate::protocol::checkpoint::Checkpoint;
+use crate::protocol::entry::Event;
 use crate::protocol::json;
 
-/// Gives the number of entries. The credential is asked for only if no daemon runs and the last
+/// Entries read at a time.
+const PAGE: u64 = 1000;
+
+/// What was written.
+pub struct Exported {
+    pub entries: u64,
+    /// Damage that no restore accounts for. The auditor will refuse the export for it.
+    pub problem: Option<String>,
+}
+
+/// The credential is asked for only if no daemon runs and the last
 /// one was killed before it stored its checkpoint.
 pub async fn export(
     folder: &Folder,
     mut out: impl Write,
     credential: impl FnOnce(&Lock) -> Result<Credential>,
-) -> Result<u64> {
+) -> Result<Exported> {
     let (ledger, identity) = (Ledger::open(&folder.location()?).await?, folder.profile.identity);
-    let wanted = Head::read_unauthenticated(&mut ledger.db().await?).await?.checkpoint();
+    let head = Head::read_unauthenticated(&mut ledger.db().await?).await?;
+    let wanted = head.checkpoint();
     let is_signed = async || {
         let stored = log::checkpoints(&mut ledger.db().await?, &identity).await?;
         anyhow::Ok(stored.iter().any(|(signed, _)| {
@@ -46,33 +61,59 @@ pub async fn export(
 
     let mut db = ledger.session().await?;
     db.begin_snapshot().await?;
+    let signed = log::checkpoints(&mut db, &identity).await?;
+    let (current, _) = *signed.last().context("the ledger has no signed checkpoint")?;
+    let check = LogCheck::run(&mut db, Reference { current, identity, keys: None }).await?;
+    let is_second = check.needs_second_format || !check.unvouched().is_empty();
+    let format = if is_second { FORMAT } else { FIRST_FORMAT };
+    write_line(&mut out, &Line::Header { format: format.into(), identity })?;
+
+    let mut generations: BTreeMap<_, _> =
+        signed.into_iter().map(|it| (it.0.generation, Some(it))).collect();
+    generations.extend(check.broken.iter().map(|range| (range.generation, None)));
     let mut entries = 0;
-    let sql = "SELECT entry FROM log WHERE entry LIKE '%judged_at%'";
-    let mut newer =
-        db.fetch(sql, values![]).await?.into_iter().filter_map(|mut row| row.text().ok());
-    let format =
-        if newer.any(|entry| format::needs_second_format(&entry)) { FORMAT } else { FIRST_FORMAT };
-    writeln!(out, "{}", json::line(&Line::Header { format: format.into(), identity }))?;
-    for (signed, checkpoint) in log::checkpoints(&mut db, &identity).await? {
-        writeln!(out, "{}", json::line(&Line::Checkpoint { checkpoint }))?;
-        for first in (0..signed.size).step_by(1000) {
-            let (from, count) =
-                (Position::new(signed.generation, first), (signed.size - first).min(1000));
-            let sql = "SELECT entry, event, coalesce(condition, '') FROM log LEFT JOIN paths ON id = path WHERE pos >= ? AND pos < ? ORDER BY pos";
-            let rows = db.fetch(sql, values![from, from.0 + count]).await?;
-            ensure!(rows.len() as u64 == count, "the ledger's log has a gap; run `ctdap doctor`");
-            for mut row in rows {
-                let (entry, event, condition) = (row.text()?, row.text()?, row.text()?);
-                let condition =
-                    serde_json::from_str(&condition).ok().filter(|_| event != "refused");
-                writeln!(out, "{}", json::line(&Line::Entry { entry, condition }))?;
-            }
-        }
+    for (generation, signed) in generations {
+        let Some((signed, checkpoint)) = signed else {
+            write_line(&mut out, &Line::LostGeneration { lost_generation: generation })?;
+            continue;
+        };
+        write_line(&mut out, &Line::Checkpoint { checkpoint })?;
+        write_entries(&mut db, &mut out, signed, &check).await?;
         entries += signed.size;
     }
-    writeln!(out, "{}", json::line(&Line::End { entries }))?;
+    write_line(&mut out, &Line::End { entries })?;
     out.flush()?;
     drop(db);
     ledger.close().await;
-    Ok(entries)
+    Ok(Exported { entries, problem: check.damage(&head.unvouched).describe() })
+}
+
+async fn write_entries(
+    db: &mut Db,
+    out: &mut impl Write,
+    signed: Checkpoint,
+    check: &LogCheck,
+) -> Result<()> {
+    let sql = "SELECT pos, entry, event, coalesce(condition, '') FROM log LEFT JOIN paths ON id = path \
+        WHERE pos >= ? AND pos < ? ORDER BY pos";
+    for first in (0..signed.size).step_by(PAGE as usize) {
+        let [from, end] = [first, signed.size.min(first + PAGE)]
+            .map(|index| Position::new(signed.generation, index));
+        for mut row in db.fetch(sql, values![from, end]).await? {
+            if let Some(leaf) = check.lost.get(&Position(row.number()?)) {
+                write_line(out, &Line::LostEntry { lost_entry: *leaf })?;
+                continue;
+            }
+            let entry = row.text()?;
+            let is_refusal = row.text()? == Event::Refused.name();
+            // By the reader's own parser, so that a damaged condition cannot spoil its line.
+            let condition = json::parse(row.text()?.as_bytes()).ok().filter(|_| !is_refusal);
+            write_line(out, &Line::Entry { entry, condition })?;
+        }
+    }
+    Ok(())
+}
+
+fn write_line(out: &mut impl Write, line: &Line) -> Result<()> {
+    Ok(writeln!(out, "{}", json::line(line))?)
 }

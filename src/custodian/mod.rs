@@ -10,6 +10,7 @@ pub mod folder;
 pub mod http;
 pub mod keyring;
 pub mod ledger;
+pub mod mend;
 mod metrics;
 pub mod notify;
 mod policy;

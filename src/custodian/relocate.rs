@@ -6,6 +6,7 @@ use super::folder::Folder;
 use super::keyring::lock::Credential;
 use super::keyring::mirrors::Sharing;
 use super::ledger::head::Head;
+use super::ledger::log_check::{LogCheck, Reference};
 use super::ledger::tables::TABLES;
 use super::ledger::{Ledger, Location, log, records};
 use super::writer::{Duties, Store};
@@ -46,7 +47,12 @@ pub async fn relocate(mut folder: Folder, to: &Location, credential: &Credential
             table.insert(&mut target, rows).await?;
         }
     }
-    log::verify(&mut target, &head).await?;
+    let identity = keys.identity.public();
+    let reference = Reference { current: head.checkpoint(), identity, keys: Some(&keys) };
+    let damage = LogCheck::run(&mut target, reference).await?.damage(&head.unvouched);
+    if let Some(problem) = damage.describe() {
+        bail!("{problem}; run `ctdap mend` first. Nothing was moved");
+    }
     records::announce(&mut target, Event::Moved, "postgres").await?;
     target.commit().await?;
 

@@ -58,7 +58,9 @@ impl History {
         self.custodian.issue_token();
         let (custodian, world) = (&self.custodian, &self.custodian.world);
         assert!(custodian.get("/v1/log/checkpoint").text.lines().next().unwrap().ends_with("/2"));
-        assert_eq!(self.untouched.status(custodian).is(200).body["uncertain"], true);
+        let status = self.untouched.status(custodian).is(200).body;
+        assert_eq!(status["releases"], 1);
+        assert_eq!(status["uncertain"] == true, report["keyring_from_backup"] == true);
         for (seconds, code) in [(299, "voided"), (1, "voided"), (1, "ok")] {
             world.advance(seconds);
             assert_eq!(self.untouched.claim_attested(custodian).code(), code);
@@ -125,7 +127,9 @@ fn after_a_total_loss_the_key_the_credential_and_a_later_export_are_enough() {
     custodian.run("restore archive --key-file archive.key").exits(2);
     assert!(!world.exists("a"));
     let report = custodian
-        .unlock("restore archive --key-file archive.key --replay later.jsonl --json")
+        .unlock(
+            "restore archive --key-file archive.key --replay later.jsonl --keep-tls-keys --json",
+        )
         .ok()
         .json();
     assert_eq!(
@@ -269,7 +273,8 @@ fn a_wallet_follows_a_restore_and_does_not_count_an_uncertain_receipt() {
     family.custodians[0].run("backup --out archive --key-out archive.key").ok();
     family.owner("check-in", "heir").ok();
     family.custodians[0].stop();
-    family.custodians[0].unlock("restore archive").ok();
+    family.custodians[0].lose_everything();
+    family.custodians[0].unlock("restore archive --key-file archive.key").ok();
     family.custodians[0].start();
     family.owner("status", "heir").ok().says("restored from a backup");
     assert_eq!(family.owner("veto --json", "heir").ok().json()["verdict"], "released-before");

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::support::{Custodian, Database, World, source};
 
-fn copy_of(version: &str) -> (World, Custodian) {
+pub fn copy_of(version: &str) -> (World, Custodian) {
     let world = World::new();
     let folder = source(&format!("tests/fixtures/{version}"));
     for file in world.files(&folder) {

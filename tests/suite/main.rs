@@ -4,10 +4,12 @@
 mod support;
 
 mod admin;
+mod after_restore;
 mod audit;
 mod backup;
 mod client;
 mod commands;
+mod damage;
 mod erasure;
 mod faults;
 mod formats;

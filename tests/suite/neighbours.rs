@@ -1,13 +1,9 @@
 //! No customer can harm another: not through a batch, the log's size or the outbox.
 
+use ctdap::protocol::Action;
 use ctdap::protocol::transcript::Draft;
-use ctdap::protocol::{Action, Transcript};
 
-use crate::support::{Answer, DAY, MailServer, Path, World, eventually, key};
-
-fn dated(path: &Path, action: Action, role: &str, timestamp: u64) -> Transcript {
-    Draft { timestamp, ..path.draft(action) }.sign(&key(role))
-}
+use crate::support::{Answer, DAY, MailServer, World, eventually, key};
 
 #[test]
 fn a_nonce_that_a_full_row_could_not_keep_fails_no_batch() {
@@ -17,7 +13,7 @@ fn a_nonce_that_a_full_row_could_not_keep_fails_no_batch() {
     for _ in 0..256 {
         path.send(&custodian, Action::Resume, "supervisor 0").is(200);
     }
-    let older = dated(&path, Action::Resume, "supervisor 0", world.now() - 100);
+    let older = path.dated(Action::Resume, "supervisor 0", world.now() - 100);
     path.deliver(&custodian, &older).is(200);
     for action in [Action::Suspend, Action::Revoke, Action::Resume] {
         let same_nonce = Draft { nonce: older.body.nonce, ..path.draft(action) };
@@ -60,7 +56,7 @@ fn the_largest_numbers_in_a_request_fail_no_batch() {
         assert!([200, 202, 409].contains(&path.claim_attested(&custodian).status));
         for (action, role) in [(Action::Veto, "owner"), (Action::Suspend, "supervisor 0")] {
             for timestamp in [0, LARGEST] {
-                path.deliver(&custodian, &dated(&path, action, role, timestamp)).is(200);
+                path.deliver(&custodian, &path.dated(action, role, timestamp)).is(200);
             }
         }
     }
@@ -116,7 +112,7 @@ fn over_the_budget_a_protective_act_passes_whenever_it_changes_something() {
 
     for action in [Action::Veto, Action::CheckIn] {
         // Neither has spent the heir's budget. The claim is closed within the last veto's second.
-        let attestation = dated(&path, Action::Release, "verifier 0", world.now() + 1);
+        let attestation = path.dated(Action::Release, "verifier 0", world.now() + 1);
         path.claim(&custodian, &[attestation]).is(202);
         path.send(&custodian, action, "owner").is(200).in_state("dormant");
         path.send(&custodian, action, "owner").refused(429, "rate-limited");

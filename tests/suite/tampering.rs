@@ -6,11 +6,7 @@ use serde_json::json;
 use crate::support::{Custodian, Dice, EveryState, Path, World};
 
 fn row(custodian: &Custodian, path: &Path) -> String {
-    if custodian.database.url().is_some() {
-        format!("id = '\\x{}'", path.id)
-    } else {
-        format!("id = x'{}'", path.id)
-    }
+    format!("id = {}", custodian.blob(path.id))
 }
 
 #[test]

@@ -1,20 +1,14 @@
 //! A protective act is never lost to a wrong clock, and confirming one erases nothing at once.
 
-use ctdap::protocol::transcript::Draft;
-use ctdap::protocol::{Action, Transcript};
+use ctdap::protocol::Action;
 use serde_json::json;
 
-use crate::support::{Custodian, DAY, Family, MailServer, Path, Server, World, eventually, key};
+use crate::support::{Custodian, DAY, Family, MailServer, Path, Server, World, eventually};
 
 const YEAR: i64 = 365 * DAY as i64;
 
 fn confirm(custodian: &Custodian) {
     custodian.run("admin confirm-clock").ok();
-}
-
-/// Signed on a machine whose clock says `timestamp`.
-fn dated(path: &Path, action: Action, role: &str, timestamp: u64) -> Transcript {
-    Draft { timestamp, ..path.draft(action) }.sign(&key(role))
 }
 
 #[test]
@@ -38,7 +32,7 @@ fn every_protective_act_lands_on_a_path_that_only_a_wrong_clock_has_expired() {
         if is_confirmed {
             confirm(&custodian);
         }
-        paths[0].deliver(&custodian, &dated(&paths[0], Action::Veto, "owner", start)).is(200);
+        paths[0].deliver(&custodian, &paths[0].dated(Action::Veto, "owner", start)).is(200);
         paths[1].send(&custodian, Action::Veto, "guardian 0").is(200);
         paths[2].send(&custodian, Action::CheckIn, "owner").is(200);
         paths[3].send(&custodian, Action::Suspend, "supervisor 0").is(200);
@@ -67,7 +61,7 @@ fn an_owner_whose_own_clock_is_right_gives_a_sign_of_life_to_one_that_is_not() {
         path.send(&custodian, Action::Veto, "guardian 0").is(200);
         world.advance(900);
         let signed = path.sign(action, "owner");
-        let from_a_drawer = dated(&path, Action::Veto, "owner", world.now() - 2 * YEAR as u64);
+        let from_a_drawer = path.dated(Action::Veto, "owner", world.now() - 2 * YEAR as u64);
         world.jump(jump);
         path.deliver(&custodian, &from_a_drawer).is(200);
         assert_eq!(path.status(&custodian).body["silent_in"], 100);
@@ -141,12 +135,12 @@ fn what_was_signed_before_a_veto_or_suspension_is_void_although_the_clock_was_be
         let [vetoed, checked_in, suspended] = [(); 3].map(|()| custodian.enrolled(|_| ()));
         slip.happen(&mut custodian);
         let truth = world.now() + 600;
-        let attestation = |path| [dated(path, Action::Release, "verifier 0", truth - 1)];
-        let resume = dated(&suspended, Action::Resume, "supervisor 0", truth - 1);
-        vetoed.deliver(&custodian, &dated(&vetoed, Action::Veto, "guardian 0", truth)).is(200);
+        let attestation = |path: &Path| [path.dated(Action::Release, "verifier 0", truth - 1)];
+        let resume = suspended.dated(Action::Resume, "supervisor 0", truth - 1);
+        vetoed.deliver(&custodian, &vetoed.dated(Action::Veto, "guardian 0", truth)).is(200);
         let action = if matches!(slip, DuringALongOutage) { Action::Veto } else { Action::CheckIn };
-        checked_in.deliver(&custodian, &dated(&checked_in, action, "owner", truth)).is(200);
-        let suspend = dated(&suspended, Action::Suspend, "supervisor 0", truth);
+        checked_in.deliver(&custodian, &checked_in.dated(action, "owner", truth)).is(200);
+        let suspend = suspended.dated(Action::Suspend, "supervisor 0", truth);
         suspended.deliver(&custodian, &suspend).is(200);
         let all_is_void = || {
             for path in [&vetoed, &checked_in] {
@@ -163,7 +157,7 @@ fn what_was_signed_before_a_veto_or_suspension_is_void_although_the_clock_was_be
         all_is_void();
         confirm(&custodian);
         all_is_void();
-        let later = [dated(&vetoed, Action::Release, "verifier 0", truth + 1)];
+        let later = [vetoed.dated(Action::Release, "verifier 0", truth + 1)];
         vetoed.claim(&custodian, &later).is(200);
         suspended.send(&custodian, Action::Resume, "supervisor 0").is(200);
         custodian.audit();
@@ -177,7 +171,7 @@ fn confirming_a_clock_that_is_behind_undoes_no_veto() {
     let path = custodian.enrolled(|_| ());
     world.jump(-600);
     world.advance(1000);
-    let attestation = [dated(&path, Action::Release, "verifier 0", world.now() + 600)];
+    let attestation = [path.dated(Action::Release, "verifier 0", world.now() + 600)];
     path.send(&custodian, Action::Veto, "owner").is(200);
     confirm(&custodian);
     for seconds in [300, 301] {
@@ -195,7 +189,7 @@ fn a_veto_that_is_dated_far_ahead_blocks_no_heir() {
         let custodian = world.custodian("a");
         let path = custodian.enrolled(|_| ());
         world.jump(jump);
-        let veto = dated(&path, Action::Veto, "guardian 0", world.now() + 100 * YEAR as u64);
+        let veto = path.dated(Action::Veto, "guardian 0", world.now() + 100 * YEAR as u64);
         path.deliver(&custodian, &veto).is(200);
         world.jump(-jump);
         confirm(&custodian);

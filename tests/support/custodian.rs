@@ -13,7 +13,7 @@ use ctdap::system::files::read_json;
 use reqwest::blocking::Client;
 use serde_json::{Value, json};
 
-use super::{Database, Ran, Running, World, loopback};
+use super::{Database, Path, Ran, Running, World, loopback};
 
 pub struct Custodian {
     pub world: World,
@@ -302,6 +302,27 @@ impl Custodian {
 
     pub fn sql(&self, sql: &str) -> Vec<String> {
         self.database.sql(&self.world, sql)
+    }
+
+    /// Bytes as this custodian's database has them written in SQL.
+    pub fn blob(&self, hex: impl std::fmt::Display) -> String {
+        if self.database.url().is_some() { format!("'\\x{hex}'") } else { format!("x'{hex}'") }
+    }
+
+    /// Changes a path's row, as in `state = '{}'`.
+    pub fn damage(&self, path: &Path, assignment: &str) {
+        self.sql(&format!("UPDATE paths SET {assignment} WHERE id = {}", self.blob(path.id)));
+    }
+
+    /// Writes the archive `NAME` and its key `NAME.key`, with no credential.
+    pub fn back_up(&self, name: &str) -> Ran {
+        self.run(&format!("backup --out {name} --key-out {name}.key"))
+    }
+
+    /// Destroys its ledger and its folder. It must be stopped.
+    pub fn lose_everything(&self) {
+        self.database.destroy(&self.world);
+        self.world.remove(&self.name);
     }
 }
 

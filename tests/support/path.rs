@@ -82,6 +82,11 @@ impl Path {
         self.draft(action).sign(&key(role))
     }
 
+    /// Signed on a machine whose clock says `timestamp`.
+    pub fn dated(&self, action: Action, role: &str, timestamp: u64) -> Transcript {
+        Draft { timestamp, ..self.draft(action) }.sign(&key(role))
+    }
+
     pub fn attest(&self, verifier: usize) -> Transcript {
         self.sign(Action::Release, &format!("verifier {verifier}"))
     }

@@ -10,7 +10,7 @@ use super::credential::{Shares, Source};
 use super::options::Site;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::custodian::export::export;
+use crate::custodian::export::{Exported, export};
 use crate::system::files::{self, Access, Staged};
 
 /// Write the log with its conditions, beside a running daemon or not. The conditions hold owners' statements
@@ -35,22 +35,31 @@ impl Export {
             shares: &self.shares,
         };
         super::block_on(async {
+            let credential = |lock: &_| source.get(lock);
             let Some(file) = &self.out else {
-                return export(&folder, BufWriter::new(std::io::stdout()), |lock| source.get(lock))
-                    .await
-                    .map(|_| Exit::Done);
+                let exported =
+                    export(&folder, BufWriter::new(std::io::stdout()), credential).await?;
+                return Ok(conclude(out, &exported));
             };
             files::refuse_existing(file)?;
             let staged = Staged::new(file, Access::Secret)?;
-            let entries =
-                export(&folder, BufWriter::new(staged.file()), |lock| source.get(lock)).await?;
+            let exported = export(&folder, BufWriter::new(staged.file()), credential).await?;
             staged.create()?;
-            let (identity, words) = (
-                folder.profile.identity,
+            let entries = exported.entries;
+            out.result(
+                &json!({"file": file, "entries": entries, "identity": folder.profile.identity}),
                 format!("Wrote a log of {entries} to {}.", file.display()),
-            );
-            out.result(&json!({"file": file, "entries": entries, "identity": identity}), words)
-                .map(|()| Exit::Done)
+            )?;
+            Ok(conclude(out, &exported))
         })
     }
+}
+
+fn conclude(out: &Output, exported: &Exported) -> Exit {
+    if let Some(problem) = &exported.problem {
+        out.warn(format!(
+            "{problem}, and is left out there. Keep the older exports, and run `ctdap mend`"
+        ));
+    }
+    Exit::done_if(exported.problem.is_none())
 }

@@ -7,6 +7,7 @@ mod doctor;
 mod export;
 mod health;
 mod init;
+mod mend;
 mod mirrors;
 mod options;
 mod relocate;
@@ -27,6 +28,7 @@ pub enum Command {
     Admin(admin::Admin),
     Backup(backup::Backup),
     Restore(restore::Restore),
+    Mend(mend::Mend),
     #[command(subcommand)]
     Rotate(rotate::Rotate),
     Mirrors(mirrors::Mirrors),
@@ -49,6 +51,7 @@ impl Command {
             Self::Admin(command) => command.run(out),
             Self::Backup(command) => block_on(command.run(out)),
             Self::Restore(command) => block_on(command.run(out)),
+            Self::Mend(command) => block_on(command.run(out)),
             Self::Rotate(command) => block_on(command.run(out)),
             Self::Mirrors(command) => command.run(out),
             Self::Move(command) => block_on(command.run(out)),

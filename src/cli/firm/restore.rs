@@ -9,7 +9,6 @@ use super::options::{Resolved, Site};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::custodian::restore::{Plan, RestoreReport, restore};
-use crate::protocol::PathId;
 use crate::system::human::{count, instant};
 
 /// Go on from a backup, or from a ledger that was put back, without reviving anything
@@ -27,6 +26,15 @@ pub struct Restore {
     /// A later export, whose revocations, vetoes and suspensions are applied
     #[arg(long, value_name = "EXPORT")]
     replay: Option<PathBuf>,
+    /// An older archive or export, from which damaged entries and paths are mended; give it once for each
+    #[arg(long, value_name = "FILE")]
+    mend_from: Vec<PathBuf>,
+    /// If the folder is lost, take the archive's TLS keys and certificate. Only if they were not rotated since
+    #[arg(long, requires = "key_file")]
+    keep_tls_keys: bool,
+    /// The keyring too was put back, as by a snapshot of the whole machine, so it has forgotten what came later
+    #[arg(long)]
+    keyring_was_put_back: bool,
     /// Only the keyring was lost: take the archive's, and keep the ledger in place
     #[arg(long, requires = "key_file")]
     keep_ledger: bool,
@@ -57,6 +65,9 @@ impl Restore {
             archive: self.archive,
             key_file: self.key_file,
             replay: self.replay,
+            mend_from: self.mend_from,
+            keep_tls_keys: self.keep_tls_keys,
+            keyring_was_put_back: self.keyring_was_put_back,
             keep_ledger: self.keep_ledger,
             forget_missing: self.forget_missing,
             generation: self.generation,
@@ -66,62 +77,138 @@ impl Restore {
             source.get(lock).inspect(|_| out.step("restoring"))
         })
         .await?;
-        if report.keyring_from_backup && plan.replay.is_none() && !plan.keep_ledger {
-            out.warn("revocations and suspensions since the backup are unknown; if any later export exists, run `ctdap restore --replay` with it before you serve");
-        }
-        if let Some(time) = report.clock_was_at.map(instant) {
-            out.warn(format!("the custodian last ran at {time}. If that clock was right after all, attestations that were spent or vetoed up to then may work again: set this one, and restore again before you serve"));
-            if !report.rebuilt.is_empty() {
-                out.warn(format!("until about {time}, the rebuilt paths may take no attestation; their owners can enrol new paths"));
-            }
+        for warning in warnings(&report, &plan) {
+            out.warn(warning);
         }
         out.result(&report, describe(&report)).map(|()| Exit::Done)
     }
 }
 
+/// What the operator must act on, whether or not the result is JSON.
+fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let is_a_copy = report.keyring_from_backup || plan.keyring_was_put_back;
+    if is_a_copy && plan.replay.is_none() && !plan.keep_ledger {
+        warnings.push(REPLAY_ADVICE.into());
+    }
+    if report.replay_gaps > 0 {
+        warnings
+            .push("the export lacks entries that were damaged, and so may lack revocations".into());
+    }
+    if let Some(time) = report.clock_was_at.map(instant) {
+        warnings.push(format!(
+            "the custodian last ran at {time}. If that clock was right after all, attestations that \
+             were spent or vetoed up to then may work again: set this one, and restore again before \
+             you serve"
+        ));
+        if !report.rebuilt.is_empty() {
+            warnings.push(format!(
+                "until about {time}, the rebuilt paths may take no attestation; their owners can \
+                 enrol new paths"
+            ));
+        }
+    }
+    for range in &report.unvouched {
+        warnings.push(format!(
+            "the log is damaged, and this restore cannot vouch for {range}. `ctdap mend` repairs \
+             that from an older archive or export"
+        ));
+    }
+    if report.mirrors < report.mirrors_before {
+        warnings.push(format!(
+            "the keyring had {}, and now has {}. Add the rest with `ctdap mirrors` before you serve",
+            count(report.mirrors_before, "mirror"),
+            report.mirrors
+        ));
+    }
+    warnings
+}
+
+const REPLAY_ADVICE: &str = "revocations and suspensions since the backup are unknown; if any later \
+    export exists, run `ctdap restore --replay` with it before you serve";
+const NEW_TLS_KEYS: &str = "Made new TLS keys and a self-signed certificate, which clients find \
+    through the new card. If you use a certificate of your own, have one issued for tls/key.pem.";
+
 fn describe(report: &RestoreReport) -> String {
-    let listed = |ids: &[PathId], what: &str| {
-        (!ids.is_empty()).then(|| {
-            ids.iter().fold(format!("{} {what}:", count(ids.len(), "path")), |text, id| {
-                format!("{text}\n  {id}")
-            })
-        })
-    };
-    let lines = [
-        Some(format!(
+    let mut lines = vec![
+        format!(
             "Restored {}, as generation {} of the log.",
             count(report.paths, "live path"),
             report.generation
-        )),
-        Some(format!(
+        ),
+        format!(
             "Carried over {} and {} that the ledger did not have, and closed {}.",
             count(report.revoked, "revocation"),
             count(report.suspended, "suspension"),
             count(report.claims_closed, "claim")
-        )),
-        listed(&report.lost, "lost, whose owners must be told"),
-        listed(&report.rebuilt, "rebuilt from a damaged row"),
-        listed(&report.erasures_cancelled, "still suspended, with the scheduled erasure cancelled"),
-        (report.tokens_revoked > 0).then(|| {
-            format!(
-                "Revoked {}, whose later history is unknown; issue new ones.",
-                count(report.tokens_revoked, "token")
-            )
-        }),
-        report
-            .set_aside
-            .as_ref()
-            .map(|file| format!("The ledger that was in place is kept as {}.", file.display())),
-        Some(format!(
-            "Enrolments, claims, attestations and check-ins dated up to {} are void.",
-            instant(report.void_until)
-        )),
+        ),
     ];
-    let forgotten = report.forgotten_mirrors.iter().map(|mirror| {
+    let lists = [
+        (&report.closed_claims, "whose claim was closed, and must be made again"),
+        (&report.lost, "lost, whose owners must be told"),
+        (&report.mended_paths, "mended from a copy"),
+        (&report.rebuilt, "rebuilt from a damaged row"),
+        (
+            &report.revived,
+            "found again, and suspended until you have asked the owner and resume it",
+        ),
+        (&report.erasures_cancelled, "still suspended, with the scheduled erasure cancelled"),
+    ];
+    for (ids, what) in lists.into_iter().filter(|(ids, _)| !ids.is_empty()) {
+        lines.push(format!("{} {what}:", count(ids.len(), "path")));
+        lines.extend(ids.iter().map(|id| format!("  {id}")));
+    }
+    let mut say_if = |applies: bool, line: String| lines.extend(applies.then_some(line));
+    say_if(
+        report.mended_entries > 0,
+        format!("Mended {} of the log.", count(report.mended_entries, "row")),
+    );
+    say_if(report.head_rebuilt, "The ledger's head was damaged, and is made anew.".into());
+    say_if(
+        report.uncertain > 0,
+        format!(
+            "A release may have been missed on {}, whose receipts now say `uncertain`.",
+            count(report.uncertain, "path")
+        ),
+    );
+    say_if(
+        report.owners_mailed > 0,
+        format!(
+            "The owners of {} are mailed once a daemon with smtp_host runs.",
+            count(report.owners_mailed, "path")
+        ),
+    );
+    say_if(
+        report.without_address > 0,
+        format!(
+            "There is no address for {}: tell those owners yourself to check their paths.",
+            count(report.without_address, "live path")
+        ),
+    );
+    say_if(
+        report.tokens_revoked > 0,
+        format!(
+            "Revoked {}, whose later history is unknown; issue new ones.",
+            count(report.tokens_revoked, "token")
+        ),
+    );
+    say_if(report.new_tls_keys, NEW_TLS_KEYS.into());
+    say_if(
+        report.clock_in_doubt,
+        "The clock is in doubt: once the daemon runs, see `ctdap admin confirm-clock`.".into(),
+    );
+    if let Some(file) = &report.set_aside {
+        lines.push(format!("The ledger that was in place is kept as {}.", file.display()));
+    }
+    lines.push(format!(
+        "Enrolments, claims, attestations and check-ins dated up to {} are void.",
+        instant(report.void_until)
+    ));
+    lines.extend(report.forgotten_mirrors.iter().map(|mirror| {
         format!(
             "The mirror at {} is no longer part of the keyring; if it turns up, destroy it.",
             mirror.display()
         )
-    });
-    lines.into_iter().flatten().chain(forgotten).collect::<Vec<_>>().join("\n")
+    }));
+    lines.join("\n")
 }

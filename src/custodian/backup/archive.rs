@@ -21,7 +21,10 @@ use crate::custodian::ledger::tables::{TABLES, Table};
 use crate::protocol::primitives::Cipher;
 use crate::protocol::{Hash, Hex, json};
 
-const FORMAT: &str = "ctdap-backup-v1";
+/// Version 2 has the same frames. Its rows have checksums and more fields, which the first release
+/// would take for damage.
+const FORMAT: &str = "ctdap-backup-v2";
+const FIRST_FORMAT: &str = "ctdap-backup-v1";
 const LARGEST_FRAME: u32 = 64 << 20;
 const DAMAGED: &str = "the archive is cut short or altered";
 
@@ -107,8 +110,10 @@ impl<R: BufRead> ArchiveReader<R> {
     pub fn new(mut source: R) -> Result<(Self, Header)> {
         let mut line = Vec::new();
         source.by_ref().take(64).read_until(b'\n', &mut line)?;
-        json::check_format(String::from_utf8_lossy(&line).trim_end_matches('\n'), FORMAT)
-            .context("the archive")?;
+        let format = String::from_utf8_lossy(&line).trim_end_matches('\n').to_owned();
+        if format != FIRST_FORMAT {
+            json::check_format(&format, FORMAT).context("the archive")?;
+        }
         let mut reader =
             Self { source, running: Sha256::new_with_prefix(line), frames: 0, digest: None };
         let (b'H', header) = reader.frame()? else { bail!(DAMAGED) };
@@ -172,7 +177,7 @@ fn rows(payload: &[u8]) -> Option<Item> {
         values.push(match kind {
             b'N' => Value::Number(i64::from_be_bytes(bytes.try_into().ok()?)),
             b'B' => Value::Bytes(bytes.into()),
-            b'T' => Value::Text(str::from_utf8(bytes).ok()?.into()),
+            b'T' => Value::stored_text(bytes.into()),
             _ => return None,
         });
     }

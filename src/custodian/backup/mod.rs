@@ -15,15 +15,16 @@ use serde_json::json;
 use zeroize::Zeroizing;
 
 use self::archive::{ArchiveReader, ArchiveWriter, Header};
-use self::survey::Survey;
+use self::survey::{Findings, Survey};
 use super::folder::{CARD, Folder};
+use super::keyring::keys::Keys;
 use super::keyring::mirrors::Sharing;
 use super::keyring::slots::SlotFiles;
 use super::keyring::{cell, master};
 use super::ledger::head::Head;
 use super::ledger::tables::TABLES;
-use super::ledger::{Db, Ledger, records, values};
-use super::tls;
+use super::ledger::{Db, Ledger, paths, records, values};
+use super::tls::{self, Tls};
 use crate::protocol::entry::Event;
 use crate::protocol::json::Fields;
 use crate::protocol::primitives::Cipher;
@@ -35,8 +36,8 @@ use crate::system::{clock, rng};
 const KEY_FORMAT: &str = "ctdap-backup-key-v1";
 /// The slot file's name inside an archive.
 pub const SLOTS: &str = "slots";
-/// The folder's own files that an archive has, so that pins survive a total loss.
-pub const FOLDER_FILES: [&str; 4] = [tls::KEY, tls::NEXT_KEY, tls::CERTIFICATE, CARD];
+/// The folder's own files that an archive has, for an operator who wants to keep the TLS keys.
+const FOLDER_FILES: [&str; 4] = [tls::KEY, tls::NEXT_KEY, tls::CERTIFICATE, CARD];
 
 #[derive(Serialize)]
 pub struct BackupReport {
@@ -46,6 +47,8 @@ pub struct BackupReport {
     pub bytes: u64,
     /// Why it could not bring back everything by itself. It is written all the same.
     pub flaws: Vec<String>,
+    /// Paths of the first release that no daemon has given a checksum, if there was no credential.
+    pub unchecked_paths: u64,
     /// Older backups whose keys are not yet recorded as destroyed.
     pub older_keys: Vec<String>,
 }
@@ -72,7 +75,13 @@ impl BackupKey {
     }
 }
 
-pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<BackupReport> {
+/// With `keys`, it checks the ledger by its MACs and opens every share.
+pub async fn backup(
+    folder: &Folder,
+    out: &Path,
+    key_out: &Path,
+    keys: Option<&Keys>,
+) -> Result<BackupReport> {
     ensure!(
         std::path::absolute(out)? != std::path::absolute(key_out)?,
         "the archive and its key need two files, best on two media"
@@ -103,30 +112,38 @@ pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<Backu
     records::add_backup(&mut db, &id, header.made).await?;
     let written = async {
         let mut writer = ArchiveWriter::new(BufWriter::new(archive.file()), &header)?;
-        let (mut snapshot, mut survey) = (ledger.session().await?, Survey::begin(&slots)?);
+        let mut survey = Survey::begin(&slots, folder.profile.identity, keys)?;
+        let mut snapshot = ledger.session().await?;
         snapshot.begin_snapshot().await?;
-        let head = Head::read_unauthenticated(&mut snapshot).await?;
+        let head = Head::read_if_sound(&mut snapshot, keys).await?;
         let paths = snapshot.number("SELECT count(*) FROM paths", values![]).await?;
-        let erasing = snapshot
-            .fetch("SELECT slot FROM paths WHERE id IN (SELECT path FROM erasures)", values![])
-            .await?;
-        let erasing: HashSet<_> = erasing
-            .into_iter()
-            .map(|mut row| row.number().map(cell::key_index))
-            .collect::<Result<_>>()?;
+        let erasing = paths::select(&mut snapshot, "id IN (SELECT path FROM erasures)", values![]);
+        // The list is not authenticated, and a live share's key must never be left out on its word.
+        let erasing = erasing.await?.into_iter().filter(|row| row.sealed.is_empty());
+        let erasing: HashSet<_> = erasing.map(|row| row.slot).collect();
         dump(&mut snapshot, &mut writer).await?;
 
         // The keyring comes second, so it has every slot that the snapshot uses.
         writer.file(master::FILE, mirrors.master.to_text().as_bytes(), &cipher)?;
-        slots.merged(None, |first, cells| {
+        slots.merged(keys, |first, cells| {
+            let is_erasing = |index: u64| {
+                let slot = cell::slots_in(index);
+                index == cell::key_index(slot) && erasing.contains(&slot)
+            };
+            let cells =
+                (first..).zip(cells).map(|(index, cell)| cell.filter(|_| !is_erasing(index)));
+            let cells: Vec<_> = cells.collect();
             survey.take_in(first, &cells);
-            let cells = (first..)
-                .zip(cells)
-                .map(|(index, cell)| cell.filter(|_| !erasing.contains(&index)));
-            writer.file(SLOTS, &cell::join(cells.collect()), &cipher)
+            writer.file(SLOTS, &cell::join(cells), &cipher)
         })?;
-        let flaws = survey.flaws(&mut snapshot, &head).await?;
+        // An archive of a ledger that cannot even be checked is still better than none.
+        let mut findings =
+            survey.examine(&mut snapshot, head.as_ref()).await.unwrap_or_else(|error| Findings {
+                flaws: vec![format!("the ledger could not be checked: {error:#}")],
+                unchecked: 0,
+            });
         drop(snapshot);
+        findings.flaws.extend(Tls::load(folder).err().map(|error| format!("{error:#}")));
         for (name, bytes) in tls::snapshot(folder, &FOLDER_FILES)? {
             writer.file(name, bytes.as_bytes(), &cipher)?;
         }
@@ -140,8 +157,15 @@ pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<Backu
         archive.file().sync_all()?;
         read_back(archive.temporary_path(), key_file.temporary_path())
             .context("the archive did not read back")?;
-        let (log_entries, bytes) = (head.tree.size(), archive.file().metadata()?.len());
-        let report = BackupReport { id: header.id, paths, log_entries, bytes, flaws, older_keys };
+        let report = BackupReport {
+            id: header.id,
+            paths,
+            log_entries: head.map_or(0, |head| head.tree.size()),
+            bytes: archive.file().metadata()?.len(),
+            flaws: findings.flaws,
+            unchecked_paths: findings.unchecked,
+            older_keys,
+        };
         anyhow::Ok((report, survey.slots()))
     };
     let published = written.await.and_then(|counts| Ok(archive.create().map(|()| counts)?));
@@ -150,7 +174,11 @@ pub async fn backup(folder: &Folder, out: &Path, key_out: &Path) -> Result<Backu
     }
     let (report, slots) = published.with_context(|| format!("cannot write {}", out.display()))?;
     key_file.create()?;
-    db.execute("UPDATE backups SET slots = ? WHERE id = ?", values![slots, id.as_str()]).await?;
+    // A flawed backup stays as an unfinished one is, so that it does not silence the alert for old ones.
+    if report.flaws.is_empty() {
+        db.execute("UPDATE backups SET slots = ? WHERE id = ?", values![slots, id.as_str()])
+            .await?;
+    }
     records::announce(&mut db, Event::BackupMade, &id).await?;
     drop(db);
     ledger.close().await;

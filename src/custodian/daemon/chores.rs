@@ -4,37 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use serde::Serialize;
-use serde_json::{Value, json};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::sleep;
 
 use super::Daemon;
 use crate::client::tls::{PinVerifier, pinned};
 use crate::client::web;
-use crate::custodian::locked;
-use crate::custodian::writer::Job;
-use crate::protocol::condition::DAY;
-use crate::protocol::entry::Event;
-use crate::protocol::refusal::Refusal;
-use crate::system::clock;
 
 const PAUSE: Duration = Duration::from_secs(1);
-
-/// The scrub that is running, or the last one.
-#[derive(Clone, Default, Serialize)]
-pub struct ScrubReport {
-    pub running: bool,
-    pub checked: u64,
-    pub repaired: u64,
-    pub damaged: u64,
-    /// The first hundred.
-    pub problems: Vec<Value>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub finished: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub error: Option<String>,
-}
 
 impl Daemon {
     /// They run until the result is dropped.
@@ -44,13 +21,7 @@ impl Daemon {
         if self.folder.settings.require_reachable {
             chores.spawn(self.clone().keep_probing());
         }
-        let daemon = self.clone();
-        chores.spawn(async move {
-            loop {
-                sleep(Duration::from_secs(DAY)).await;
-                daemon.start_scrub("schedule".into());
-            }
-        });
+        chores.spawn(self.clone().keep_scrubbing());
         chores
     }
 
@@ -95,53 +66,5 @@ impl Daemon {
             }
             sleep(PAUSE).await;
         }
-    }
-
-    pub fn scrub_report(&self) -> ScrubReport {
-        locked(&self.scrub).clone()
-    }
-
-    /// Starts to unseal every share, a page a batch, unless that is under way.
-    pub fn start_scrub(self: &Arc<Self>, operator: String) {
-        let mut report = locked(&self.scrub);
-        if !report.running {
-            *report = ScrubReport { running: true, ..ScrubReport::default() };
-            let daemon = self.clone();
-            tokio::spawn(async move {
-                let error = daemon.scrub(&operator).await.err().map(|refusal| refusal.detail);
-                let mut report = locked(&daemon.scrub);
-                (report.running, report.finished, report.error) =
-                    (false, Some(clock::now()), error);
-            });
-        }
-    }
-
-    async fn scrub(&self, operator: &str) -> Result<(), Refusal> {
-        let (repairs_before, mut after) = (self.metrics.repairs_so_far(), None);
-        loop {
-            let page = self.unsealed()?.writer.ask(|reply| Job::Scrub(after, reply)).await?.value;
-            let mut report = locked(&self.scrub);
-            report.checked += page.checked;
-            report.repaired = self.metrics.repairs_so_far() - repairs_before;
-            for (path_id, problem) in page.problems {
-                tracing::error!(%path_id, problem, "the scrub found a damaged path");
-                report.damaged += 1;
-                if report.problems.len() < 100 {
-                    report.problems.push(json!({"path_id": path_id, "problem": problem}));
-                }
-            }
-            after = page.last;
-            if after.is_none() {
-                break;
-            }
-        }
-        let ScrubReport { checked, repaired, damaged, .. } = self.scrub_report();
-        self.unsealed()?
-            .record(
-                operator,
-                Event::Scrubbed,
-                Some(format!("{checked} checked, {repaired} repaired, {damaged} damaged")),
-            )
-            .await
     }
 }

@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use super::Daemon;
 use crate::custodian::keyring::mirrors::Mirrors;
-use crate::custodian::ledger::head::Head;
+use crate::custodian::ledger::head::{Head, ScrubResult};
+use crate::custodian::ledger::outbox::Lane;
 use crate::custodian::ledger::{paths, values};
 use crate::system::clock;
 
@@ -24,7 +25,9 @@ pub struct Health {
     pub mirrors_present: u64,
     pub certificate_expires: u64,
     pub card_valid_until: u64,
+    /// As the last scrub found them.
     pub damaged_paths: u64,
+    pub damaged_log_entries: u64,
     /// Missing if the ledger cannot be read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ledger: Option<LedgerHealth>,
@@ -45,6 +48,8 @@ pub struct LedgerHealth {
     pub backup_keys: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub backup_age: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scrub_age: Option<u64>,
 }
 
 impl Daemon {
@@ -61,6 +66,14 @@ impl Daemon {
         let present = |folder: &&std::path::PathBuf| {
             master.as_ref().is_some_and(|master| master.slot_file(folder).exists())
         };
+        let (ledger, last_scrub) = self.ledger_health().await.ok().unzip();
+        let mut found = last_scrub.flatten().unwrap_or_default();
+        // What this daemon has found counts too, until the ledger has it.
+        let own = self.scrub_report();
+        if own.running || own.error.is_some() {
+            found.damaged_paths = found.damaged_paths.max(own.damaged);
+            found.damaged_entries = found.damaged_entries.max(own.damaged_entries);
+        }
         Health {
             name: self.folder.profile.name.clone(),
             identity: self.folder.profile.identity.to_string(),
@@ -72,12 +85,13 @@ impl Daemon {
             mirrors_present: folders.iter().filter(present).count() as u64,
             certificate_expires: self.tls().expires.try_into().unwrap_or(0),
             card_valid_until: self.card().map_or(0, |card| card.valid_until),
-            damaged_paths: self.scrub_report().damaged,
-            ledger: self.ledger_health().await.ok(),
+            damaged_paths: found.damaged_paths,
+            damaged_log_entries: found.damaged_entries,
+            ledger,
         }
     }
 
-    async fn ledger_health(&self) -> anyhow::Result<LedgerHealth> {
+    async fn ledger_health(&self) -> anyhow::Result<(LedgerHealth, Option<ScrubResult>)> {
         let mut db = self.ledger.db().await?;
         let (head, now) = (Head::read_unauthenticated(&mut db).await?, clock::now());
         let served_ms = head.clock.served_ms;
@@ -93,7 +107,12 @@ impl Daemon {
         let last_backup = db
             .number("SELECT coalesce(max(made), 0) FROM backups WHERE slots < ?", values![u64::MAX])
             .await?;
-        Ok(LedgerHealth {
+        // A restore writes its e-mail whether or not the firm sends any.
+        let unserved =
+            if self.folder.settings.smtp.is_none() { Lane::RestoreEmail.name() } else { "" };
+        let outbox = "SELECT count(*) FROM outbox WHERE channel <> ?";
+        let oldest = "SELECT coalesce(min(created), ?) FROM outbox WHERE channel <> ?";
+        let health = LedgerHealth {
             generation: head.generation,
             log_entries: head.tree.size(),
             served_seconds: served_ms / 1000,
@@ -101,15 +120,15 @@ impl Daemon {
             pending_claims,
             active_claims: open.saturating_sub(pending_claims),
             expired_paths: paths::count_expired(&mut db, head.clock.wall).await?,
-            outbox: db.number("SELECT count(*) FROM outbox", values![]).await?,
-            outbox_age: now.saturating_sub(
-                db.number("SELECT coalesce(min(created), ?) FROM outbox", values![now]).await?,
-            ),
+            outbox: db.number(outbox, values![unserved]).await?,
+            outbox_age: now.saturating_sub(db.number(oldest, values![now, unserved]).await?),
             backup_keys: db
                 .number("SELECT count(*) FROM backups WHERE destroyed = 0", values![])
                 .await?,
             backup_age: (last_backup > 0).then(|| now.saturating_sub(last_backup)),
-        })
+            scrub_age: head.last_scrub.map(|scrub| now.saturating_sub(scrub.time)),
+        };
+        Ok((health, head.last_scrub))
     }
 
     pub async fn metrics_text(&self) -> String {
@@ -125,6 +144,7 @@ impl Daemon {
             ("mirrors", "Mirrors of the keyring", health.mirrors),
             ("mirrors_present", "Mirrors whose slot file is there", health.mirrors_present),
             ("damaged_paths", "Found by the last scrub", health.damaged_paths),
+            ("damaged_log_entries", "Found by the last scrub", health.damaged_log_entries),
             (
                 "certificate_expiry_timestamp_seconds",
                 "When the TLS certificate ends",
@@ -157,7 +177,12 @@ impl Daemon {
                 ("backup_keys", "Backup keys not recorded as destroyed", ledger.backup_keys),
             ]);
             gauges.extend(
-                ledger.backup_age.map(|age| ("backup_age_seconds", "Since the last backup", age)),
+                ledger
+                    .backup_age
+                    .map(|age| ("backup_age_seconds", "Since the last sound backup", age)),
+            );
+            gauges.extend(
+                ledger.scrub_age.map(|age| ("scrub_age_seconds", "Since the last scrub", age)),
             );
         }
         self.metrics.encode(gauges)

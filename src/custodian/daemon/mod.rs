@@ -3,6 +3,7 @@
 mod chores;
 mod clock;
 pub mod health;
+mod scrub;
 mod unsealing;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -16,8 +17,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-pub use self::chores::ScrubReport;
 pub use self::clock::ClockReport;
+pub use self::scrub::ScrubReport;
 pub use self::unsealing::{SealStatus, Unsealing};
 use super::card;
 use super::folder::{Folder, Listeners};
@@ -58,6 +59,8 @@ pub struct Unsealed {
     pub(super) keys: Arc<Keys>,
     pub(super) writer: Writer,
     senders: Mutex<JoinSet<()>>,
+    /// Turns true when the daemon is sealed or stops.
+    withdrawn: watch::Sender<bool>,
 }
 
 /// Both listeners, bound before anything is made, so that a card can name the real port.

@@ -4,14 +4,17 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
 use serde::Serialize;
+use tokio::sync::watch;
 use tokio::task::{JoinSet, spawn_blocking};
 use zeroize::Zeroizing;
 
 use super::{Daemon, Unsealed};
 use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
+use crate::custodian::ledger::outbox;
 use crate::custodian::writer::{Duties, Job, Operation, Store, Writer};
 use crate::custodian::{card, locked};
+use crate::protocol::condition::DAY;
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Passphrase;
@@ -33,7 +36,7 @@ pub struct SealStatus {
 }
 
 impl Unsealed {
-    pub(super) async fn record(
+    async fn record(
         &self,
         operator: &str,
         event: Event,
@@ -135,6 +138,15 @@ impl Daemon {
         let card = card::keep_current(&self.folder, &self.tls().pins, &keys, store.card_time())?;
         *locked(&self.card) = Some(card);
 
+        if settings.smtp.is_none() {
+            let cutoff = clock::now().saturating_sub(30 * DAY);
+            let owners =
+                outbox::unsent_restore_notices(&mut self.ledger.db().await?, cutoff).await?;
+            if owners > 0 {
+                tracing::warn!(owners, "owners have yet to be told of a restore; set smtp_host");
+            }
+        }
+
         let mut senders = JoinSet::new();
         for sender in &self.senders {
             for lane in sender.lanes() {
@@ -142,8 +154,9 @@ impl Daemon {
             }
         }
         let writer = Writer::start(store, self.metrics.clone())?;
-        *locked(&self.unsealed) =
-            Some(Arc::new(Unsealed { keys, writer, senders: Mutex::new(senders) }));
+        let senders = Mutex::new(senders);
+        let unsealed = Unsealed { keys, writer, senders, withdrawn: watch::Sender::new(false) };
+        *locked(&self.unsealed) = Some(Arc::new(unsealed));
         Ok(())
     }
 
@@ -157,6 +170,7 @@ impl Daemon {
     async fn withdraw(&self) -> Option<Arc<Unsealed>> {
         let unsealed = locked(&self.unsealed).take()?;
         *locked(&self.sealed_at) = clock::read();
+        unsealed.withdrawn.send_replace(true);
         let mut senders = std::mem::take(&mut *locked(&unsealed.senders));
         senders.shutdown().await;
         Some(unsealed)

@@ -76,7 +76,7 @@ pub fn routes() -> Vec<Route> {
         act(Route::new("destroy-backup-key", Method::POST, "/admin/v1/backups/{id}/key-destroyed", destroy_backup_key), "Record that a backup's key was destroyed")
             .gives(200, "BackupKeys")
             .refuses(&[Malformed, NotFound]),
-        act(Route::new("start-scrub", Method::POST, "/admin/v1/scrub", start_scrub), "Start to unseal every share, mending the mirrors").gives(202, "Scrub"),
+        act(Route::new("start-scrub", Method::POST, "/admin/v1/scrub", start_scrub), "Start to unseal every share and read the log, mending the mirrors").gives(202, "Scrub"),
         read(Route::new("show-scrub", Method::GET, "/admin/v1/scrub", async |call: Call| ok(&call.daemon.scrub_report())), "Scrub", "This daemon's running or last scrub"),
     ]
 }

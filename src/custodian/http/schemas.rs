@@ -58,7 +58,7 @@ fn protocol() -> Value {
             "releases": about(number(), "How often the share has left"),
             "receipt": object!("entry": about(text(), "The log entry's exact text"), "proof": about(text(), "A C2SP tlog-proof")),
             "ready_in?": about(number(), "Served seconds until the claim is granted"),
-            "uncertain?": about(flag(), "After a restore, `releases` is a lower bound"),
+            "uncertain?": about(flag(), "A restore may have missed a release, so `releases` is a lower bound"),
             "share?": about(object!("enc": hex(32), "ciphertext": hex(48)), "HPKE, to the claim's attachment"),
             "possession?": hex(64),
             "silent_in?": about(number(), "Served seconds until the owner's silence has lasted"),
@@ -80,11 +80,12 @@ fn admin() -> Value {
         "Health": object!(
             "name": text(), "identity": named("PublicKey"), "database": one_of(&["sqlite", "postgres"]), "time": number(), "sealed": flag(),
             "not_ready?": text(), "mirrors": number(), "mirrors_present": number(), "certificate_expires": number(),
-            "card_valid_until": number(), "damaged_paths": number(),
+            "card_valid_until": number(), "damaged_paths": number(), "damaged_log_entries": number(),
             "ledger?": object!(
                 "generation": number(), "log_entries": number(), "served_seconds": number(), "clock_in_doubt": flag(), "pending_claims": number(),
                 "active_claims": number(), "expired_paths": number(),
                 "outbox": number(), "outbox_age": number(), "backup_keys": number(), "backup_age?": number(),
+                "scrub_age?": number(),
             ),
         ),
         "SealStatus": object!("sealed": flag(), "method": one_of(&["passphrase", "shares", "pkcs11"]), "threshold": number(), "progress": number()),
@@ -123,7 +124,8 @@ fn admin() -> Value {
         "Backups": object!("backups": list(object!("id": hex(8), "made": number(), "key_destroyed": flag()))),
         "BackupKeys": object!("backup_keys": about(number(), "How many are not yet recorded as destroyed")),
         "Scrub": object!(
-            "running": flag(), "checked": number(), "repaired": number(), "damaged": number(),
+            "running": flag(), "checked": number(), "repaired": number(), "damaged": about(number(), "Paths"),
+            "damaged_entries": about(number(), "Rows of the log"), "log_problem?": text(),
             "problems": list(object!("path_id": hex(32), "problem": text())), "finished?": number(), "error?": text(),
         ),
     })

@@ -165,7 +165,18 @@ impl Viewer {
                 .fetch(&format!("SELECT pos, entry FROM log WHERE {sql}"), arguments)
                 .await?;
             rows.into_iter()
-                .map(|mut row| Ok((Position(row.number()?), Entry::parse(&row.text()?)?)))
+                .map(|mut row| {
+                    let position = Position(row.number()?);
+                    // One entry that cannot be read must not hide the rest of its page.
+                    let index = position.index();
+                    let damaged = Entry {
+                        index,
+                        event: "damaged".into(),
+                        served_ms: Some(0),
+                        ..Entry::default()
+                    };
+                    Ok((position, Entry::parse(&row.text()?).unwrap_or(damaged)))
+                })
                 .collect::<anyhow::Result<Vec<_>>>()
         };
         let mut rows = read.await.map_err(unavailable)?;
@@ -213,7 +224,7 @@ impl Viewer {
         let bare = |state| PathView { path_id: stored.id, state, details: None };
         let path = match stored.authenticate(self.head.generation, &self.keys) {
             Some(Authentic::Path(path)) => path,
-            Some(Authentic::Lost) => return bare("lost"),
+            Some(Authentic::Lost(_)) => return bare("lost"),
             None => return bare("damaged"),
         };
         let (state, at) = (&path.state, self.head.moment());

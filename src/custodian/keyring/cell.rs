@@ -60,6 +60,8 @@ pub struct Guard {
     pub suspensions: u64,
     pub vetoes_used: u64,
     pub releases: u64,
+    /// Served time at which its claim lapses, or 0 if it has none.
+    pub claim_lapses_ms: u64,
 }
 
 /// How far the ledger had come before an answer was given.
@@ -71,12 +73,15 @@ pub struct Mark {
     pub backups_made: u64,
     /// The latest time that the clock had given, or 0 if it is not known.
     pub wall: u64,
+    /// The head's fields of these names, or 0 in a mark of the first release.
+    pub releases: u64,
+    pub counts_since: u64,
 }
 
 impl Mark {
     /// Where the next entry would have stood.
     pub fn position(&self) -> Position {
-        Position::new(self.checkpoint.generation, self.checkpoint.size)
+        Position::after(self.checkpoint)
     }
 }
 
@@ -104,16 +109,20 @@ impl Cell {
             }
             Content::Note(Note::Blank) => (0, b'_', Vec::new()),
             Content::Note(Note::Reserved(path_id)) => (1, b'R', path_id.0.to_vec()),
-            Content::Note(Note::Held(guard)) => (
-                guard.position.0,
-                b'H',
-                with(&guard.path_id.0, &[guard.suspensions, guard.vetoes_used, guard.releases]),
-            ),
+            Content::Note(Note::Held(guard)) => {
+                let Guard { suspensions, vetoes_used, releases, claim_lapses_ms, .. } = *guard;
+                let numbers = [suspensions, vetoes_used, releases, claim_lapses_ms];
+                (guard.position.0, b'H', with(&guard.path_id.0, &numbers))
+            }
             Content::Mark(count, mark) => {
-                let Mark { checkpoint, served_ms, tokens_revoked, backups_made, wall } = *mark;
-                let Checkpoint { generation, size, root } = checkpoint;
-                let numbers = [generation, size, served_ms, tokens_revoked, backups_made, wall];
-                (*count, b'M', with(&root.0, &numbers))
+                let Mark { served_ms, tokens_revoked, backups_made, wall, releases, .. } = *mark;
+                let Checkpoint { generation, size, root } = mark.checkpoint;
+                let numbers =
+                    [generation, size, served_ms, tokens_revoked, backups_made, wall, releases];
+                let mut body = with(&root.0, &numbers);
+                // There is no room for eight more bytes, and a generation fits in four.
+                body.extend((mark.counts_since as u32).to_be_bytes());
+                (*count, b'M', body)
             }
         };
         let mut bytes = [0; SIZE];
@@ -184,6 +193,7 @@ impl Cell {
                 suspensions: number(0),
                 vetoes_used: number(1),
                 releases: number(2),
+                claim_lapses_ms: number(3),
             })),
             b'M' => {
                 let checkpoint =
@@ -196,6 +206,8 @@ impl Cell {
                         tokens_revoked: number(3),
                         backups_made: number(4),
                         wall: number(5),
+                        releases: number(6),
+                        counts_since: number(7) >> 32,
                     },
                 )
             }

@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use rustix::fs::OFlags;
 
-use super::cell::{self, Cell, Mark, SIZE};
+use super::cell::{self, Cell, Content, Guard, Mark, Note, SIZE};
 use super::keys::Keys;
 use super::mirrors::Mirrors;
+use super::{Slot, SlotKey};
 use crate::system::fault;
 
 pub struct SlotFiles(Vec<SlotFile>);
@@ -93,6 +94,38 @@ impl SlotFiles {
     pub fn marks(&self, keys: Option<&Keys>) -> Result<Vec<Mark>> {
         let copies = self.read(0, cell::key_index(0))?;
         Ok(cell::marks(&copies, keys).into_iter().map(|(.., mark)| mark).collect())
+    }
+
+    /// One slot, for a reader that mends nothing. One beyond the file's end is damaged.
+    pub fn slot(&self, slot: u64, keys: &Keys) -> Result<Slot> {
+        if slot >= cell::slots_in(self.cells()?) {
+            return Ok(Slot { key: SlotKey::Damaged, note: None });
+        }
+        let index = cell::key_index(slot);
+        let copies = self.read(index, 2)?;
+        let [key, note] = [0, 1].map(|n| Cell::best(index + n, &copies, n as usize, Some(keys)));
+        Ok(Slot::decode(slot, key, note, keys))
+    }
+
+    /// The paths that slots below `end` have notes of, each with its slot, a page at a time.
+    pub fn guards(
+        &self,
+        end: u64,
+        keys: Option<&Keys>,
+    ) -> Result<impl Iterator<Item = Result<Vec<(u64, Guard)>>>> {
+        const PAGE: u64 = 1024;
+        let end = end.min(cell::slots_in(self.cells()?));
+        Ok((0..end).step_by(PAGE as usize).map(move |first| {
+            let copies = self.read(cell::key_index(first), 2 * PAGE)?;
+            let guard = |slot: u64| {
+                let offset = 2 * (slot - first) as usize + 1;
+                match Cell::best(cell::key_index(slot) + 1, &copies, offset, keys)?.content()? {
+                    Content::Note(Note::Held(guard)) => Some((slot, guard)),
+                    _ => None,
+                }
+            };
+            Ok((first..end.min(first + PAGE)).filter_map(guard).collect())
+        }))
     }
 
     /// Calls `each` with runs of cells as the mirrors together know them, from the first to the last.

@@ -3,11 +3,12 @@
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Db, values};
+use super::{Db, tag, values};
 use crate::custodian::keyring::cell::Mark;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::policy::{Clock, Moment, Position};
 use crate::protocol::checkpoint::Checkpoint;
+use crate::protocol::entry::EntryRange;
 use crate::protocol::json;
 use crate::protocol::merkle::Frontier;
 
@@ -26,6 +27,29 @@ pub struct Head {
     /// Counts that the keyring's marks repeat, so that a restore knows what it has missed.
     pub tokens_revoked: u64,
     pub backups_made: u64,
+    /// Of all paths, since the first daemon that counted them.
+    #[serde(default)]
+    pub releases: u64,
+    /// The earliest generation whose rows the keyring's notes can bring up to date with every
+    /// release. It is 0 until a daemon counts `releases`.
+    #[serde(default)]
+    pub counts_since: u64,
+    /// Whether the first release's rows have been given their checksums.
+    #[serde(default)]
+    pub has_checksums: bool,
+    /// The damaged entries that a restore went on without. They raise no more alarms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unvouched: Vec<EntryRange>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_scrub: Option<ScrubResult>,
+}
+
+/// What a scrub found. It is kept here so that a restart clears no alarm.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ScrubResult {
+    pub time: u64,
+    pub damaged_paths: u64,
+    pub damaged_entries: u64,
 }
 
 impl Head {
@@ -41,6 +65,11 @@ impl Head {
             previous: None,
             tokens_revoked: 0,
             backups_made: 0,
+            releases: 0,
+            counts_since: 1,
+            has_checksums: true,
+            unvouched: Vec::new(),
+            last_scrub: None,
         }
     }
 
@@ -51,7 +80,7 @@ impl Head {
 
     pub fn authenticate(record: &str, mac: &[u8], keys: &Keys) -> Result<Self> {
         ensure!(
-            keys.verify("head", &[record.as_bytes()], mac),
+            tag::is_authentic(keys, "head", &[record.as_bytes()], mac),
             "the ledger's head is not authentic: it is damaged, or another custodian's; use `ctdap restore` with a backup"
         );
         Ok(serde_json::from_str(record)?)
@@ -62,16 +91,27 @@ impl Head {
         serde_json::from_str(&Self::row(db).await?.0).context("the ledger's head is damaged")
     }
 
+    /// The head, unless its checksum or, with `keys`, its MAC shows it to be damaged.
+    pub async fn read_if_sound(db: &mut Db, keys: Option<&Keys>) -> Result<Option<Self>> {
+        let (record, mac) = Self::row(db).await?;
+        let parts = [record.as_bytes()];
+        let is_sound = match keys {
+            Some(keys) => tag::is_authentic(keys, "head", &parts, &mac),
+            None => tag::checksum_holds(&parts, &mac) != Some(false),
+        };
+        Ok(serde_json::from_str(&record).ok().filter(|_| is_sound))
+    }
+
     async fn row(db: &mut Db) -> Result<(String, Vec<u8>)> {
         let mut rows = db.fetch("SELECT record, mac FROM head", values![]).await?;
         let row =
             rows.first_mut().context("the ledger is empty; use `ctdap restore` with a backup")?;
-        Ok((row.text()?, row.bytes()?))
+        Ok((row.text().unwrap_or_default(), row.bytes().unwrap_or_default()))
     }
 
     pub async fn write(&self, db: &mut Db, keys: &Keys) -> Result<()> {
         let record = json::line(self);
-        let mac = keys.mac("head", &[record.as_bytes()]);
+        let mac = tag::new(keys, "head", &[record.as_bytes()]);
         db.insert(
             "head",
             vec![values![1, record, mac]],
@@ -85,13 +125,15 @@ impl Head {
     }
 
     pub fn mark(&self) -> Mark {
-        let Self { tokens_revoked, backups_made, .. } = *self;
+        let Self { tokens_revoked, backups_made, releases, counts_since, .. } = *self;
         Mark {
             checkpoint: self.checkpoint(),
             served_ms: self.clock.served_ms,
             tokens_revoked,
             backups_made,
             wall: self.clock.latest(),
+            releases,
+            counts_since,
         }
     }
 

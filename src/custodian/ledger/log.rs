@@ -1,6 +1,6 @@
 //! The `log` table, and proofs from its stored hashes.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use anyhow::{Context, Result, ensure};
 
@@ -10,9 +10,9 @@ use crate::custodian::keyring::keys::{Keys, Tag};
 use crate::custodian::policy::Position;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::Entry;
-use crate::protocol::merkle::{self, Frontier, Node, Span};
+use crate::protocol::merkle::{self, Node, Span};
 use crate::protocol::receipt::Receipt;
-use crate::protocol::{Hash, Hex, PublicKey, json};
+use crate::protocol::{Hash, Hex, PathId, PublicKey, json};
 
 const DAMAGED: &str = "the ledger's log is damaged; run `ctdap doctor`";
 
@@ -54,6 +54,32 @@ pub async fn write(
 
 /// The receipt that an entry was first given, byte for byte.
 pub async fn receipt(db: &mut Db, position: Position, keys: &Keys) -> Result<Receipt> {
+    let (text, proof, checkpoint) = prove(db, position, keys).await?;
+    Ok(Receipt::new(text, position.index(), &proof, &checkpoint.sign(&keys.identity)))
+}
+
+/// The last entry below `end` that proves itself, with the checkpoint of its receipt. It stands in
+/// for a head or a stored checkpoint that is damaged.
+pub async fn last_proven(
+    db: &mut Db,
+    end: Position,
+    keys: &Keys,
+) -> Result<Option<(Checkpoint, Entry)>> {
+    let sql = "SELECT pos FROM log WHERE pos < ? ORDER BY pos DESC LIMIT 64";
+    for mut row in db.fetch(sql, values![end]).await? {
+        if let Ok((text, _, checkpoint)) = prove(db, Position(row.number()?), keys).await {
+            return Ok(Some((checkpoint, Entry::parse(&text)?)));
+        }
+    }
+    Ok(None)
+}
+
+/// An entry's text, and its proof up to the checkpoint of its first receipt.
+async fn prove(
+    db: &mut Db,
+    position: Position,
+    keys: &Keys,
+) -> Result<(String, Vec<Hash>, Checkpoint)> {
     let mut rows = db
         .fetch("SELECT entry, tree_size, tree_mac FROM log WHERE pos = ?", values![position])
         .await?;
@@ -70,7 +96,7 @@ pub async fn receipt(db: &mut Db, position: Position, keys: &Keys) -> Result<Rec
         bool::from(subtle::ConstantTimeEq::ct_eq(&checkpoint_mac(checkpoint, keys)[..], &mac)),
         DAMAGED
     );
-    Ok(Receipt::new(text, index, &proof, &checkpoint.sign(&keys.identity)))
+    Ok((text, proof, checkpoint))
 }
 
 pub async fn consistency(db: &mut Db, generation: u64, from: u64, to: u64) -> Result<Vec<Hash>> {
@@ -91,30 +117,26 @@ pub async fn extends(db: &mut Db, head: &Head, mark: Checkpoint) -> Result<bool>
     Ok(merkle::is_consistent(mark.tree(), head.checkpoint().tree(), &proof))
 }
 
-/// Rebuilds the current generation's tree from its entries, and compares every stored hash.
-pub async fn verify(db: &mut Db, head: &Head) -> Result<()> {
-    let mut tree = Frontier::default();
-    loop {
-        let from = Position::new(head.generation, tree.size());
-        let rows = db
-            .fetch(
-                "SELECT entry, hashes FROM log WHERE pos >= ? ORDER BY pos LIMIT 2000",
-                values![from],
-            )
-            .await?;
-        if rows.is_empty() {
-            ensure!(
-                tree == head.tree,
-                "the log does not match its head: entries were changed or dropped"
-            );
-            return Ok(());
-        }
-        for mut row in rows {
-            let hashes = tree.push(merkle::leaf_hash(row.text()?.as_bytes()));
-            let sound = hashes.iter().flat_map(|hash| hash.0).eq(row.bytes()?);
-            ensure!(sound, "the log is damaged at entry {}", tree.size() - 1);
+/// Calls `each` with every entry about one of `paths`, oldest first. It reads the whole log.
+pub async fn each_about(
+    db: &mut Db,
+    paths: &HashSet<PathId>,
+    mut each: impl FnMut(Position, Entry),
+) -> Result<()> {
+    let mut from = Some(0).filter(|_| !paths.is_empty());
+    while let Some(first) = from.take() {
+        let sql = "SELECT pos, path, entry FROM log WHERE pos >= ? ORDER BY pos LIMIT 2048";
+        for mut row in db.fetch(sql, values![first]).await? {
+            let position = Position(row.number()?);
+            from = Some(position.0 + 1).filter(|next| *next < i64::MAX as u64);
+            if row.array().is_ok_and(|id| paths.contains(&PathId(id)))
+                && let Ok(entry) = Entry::parse(&row.text().unwrap_or_default())
+            {
+                each(position, entry);
+            }
         }
     }
+    Ok(())
 }
 
 /// The stored checkpoints that verify, with their notes, oldest first.
@@ -134,7 +156,7 @@ pub async fn store_checkpoint(db: &mut Db, checkpoint: Checkpoint, keys: &Keys) 
     .await
 }
 
-async fn hashes(db: &mut Db, generation: u64, spans: &[Span]) -> Result<Vec<Hash>> {
+pub(super) async fn hashes(db: &mut Db, generation: u64, spans: &[Span]) -> Result<Vec<Hash>> {
     let wanted: BTreeSet<_> = spans
         .iter()
         .flat_map(Span::nodes)
@@ -156,7 +178,7 @@ async fn hashes(db: &mut Db, generation: u64, spans: &[Span]) -> Result<Vec<Hash
     spans.iter().map(|span| span.hash(node).context(DAMAGED)).collect()
 }
 
-fn checkpoint_mac(checkpoint: Checkpoint, keys: &Keys) -> Tag {
+pub(super) fn checkpoint_mac(checkpoint: Checkpoint, keys: &Keys) -> Tag {
     keys.mac(
         "checkpoint",
         &[&checkpoint.generation.to_be_bytes(), &checkpoint.size.to_be_bytes(), &checkpoint.root.0],

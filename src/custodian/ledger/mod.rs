@@ -7,11 +7,14 @@ mod db;
 pub mod head;
 mod inline;
 pub mod log;
+pub mod log_check;
+pub mod log_repair;
 pub mod nonces;
 pub mod outbox;
 pub mod paths;
 pub mod records;
 pub mod tables;
+mod tag;
 pub mod tokens;
 mod value;
 

@@ -19,6 +19,7 @@ named_enum!(
     Lane {
         Email = "email",
         ClaimEmail = "email-claim",
+        RestoreEmail = "email-restore",
         Webhook = "webhook",
         ClaimWebhook = "webhook-claim",
     }
@@ -158,4 +159,22 @@ pub async fn remove(db: &mut Db, ids: &[Hex<16>]) -> Result<()> {
     db.fetch_in("DELETE FROM outbox WHERE id IN", ids.iter().map(|id| id.0.into()).collect())
         .await
         .map(drop)
+}
+
+/// Drops every notice but those of earlier restores, which may tell of more than the next one's.
+pub async fn clear_for_restore(db: &mut Db) -> Result<()> {
+    let sql = "DELETE FROM outbox WHERE channel <> ?";
+    db.execute(sql, values![Lane::RestoreEmail.name()]).await.map(drop)
+}
+
+/// For a daemon that sends no e-mail: drops a restore's notices from before `cutoff`, and counts the rest.
+pub async fn unsent_restore_notices(db: &mut Db, cutoff: u64) -> Result<u64> {
+    let lane = Lane::RestoreEmail.name();
+    let count = "SELECT count(*) FROM outbox WHERE channel = ?";
+    let waiting = db.number(count, values![lane]).await?;
+    if waiting == 0 {
+        return Ok(0);
+    }
+    let old = "DELETE FROM outbox WHERE channel = ? AND created < ?";
+    Ok(waiting.saturating_sub(db.execute(old, values![lane, cutoff]).await?))
 }

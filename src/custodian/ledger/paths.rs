@@ -1,11 +1,14 @@
 //! The `paths` table.
 
+use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use anyhow::Result;
 
-use super::{Db, Row, Value, values};
+use super::{Db, Row, Value, tag, values};
+use crate::custodian::keyring::cell::Guard;
 use crate::custodian::keyring::keys::Keys;
+use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::policy::{self, Clock, PathState, Position};
 use crate::protocol::json::{self, Json};
 use crate::protocol::primitives::sha256;
@@ -13,9 +16,12 @@ use crate::protocol::{Condition, ConditionHash, PathId};
 
 /// A state is padded to what it is with a claim, so that SQLite need not split a page for that.
 const ROOM: usize = 430;
+/// How the `state` of a lost path begins. The first release left it empty.
+const LOST: &str = "lost ";
 const SELECT: &str = "SELECT id, slot, condition, sealed, state, mac FROM paths";
 
 /// A row as it is stored, not yet authenticated.
+#[derive(Clone, PartialEq)]
 pub struct Stored {
     pub id: PathId,
     pub slot: u64,
@@ -27,8 +33,9 @@ pub struct Stored {
 
 pub enum Authentic {
     Path(Box<Path>),
-    /// A restore found this path in the keyring, and its share nowhere.
-    Lost,
+    /// A restore found this path in the keyring, and no share that opens. With the hash of the
+    /// condition that it was enrolled under, if a log had that.
+    Lost(Option<ConditionHash>),
 }
 
 #[derive(Clone)]
@@ -92,15 +99,37 @@ impl Path {
 }
 
 impl Stored {
+    /// A row with nothing but the columns that never change. It is not authentic.
+    pub fn bare(id: PathId, slot: u64, condition: String, sealed: Vec<u8>) -> Self {
+        Self { id, slot, condition, sealed, state: String::new(), mac: Vec::new() }
+    }
+
+    /// The same row with other values in the columns that never change.
+    pub fn with_columns_of(&self, bare: Self) -> Self {
+        Self { state: self.state.clone(), mac: self.mac.clone(), ..bare }
+    }
+
+    pub fn is_authentic(&self, generation: u64, keys: &Keys) -> bool {
+        self.with_parts(generation, |parts| tag::is_authentic(keys, "path", parts, &self.mac))
+    }
+
+    /// Whether it is undamaged, for a reader with no key. `None` if it has no checksum.
+    pub fn checksum_holds(&self, generation: u64) -> Option<bool> {
+        self.with_parts(generation, |parts| tag::checksum_holds(parts, &self.mac))
+    }
+
+    /// Whether it says that it is lost.
+    pub fn is_lost(&self) -> bool {
+        self.state.is_empty() || self.state.starts_with(LOST)
+    }
+
     pub fn authenticate(&self, generation: u64, keys: &Keys) -> Option<Authentic> {
-        if !bool::from(subtle::ConstantTimeEq::ct_eq(
-            &self.expected_mac(generation, keys)[..],
-            &self.mac,
-        )) {
+        if !self.is_authentic(generation, keys) {
             return None;
         }
-        if self.state.is_empty() {
-            return Some(Authentic::Lost);
+        if self.is_lost() {
+            let hash = self.state.strip_prefix(LOST).and_then(|hash| hash.parse().ok());
+            return Some(Authentic::Lost(hash));
         }
         let path = self.with_condition(Condition::checked_before(&self.condition)?);
         Some(Authentic::Path(Box::new(Path {
@@ -122,50 +151,67 @@ impl Stored {
         }
     }
 
-    /// The row of a lost path. Its condition, if known, stays for the auditor.
-    pub fn lost(
-        id: PathId,
-        slot: u64,
-        condition: String,
+    /// The owner's sealed address, from a state that may be damaged elsewhere. Its own seal vouches for it.
+    pub fn sealed_contact(&self) -> Option<String> {
+        let (_, rest) = self.state.split_once(r#""contact":""#)?;
+        rest.split_once('"').map(|(sealed, _)| sealed.into())
+    }
+
+    /// The row written afresh, with its checksum and its copies. `None` unless it is authentic.
+    pub fn renewed(&self, generation: u64, keys: &Keys) -> Option<Vec<Value>> {
+        Some(match self.authenticate(generation, keys)? {
+            Authentic::Path(path) => path.row(generation, keys),
+            Authentic::Lost(hash) => self.clone().into_lost(hash, generation, keys),
+        })
+    }
+
+    /// The row of a lost path. What is left of its condition and share stays, for the auditor and
+    /// for a later mending.
+    pub fn into_lost(
+        self,
+        hash: Option<ConditionHash>,
         generation: u64,
         keys: &Keys,
     ) -> Vec<Value> {
-        let stored =
-            Self { id, slot, condition, sealed: Vec::new(), state: String::new(), mac: Vec::new() };
-        stored.into_row(generation, keys, values!["lost", 0, 0, 0, 0])
+        let state = hash.map_or(String::new(), |hash| format!("{LOST}{hash}"));
+        Self { state, ..self }.into_row(generation, keys, values!["lost", 0, 0, 0, 0])
     }
 
-    fn into_row(self, generation: u64, keys: &Keys, copies: Vec<Value>) -> Vec<Value> {
-        let mac = self.expected_mac(generation, keys);
-        let mut row = values![self.id.0, self.slot, self.condition, self.sealed, self.state, mac];
+    /// The row as it is, and so no more authentic than it was. A restore rebuilds its state.
+    pub fn into_damaged(self) -> Vec<Value> {
+        let Self { id, slot, condition, sealed, state, mac } = self;
+        values![id.0, slot, condition, sealed, state, mac, "live", 0, 0, 0, 0]
+    }
+
+    fn into_row(mut self, generation: u64, keys: &Keys, copies: Vec<Value>) -> Vec<Value> {
+        self.mac = self.with_parts(generation, |parts| tag::new(keys, "path", parts));
+        let Self { id, slot, condition, sealed, state, mac } = self;
+        let mut row = values![id.0, slot, condition, sealed, state, mac];
         row.extend(copies);
         row
     }
 
-    /// The generation is covered, so no row from before a restore passes after it.
-    fn expected_mac(&self, generation: u64, keys: &Keys) -> [u8; 16] {
+    /// What the tag covers. The generation is part of it, so no row from before a restore passes after it.
+    fn with_parts<T>(&self, generation: u64, work: impl FnOnce(&[&[u8]]) -> T) -> T {
         let numbers = [generation.to_be_bytes(), self.slot.to_be_bytes()];
-        keys.mac(
-            "path",
-            &[
-                numbers.as_flattened(),
-                &self.id.0,
-                self.condition.as_bytes(),
-                &self.sealed,
-                self.state.as_bytes(),
-            ],
-        )
+        work(&[
+            numbers.as_flattened(),
+            &self.id.0,
+            self.condition.as_bytes(),
+            &self.sealed,
+            self.state.as_bytes(),
+        ])
     }
 
-    fn read(mut row: Row) -> Result<Self> {
-        let (id, slot) = (PathId(row.array()?), row.number()?);
+    /// A column of the wrong type fails this row's MAC, and not the batch that read it.
+    pub fn read(mut row: Row) -> Result<Self> {
         Ok(Self {
-            id,
-            slot,
-            condition: row.text()?,
-            sealed: row.bytes()?,
-            state: row.text()?,
-            mac: row.bytes()?,
+            id: PathId(row.array()?),
+            slot: row.number().unwrap_or_default(),
+            condition: row.text().unwrap_or_default(),
+            sealed: row.bytes().unwrap_or_default(),
+            state: row.text().unwrap_or_default(),
+            mac: row.bytes().unwrap_or_default(),
         })
     }
 }
@@ -179,7 +225,7 @@ pub async fn read(db: &mut Db, ids: &[PathId]) -> Result<Vec<Stored>> {
 
 /// The rows that meet `filter`, an SQL condition that may end in an order and a limit.
 pub async fn select(db: &mut Db, filter: &str, arguments: Vec<Value>) -> Result<Vec<Stored>> {
-    db.fetch(&format!("{SELECT} WHERE {filter}"), arguments)
+    db.fetch(&format!("{SELECT} WHERE length(id) = 32 AND {filter}"), arguments)
         .await?
         .into_iter()
         .map(Stored::read)
@@ -201,6 +247,44 @@ pub async fn write(db: &mut Db, rows: Vec<Vec<Value>>) -> Result<()> {
         sealed = excluded.sealed, state = excluded.state, mac = excluded.mac, standing = excluded.standing, \
         ready_ms = excluded.ready_ms, lapses_ms = excluded.lapses_ms, due_ms = excluded.due_ms, expires = excluded.expires";
     db.insert("paths", rows, update).await
+}
+
+pub async fn delete(db: &mut Db, id: PathId) -> Result<()> {
+    db.execute("DELETE FROM paths WHERE id = ?", values![id.0]).await.map(drop)
+}
+
+/// The paths that the keyring has a note of in a slot below `end`, and the ledger no row, each with
+/// its slot.
+pub async fn missing(
+    db: &mut Db,
+    slots: &SlotFiles,
+    end: u64,
+    keys: Option<&Keys>,
+) -> Result<Vec<(u64, Guard)>> {
+    let mut missing = Vec::new();
+    for page in slots.guards(end, keys)? {
+        let page = page?;
+        let ids = page.iter().map(|(_, guard)| guard.path_id.0.into()).collect();
+        let rows = db.fetch_in("SELECT id FROM paths WHERE id IN", ids).await?;
+        let found: HashSet<_> = rows.into_iter().filter_map(|mut row| row.array().ok()).collect();
+        missing.extend(page.into_iter().filter(|(_, guard)| !found.contains(&guard.path_id.0)));
+    }
+    Ok(missing)
+}
+
+/// Gives every authentic row of the first release its checksum, a page to a transaction.
+pub async fn add_checksums(db: &mut Db, generation: u64, keys: &Keys) -> Result<()> {
+    let mut after = None;
+    loop {
+        db.begin().await?;
+        let rows = page(db, after, 2048).await?;
+        let lacking = rows.iter().filter(|row| row.checksum_holds(generation).is_none());
+        write(db, lacking.filter_map(|row| row.renewed(generation, keys)).collect()).await?;
+        db.commit().await?;
+        db.unlock().await?;
+        let Some(last) = rows.last() else { return Ok(()) };
+        after = Some(last.id);
+    }
 }
 
 /// Lists the revocations from `since` on as unfinished, and says how many were not listed yet.

@@ -17,6 +17,13 @@ pub struct Backup {
     pub key_destroyed: bool,
 }
 
+impl Backup {
+    /// Whether it was finished, with no flaw. Only then is the number of its slots recorded.
+    pub fn is_sound(&self) -> bool {
+        self.slots < i64::MAX as u64
+    }
+}
+
 /// Newest first.
 pub async fn backups(db: &mut Db) -> Result<Vec<Backup>> {
     let rows = db
@@ -57,9 +64,10 @@ pub async fn announce(db: &mut Db, event: Event, subject: &str) -> Result<()> {
 pub async fn take_announcements(db: &mut Db) -> Result<Vec<(Event, String)>> {
     let mut taken = Vec::new();
     for mut row in db.fetch("DELETE FROM inbox RETURNING event, subject", values![]).await? {
-        if let Ok(event @ (Event::BackupMade | Event::Rotated | Event::Moved)) = row.text()?.parse()
-        {
-            taken.push((event, row.text()?.chars().take(100).collect()));
+        let harmless = [Event::BackupMade, Event::Rotated, Event::Moved, Event::Scrubbed];
+        let event = row.text().unwrap_or_default().parse().ok();
+        if let Some(event) = event.filter(|event| harmless.contains(event)) {
+            taken.push((event, row.text().unwrap_or_default().chars().take(100).collect()));
         }
     }
     Ok(taken)

@@ -14,10 +14,12 @@ pub enum Value {
 }
 
 impl Value {
-    /// Text that is not UTF-8 is damage, which must fail one row's MAC and not the whole statement.
-    pub(super) fn stored_text(bytes: Vec<u8>) -> Self {
+    /// Text that is not UTF-8 is damage, and so is a NUL, which PostgreSQL would not take. Either
+    /// must fail one row's MAC, and not a whole statement or a restore.
+    pub fn stored_text(bytes: Vec<u8>) -> Self {
         let lossy = |error: FromUtf8Error| String::from_utf8_lossy(error.as_bytes()).into();
-        Self::Text(String::from_utf8(bytes).unwrap_or_else(lossy))
+        let text = String::from_utf8(bytes).unwrap_or_else(lossy);
+        Self::Text(if text.contains('\0') { text.replace('\0', "\u{fffd}") } else { text })
     }
 }
 

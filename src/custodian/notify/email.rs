@@ -28,15 +28,72 @@ pub struct Email {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Topic {
-    Claimed { ready_in: u64 },
-    StillWaiting { ready_in: u64 },
-    SilenceEnding { silent_in: u64 },
+    Claimed {
+        ready_in: u64,
+    },
+    StillWaiting {
+        ready_in: u64,
+    },
+    SilenceEnding {
+        silent_in: u64,
+    },
     Released,
     Suspended,
     RevocationScheduled,
     Revoked,
     AddressSet,
     AddressReplaced,
+    Restored(RestoreNews),
+    /// A restore found no share that opens.
+    Lost,
+}
+
+/// What a restore means for one path.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct RestoreNews {
+    /// The time of the ledger that was restored.
+    pub known_until: u64,
+    pub claim_closed: bool,
+    pub is_suspended: bool,
+    pub releases: u64,
+    /// Whether the keyring could not say what happened since.
+    pub uncertain: bool,
+}
+
+impl RestoreNews {
+    fn advice(self) -> String {
+        let mut paragraphs = vec![format!(
+            "Our records go back to how they were at {}. If you vetoed, checked in or\n\
+             changed your address after that, we may have forgotten it. Please do it again.",
+            human::instant(self.known_until)
+        )];
+        let times = human::count(self.releases, "time");
+        paragraphs.push(match (self.uncertain, self.releases) {
+            (true, _) => format!(
+                "We may also have forgotten a revocation, a suspension or a release. If the path was\n\
+                 revoked or suspended, do that again now. We know that our share was released {times},\n\
+                 and cannot rule out more."
+            ),
+            (false, 0) => "Our share has never been released.".into(),
+            (false, _) => format!(
+                "Our share has been released {times}. If you did not expect that, move the assets now."
+            ),
+        });
+        if self.claim_closed {
+            paragraphs.push(
+                "Someone had claimed your key. We closed that claim, and they can open another."
+                    .into(),
+            );
+        }
+        if self.is_suspended {
+            paragraphs
+                .push("The path is suspended, and cannot be claimed until it is resumed.".into());
+        }
+        paragraphs.push(
+            "To see how your paths stand, run `ctdap path check --wallet YOUR-WALLET`.".into(),
+        );
+        paragraphs.join("\n\n")
+    }
 }
 
 /// The secret in the veto link of the claim that was opened at `opened`.
@@ -119,6 +176,11 @@ impl Mailer {
             ),
             Topic::Revoked => ("our share of your key was erased", "The path was revoked or has expired. This cannot be undone.".into()),
             Topic::AddressSet => ("notices will come to this address", "We will write if anyone claims your key. Keep us out of your spam folder.".into()),
+            Topic::Restored(news) => ("we restored our records; please check your path", news.advice()),
+            Topic::Lost => (
+                "we have lost our share of your key",
+                "We had to restore our records, and this share was damaged. Run `ctdap path replace`.".into(),
+            ),
             Topic::AddressReplaced => (
                 "notices will no longer come to this address",
                 "If you did not ask for this, someone has your owner key: revoke the path now.".into(),

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-pub use self::email::{Email, Mailer, Topic, link_tag};
+pub use self::email::{Email, Mailer, RestoreNews, Topic, link_tag};
 pub use self::webhook::Poster;
 use super::keyring::keys::Keys;
 use super::ledger::Ledger;
@@ -37,7 +37,7 @@ impl Sender {
     /// The lanes that this kind of sender serves.
     pub fn lanes(&self) -> &'static [Lane] {
         match self {
-            Self::Email(_) => &[Lane::ClaimEmail, Lane::Email],
+            Self::Email(_) => &[Lane::ClaimEmail, Lane::Email, Lane::RestoreEmail],
             Self::Webhook(_) => &[Lane::ClaimWebhook, Lane::Webhook],
         }
     }

@@ -91,6 +91,11 @@ impl Clock {
         Self { wall, served_ms, ..Self::default() }
     }
 
+    /// A clock of which nothing is known but one reading, which may have been wrong.
+    pub fn in_doubt(wall: u64, served_ms: u64) -> Self {
+        Self { trusted_until: Some(wall), ..Self::new(wall, served_ms) }
+    }
+
     /// Moves on to `now`. `last` is `None` at a start. `served` says that this daemon could have
     /// recorded a veto ever since `last`.
     ///

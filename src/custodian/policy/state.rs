@@ -9,6 +9,7 @@ use super::address::AddressMail;
 use super::arrival::EarlyArrival;
 use super::budget::LogUsage;
 use super::used::Used;
+use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::Cause;
 use crate::protocol::message::State;
 use crate::protocol::refusal::Code;
@@ -26,6 +27,11 @@ impl Position {
 
     pub fn new(generation: u64, index: u64) -> Self {
         Self(generation << 40 | index)
+    }
+
+    /// Where the entry after those of `checkpoint` stands.
+    pub fn after(checkpoint: Checkpoint) -> Self {
+        Self::new(checkpoint.generation, checkpoint.size)
     }
 
     pub fn generation(self) -> u64 {

@@ -3,7 +3,11 @@
 //! Everything that can be checked is checked before anything changes, the ledger changes in one
 //! transaction, and a restore that was interrupted can be run again.
 
+mod carry;
+mod counts;
+mod furnish;
 mod last_ran;
+mod old_ledger;
 mod reconcile;
 mod replaced;
 mod source;
@@ -15,17 +19,19 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
-use self::reconcile::Least;
+use self::reconcile::Evidence;
 use self::source::Source;
 use super::folder::{FROM_BACKUP, Folder};
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::{Mirrors, Sharing};
 use super::ledger::Ledger;
 use super::ledger::head::Head;
+use super::mend;
 use super::settings::Settings;
 use super::writer::{Duties, Store};
 use crate::audit::history::Replay;
 use crate::protocol::PathId;
+use crate::protocol::entry::EntryRange;
 use crate::system::files::{self, Staged};
 
 #[derive(Default)]
@@ -34,6 +40,12 @@ pub struct Plan {
     pub archive: Option<PathBuf>,
     pub key_file: Option<PathBuf>,
     pub replay: Option<PathBuf>,
+    /// Older archives and exports, for what is damaged.
+    pub mend_from: Vec<PathBuf>,
+    /// Takes the archive's TLS keys, if the folder has lost its own.
+    pub keep_tls_keys: bool,
+    /// The keyring in place is itself a copy that was put back.
+    pub keyring_was_put_back: bool,
     /// Takes only the keyring from the archive.
     pub keep_ledger: bool,
     /// Goes on without mirrors that are not found.
@@ -54,10 +66,28 @@ pub struct RestoreReport {
     pub revoked: u64,
     pub suspended: u64,
     pub claims_closed: u64,
+    pub closed_claims: Vec<PathId>,
+    /// Of `paths`, those whose count of releases may be too low.
+    pub uncertain: u64,
+    /// Notices that wait for a daemon that sends e-mail, and live paths with no address to send one to.
+    pub owners_mailed: u64,
+    pub without_address: u64,
     /// Enrolled, and with no share here. Their owners must be told.
     pub lost: Vec<PathId>,
     /// Their rows were damaged, and their shares were not.
     pub rebuilt: Vec<PathId>,
+    /// They had been lost, and a copy had their shares. They are suspended until an operator decides.
+    pub revived: Vec<PathId>,
+    /// What was damaged, and is put right.
+    pub mended_entries: u64,
+    pub mended_paths: Vec<PathId>,
+    /// Entries that are damaged, and that the log goes on without.
+    pub unvouched: Vec<EntryRange>,
+    /// Entries and generations that the replayed export lacks.
+    pub replay_gaps: u64,
+    pub head_rebuilt: bool,
+    pub clock_in_doubt: bool,
+    pub new_tls_keys: bool,
     /// An operator's erasure was scheduled. They stay suspended until someone decides again.
     pub erasures_cancelled: Vec<PathId>,
     pub tokens_revoked: u64,
@@ -69,6 +99,9 @@ pub struct RestoreReport {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub set_aside: Option<PathBuf>,
     pub forgotten_mirrors: Vec<PathBuf>,
+    /// How many mirrors the keyring has, and how many it had.
+    pub mirrors: u64,
+    pub mirrors_before: u64,
 }
 
 pub async fn restore(
@@ -108,8 +141,11 @@ pub async fn restore(
         "the keyring is another custodian's than the folder"
     );
     let keys = master.unlock(&credential(&master.lock)?)?;
-    let archived = source.as_ref().map(|source| source.head(&keys)).transpose()?;
+    let archived = source.as_ref().map(|source| source.head(&keys)).transpose()?.flatten();
     let replay = plan.replay.as_deref().map(|export| read_export(export, &folder)).transpose()?;
+    for copy in &plan.mend_from {
+        mend::check_source(copy, &folder.profile.identity)?;
+    }
 
     files::create_folder(&folder.settings.data)?;
     let _lock = Folder::lock_ledger(&location)?;
@@ -127,6 +163,7 @@ pub async fn restore(
         None => Vec::new(),
     };
     let last_ran = last_ran::find(in_place.iter().chain(&archived), &marks, replay.as_ref());
+    report.replay_gaps = replay.as_ref().map_or(0, |replay| replay.gaps);
     let time = last_ran::check(last_ran, plan, &mut report)?;
     if let Some(source) = source.as_ref().filter(|_| live.is_none()) {
         let is_newer = in_place.as_ref().map(Head::position) > archived.map(|head| head.position());
@@ -139,7 +176,17 @@ pub async fn restore(
     }
     let mut mirrors = folder.mirrors(Sharing::Exclusive)?;
     report.forgotten_mirrors = mirrors.missing().into();
+    report.mirrors_before = mirrors.master.mirrors.len() as u64;
     mirrors.settle(plan.forget_missing)?;
+    report.mirrors = mirrors.folders().len() as u64;
+    if let Some(source) = source.as_ref().filter(|_| report.keyring_from_backup) {
+        let archived = source.mirrors();
+        report.mirrors_before = report.mirrors_before.max(archived.len() as u64);
+        if report.mirrors < report.mirrors_before {
+            let gone = archived.into_iter().filter(|mirror| !mirrors.folders().contains(mirror));
+            report.forgotten_mirrors.extend(gone);
+        }
+    }
 
     let (ledger, copy) = match incoming {
         Some(_) => replaced::set_aside(&folder, &location, &mut report).await?,
@@ -154,19 +201,22 @@ pub async fn restore(
         }
         source.load(&mut db).await?;
     }
-    let generation = plan.generation.max(in_place.map(|head| head.generation + 1));
-    let least = Least { generation, time };
-    let batch = reconcile::reconcile(&mut store, db, replay.as_ref(), least, &mut report).await?;
+    let evidence = Evidence {
+        replay: replay.as_ref(),
+        copies: plan.mend_from.iter().chain(&plan.replay).cloned().collect(),
+        replaced: in_place.as_ref().map(Head::position),
+        keyring_is_a_copy: report.keyring_from_backup || plan.keyring_was_put_back,
+        least_generation: plan.generation.max(in_place.map(|head| head.generation + 1)),
+        least_time: time,
+    };
+    let batch = reconcile::reconcile(&mut store, db, evidence, &mut report).await?;
     copy.map(Staged::create).transpose()?;
     batch.commit().await?;
     store.tick().await?;
     drop(store);
     ledger.close().await;
 
-    if let Some(source) = &source {
-        source.install_folder_files(&folder)?;
-    }
-    folder.furnish(&keys)?;
+    furnish::furnish(&folder, source.as_ref(), plan, &keys, &mut report)?;
     keyrings.iter().try_for_each(|mirror| files::remove(&mirror.join(FROM_BACKUP)))?;
     Ok(report)
 }

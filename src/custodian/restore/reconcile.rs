@@ -1,114 +1,205 @@
-//! Carries every path into a new generation, with all that the keyring and a replay know of it.
+//! Begins a new generation, and accounts for every row, slot and token in it.
 
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
-use super::RestoreReport;
+use super::old_ledger::OldLedger;
+use super::{RestoreReport, counts};
 use crate::audit::history::{PathHistory, Replay};
 use crate::custodian::keyring::cell::{Guard, Mark, Note};
+use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::paths::{self, Authentic, Stored};
-use crate::custodian::ledger::{Db, log, records, tokens, values};
-use crate::custodian::policy::{Change, OUTSIDER, PathState, Position, bits};
+use crate::custodian::ledger::log_check::{LogCheck, Reference};
+use crate::custodian::ledger::paths::{self, Stored};
+use crate::custodian::ledger::{Db, log, log_repair, outbox, records, tokens, values};
+use crate::custodian::mend::Mending;
+use crate::custodian::policy::Position;
 use crate::custodian::writer::Store;
 use crate::custodian::writer::batch::Batch;
-use crate::custodian::writer::found::{Held, recovered_revocation};
-use crate::protocol::entry::{Cause, Entry, Event, Via};
+use crate::protocol::entry::{Entry, Event};
 use crate::protocol::merkle::Frontier;
 use crate::protocol::transcript::SKEW;
 use crate::protocol::{Hex, PathId};
 use crate::system::{clock, rng};
 
-struct Restorer<'a, 's> {
-    batch: Batch<'s>,
-    /// The ledger as it was found.
-    old: Head,
-    /// How many entries it has of each generation.
-    kept: HashMap<u64, u64>,
-    replay: Option<&'a Replay>,
-    /// Slots that a row has claimed.
-    taken: Vec<bool>,
-    /// Paths of the replay that the ledger or the keyring knows too.
-    replayed: HashSet<PathId>,
-    report: &'a mut RestoreReport,
+/// Paths written at a time.
+const PAGE: usize = 512;
+
+/// What a restore knows from outside the ledger and the keyring.
+pub struct Evidence<'a> {
+    pub replay: Option<&'a Replay>,
+    /// Archives and exports to mend from.
+    pub copies: Vec<PathBuf>,
+    /// How far the ledger that is being replaced had come.
+    pub replaced: Option<Position>,
+    /// Whether the keyring is a backup's, or the operator says that it was put back.
+    pub keyring_is_a_copy: bool,
+    /// The least number and time that the new generation may begin with.
+    pub least_generation: Option<u64>,
+    pub least_time: u64,
 }
 
-/// The least number and time that the new generation may begin with.
-pub struct Least {
-    pub generation: Option<u64>,
-    pub time: u64,
+pub(super) struct Restorer<'a, 's> {
+    pub batch: Batch<'s>,
+    pub old: OldLedger,
+    pub log: LogCheck,
+    /// How many entries the ledger has of each generation.
+    pub kept: HashMap<u64, u64>,
+    /// Whether every release is known, at least for paths whose own row and note are sound.
+    pub counts_kept: bool,
+    pub replay: Option<&'a Replay>,
+    /// What the ledger's own log says of the paths whose rows are damaged or missing.
+    pub histories: HashMap<PathId, PathHistory>,
+    /// Slots that a row has claimed.
+    pub taken: Vec<bool>,
+    /// Paths of the replay that the ledger or the keyring knows too.
+    pub replayed: HashSet<PathId>,
+    /// Paths that had no share here until it was mended.
+    pub revived: HashSet<PathId>,
+    pub report: &'a mut RestoreReport,
 }
 
 /// Gives the batch whose commit is the restore.
 pub async fn reconcile<'s>(
     store: &'s mut Store,
     mut db: Db,
-    replay: Option<&Replay>,
-    least: Least,
+    evidence: Evidence<'_>,
     report: &mut RestoreReport,
 ) -> Result<Batch<'s>> {
-    let old = Head::read(&mut db, &store.keys).await?;
-    log::verify(&mut db, &old)
-        .await
-        .context("this ledger cannot be restored; use an earlier backup")?;
+    let keys = store.keys.clone();
+    let old = OldLedger::read(&mut db, &keys).await?;
+    report.head_rebuilt = old.is_head_rebuilt;
     store.keyring.reconcile()?;
-    let marks = store.keyring.marks()?;
-    log::store_checkpoint(&mut db, old.checkpoint(), &store.keys).await?;
-    let kept = log::checkpoints(&mut db, &store.keys.identity.public()).await?;
+    let slots = SlotFiles::open(&store.keyring.mirrors, false)?;
+    let (log, revived) = mend(&mut db, &old, &slots, store, &evidence.copies, report).await?;
+    log::store_checkpoint(&mut db, old.checkpoint, &keys).await?;
+    let kept = log::checkpoints(&mut db, &keys.identity.public()).await?;
     let kept = kept.iter().map(|(stored, _)| (stored.generation, stored.size)).collect();
-    // Notices of before the restore were sent then, and their claims are closed now.
-    db.execute("DELETE FROM outbox", values![]).await?;
+    // Other notices of before the restore were sent then, and their claims are closed now.
+    outbox::clear_for_restore(&mut db).await?;
 
+    let marks = store.keyring.marks()?;
+    let live_mark = live_mark(&marks, &old, &evidence);
+    let counts_kept = match live_mark {
+        Some(mark) => counts::notes_have_every_release(&mut db, &old, mark, &slots, &keys).await?,
+        None => false,
+    };
     let reading = clock::read();
-    let mut head = next_generation(&old, &marks, replay, least.generation, reading)?;
-    (report.generation, report.void_until) = (head.generation, reading.wall.max(least.time) + SKEW);
+    let mut head = next_generation(&old, &marks, &evidence, reading)?;
+    head.counts_since = match live_mark {
+        Some(mark) if counts_kept && mark.counts_since > 0 => mark.counts_since,
+        _ => head.generation,
+    };
+    head.unvouched = log.unvouched();
+    report.generation = head.generation;
+    // The clock could not be checked against a damaged head, and the last entry stands in for that.
+    let last_entry =
+        Some(old.head.clock.wall).filter(|_| old.is_head_rebuilt && report.clock_was_at.is_none());
+    report.void_until = reading.wall.max(evidence.least_time).max(last_entry.unwrap_or(0)) + SKEW;
+    report.unvouched.clone_from(&head.unvouched);
     head.void_until = Some(report.void_until);
+
     let taken = vec![false; store.keyring.capacity()? as usize];
     let mut batch = Batch::new(store, db, head, reading);
     batch.log(Entry {
         previous: batch.head.previous,
+        unvouched: batch.head.unvouched.clone(),
+        counts_kept,
         operator: Some("local".into()),
         ..Entry::new(Event::Restored)
     });
-    if batch.head.clock.trusted_until.is_some() {
+    if batch.head.clock.is_in_doubt() {
         batch.log(Entry::new(Event::ClockDoubted));
     }
-    let mut restorer =
-        Restorer { batch, old, kept, replay, taken, replayed: HashSet::new(), report };
+    report.clock_in_doubt = batch.head.clock.is_in_doubt();
+    let mut restorer = Restorer {
+        batch,
+        old,
+        log,
+        kept,
+        counts_kept,
+        replay: evidence.replay,
+        histories: HashMap::new(),
+        taken,
+        replayed: HashSet::new(),
+        revived,
+        report,
+    };
     restorer.count_missed_backups(&marks).await?;
     restorer.carry_rows().await?;
     restorer.account_for_slots().await?;
-    restorer.account_for_replay().await?;
-    restorer.vet_tokens(&marks).await?;
+    restorer.account_for_replay()?;
+    restorer.vet_tokens(!evidence.keyring_is_a_copy && !marks.is_empty()).await?;
     restorer.batch.store.keyring.flush_erasures()?;
     Ok(restorer.batch)
 }
 
+/// Puts right what the ledger itself and `copies` allow. Gives the log as it then stands, and the
+/// paths that have a share again.
+async fn mend(
+    db: &mut Db,
+    old: &OldLedger,
+    slots: &SlotFiles,
+    store: &Store,
+    copies: &[PathBuf],
+    report: &mut RestoreReport,
+) -> Result<(LogCheck, HashSet<PathId>)> {
+    let keys = &*store.keys;
+    db.execute("DELETE FROM paths WHERE length(id) <> 32", values![]).await?;
+    log_repair::delete_strays(db, old.position()).await?;
+    let mut revived = HashSet::new();
+    let mut log = if copies.is_empty() {
+        let identity = keys.identity.public();
+        LogCheck::run(db, Reference { current: old.checkpoint, identity, keys: Some(keys) }).await?
+    } else {
+        let mut mending = Mending::plan(db, old.checkpoint, slots, keys, copies).await?;
+        report.mended_paths = mending.repair_rows(db).await?;
+        for restorable in mending.restorable {
+            revived.extend(restorable.was_gone.then_some(restorable.row.id));
+            paths::write(db, vec![restorable.row.into_damaged()]).await?;
+        }
+        mending.log
+    };
+    report.mended_entries = log_repair::repair(db, &mut log, keys).await?;
+    Ok((log, revived))
+}
+
+/// The keyring's newest mark, unless something shows that the keyring is not the live one.
+fn live_mark<'m>(marks: &'m [Mark], old: &OldLedger, evidence: &Evidence<'_>) -> Option<&'m Mark> {
+    let exported = evidence.replay.and_then(|replay| replay.checkpoints.last().copied());
+    let furthest = Some(old.position()).max(evidence.replaced).max(exported.map(Position::after));
+    let newest = marks.iter().max_by_key(|mark| (mark.position(), mark.counts_since));
+    newest.filter(|mark| !evidence.keyring_is_a_copy && Some(mark.position()) >= furthest)
+}
+
 fn next_generation(
-    old: &Head,
+    old: &OldLedger,
     marks: &[Mark],
-    replay: Option<&Replay>,
-    least: Option<u64>,
+    evidence: &Evidence<'_>,
     now: clock::Reading,
 ) -> Result<Head> {
-    let known = marks
-        .iter()
-        .map(|mark| mark.checkpoint)
-        .chain(replay.and_then(|replay| replay.checkpoints.last().copied()));
-    let previous = known
-        .chain([old.checkpoint()])
-        .max_by_key(|checkpoint| (checkpoint.generation, checkpoint.size))
-        .unwrap_or(old.checkpoint());
-    let generation = least.unwrap_or(0).max(previous.generation + 1);
+    let exported = evidence.replay.and_then(|replay| replay.checkpoints.last().copied());
+    let known = marks.iter().map(|mark| mark.checkpoint).chain(exported).chain([old.checkpoint]);
+    let previous = known.max_by_key(|it| Position::after(*it)).unwrap_or(old.checkpoint);
+    let generation = evidence.least_generation.unwrap_or(0).max(previous.generation + 1);
     ensure!(generation <= Position::MAX_GENERATION, "--generation is too high");
-    let mut head =
-        Head { generation, tree: Frontier::default(), previous: Some(previous), ..old.clone() };
+    let mut head = Head {
+        generation,
+        tree: Frontier::default(),
+        previous: Some(previous),
+        // Every row is written again.
+        has_checksums: true,
+        last_scrub: None,
+        ..old.head.clone()
+    };
     for mark in marks {
         head.clock.served_ms = head.clock.served_ms.max(mark.served_ms);
         head.tokens_revoked = head.tokens_revoked.max(mark.tokens_revoked);
         head.backups_made = head.backups_made.max(mark.backups_made);
+        head.releases = head.releases.max(mark.releases);
     }
     head.clock.advance(None, now, false);
     Ok(head)
@@ -125,132 +216,46 @@ impl Restorer<'_, '_> {
         self.batch.load_backups().await
     }
 
+    /// Damaged rows come last, so that the log is read once for all of them.
     async fn carry_rows(&mut self) -> Result<()> {
+        let keys = self.batch.store.keys.clone();
+        let mut damaged = Vec::new();
         let mut after = None;
         loop {
-            let rows = paths::page(&mut self.batch.db, after, 512).await?;
-            let Some(last) = rows.last() else { return Ok(()) };
+            let rows = paths::page(&mut self.batch.db, after, PAGE as u64).await?;
+            let Some(last) = rows.last() else { break };
             after = Some(last.id);
             for stored in rows {
-                self.carry_row(stored).await?;
+                match stored.authenticate(self.old.checkpoint.generation, &keys) {
+                    Some(authentic) => self.carry_row(stored, Some(authentic)).await?,
+                    None => damaged.push(stored),
+                }
             }
             self.batch.flush().await?;
         }
+        self.read_histories(&damaged).await?;
+        for stored in damaged {
+            self.carry_row(stored, None).await?;
+            self.flush_if_full().await?;
+        }
+        self.batch.flush().await.map(drop)
     }
 
-    async fn carry_row(&mut self, stored: Stored) -> Result<()> {
-        let authentic = stored.authenticate(self.old.generation, &self.batch.store.keys);
-        let in_range = stored.slot < self.taken.len() as u64;
-        let slot = if in_range {
-            self.batch.store.keyring.slot(stored.slot)?
-        } else {
-            Slot { key: SlotKey::Damaged, note: None }
-        };
-        let note = slot.note;
-        let is_own = matches!(note, Some(Note::Held(guard)) if guard.path_id == stored.id)
-            || matches!(slot.key, SlotKey::Erased(id, _) if id == stored.id);
-        let (path, rebuilt) = match &authentic {
-            Some(Authentic::Path(path)) => (Some((**path).clone()), false),
-            Some(Authentic::Lost) => (None, false),
-            None => (stored.without_state(), true),
-        };
-        let held =
-            path.and_then(|path| Held::new(path, slot)).filter(|held| !rebuilt || held.opens());
-        if held.is_none() && !is_own {
-            // Neither its slot nor its id can be believed. If the keyring knows the path, it is found there.
-            self.report.lost.extend(authentic.is_some().then_some(stored.id));
-            return self
-                .batch
-                .db
-                .execute("DELETE FROM paths WHERE id = ?", values![stored.id.0])
-                .await
-                .map(drop);
-        }
-        if in_range {
-            self.taken[stored.slot as usize] = true;
-        }
-        match held {
-            Some(held) => self.carry_path(held, note, rebuilt),
-            None => self.lose(stored.id, stored.slot, stored.condition, rebuilt)?,
-        }
-        Ok(())
-    }
-
-    fn carry_path(&mut self, mut held: Box<Held>, note: Option<Note>, rebuilt: bool) {
-        let (id, served_ms) = (held.path.id, self.batch.head.clock.served_ms);
-        let later = self.later_record(id);
-        let state = &mut held.path.state;
-        self.batch.writes.paths.insert(id, None);
-        if state.revoked.is_some() {
-            if !matches!(
-                self.batch.store.keyring.slot(held.path.slot),
-                Ok(Slot { key: SlotKey::Erased(..), .. })
-            ) {
-                self.batch.erase(&mut held);
+    async fn read_histories(&mut self, damaged: &[Stored]) -> Result<()> {
+        let mut ids: HashSet<_> = damaged.iter().map(|row| row.id).collect();
+        let end = if self.old.is_head_rebuilt { u64::MAX } else { self.old.head.next_slot };
+        for slot in (0..end.min(self.taken.len() as u64)).filter(|slot| !self.taken[*slot as usize])
+        {
+            if let Some(Note::Held(guard)) = self.batch.store.keyring.slot(slot)?.note {
+                ids.insert(guard.path_id);
             }
-            return self.batch.keep(held);
         }
-        self.report.claims_closed +=
-            u64::from(state.open_claim(self.old.clock.served_ms).is_some());
-        self.report.erasures_cancelled.extend(state.erasure.take().map(|_| id));
-        (state.claim, state.alive_ms, state.uncertain) = (None, served_ms, true);
-
-        // With no note at all, a suspension may have been missed, so an operator has to look.
-        let (mut suspensions, mut vetoes_used) =
-            (state.suspensions | if note.is_none() { OUTSIDER } else { 0 }, state.vetoes_used);
-        if let Some(Note::Held(guard)) = note.filter(|_| held.noted > state.guarded) {
-            (suspensions, vetoes_used, state.guarded) =
-                (suspensions | guard.suspensions, guard.vetoes_used, guard.position);
-            state.releases = state.releases.max(guard.releases);
-        }
-        if let Some(record) = &later {
-            suspensions |= bits(&record.suspended_by, &held.path.condition.supervisors);
-            vetoes_used |= bits(&record.vetoes_used, &held.path.condition.guardians);
-            state.releases = state.releases.max(record.releases);
-        }
-        state.vetoes_used = vetoes_used;
-        if rebuilt {
-            self.report.rebuilt.push(id);
-            // The row has lost its vetoes, suspensions and spent attestations. If the old clock
-            // was ahead, they may be dated later than what the restore voids.
-            let (enrolled, latest) = (self.batch.head.position(), self.old.clock.latest());
-            let supervisors = (0..32).map(|n| 1 << n).filter(|bit| suspensions & bit != 0);
-            self.log_change(&mut held, Entry::new(Event::Recovered), |state| {
-                (state.enrolled, state.vetoed_at) = (enrolled, Some(latest + SKEW));
-                state.suspended_at = supervisors.map(|bit| (bit, latest)).collect();
-            });
-        }
-        if let Some(cause) = held.erased.take().or(later.and_then(|record| record.revoked)) {
-            self.report.revoked += 1;
-            let change = self.batch.with_case(&held, |case| recovered_revocation(cause, case));
-            self.batch.apply(&mut held, change);
-            return self.batch.keep(held);
-        }
-        if suspensions != held.path.state.suspensions {
-            self.report.suspended += 1;
-            let supervisors = PathState { suspensions, ..PathState::default() }
-                .suspended_by(&held.path.condition);
-            let entry = Entry {
-                supervisors,
-                operator: (suspensions & OUTSIDER != 0).then(|| "restore".into()),
-                ..Entry::new(Event::Suspended)
-            };
-            self.log_change(&mut held, entry, |state| state.suspensions = suspensions);
-        }
-        if held.opens() {
-            self.report.paths += 1
-        } else {
-            self.report.lost.push(id)
-        }
-        self.batch.keep(held);
-    }
-
-    fn log_change(&mut self, held: &mut Held, entry: Entry, change: impl FnOnce(&mut PathState)) {
-        let position = self.batch.head.position();
-        let mut state =
-            PathState { changed: position, guarded: position, ..held.path.state.clone() };
-        change(&mut state);
-        self.batch.apply(held, Change { state, entry: Entry { via: Some(Via::Restore), ..entry } });
+        let follow = |position: Position, entry: Entry| {
+            if let Some(id) = entry.path_id.filter(|_| self.log.vouches_for(position)) {
+                self.histories.entry(id).or_default().follow(position.generation(), &entry);
+            }
+        };
+        log::each_about(&mut self.batch.db, &ids, follow).await
     }
 
     /// Every slot with no row is a path that was enrolled since, or else is given up: a ledger
@@ -266,30 +271,28 @@ impl Restorer<'_, '_> {
                     let known = self.batch.writes.paths.contains_key(&path_id)
                         || !paths::read(&mut self.batch.db, &[path_id]).await?.is_empty();
                     if !known {
-                        self.lose(path_id, slot, String::new(), true)?;
+                        self.lose(Stored::bare(path_id, slot, String::new(), Vec::new()), None)?;
                     }
                 }
                 // A damaged note might be an enrolment's.
                 Slot { key: SlotKey::Burnt, .. } | Slot { note: None, .. } => {}
                 _ => self.batch.store.keyring.burn(slot),
             }
-            if self.batch.writes.paths.len() >= 512 {
-                self.batch.flush().await?;
-            }
+            self.flush_if_full().await?;
         }
         self.batch.head.next_slot = self.batch.head.next_slot.max(self.taken.len() as u64);
         Ok(())
     }
 
     /// Paths that only the export knows. A revoked one gets an erased slot, so it is never enrolled again.
-    async fn account_for_replay(&mut self) -> Result<()> {
-        for (id, record) in self.replay.into_iter().flat_map(|replay| &replay.paths) {
-            match record.revoked {
+    fn account_for_replay(&mut self) -> Result<()> {
+        for (id, history) in self.replay.into_iter().flat_map(|replay| &replay.paths) {
+            match history.revoked {
                 _ if self.replayed.contains(id) => {}
                 Some(_) => {
                     let (slot, _) =
                         self.batch.store.keyring.allocate(&mut self.batch.head.next_slot, *id)?;
-                    self.lose(*id, slot, String::new(), true)?;
+                    self.lose(Stored::bare(*id, slot, String::new(), Vec::new()), None)?;
                 }
                 None => self.report.lost.push(*id),
             }
@@ -297,55 +300,10 @@ impl Restorer<'_, '_> {
         Ok(())
     }
 
-    /// Keeps a path's name with its slot, where there is no share to keep.
-    fn lose(&mut self, id: PathId, slot: u64, condition: String, is_news: bool) -> Result<()> {
-        let replayed = self.replay_record(id).and_then(|record| record.revoked);
-        let (erased, is_news): (Option<Cause>, _) = match self.batch.store.keyring.slot(slot)?.key {
-            SlotKey::Erased(_, cause) => (Some(cause), is_news),
-            _ => (replayed, is_news || replayed.is_some()),
-        };
-        match erased.filter(|_| is_news) {
-            Some(cause) => {
-                self.report.revoked += 1;
-                self.batch.store.keyring.erase(slot, id, cause);
-                let backup_keys = Some(self.batch.backup_keys_for(slot));
-                let entry = Entry {
-                    path_id: Some(id),
-                    cause: Some(cause),
-                    backup_keys,
-                    via: Some(Via::Restore),
-                    uncertain: true,
-                    ..Entry::new(Event::Revoked)
-                };
-                self.batch.log(entry);
-            }
-            None => self.report.lost.extend(is_news.then_some(id)),
-        }
-        let row =
-            Stored::lost(id, slot, condition, self.batch.head.generation, &self.batch.store.keys);
-        self.batch.writes.paths.insert(id, Some(row));
-        Ok(())
-    }
-
-    fn replay_record(&mut self, id: PathId) -> Option<PathHistory> {
-        let record = self.replay?.paths.get(&id)?;
-        self.replayed.insert(id);
-        Some(record.clone())
-    }
-
-    /// What the export says of a path, if that is a revocation or is not in the ledger's log.
-    fn later_record(&mut self, id: PathId) -> Option<PathHistory> {
-        self.replay_record(id).filter(|record| {
-            let (generation, index) = record.last;
-            record.revoked.is_some() || self.kept.get(&generation).is_none_or(|size| index >= *size)
-        })
-    }
-
     /// Tokens stay good only if the live keyring shows that none has been revoked since.
-    async fn vet_tokens(&mut self, marks: &[Mark]) -> Result<()> {
-        let unchanged = !self.report.keyring_from_backup
-            && !marks.is_empty()
-            && self.batch.head.tokens_revoked == self.old.tokens_revoked;
+    async fn vet_tokens(&mut self, keyring_is_live: bool) -> Result<()> {
+        let unchanged =
+            keyring_is_live && self.batch.head.tokens_revoked == self.old.head.tokens_revoked;
         let missed_enrolments = self.report.lost.len() as u64 + self.report.revoked;
         let keys = self.batch.store.keys.clone();
         let mut rows = Vec::new();
@@ -362,5 +320,12 @@ impl Restorer<'_, '_> {
         self.report.tokens_revoked = rows.len() as u64;
         self.batch.head.tokens_revoked += self.report.tokens_revoked;
         tokens::write(&mut self.batch.db, rows).await
+    }
+
+    async fn flush_if_full(&mut self) -> Result<()> {
+        if self.batch.writes.paths.len() >= PAGE {
+            self.batch.flush().await?;
+        }
+        Ok(())
     }
 }

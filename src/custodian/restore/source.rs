@@ -5,10 +5,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use serde_json::json;
 use zeroize::Zeroizing;
 
 use crate::custodian::backup::archive::{Header, Item};
-use crate::custodian::backup::{self, BackupKey, FOLDER_FILES, SLOTS};
+use crate::custodian::backup::{self, BackupKey, SLOTS};
 use crate::custodian::folder::{CARD, FROM_BACKUP, Folder};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::master::{self, Master};
@@ -18,6 +19,8 @@ use crate::custodian::ledger::tables::TABLES;
 use crate::custodian::ledger::{Db, Value};
 use crate::custodian::settings::Settings;
 use crate::custodian::tls;
+use crate::protocol::card::SignedCard;
+use crate::protocol::json::Json;
 use crate::protocol::{Hash, Hex};
 use crate::system::files::{self, Access, Staged};
 
@@ -67,7 +70,7 @@ impl Source {
     pub fn folder(&self, settings: Settings) -> Result<Folder> {
         let mut profile = self.header.profile.clone();
         let fields = profile.as_object_mut().context("the archive's header is damaged")?;
-        fields.insert("keyrings".into(), serde_json::json!(["keyring"]));
+        fields.insert("keyrings".into(), json!(["keyring"]));
         fields.insert("database".into(), "sqlite".into());
         Folder::with_profile(settings, profile)
     }
@@ -97,13 +100,27 @@ impl Source {
         Ok(master)
     }
 
-    pub fn head(&self, keys: &Keys) -> Result<Head> {
+    /// `None` if it is damaged. It fails if the archive is not this custodian's.
+    pub fn head(&self, keys: &Keys) -> Result<Option<Head>> {
         let [_, Value::Text(record), Value::Bytes(mac)] = &self.head[..] else {
             bail!("the archive has no ledger")
         };
-        Head::authenticate(record, mac, keys)
-            .ok()
-            .context("the archive is another custodian's, or was altered; nothing was changed")
+        ensure!(
+            self.header.profile["identity"] == json!(keys.identity.public()),
+            "the archive is another custodian's; nothing was changed"
+        );
+        Ok(Head::authenticate(record, mac, keys).ok())
+    }
+
+    /// The card of that time, if the key was given.
+    pub fn card(&self) -> Option<SignedCard> {
+        SignedCard::from_bytes(self.files.get(CARD)?).ok()
+    }
+
+    /// Where the keyring's mirrors were, if the key was given.
+    pub fn mirrors(&self) -> Vec<PathBuf> {
+        let master = self.files.get(master::FILE).and_then(|bytes| Master::parse(bytes).ok()?);
+        master.into_iter().flat_map(|master| master.mirrors).map(|(_, folder)| folder).collect()
     }
 
     /// What an interrupted restore took from an older backup may lack this one's keys.
@@ -156,20 +173,17 @@ impl Source {
         Ok(())
     }
 
-    /// Brings back the TLS keys and the card, unless the folder has its own.
-    pub fn install_folder_files(&self, folder: &Folder) -> Result<()> {
+    /// Brings back the TLS keys and the certificate, unless the folder has its own.
+    pub fn install_tls_files(&self, folder: &Folder) -> Result<()> {
         if folder.path(tls::CERTIFICATE).exists() {
             return Ok(());
         }
         files::create_folder(&folder.path("tls"))?;
-        for name in FOLDER_FILES.into_iter().filter(|name| !folder.path(name).exists()) {
+        // The certificate comes last, so that an interrupted restore does this again.
+        for name in [tls::KEY, tls::NEXT_KEY, tls::CERTIFICATE] {
+            let access = if name == tls::CERTIFICATE { Access::Public } else { Access::Secret };
             if let Some(bytes) = self.files.get(name) {
-                let access = if [CARD, tls::CERTIFICATE].contains(&name) {
-                    Access::Public
-                } else {
-                    Access::Secret
-                };
-                files::create(&folder.path(name), bytes, access)?;
+                files::replace(&folder.path(name), bytes, access)?;
             }
         }
         Ok(())

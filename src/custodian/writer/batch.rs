@@ -125,6 +125,7 @@ impl<'s> Batch<'s> {
     pub fn apply(&mut self, held: &mut Held, change: Change) {
         let Change { state, mut entry } = change;
         self.notes_can_wait &= matches!(entry.event(), Some(Event::Claimed | Event::Released));
+        self.head.releases += u64::from(entry.event() == Some(Event::Released));
         for transcript in entry.transcripts.iter().filter(|spent| !state.used.contains(spent)) {
             self.spent.insert(nonces::id(transcript));
             self.writes.nonces.push(nonces::row(transcript, &held.path.condition));

@@ -8,9 +8,9 @@ use crate::custodian::keyring::keys::{Keys, ShareKey};
 use crate::custodian::keyring::{Keyring, Slot, SlotKey};
 use crate::custodian::ledger::paths::{self, Authentic, Path, Stored};
 use crate::custodian::policy::{self, Case, Change, PathState, Position};
-use crate::protocol::PathId;
 use crate::protocol::entry::{Cause, Via};
 use crate::protocol::refusal::{Code, Refusal};
+use crate::protocol::{ConditionHash, PathId};
 
 pub enum Found {
     Held(Box<Held>),
@@ -18,8 +18,10 @@ pub enum Found {
     Lost {
         slot: u64,
         remains: Slot,
+        /// Of the condition that it was enrolled under, if that is known.
+        condition_hash: Option<ConditionHash>,
     },
-    /// Nothing is decided about it until `ctdap restore` has rebuilt it.
+    /// Nothing is decided about it until it is mended, or a restore has rebuilt it.
     Damaged(&'static str),
 }
 
@@ -43,7 +45,9 @@ impl Found {
     ) -> Result<Self> {
         Ok(match stored.authenticate(generation, keys) {
             None => Self::Damaged("its row in the ledger is not authentic"),
-            Some(Authentic::Lost) => Self::Lost { slot: stored.slot, remains: slot()? },
+            Some(Authentic::Lost(condition_hash)) => {
+                Self::Lost { slot: stored.slot, remains: slot()?, condition_hash }
+            }
             Some(Authentic::Path(path)) => match Held::new(*path, slot()?) {
                 None => Self::Damaged("its slot in the keyring belongs to another path"),
                 Some(held) if held.is_stale() => {
@@ -105,7 +109,7 @@ impl Held {
     }
 
     pub(super) fn stage_note(&self, keyring: &mut Keyring) {
-        let PathState { guarded, suspensions, vetoes_used, releases, .. } = self.path.state;
+        let PathState { guarded, suspensions, vetoes_used, releases, claim, .. } = self.path.state;
         if guarded > self.noted {
             keyring.note(
                 self.path.slot,
@@ -115,6 +119,7 @@ impl Held {
                     suspensions,
                     vetoes_used,
                     releases,
+                    claim_lapses_ms: claim.map_or(0, |claim| claim.lapses_ms),
                 }),
             );
         }
@@ -139,6 +144,13 @@ impl Batch<'_> {
                 store.keyring.slot(stored.slot)
             })? {
                 Found::Held(mut held) => {
+                    if held.erased.is_some() {
+                        // A row from before the revocation was put back, with the count of that time.
+                        held.path.state.uncertain = true;
+                        if let Some(Note::Held(guard)) = store.keyring.slot(stored.slot)?.note {
+                            held.path.state.releases = held.path.state.releases.max(guard.releases);
+                        }
+                    }
                     if let Some(change) = self.with_case(&held, |case| {
                         held.erased
                             .map(|cause| recovered_revocation(cause, case))
@@ -190,9 +202,9 @@ impl Batch<'_> {
                 "this path was lost when the custodian was restored; its owner should replace it",
             )),
             Found::Damaged(problem) => {
-                tracing::error!(path_id = %id, problem, "a path is damaged; see `ctdap doctor` and `ctdap restore`");
+                tracing::error!(path_id = %id, problem, "a path is damaged; see `ctdap doctor` and `ctdap mend`");
                 Err(Code::Unavailable.because(format!(
-                    "this path is on hold: {problem}; the operator must run `ctdap restore`"
+                    "this path is on hold: {problem}; the operator must run `ctdap mend` or `ctdap restore`"
                 )))
             }
         };
@@ -204,6 +216,6 @@ impl Batch<'_> {
 /// The keyring's mark always wins over the row.
 pub fn recovered_revocation(cause: Cause, case: &Case<'_>) -> Change {
     let mut change = Change::revocation(cause, case, &[]);
-    (change.entry.via, change.state.uncertain) = (Some(Via::Restore), true);
+    change.entry.via = Some(Via::Restore);
     change
 }

@@ -228,6 +228,13 @@ impl Batch<'_> {
             Err(refusal) => return Ok(Err(refusal)),
         };
         let Enrolment { path, share, commitment, transcript } = *enrolment;
+        // Or a stranger who knew a lost path's id could take its place, and erase its key.
+        if let Some(Found::Lost { condition_hash: Some(enrolled), .. }) = self.paths.get(&path.id)
+            && *enrolled != path.condition_hash
+        {
+            let verified = self.verify(&path, &transcript, Action::Enrol, Some(commitment));
+            return Ok(verified.and(Err(conflict())));
+        }
         let mut held = Box::new(Held { path, key: None, noted: Position::default(), erased: None });
         let old_slot = self.inherit(&mut held);
         let expired =
@@ -258,9 +265,10 @@ impl Batch<'_> {
     }
 
     /// A path that a restore lost goes back into its old slot, so that one erasure covers every
-    /// copy of its share, and it keeps the suspensions that the keyring noted.
+    /// copy of its share, and it keeps the suspensions and releases that the keyring noted.
     fn inherit(&self, held: &mut Held) -> Option<(u64, ShareKey)> {
-        let Some(Found::Lost { slot, remains: Slot { key, note } }) = self.paths.get(&held.path.id)
+        let Some(Found::Lost { slot, remains: Slot { key, note }, .. }) =
+            self.paths.get(&held.path.id)
         else {
             return None;
         };
@@ -268,6 +276,7 @@ impl Batch<'_> {
         let (Some(Note::Held(guard)), SlotKey::Live(key)) = (note, key) else { return None };
         let supervisors = (1 << held.path.condition.supervisors.len()) - 1;
         held.path.state.suspensions = guard.suspensions & (supervisors | policy::OUTSIDER);
+        held.path.state.releases = guard.releases;
         (guard.path_id == held.path.id).then(|| (*slot, key.clone()))
     }
 

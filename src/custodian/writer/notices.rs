@@ -74,6 +74,14 @@ impl Batch<'_> {
         self.email(held, held.contact_in(&held.path.state), topic);
     }
 
+    /// Written whether or not this process sends e-mail: the daemon that starts next may.
+    pub fn tell_owner_of_restore(&mut self, path_id: PathId, to: String, topic: Topic) {
+        let time = self.head.clock.wall;
+        // The address may be one that the owner has since given up, so it gets no statement.
+        let email = Email { to, topic, path_id, statement: None, time, link: None };
+        self.enqueue(Lane::RestoreEmail, Some(path_id), &json::line(&email));
+    }
+
     fn email(&mut self, held: &Held, to: Option<String>, topic: Topic) {
         let Some(to) = to.filter(|_| self.store.duties.sends_email) else { return };
         let path = &held.path;

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::batch::Batch;
 use super::found::Found;
+use crate::custodian::ledger::head::ScrubResult;
 use crate::custodian::ledger::tokens::{self, Token};
 use crate::custodian::ledger::{paths, values};
 use crate::custodian::notify::link_tag;
@@ -29,6 +30,8 @@ pub enum Operation {
         delay: u64,
     },
     DestroyBackupKey(String),
+    /// With its summary for the log.
+    Scrubbed(ScrubResult, String),
     /// An act that is done elsewhere, and only logged here.
     Record(Event, Option<String>),
 }
@@ -121,6 +124,10 @@ impl Batch<'_> {
                 self.load_backups().await?;
                 (Event::BackupKeyDestroyed, Some(id), json!({"backup_keys": self.backups.len()}))
             }
+            Operation::Scrubbed(result, summary) => {
+                self.head.last_scrub = Some(result);
+                (Event::Scrubbed, Some(summary), Value::Null)
+            }
             Operation::Record(event, subject) => (event, subject, Value::Null),
         };
         self.log(Entry { operator: Some(operator.into()), subject, ..Entry::new(event) });
@@ -165,6 +172,13 @@ impl Batch<'_> {
         }
         let rows = paths::page(&mut self.db, after, 128).await?;
         self.take_in(&rows).await?;
+        // A row that is authentic, and that a backup would take for damaged.
+        let generation = self.head.generation;
+        for row in rows.iter().filter(|row| row.checksum_holds(generation) != Some(true)) {
+            if let Some(renewed) = row.renewed(generation, &self.store.keys) {
+                self.writes.paths.entry(row.id).or_insert(Some(renewed));
+            }
+        }
         let problems = rows
             .iter()
             .filter_map(|row| Some((row.id, self.paths.get(&row.id).and_then(Found::problem)?)))

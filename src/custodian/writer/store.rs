@@ -100,8 +100,19 @@ impl Store {
             _ => db.rollback().await?,
         }
         db.unlock().await?;
-        drop(db);
-        self.tick().await
+        self.tick().await?;
+
+        // After the tick, which has refused a ledger that was rolled back.
+        let head = Head::read(&mut db, &self.keys).await?;
+        if !head.has_checksums {
+            tracing::info!("adding a checksum to each path's row, which is done once");
+            paths::add_checksums(&mut db, head.generation, &self.keys).await?;
+            let mut batch = self.begin().await?;
+            batch.head.has_checksums = true;
+            batch.unless_written = None;
+            batch.commit().await?;
+        }
+        Ok(())
     }
 
     /// Recovers, and stores a checkpoint of all that the ledger has.
@@ -143,6 +154,10 @@ impl Store {
         let mut head = Head::read(&mut db, &self.keys).await?;
         let stored = head.clone();
         let marks = self.check_marks(&mut db, &mut head).await?;
+
+        if head.counts_since == 0 {
+            head.counts_since = head.generation;
+        }
 
         let served = self.duties.serving.load(Ordering::Relaxed)
             && was_serving.is_some_and(|since| since.elapsed() < LONGEST_GAP || clock::is_mocked());

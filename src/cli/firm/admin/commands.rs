@@ -77,7 +77,7 @@ pub enum Command {
     /// Record that a backup's key has been destroyed
     #[command(after_help = example!("ctdap admin key-destroyed 3f9a1c0e7b2d4a68 --data ./data"))]
     KeyDestroyed { backup_id: Hex<8> },
-    /// Unseal every share, and mend the mirrors. Exits 1 if a path is damaged
+    /// Unseal every share, read the whole log, and mend the mirrors. Exits 1 if anything is damaged
     #[command(after_help = example!("ctdap admin scrub --data ./data"))]
     Scrub,
     /// Make the daemon forget its keys
@@ -232,8 +232,11 @@ fn scrub(out: &Output, api: &Api) -> Outcome {
         std::thread::sleep(std::time::Duration::from_millis(100));
         report = api.call(Method::GET, "scrub", None)?;
     }
-    out.result(&report, show::fields(&report))
-        .map(|()| Exit::done_if(report["damaged"] == 0 && report["error"].is_null()))
+    let is_sound = report["damaged"] == 0 && report["log_problem"].is_null();
+    let advice =
+        if is_sound { "" } else { "\nKeep the older backups, and run `ctdap mend` with one." };
+    out.result(&report, show::fields(&report) + advice)
+        .map(|()| Exit::done_if(is_sound && report["error"].is_null()))
 }
 
 fn unseal(out: &Output, api: &Api, file: Option<PathBuf>) -> Result<Exit> {

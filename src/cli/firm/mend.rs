@@ -1,0 +1,76 @@
+//! `ctdap mend`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::credential::{Shares, Source};
+use super::options::Site;
+use crate::cli::output::Output;
+use crate::cli::{Exit, Outcome};
+use crate::custodian::keyring::mirrors::Sharing;
+use crate::custodian::mend::{MendReport, mend};
+use crate::system::human::count;
+
+/// Repair damaged log entries and paths from older archives or exports, beside a running daemon or
+/// not. Exits 1 if damage is left
+#[derive(Args)]
+#[command(after_help = example!("ctdap mend monday.ctdap tuesday.jsonl --data ./data"))]
+pub struct Mend {
+    /// From before the damage. An archive's key is not needed. With none, only what the ledger holds
+    /// twice is repaired
+    #[arg(value_name = "ARCHIVE_OR_EXPORT")]
+    sources: Vec<PathBuf>,
+    #[command(flatten)]
+    site: Site,
+    #[command(flatten)]
+    shares: Shares,
+}
+
+impl Mend {
+    pub async fn run(self, out: &Output) -> Outcome {
+        let (folder, passphrase_file) = self.site.open()?;
+        let source = Source {
+            settings: &folder.settings,
+            passphrase_file: passphrase_file.as_deref(),
+            shares: &self.shares,
+        };
+        let master = folder.mirrors(Sharing::Shared)?.master;
+        let keys = master.unlock(&source.get(&master.lock)?)?;
+        out.step("checking the ledger, and mending it");
+        let report = mend(&folder, &self.sources, &keys).await?;
+        for problem in &report.unread {
+            out.warn(format!("only the start was read of {problem}"));
+        }
+        out.result(&report, describe(&report)).map(|()| Exit::done_if(report.problems.is_empty()))
+    }
+}
+
+fn describe(report: &MendReport) -> String {
+    let rows = count(report.entries, "row");
+    let mut lines =
+        vec![format!("Mended {rows} of the log, and {}.", count(report.paths.len(), "path"))];
+    lines.extend(report.paths.iter().map(|id| format!("  {id}")));
+    if report.problems.is_empty() {
+        lines.push(
+            "No damage is left. `ctdap admin scrub` clears the alerts; then back up again.".into(),
+        );
+    } else {
+        lines.push("Still damaged:".into());
+        lines.extend(report.problems.iter().map(|problem| format!("  {problem}")));
+        lines.push(
+            "Try an older archive. If none has it, `ctdap restore` rebuilds what it can, and goes on \
+             without the rest."
+                .into(),
+        );
+    }
+    if !report.restorable.is_empty() {
+        lines.push(format!(
+            "For {}, the share is sound and the state is not. Stop the daemons, and run `ctdap \
+             restore`, with --mend-from for each file that you gave here:",
+            count(report.restorable.len(), "path")
+        ));
+        lines.extend(report.restorable.iter().map(|id| format!("  {id}")));
+    }
+    lines.join("\n")
+}

@@ -1,0 +1,51 @@
+//! Whether a restore knows of every release.
+//!
+//! An owner is told that a veto has stopped a path only if its count of releases is certain, and a
+//! path that is `uncertain` stays so. So a restore marks paths only where a release may have been missed.
+
+use anyhow::Result;
+
+use super::old_ledger::OldLedger;
+use crate::custodian::keyring::cell::Mark;
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::keyring::slots::SlotFiles;
+use crate::custodian::ledger::Db;
+use crate::custodian::ledger::paths::{self, Authentic};
+
+/// `mark` is the newest of a keyring that is known to be the live one.
+///
+/// A release's mark is synced before the answer, and its note only at the next tick. So after a
+/// power cut the notes may lack one, and they are held against the mark's total.
+pub async fn notes_have_every_release(
+    db: &mut Db,
+    old: &OldLedger,
+    mark: &Mark,
+    slots: &SlotFiles,
+    keys: &Keys,
+) -> Result<bool> {
+    if old.position() == mark.position() {
+        return Ok(true);
+    }
+    // The first release kept no total. And the notes tell nothing of what an earlier restore lost.
+    if mark.counts_since == 0 || old.checkpoint.generation < mark.counts_since {
+        return Ok(false);
+    }
+    let mut noted = 0;
+    for page in slots.guards(u64::MAX, Some(keys))? {
+        let mut later = page?;
+        later.retain(|(_, guard)| guard.position >= old.position() && guard.releases > 0);
+        let ids: Vec<_> = later.iter().map(|(_, guard)| guard.path_id).collect();
+        let rows = paths::read(db, &ids).await?;
+        for (slot, guard) in later {
+            let row = rows.iter().find(|row| row.id == guard.path_id);
+            let known = match row.map(|row| row.authenticate(old.checkpoint.generation, keys)) {
+                Some(Some(Authentic::Path(path))) => path.state.releases,
+                None if slot >= old.head.next_slot => 0,
+                // There is no telling which of its releases are new.
+                _ => guard.releases,
+            };
+            noted += guard.releases.saturating_sub(known);
+        }
+    }
+    Ok(old.head.releases + noted >= mark.releases)
+}

@@ -1,0 +1,218 @@
+//! After a restore, owners can still veto, and know that they should look.
+
+use ctdap::protocol::Action;
+use serde_json::{Value, json};
+
+use crate::support::{Custodian, Database, Family, MailServer, Path, World, eventually};
+
+fn card(world: &World) -> Value {
+    world.json("a/card.json")["card"].clone()
+}
+
+#[test]
+fn an_owner_who_has_seen_later_cards_can_veto_after_a_total_loss() {
+    for flag in ["", "--keep-tls-keys"] {
+        let mut family = Family::new(1);
+        family.add("heir", "wait = \"1d\"", &[(1, "a")]);
+        let world = family.world.clone();
+        let archived = card(&world)["pins"].clone();
+        family.custodians[0].back_up("archive").ok();
+        for _ in 0..2 {
+            family.custodians[0].unlock("rotate tls").ok();
+            family.custodians[0].restart();
+        }
+        family.owner("check-in", "heir").ok();
+        let seen = card(&world)["issued"].as_u64();
+
+        let custodian = &mut family.custodians[0];
+        custodian.stop();
+        custodian.lose_everything();
+        custodian.unlock(&format!("restore archive --key-file archive.key {flag}")).ok();
+        assert!(card(&world)["issued"].as_u64() > seen);
+        let pins = card(&world)["pins"].as_array().unwrap().clone();
+        let is_archived = |pin| archived.as_array().unwrap().contains(pin);
+        assert_eq!(
+            pins.iter().filter(|pin| is_archived(pin)).count(),
+            if flag.is_empty() { 0 } else { 2 }
+        );
+
+        custodian.start();
+        world.advance(301);
+        family.activate("heir", "").exits(3);
+        family.owner("veto", "heir").ok().says("dormant");
+    }
+}
+
+#[test]
+fn a_restore_signs_a_new_card_and_keeps_the_tls_keys_of_a_folder_that_has_them() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    custodian.back_up("archive").ok();
+    custodian.stop();
+    custodian.unlock("rotate tls").ok();
+    let before = card(&world);
+    custodian.unlock("restore archive --key-file archive.key --keep-tls-keys").ok();
+    assert_eq!(card(&world)["pins"], before["pins"]);
+    assert!(card(&world)["issued"].as_u64() > before["issued"].as_u64());
+}
+
+#[test]
+fn a_restore_mails_each_owner_and_lists_the_claims_that_it_closed() {
+    for is_total in [false, true] {
+        let world = World::new();
+        let mut custodian = world.custodian("a");
+        let [early, late, quiet, damaged, _] =
+            [(); 5].map(|()| custodian.enrolled(|condition| condition.wait = 1000));
+        for (path, name) in
+            [(&early, "early"), (&late, "late"), (&quiet, "quiet"), (&damaged, "damaged")]
+        {
+            path.contact(&custodian, &format!("{name}@example.org")).is(200);
+        }
+        early.claim_attested(&custodian).is(202);
+        custodian.damage(&damaged, "state = replace(state, 'alive_ms', 'alive_mz')");
+        custodian.back_up("archive").exits(1);
+        let backed_up = ctdap::system::human::instant(world.now());
+        world.advance(100);
+        late.claim_attested(&custodian).is(202);
+        custodian.audit();
+        custodian.stop();
+
+        let mut restore = "restore archive".to_owned();
+        if is_total {
+            custodian.lose_everything();
+            restore += " --key-file archive.key --replay a.jsonl";
+        }
+        let said = custodian.unlock(&restore).ok().says("closed 2 claims");
+        said.says(&early.id.to_string())
+            .says(&late.id.to_string())
+            .says("no address for 1 live path");
+
+        // The notices wait, with no alarm, for a daemon that sends e-mail, also through another restore.
+        custodian.start();
+        assert_eq!(custodian.health()["ledger"]["outbox"], 0);
+        assert!(custodian.log().contains("yet to be told"));
+        custodian.stop();
+        custodian.unlock("restore").ok();
+        let mail = MailServer::start(&world);
+        custodian.flags = mail.flags();
+        custodian.start();
+        for (name, had_claim) in
+            [("early", true), ("late", true), ("quiet", false), ("damaged", false)]
+        {
+            let text = mail.gets(&format!("{name}@example.org"), &backed_up).text;
+            assert_eq!(text.contains("We closed that claim"), had_claim, "{text}");
+            assert_eq!(
+                text.contains("forgotten a revocation"),
+                is_total || name == "damaged",
+                "{text}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_restore_says_so_if_it_comes_back_with_fewer_mirrors() {
+    let world = World::new();
+    let lock = "--shares 1 --threshold 1 --shares-out shares --keyring k1 --keyring k2";
+    let custodian =
+        world.init("a", Database::for_folder("a"), lock, "--share-file shares/share-1.txt");
+    custodian.back_up("archive").ok();
+    let restore = |flags: &str| {
+        custodian.lose_everything();
+        ["k1", "k2"].iter().for_each(|mirror| world.remove(mirror));
+        custodian.unlock(&format!("restore archive --key-file archive.key {flags}")).ok()
+    };
+    restore("--json").says("had 2 mirrors, and now has 1");
+    restore("--keyring k1").says("had 2 mirrors, and now has 1").says("k2 is no longer part");
+    assert!(!restore("--keyring k1 --keyring k2").err.contains("mirrors"));
+}
+
+/// What a veto's receipt says: the count, and whether it is uncertain.
+fn count(path: &Path, custodian: &Custodian) -> (u64, bool) {
+    let entry = path.send(custodian, Action::Veto, "owner").is(200).entry(custodian);
+    (entry.releases, entry.uncertain)
+}
+
+/// Stopped, with an archive, a path that never released, and one that did after the archive.
+fn released_since_the_backup() -> (Custodian, [Path; 2]) {
+    let mut custodian = World::new().custodian("a");
+    let paths = [(); 2].map(|()| custodian.enrolled(|_| ()));
+    custodian.back_up("archive").ok();
+    eventually("it is logged", || custodian.entries("event=backup-made").len() == 1);
+    custodian.stop();
+    custodian.world.copy("a/keyring", "old-keyring");
+    custodian.start();
+    paths[1].claim_attested(&custodian).is(200);
+    custodian.audit();
+    custodian.kill();
+    (custodian, paths)
+}
+
+fn counts_after(custodian: &mut Custodian, restore: &str, paths: &[Path; 2]) -> [(u64, bool); 2] {
+    custodian.unlock(restore).ok();
+    custodian.start();
+    let counts = paths.each_ref().map(|path| count(path, custodian));
+    custodian.stop();
+    counts
+}
+
+#[test]
+fn a_live_keyring_keeps_every_count_certain() {
+    let (mut custodian, paths) = released_since_the_backup();
+    for restore in ["restore archive", "restore", "restore archive"] {
+        assert_eq!(counts_after(&mut custodian, restore, &paths), [(0, false), (1, false)]);
+        custodian.audit();
+    }
+    custodian.damage(&paths[1], "state = '{}'");
+    assert_eq!(counts_after(&mut custodian, "restore", &paths), [(0, false), (1, true)]);
+}
+
+#[test]
+fn a_veto_after_such_a_restore_is_reported_as_safe() {
+    let mut family = Family::new(1);
+    family.add("heir", "wait = \"1d\"", &[(1, "a")]);
+    family.custodians[0].back_up("archive").ok();
+    family.custodians[0].stop();
+    family.custodians[0].unlock("restore archive").ok();
+    family.custodians[0].start();
+    assert_eq!(family.owner("veto --json", "heir").ok().json()["verdict"], "stopped");
+}
+
+#[test]
+fn a_count_that_a_total_loss_made_uncertain_is_not_made_certain_by_the_same_archive() {
+    let (mut custodian, paths) = released_since_the_backup();
+    custodian.lose_everything();
+    for restore in ["restore archive --key-file archive.key", "restore", "restore archive"] {
+        assert_eq!(counts_after(&mut custodian, restore, &paths), [(0, true); 2]);
+    }
+}
+
+#[test]
+fn a_keyring_that_was_put_back_vouches_for_no_count() {
+    // The operator says so; or an export, or the ledger that is replaced, shows it.
+    for (flags, has_ledger) in
+        [("--keyring-was-put-back", false), ("--replay a.jsonl", false), ("", true)]
+    {
+        let (mut custodian, paths) = released_since_the_backup();
+        custodian.world.copy("old-keyring", "a/keyring");
+        if !has_ledger {
+            custodian.database.destroy(&custodian.world);
+        }
+        let counts = counts_after(&mut custodian, &format!("restore archive {flags}"), &paths);
+        assert_eq!(counts.map(|(_, uncertain)| uncertain), [true; 2], "{flags}");
+    }
+}
+
+#[test]
+fn a_note_that_a_power_cut_took_makes_the_counts_uncertain() {
+    let (mut custodian, paths) = released_since_the_backup();
+    let world = custodian.world.clone();
+    // The marks, which come first, were synced. The note of the release was not.
+    let marks = 128 * 128;
+    let now = world.bytes("a/keyring/slots.1");
+    let before = world.bytes("old-keyring/slots.1");
+    world.write("a/keyring/slots.1", [&now[..marks], &before[marks..]].concat());
+    custodian.database.destroy(&world);
+    assert_eq!(counts_after(&mut custodian, "restore archive", &paths), [(0, true); 2]);
+    assert_eq!(custodian.unlock("restore --json").ok().json()["uncertain"], json!(2));
+}
