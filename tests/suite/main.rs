@@ -6,6 +6,8 @@ mod support;
 mod admin;
 mod after_restore;
 mod audit;
+mod audit_honest;
+mod audit_mutations;
 mod backup;
 mod client;
 mod commands;
