@@ -25,7 +25,7 @@ groups:
         labels: { severity: page }
         annotations: { summary: "The scrub found damage in the log. Run ctdap mend with an older archive." }
       - alert: CtdapScrubOld
-        expr: ctdap_scrub_age_seconds > 172800 or (ctdap_log_entries unless ctdap_scrub_age_seconds)
+        expr: ctdap_scrub_age_seconds > 172800
         for: 6h
         labels: { severity: ticket }
         annotations: { summary: "No scrub has finished in two days. Run ctdap admin scrub to see why." }

@@ -175,14 +175,16 @@ impl Daemon {
                 ("outbox_notices", "Notices not yet sent", ledger.outbox),
                 ("outbox_age_seconds", "Of the oldest notice not yet sent", ledger.outbox_age),
                 ("backup_keys", "Backup keys not recorded as destroyed", ledger.backup_keys),
+                (
+                    "scrub_age_seconds",
+                    "Since the last scrub, or since 1970 if none has finished",
+                    ledger.scrub_age.unwrap_or(health.time),
+                ),
             ]);
             gauges.extend(
                 ledger
                     .backup_age
                     .map(|age| ("backup_age_seconds", "Since the last sound backup", age)),
-            );
-            gauges.extend(
-                ledger.scrub_age.map(|age| ("scrub_age_seconds", "Since the last scrub", age)),
             );
         }
         self.metrics.encode(gauges)
