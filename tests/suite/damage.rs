@@ -299,3 +299,61 @@ fn a_backup_says_what_it_cannot_check_of_the_first_releases_rows() {
     custodian.start();
     custodian.back_up("third").ok().says("Destroy");
 }
+
+#[test]
+fn a_revoked_path_whose_row_was_lost_stays_revoked_under_an_older_keyring() {
+    let keep_ledger = "--key-file older.key --keep-ledger";
+    for (flags, is_archived) in
+        [(keep_ledger, true), (keep_ledger, false), ("--keyring-was-put-back", true)]
+    {
+        let Site { mut custodian, mut path, .. } = Site::new();
+        let world = custodian.world.clone();
+        world.copy("a/keyring", "old-keyring");
+        custodian.start();
+        if !is_archived {
+            path = custodian.enrolled(|_| ());
+        }
+        path.send(&custodian, Action::Revoke, "owner").is(200);
+        custodian.stop();
+        custodian.damage(&path, "state = '{}'");
+        custodian.unlock("restore").ok();
+
+        world.remove("a/keyring");
+        if flags.contains("put-back") {
+            world.copy("old-keyring", "a/keyring");
+        }
+        custodian.unlock(&format!("restore older {flags}")).ok();
+        custodian.unlock("restore older").ok();
+        custodian.start();
+        world.advance(301);
+        path.claim_attested(&custodian).refused(410, "revoked");
+        custodian.audit();
+    }
+}
+
+#[test]
+fn a_damaged_id_or_slot_costs_no_share_that_has_no_copy() {
+    let mut custodian = World::new().custodian("a");
+    let paths = [(); 2].map(|()| custodian.enrolled(|_| ()));
+    custodian.stop();
+    custodian.damage(&paths[0], "slot = 9");
+    custodian.damage(&paths[1], &format!("id = {}", custodian.blob("00".repeat(32))));
+    assert_eq!(custodian.unlock("restore --json").ok().json()["lost"], json!([]));
+    custodian.start();
+    custodian.world.advance(301);
+    for path in paths {
+        path.claim_attested(&custodian).is(200);
+    }
+    custodian.audit();
+}
+
+#[test]
+fn a_copy_that_is_cut_short_is_named() {
+    let Site { custodian, .. } = Site::new();
+    let export = custodian.world.read("older.jsonl");
+    let (whole_lines, _) = export.trim_end().rsplit_once('\n').unwrap();
+    custodian.world.write("cut.jsonl", whole_lines);
+    for command in ["mend", "restore --mend-from"] {
+        custodian.unlock(&format!("{command} cut.jsonl")).ok().says("start was read of cut.jsonl");
+    }
+}

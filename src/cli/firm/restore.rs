@@ -91,6 +91,7 @@ fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
     if is_a_copy && plan.replay.is_none() && !plan.keep_ledger {
         warnings.push(REPLAY_ADVICE.into());
     }
+    warnings.extend(report.unread.iter().map(|why| format!("only the start was read of {why}")));
     if report.replay_gaps > 0 {
         warnings
             .push("the export lacks entries that were damaged, and so may lack revocations".into());
@@ -146,7 +147,7 @@ fn describe(report: &RestoreReport) -> String {
     let lists = [
         (&report.closed_claims, "whose claim was closed, and must be made again"),
         (&report.lost, "lost, whose owners must be told"),
-        (&report.mended_paths, "mended from a copy"),
+        (&report.mended_paths, "mended"),
         (&report.rebuilt, "rebuilt from a damaged row"),
         (
             &report.revived,

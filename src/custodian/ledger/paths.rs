@@ -4,12 +4,14 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
 use super::{Db, Row, Value, tag, values};
 use crate::custodian::keyring::cell::Guard;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::policy::{self, Clock, PathState, Position};
+use crate::protocol::entry::Cause;
 use crate::protocol::json::{self, Json};
 use crate::protocol::primitives::sha256;
 use crate::protocol::{Condition, ConditionHash, PathId};
@@ -33,9 +35,16 @@ pub struct Stored {
 
 pub enum Authentic {
     Path(Box<Path>),
-    /// A restore found this path in the keyring, and no share that opens. With the hash of the
-    /// condition that it was enrolled under, if a log had that.
-    Lost(Option<ConditionHash>),
+    Lost(Lost),
+}
+
+/// What is known of a path that a restore found in the keyring, with no share that opens.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Lost {
+    /// Of the condition that it was enrolled under, if a log had that.
+    pub condition_hash: Option<ConditionHash>,
+    /// The slot says this too, but an older keyring may take that slot's place.
+    pub revoked: Option<Cause>,
 }
 
 #[derive(Clone)]
@@ -128,8 +137,8 @@ impl Stored {
             return None;
         }
         if self.is_lost() {
-            let hash = self.state.strip_prefix(LOST).and_then(|hash| hash.parse().ok());
-            return Some(Authentic::Lost(hash));
+            let lost = self.state.strip_prefix(LOST).map(serde_json::from_str).transpose().ok()?;
+            return Some(Authentic::Lost(lost.unwrap_or_default()));
         }
         let path = self.with_condition(Condition::checked_before(&self.condition)?);
         Some(Authentic::Path(Box::new(Path {
@@ -161,19 +170,14 @@ impl Stored {
     pub fn renewed(&self, generation: u64, keys: &Keys) -> Option<Vec<Value>> {
         Some(match self.authenticate(generation, keys)? {
             Authentic::Path(path) => path.row(generation, keys),
-            Authentic::Lost(hash) => self.clone().into_lost(hash, generation, keys),
+            Authentic::Lost(lost) => self.clone().into_lost(lost, generation, keys),
         })
     }
 
     /// The row of a lost path. What is left of its condition and share stays, for the auditor and
     /// for a later mending.
-    pub fn into_lost(
-        self,
-        hash: Option<ConditionHash>,
-        generation: u64,
-        keys: &Keys,
-    ) -> Vec<Value> {
-        let state = hash.map_or(String::new(), |hash| format!("{LOST}{hash}"));
+    pub fn into_lost(self, lost: Lost, generation: u64, keys: &Keys) -> Vec<Value> {
+        let state = format!("{LOST}{}", json::line(&lost));
         Self { state, ..self }.into_row(generation, keys, values!["lost", 0, 0, 0, 0])
     }
 

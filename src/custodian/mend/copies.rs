@@ -79,6 +79,7 @@ fn read_export(
     mut each: impl FnMut(Copy),
 ) -> Result<Option<String>> {
     let mut has_header = false;
+    let mut has_end = false;
     let mut generation = 0;
     let read = each_line(file, |_, line| {
         match Line::parse(line)? {
@@ -96,12 +97,14 @@ fn read_export(
                 }
                 each(Copy::Entry(Position::new(generation, entry.index), text));
             }
+            Line::End { .. } => has_end = true,
             _ => {}
         }
         Ok(())
     });
     match (read, has_header) {
-        (read, true) => Ok(read.err().map(|error| error.to_string())),
+        (Ok(()), true) => Ok((!has_end).then(|| "it is cut short".into())),
+        (Err(error), true) => Ok(Some(error.to_string())),
         (Err(error), false) => Err(error.into()),
         (Ok(()), false) => bail!("it has no header"),
     }

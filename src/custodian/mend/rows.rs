@@ -9,7 +9,7 @@ use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::keyring::{Slot, SlotKey};
-use crate::custodian::ledger::paths::{self, Stored};
+use crate::custodian::ledger::paths::{self, Authentic, Stored};
 use crate::custodian::ledger::{Db, Value, values};
 use crate::custodian::policy::Position;
 use crate::custodian::writer::found::Found;
@@ -50,7 +50,7 @@ impl RowCopies {
         let mut after = None;
         loop {
             let rows = paths::page(db, after, 512).await?;
-            let Some(last) = rows.last() else { return Ok(Self(wanted)) };
+            let Some(last) = rows.last() else { break };
             after = Some(last.id);
             for row in rows {
                 let is_sound = row.is_authentic(generation, keys)
@@ -69,6 +69,17 @@ impl RowCopies {
                 path.found = Some(row);
             }
         }
+        // If its slot is what is damaged, the keyring's note names the true one.
+        if wanted.values().any(|path| path.found.is_some()) {
+            for page in slots.guards(u64::MAX, Some(keys))? {
+                for (slot, guard) in page? {
+                    if let Some(path) = wanted.get_mut(&guard.path_id) {
+                        path.slots.insert(slot);
+                    }
+                }
+            }
+        }
+        Ok(Self(wanted))
     }
 
     pub fn offer_row(&mut self, row: Stored) {
@@ -97,8 +108,11 @@ impl RowCopies {
         let mut restorable = Vec::new();
         for (id, path) in self.0 {
             let found = path.found.as_ref();
-            let is_lost =
-                found.is_some_and(|row| row.is_lost() && row.is_authentic(generation, keys));
+            let lost = match found.and_then(|row| row.authenticate(generation, keys)) {
+                Some(Authentic::Lost(lost)) => Some(lost),
+                _ => None,
+            };
+            let is_lost = lost.is_some();
             let mut row = None;
             if !is_lost || found.is_some_and(|row| row.checksum_holds(generation) == Some(false)) {
                 let pieced =
@@ -112,6 +126,9 @@ impl RowCopies {
             }
             if let Some(row) = row {
                 repairs.push(RowRepair { found: path.found, id, row });
+                continue;
+            }
+            if lost.is_some_and(|lost| lost.revoked.is_some()) {
                 continue;
             }
             for bare in path.combinations(id) {

@@ -6,13 +6,13 @@ use super::reconcile::Restorer;
 use crate::audit::history::PathHistory;
 use crate::custodian::keyring::cell::{Guard, Note};
 use crate::custodian::keyring::{Slot, SlotKey};
-use crate::custodian::ledger::paths::{self, Authentic, Stored};
+use crate::custodian::ledger::paths::{self, Authentic, Lost, Stored};
 use crate::custodian::notify::{RestoreNews, Topic};
 use crate::custodian::policy::{Change, OUTSIDER, PathState, bits};
 use crate::custodian::writer::found::{Held, recovered_revocation};
+use crate::protocol::PathId;
 use crate::protocol::entry::{Cause, Entry, Event, Via};
 use crate::protocol::transcript::SKEW;
-use crate::protocol::{ConditionHash, PathId};
 
 /// What protects a path or counts against it, gathered from every source.
 struct Known {
@@ -22,9 +22,6 @@ struct Known {
     revoked: Option<Cause>,
     has_claim: bool,
 }
-
-/// What an earlier restore wrote of a path that it found lost.
-pub struct LostBefore(Option<ConditionHash>);
 
 impl Restorer<'_, '_> {
     /// `authentic` is `None` for a damaged row, which is rebuilt if its share still opens.
@@ -45,12 +42,16 @@ impl Restorer<'_, '_> {
         let is_damaged = authentic.is_none();
         let (path, lost_before) = match authentic {
             Some(Authentic::Path(path)) => (Some(*path), None),
-            Some(Authentic::Lost(hash)) => (None, Some(LostBefore(hash))),
+            Some(Authentic::Lost(lost)) => (None, Some(lost)),
             None => (stored.without_state(), None),
         };
         let held = path.and_then(|path| Held::new(path, slot));
         let held = held.filter(|held| !is_damaged || held.opens());
-        if held.is_none() && !is_own {
+        // A keyring from before its enrolment has no note of it, and the slot must still be erased.
+        let needs_erasure = lost_before.is_some_and(|lost| lost.revoked.is_some())
+            && in_range
+            && !matches!(note, Some(Note::Held(_)));
+        if held.is_none() && !is_own && !needs_erasure {
             // Neither its slot nor its id can be believed. If the keyring knows the path, it is found there.
             self.report.lost.extend((!is_damaged).then_some(stored.id));
             return paths::delete(&mut self.batch.db, stored.id).await;
@@ -239,16 +240,23 @@ impl Restorer<'_, '_> {
         self.batch.tell_owner_of_restore(id, address, Topic::Restored(news));
     }
 
-    /// Keeps a path's name with its slot, where there is no share that opens.
-    pub(super) fn lose(&mut self, mut row: Stored, before: Option<LostBefore>) -> Result<()> {
+    /// Keeps a path's name with its slot, where there is no share that opens. `before` is what an
+    /// earlier restore wrote of it.
+    pub(super) fn lose(&mut self, mut row: Stored, before: Option<Lost>) -> Result<()> {
         let id = row.id;
         let histories: Vec<_> =
             self.histories.remove(&id).into_iter().chain(self.replay_history(id)).collect();
         let Slot { key, note } = self.batch.store.keyring.slot(row.slot)?;
-        let logged = histories.iter().find_map(|history| history.revoked);
-        match (key, logged) {
-            (SlotKey::Erased(..), _) if before.is_some() => {}
-            (SlotKey::Erased(_, cause), _) | (_, Some(cause)) => {
+        let erased = if let SlotKey::Erased(_, cause) = key { Some(cause) } else { None };
+        let mut lost = before.unwrap_or_default();
+        for history in &histories {
+            lost.condition_hash = lost.condition_hash.or(history.condition_hash);
+            lost.revoked = lost.revoked.or(history.revoked);
+        }
+        lost.revoked = erased.or(lost.revoked);
+        match (key, lost.revoked) {
+            (SlotKey::Erased(..), _) | (_, None) if before.is_some() => {}
+            (_, Some(cause)) => {
                 let noted = match note {
                     Some(Note::Held(Guard { releases, .. })) => releases,
                     _ => 0,
@@ -257,7 +265,6 @@ impl Restorer<'_, '_> {
                 self.log_revocation_of_lost(&row, cause, releases);
                 row.sealed.clear();
             }
-            _ if before.is_some() => {}
             (key, None) => {
                 self.report.lost.push(id);
                 if let (SlotKey::Live(key), Some(sealed)) = (key, row.sealed_contact())
@@ -268,9 +275,7 @@ impl Restorer<'_, '_> {
                 }
             }
         }
-        let hash = histories.iter().find_map(|history| history.condition_hash);
-        let hash = before.and_then(|LostBefore(hash)| hash).or(hash);
-        let row = row.into_lost(hash, self.batch.head.generation, &self.batch.store.keys);
+        let row = row.into_lost(lost, self.batch.head.generation, &self.batch.store.keys);
         self.batch.writes.paths.insert(id, Some(row));
         Ok(())
     }

@@ -81,6 +81,8 @@ pub struct RestoreReport {
     /// What was damaged, and is put right.
     pub mended_entries: u64,
     pub mended_paths: Vec<PathId>,
+    /// Copies that could not be read to their end, and why.
+    pub unread: Vec<String>,
     /// Entries that are damaged, and that the log goes on without.
     pub unvouched: Vec<EntryRange>,
     /// Entries and generations that the replayed export lacks.

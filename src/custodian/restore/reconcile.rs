@@ -12,8 +12,8 @@ use crate::custodian::keyring::cell::{Guard, Mark, Note};
 use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::log_check::{LogCheck, Reference};
-use crate::custodian::ledger::paths::{self, Stored};
+use crate::custodian::ledger::log_check::LogCheck;
+use crate::custodian::ledger::paths::{self, Authentic, Stored};
 use crate::custodian::ledger::{Db, log, log_repair, outbox, records, tokens, values};
 use crate::custodian::mend::Mending;
 use crate::custodian::policy::Position;
@@ -51,7 +51,7 @@ pub(super) struct Restorer<'a, 's> {
     /// Whether every release is known, at least for paths whose own row and note are sound.
     pub counts_kept: bool,
     pub replay: Option<&'a Replay>,
-    /// What the ledger's own log says of the paths whose rows are damaged or missing.
+    /// What the ledger's own log says of the paths whose rows are damaged, lost or missing.
     pub histories: HashMap<PathId, PathHistory>,
     /// Slots that a row has claimed.
     pub taken: Vec<bool>,
@@ -151,18 +151,14 @@ async fn mend(
     db.execute("DELETE FROM paths WHERE length(id) <> 32", values![]).await?;
     log_repair::delete_strays(db, old.position()).await?;
     let mut revived = HashSet::new();
-    let mut log = if copies.is_empty() {
-        let identity = keys.identity.public();
-        LogCheck::run(db, Reference { current: old.checkpoint, identity, keys: Some(keys) }).await?
-    } else {
-        let mut mending = Mending::plan(db, old.checkpoint, slots, keys, copies).await?;
-        report.mended_paths = mending.repair_rows(db).await?;
-        for restorable in mending.restorable {
-            revived.extend(restorable.was_gone.then_some(restorable.row.id));
-            paths::write(db, vec![restorable.row.into_damaged()]).await?;
-        }
-        mending.log
-    };
+    let mut mending = Mending::plan(db, old.checkpoint, slots, keys, copies).await?;
+    report.mended_paths = mending.repair_rows(db).await?;
+    for restorable in mending.restorable {
+        revived.extend(restorable.was_gone.then_some(restorable.row.id));
+        paths::write(db, vec![restorable.row.into_damaged()]).await?;
+    }
+    report.unread = mending.unread;
+    let mut log = mending.log;
     report.mended_entries = log_repair::repair(db, &mut log, keys).await?;
     Ok((log, revived))
 }
@@ -216,10 +212,10 @@ impl Restorer<'_, '_> {
         self.batch.load_backups().await
     }
 
-    /// Damaged rows come last, so that the log is read once for all of them.
+    /// Damaged and lost rows come last, so that the log is read once for all of them.
     async fn carry_rows(&mut self) -> Result<()> {
         let keys = self.batch.store.keys.clone();
-        let mut damaged = Vec::new();
+        let mut stateless = Vec::new();
         let mut after = None;
         loop {
             let rows = paths::page(&mut self.batch.db, after, PAGE as u64).await?;
@@ -227,22 +223,22 @@ impl Restorer<'_, '_> {
             after = Some(last.id);
             for stored in rows {
                 match stored.authenticate(self.old.checkpoint.generation, &keys) {
-                    Some(authentic) => self.carry_row(stored, Some(authentic)).await?,
-                    None => damaged.push(stored),
+                    whole @ Some(Authentic::Path(_)) => self.carry_row(stored, whole).await?,
+                    other => stateless.push((stored, other)),
                 }
             }
             self.batch.flush().await?;
         }
-        self.read_histories(&damaged).await?;
-        for stored in damaged {
-            self.carry_row(stored, None).await?;
+        self.read_histories(stateless.iter().map(|(row, _)| row.id).collect()).await?;
+        for (stored, authentic) in stateless {
+            self.carry_row(stored, authentic).await?;
             self.flush_if_full().await?;
         }
         self.batch.flush().await.map(drop)
     }
 
-    async fn read_histories(&mut self, damaged: &[Stored]) -> Result<()> {
-        let mut ids: HashSet<_> = damaged.iter().map(|row| row.id).collect();
+    /// Of `ids`, and of the paths that have a slot and no row.
+    async fn read_histories(&mut self, mut ids: HashSet<PathId>) -> Result<()> {
         let end = if self.old.is_head_rebuilt { u64::MAX } else { self.old.head.next_slot };
         for slot in (0..end.min(self.taken.len() as u64)).filter(|slot| !self.taken[*slot as usize])
         {

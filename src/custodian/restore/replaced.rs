@@ -9,11 +9,13 @@ use super::RestoreReport;
 use crate::custodian::backup::archive::{ArchiveWriter, Header};
 use crate::custodian::backup::dump;
 use crate::custodian::folder::Folder;
+use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::Keys;
+use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
+use crate::custodian::ledger::paths::Authentic;
 use crate::custodian::ledger::{Db, Ledger, Location, NewerSchema, paths, values};
 use crate::custodian::writer::Store;
-use crate::custodian::writer::found::Found;
 use crate::system::clock;
 use crate::system::files::{self, Access, Staged};
 
@@ -45,14 +47,19 @@ pub async fn inspect(location: &Location, keys: &Keys) -> Result<Option<Head>> {
 pub async fn carry_revocations(store: &mut Store, db: &mut Db, generation: u64) -> Result<()> {
     let mut after = Vec::new();
     loop {
-        let filter = "id > ? AND standing = 'revoked' ORDER BY id LIMIT 512";
+        let filter = "id > ? AND standing IN ('revoked', 'lost') ORDER BY id LIMIT 512";
         let rows = paths::select(db, filter, values![after]).await?;
         let Some(last) = rows.last() else { return Ok(()) };
         after = last.id.0.to_vec();
         for row in &rows {
-            let slot = || store.keyring.slot(row.slot);
-            if let Found::Held(held) = Found::inspect(row, generation, &store.keys, slot)?
-                && let Some(cause) = held.path.state.revoked.filter(|_| held.key.is_some())
+            let revoked = match row.authenticate(generation, &store.keys) {
+                Some(Authentic::Path(path)) => path.state.revoked,
+                Some(Authentic::Lost(lost)) => lost.revoked,
+                None => None,
+            };
+            if let Some(cause) = revoked
+                && let Slot { key: SlotKey::Live(_), note } = store.keyring.slot(row.slot)?
+                && !matches!(note, Some(Note::Held(guard)) if guard.path_id != row.id)
             {
                 store.keyring.erase(row.slot, row.id, cause);
             }

@@ -6,11 +6,13 @@ use super::batch::Batch;
 use crate::custodian::keyring::cell::{Guard, Note};
 use crate::custodian::keyring::keys::{Keys, ShareKey};
 use crate::custodian::keyring::{Keyring, Slot, SlotKey};
-use crate::custodian::ledger::paths::{self, Authentic, Path, Stored};
+use crate::custodian::ledger::paths::{self, Authentic, Lost, Path, Stored};
 use crate::custodian::policy::{self, Case, Change, PathState, Position};
 use crate::protocol::entry::{Cause, Via};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{ConditionHash, PathId};
+
+const KEY_LIVES: &str = "it is revoked, and the keyring still has its key";
 
 pub enum Found {
     Held(Box<Held>),
@@ -45,9 +47,10 @@ impl Found {
     ) -> Result<Self> {
         Ok(match stored.authenticate(generation, keys) {
             None => Self::Damaged("its row in the ledger is not authentic"),
-            Some(Authentic::Lost(condition_hash)) => {
-                Self::Lost { slot: stored.slot, remains: slot()?, condition_hash }
-            }
+            Some(Authentic::Lost(Lost { condition_hash, revoked })) => match slot()? {
+                Slot { key: SlotKey::Live(_), .. } if revoked.is_some() => Self::Damaged(KEY_LIVES),
+                remains => Self::Lost { slot: stored.slot, remains, condition_hash },
+            },
             Some(Authentic::Path(path)) => match Held::new(*path, slot()?) {
                 None => Self::Damaged("its slot in the keyring belongs to another path"),
                 Some(held) if held.is_stale() => {
@@ -63,7 +66,7 @@ impl Found {
         match self {
             Self::Damaged(problem) => Some(problem),
             Self::Held(held) if held.path.state.revoked.is_some() => {
-                held.key.as_ref().map(|_| "it is revoked, and the keyring still has its key")
+                held.key.as_ref().map(|_| KEY_LIVES)
             }
             Self::Held(held) if held.erased.is_some() => {
                 Some("its slot is erased, and its row is not revoked")
