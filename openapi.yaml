@@ -1974,6 +1974,7 @@ paths:
                 backups:
                 - id: 564d8bbf715a99cd
                   made: 1790000000
+                  sound: true
                   key_destroyed: false
         '401':
           $ref: '#/components/responses/bad-token'
@@ -2818,6 +2819,7 @@ components:
             required:
             - id
             - made
+            - sound
             - key_destroyed
             properties:
               id:
@@ -2825,6 +2827,8 @@ components:
                 pattern: ^[0-9a-fA-F]{16}$
               made:
                 $ref: '#/components/schemas/Number'
+              sound:
+                type: boolean
               key_destroyed:
                 type: boolean
     BackupKeys:

@@ -15,11 +15,11 @@ use super::keyring::mirrors::{Mirrors, Sharing};
 use super::keyring::slots::SlotFiles;
 use super::ledger::head::Head;
 use super::ledger::log_check::{LogCheck, Reference};
-use super::ledger::{Db, Ledger, log, paths, records};
+use super::ledger::{Ledger, log, paths, records};
+use super::path_check::{PathCheck, check_paths, check_paths_without_keys};
 use super::tls::{self, Tls};
-use super::writer::found::Found;
+use crate::protocol::PublicKey;
 use crate::protocol::condition::DAY;
-use crate::protocol::{PathId, PublicKey};
 use crate::system::{clock, human};
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -193,7 +193,7 @@ async fn examine_ledger(
             findings.add("log", Verdict::Ok, entries);
         }
     }
-    for range in check.unvouched().iter().filter(|range| head.unvouched.contains(range)) {
+    for range in check.still_missing(&head.unvouched) {
         findings.add("log", Verdict::Warning, format!("a restore went on without {range}"));
     }
     for mark in marks.into_iter().flatten() {
@@ -203,21 +203,33 @@ async fn examine_ledger(
         );
     }
     db.rollback().await?;
-    if let Some((keys, slots)) = &keyring {
-        examine_paths(&mut db, &head, keys, slots, findings).await?;
-    }
+    let paths = match &keyring {
+        Some((keys, slots)) => check_paths(&mut db, &head, keys, slots).await?,
+        None => check_paths_without_keys(&mut db, &head).await?,
+    };
+    report_paths(&paths, keyring.is_some(), findings);
     if head.clock.trusted_until.is_some() {
         findings.add(
             "clock",
             Verdict::Warning,
             "is in doubt; check it, then run `ctdap admin confirm-clock`",
         );
+    } else if let Some(left) = head.clock.probation_left()
+        && let expired @ 1.. = paths::count_expired(&mut db, head.clock.wall).await?
+    {
+        let warning = format!(
+            "was confirmed lately; if it is wrong, set it right within {}, or it erases the shares \
+             of {}",
+            human::time_left(left),
+            human::count(expired, "path")
+        );
+        findings.add("clock", Verdict::Warning, warning);
     }
     let backups = records::backups(&mut db).await?;
     let keys = backups.iter().filter(|backup| !backup.key_destroyed).count();
     let age = backups
         .iter()
-        .find(|backup| backup.is_sound())
+        .find(|backup| backup.sound)
         .map(|backup| clock::now().saturating_sub(backup.made));
     let detail = age.map_or("no sound one was made".into(), |age| {
         format!(
@@ -238,55 +250,17 @@ async fn examine_ledger(
     Ok(())
 }
 
-async fn examine_paths(
-    db: &mut Db,
-    head: &Head,
-    keys: &Keys,
-    slots: &SlotFiles,
-    findings: &mut Findings,
-) -> Result<()> {
-    let (sound, damaged) = damaged_paths(db, head, keys, slots).await?;
+fn report_paths(paths: &PathCheck, had_keys: bool, findings: &mut Findings) {
+    let PathCheck { sound, lost, damaged } = paths;
     for (id, problem) in damaged.iter().take(100) {
         findings.add("paths", Verdict::Failed, format!("{id}: {problem}"));
     }
-    let verdict = if damaged.is_empty() { Verdict::Ok } else { Verdict::Failed };
-    findings.add("paths", verdict, format!("{sound} sound, {} damaged", damaged.len()));
-    Ok(())
-}
-
-/// Unseals every share. Gives the number of sound paths, and the others with what is wrong.
-pub(super) async fn damaged_paths(
-    db: &mut Db,
-    head: &Head,
-    keys: &Keys,
-    slots: &SlotFiles,
-) -> Result<(u64, Vec<(PathId, &'static str)>)> {
-    let problem = |stored: &paths::Stored| {
-        let found =
-            Found::inspect(stored, head.generation, keys, || slots.slot(stored.slot, keys))?;
-        let has_bad_checksum = stored.checksum_holds(head.generation) == Some(false);
-        anyhow::Ok(found.problem().or(has_bad_checksum.then_some("its checksum is damaged")))
-    };
-    let mut sound = 0;
-    let mut damaged = Vec::new();
-    let mut after = None;
-    loop {
-        let rows = paths::page(db, after, 512).await?;
-        for stored in &rows {
-            // A daemon may have changed the path between the two reads, so look twice.
-            let again = match problem(stored)? {
-                Some(_) => paths::read(db, &[stored.id]).await?.pop(),
-                None => None,
-            };
-            match again.as_ref().map(problem).transpose()?.flatten() {
-                None => sound += 1,
-                Some(problem) => damaged.push((stored.id, problem)),
-            }
-        }
-        let Some(last) = rows.last() else { break };
-        after = Some(last.id);
+    if !damaged.is_empty() || had_keys {
+        let verdict = if damaged.is_empty() { Verdict::Ok } else { Verdict::Failed };
+        findings.add("paths", verdict, format!("{sound} sound, {} damaged", damaged.len()));
     }
-    let missing = paths::missing(db, slots, head.next_slot, Some(keys)).await?;
-    damaged.extend(missing.iter().map(|(_, guard)| (guard.path_id, "its row is missing")));
-    Ok((sound, damaged))
+    if *lost > 0 {
+        let warning = format!("a restore lost {}", human::count(*lost, "path"));
+        findings.add("paths", Verdict::Warning, warning);
+    }
 }

@@ -17,6 +17,7 @@ use crate::audit::format::{FIRST_FORMAT, FORMAT, Line};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::Event;
 use crate::protocol::json;
+use crate::protocol::primitives::sha256;
 
 /// Entries read at a time.
 const PAGE: u64 = 1000;
@@ -26,6 +27,8 @@ pub struct Exported {
     pub entries: u64,
     /// Damage that no restore accounts for. The auditor will refuse the export for it.
     pub problem: Option<String>,
+    /// The auditor will refuse that too, although the log is whole and a restore can replay it.
+    pub has_damaged_condition: bool,
 }
 
 /// The credential is asked for only if no daemon runs and the last
@@ -72,28 +75,34 @@ pub async fn export(
         signed.into_iter().map(|it| (it.0.generation, Some(it))).collect();
     generations.extend(check.broken.iter().map(|range| (range.generation, None)));
     let mut entries = 0;
+    let mut has_damaged_condition = false;
     for (generation, signed) in generations {
         let Some((signed, checkpoint)) = signed else {
             write_line(&mut out, &Line::LostGeneration { lost_generation: generation })?;
             continue;
         };
         write_line(&mut out, &Line::Checkpoint { checkpoint })?;
-        write_entries(&mut db, &mut out, signed, &check).await?;
+        let lacks_conditions = write_entries(&mut db, &mut out, signed, &check).await?;
+        // A restore accounts for the conditions that were lost before it.
+        has_damaged_condition |= lacks_conditions && generation == current.generation;
         entries += signed.size;
     }
     write_line(&mut out, &Line::End { entries })?;
     out.flush()?;
     drop(db);
     ledger.close().await;
-    Ok(Exported { entries, problem: check.damage(&head.unvouched).describe() })
+    let problem = check.damage(&head.unvouched).describe();
+    Ok(Exported { entries, problem, has_damaged_condition })
 }
 
+/// Says whether any entry has a transcript for another condition than the one beside it.
 async fn write_entries(
     db: &mut Db,
     out: &mut impl Write,
     signed: Checkpoint,
     check: &LogCheck,
-) -> Result<()> {
+) -> Result<bool> {
+    let mut lacks_conditions = false;
     let sql = "SELECT pos, entry, event, coalesce(condition, '') FROM log LEFT JOIN paths ON id = path \
         WHERE pos >= ? AND pos < ? ORDER BY pos";
     for first in (0..signed.size).step_by(PAGE as usize) {
@@ -106,12 +115,21 @@ async fn write_entries(
             }
             let entry = row.text()?;
             let is_refusal = row.text()? == Event::Refused.name();
+            let condition = row.text().unwrap_or_default();
+            lacks_conditions |= is_for_another_condition(&entry, &condition);
             // By the reader's own parser, so that a damaged condition cannot spoil its line.
-            let condition = json::parse(row.text()?.as_bytes()).ok().filter(|_| !is_refusal);
+            let condition = json::parse(condition.as_bytes()).ok().filter(|_| !is_refusal);
             write_line(out, &Line::Entry { entry, condition })?;
         }
     }
-    Ok(())
+    Ok(lacks_conditions)
+}
+
+/// By the entry's text, since parsing it would cost more than all the rest of an export.
+fn is_for_another_condition(entry: &str, condition: &str) -> bool {
+    entry.split_once(r#""condition_hash":""#).is_some_and(|(_, signed_for)| {
+        !signed_for.starts_with(&hex::encode(sha256(&[condition.as_bytes()])))
+    })
 }
 
 fn write_line(out: &mut impl Write, line: &Line) -> Result<()> {

@@ -13,6 +13,7 @@ pub mod ledger;
 pub mod mend;
 mod metrics;
 pub mod notify;
+mod path_check;
 mod policy;
 pub mod relocate;
 pub mod restore;

@@ -77,6 +77,7 @@ fn each_kind_of_damage_fails_the_backup_and_the_scrub_and_is_mended_from_an_olde
         assert!(!said.out.contains("Destroy"));
         custodian.run("admin scrub").fails("ctdap mend");
         custodian.unlock("doctor").exits(1);
+        custodian.run("doctor").exits(1);
         let source = if export_will_do && n % 2 == 1 { "older.jsonl" } else { "older" };
         custodian.unlock(&format!("mend flawed{n} {source}")).ok().says("No damage is left");
         custodian.run("admin scrub").ok();
@@ -133,6 +134,8 @@ fn the_alarm_about_the_log_outlasts_a_restart_and_a_flawed_backup_is_not_counted
     custodian.restart();
     custodian.world.advance(100);
     custodian.back_up("flawed").exits(1);
+    let backups = custodian.admin("GET", "backups", Value::Null).body["backups"].clone();
+    assert_eq!([&backups[0]["sound"], &backups[1]["sound"]], [false, true]);
     let metrics = custodian.admin("GET", "/metrics", Value::Null).text;
     for series in ["damaged_log_entries 1", "scrub_age_seconds 100", "backup_age_seconds 100"] {
         assert!(metrics.contains(&format!("\nctdap_{series}\n")), "{metrics}");
@@ -248,7 +251,9 @@ fn a_share_that_the_newest_archive_has_damaged_comes_from_an_older_one() {
     // The same for an operator who finds the older archive only afterwards.
     custodian.lose_everything();
     assert_eq!(custodian.unlock(restore).ok().json()["lost"], json!([path.id]));
-    custodian.unlock("mend older").ok().says("--mend-from");
+    custodian.unlock("doctor").says("a restore lost 1 path");
+    let said = custodian.unlock("mend older").fails("--mend-from");
+    assert!(!said.out.contains("No damage is left"));
     assert_eq!(
         custodian.unlock("restore --mend-from older --json").ok().json()["revived"],
         json!([path.id])
@@ -356,4 +361,32 @@ fn a_copy_that_is_cut_short_is_named() {
     for command in ["mend", "restore --mend-from"] {
         custodian.unlock(&format!("{command} cut.jsonl")).ok().says("start was read of cut.jsonl");
     }
+}
+
+#[test]
+fn a_row_that_was_damaged_before_the_upgrade_fails_the_backup_after_it() {
+    let (_, mut custodian) = crate::formats::copy_of("v1");
+    custodian.sql("UPDATE paths SET sealed = zeroblob(48) WHERE standing = 'live'");
+    custodian.start();
+    custodian.back_up("archive").fails("damaged row for 1 path");
+}
+
+#[test]
+fn a_generation_that_a_restore_went_on_without_is_watched_again_once_it_is_mended() {
+    let Site { mut custodian, .. } = Site::new();
+    custodian.sql(&format!("DELETE FROM log WHERE pos = {}", (1u64 << 40) + 3));
+    custodian.unlock("restore").ok();
+    custodian.start();
+    custodian.unlock("mend").fails("Still missing");
+    custodian.unlock("mend older").ok();
+    custodian.sql("UPDATE log SET entry = replace(entry, '\"released', '\"releaser')");
+    custodian.back_up("flawed").fails("generation 1");
+    custodian.run("admin scrub").fails("generation 1");
+}
+
+#[test]
+fn an_export_says_that_a_condition_is_damaged() {
+    let Site { custodian, path, .. } = Site::new();
+    custodian.damage(&path, "condition = replace(condition, 'died', 'dyed')");
+    custodian.unlock("audit export --out flawed.jsonl").ok().says("condition is damaged");
 }

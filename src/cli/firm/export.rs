@@ -56,9 +56,11 @@ impl Export {
 }
 
 fn conclude(out: &Output, exported: &Exported) -> Exit {
-    if let Some(problem) = &exported.problem {
+    let of_condition = exported.has_damaged_condition.then_some("a path's condition is damaged");
+    for problem in exported.problem.as_deref().into_iter().chain(of_condition) {
         out.warn(format!(
-            "{problem}, and is left out there. Keep the older exports, and run `ctdap mend`"
+            "{problem}, so the auditor will refuse this export. Keep the older exports, and run \
+             `ctdap mend`"
         ));
     }
     Exit::done_if(exported.problem.is_none())

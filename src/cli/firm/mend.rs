@@ -42,7 +42,7 @@ impl Mend {
         for problem in &report.unread {
             out.warn(format!("only the start was read of {problem}"));
         }
-        out.result(&report, describe(&report)).map(|()| Exit::done_if(report.problems.is_empty()))
+        out.result(&report, describe(&report)).map(|()| Exit::done_if(report.is_complete()))
     }
 }
 
@@ -51,11 +51,12 @@ fn describe(report: &MendReport) -> String {
     let mut lines =
         vec![format!("Mended {rows} of the log, and {}.", count(report.paths.len(), "path"))];
     lines.extend(report.paths.iter().map(|id| format!("  {id}")));
-    if report.problems.is_empty() {
+    if report.is_complete() {
         lines.push(
             "No damage is left. `ctdap admin scrub` clears the alerts; then back up again.".into(),
         );
-    } else {
+    }
+    if !report.problems.is_empty() {
         lines.push("Still damaged:".into());
         lines.extend(report.problems.iter().map(|problem| format!("  {problem}")));
         lines.push(
@@ -63,6 +64,13 @@ fn describe(report: &MendReport) -> String {
              without the rest."
                 .into(),
         );
+    }
+    lines.extend(report.unvouched.iter().map(|range| {
+        format!("Still missing, since a restore went on without it: {range}. Try an older archive.")
+    }));
+    if report.lost_paths > 0 {
+        let paths = count(report.lost_paths, "path");
+        lines.push(format!("An earlier restore lost {paths}: see `ctdap admin paths`."));
     }
     if !report.restorable.is_empty() {
         lines.push(format!(

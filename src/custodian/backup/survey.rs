@@ -107,7 +107,7 @@ impl<'a> Survey<'a> {
             let Some(last) = rows.last() else { break };
             after = Some(last.id);
             for row in rows {
-                let is_sound = self.is_sound(&row, head.generation)?;
+                let is_sound = self.is_sound(&row, head)?;
                 findings.unchecked += u64::from(is_sound.is_none());
                 let has = |cells: &[bool]| cells.get(row.slot as usize) == Some(&true);
                 if is_sound == Some(false) {
@@ -132,14 +132,9 @@ impl<'a> Survey<'a> {
     }
 
     /// `None` if there is no telling.
-    fn is_sound(&self, row: &Stored, generation: u64) -> Result<Option<bool>> {
-        let Some(keys) = self.keys else {
-            let is_readable = || row.is_lost() || row.without_state().is_some();
-            return Ok(row
-                .checksum_holds(generation)
-                .or_else(|| (!is_readable()).then_some(false)));
-        };
-        Ok(Some(match row.authenticate(generation, keys) {
+    fn is_sound(&self, row: &Stored, head: &Head) -> Result<Option<bool>> {
+        let Some(keys) = self.keys else { return Ok(row.looks_sound(head)) };
+        Ok(Some(match row.authenticate(head.generation, keys) {
             None => false,
             Some(Authentic::Path(path)) if path.state.revoked.is_none() => {
                 match self.slots.slot(path.slot, keys)?.key {

@@ -193,7 +193,7 @@ pub fn all() -> Value {
         "Log": LogPage { entries: vec![LogRow { generation: 1, entry: enrolled }], next: None },
         "Time": {"time": NOW},
         "Clock": ClockReport { time: NOW, ..ClockReport::default() },
-        "Backups": {"backups": [Backup { id: Hex::<8>(bytes("backup")).to_string(), made: NOW, slots: 0, key_destroyed: false }]},
+        "Backups": {"backups": [Backup { id: Hex::<8>(bytes("backup")).to_string(), made: NOW, sound: true, key_destroyed: false }]},
         "BackupKeys": {"backup_keys": 1},
         "Scrub": ScrubReport { running: true, checked: 128, ..ScrubReport::default() },
     });

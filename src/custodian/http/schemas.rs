@@ -121,7 +121,7 @@ fn admin() -> Value {
             "expired_paths": about(number(), "Paths that have expired by `time`, and are not erased"),
             "erased_in": about(number(), "Served seconds until they are, counted from the confirmation if one is needed"),
         ),
-        "Backups": object!("backups": list(object!("id": hex(8), "made": number(), "key_destroyed": flag()))),
+        "Backups": object!("backups": list(object!("id": hex(8), "made": number(), "sound": flag(), "key_destroyed": flag()))),
         "BackupKeys": object!("backup_keys": about(number(), "How many are not yet recorded as destroyed")),
         "Scrub": object!(
             "running": flag(), "checked": number(), "repaired": number(), "damaged": about(number(), "Paths"),

@@ -122,22 +122,24 @@ impl LogCheck {
         ranges
     }
 
+    /// What is still missing of the entries that a restore has `accepted` to be.
+    pub fn still_missing(&self, accepted: &[EntryRange]) -> Vec<EntryRange> {
+        let lost = self.lost.keys().copied();
+        let mut ranges = ranges_of(lost.filter(|at| covers(accepted, only(*at))));
+        ranges.extend(self.broken.iter().filter(|range| covers(accepted, **range)));
+        ranges
+    }
+
     /// Everything that is damaged, but for what a restore has `accepted`.
     pub fn damage(&self, accepted: &[EntryRange]) -> Damage {
-        let is_accepted = |generation, first, last| {
-            let covers =
-                |it: &EntryRange| it.contains(generation, first) && it.contains(generation, last);
-            accepted.iter().any(covers)
-        };
         let lost = self.lost.keys().copied();
-        let mut rows: BTreeSet<_> =
-            lost.filter(|at| !is_accepted(at.generation(), at.index(), at.index())).collect();
+        let mut rows: BTreeSet<_> = lost.filter(|at| !covers(accepted, only(*at))).collect();
         rows.extend(self.corrections.iter().map(|correction| correction.position));
         rows.extend(&self.bad_receipts);
         let broken = self.broken.iter().copied();
         Damage {
             rows,
-            broken: broken.filter(|it| !is_accepted(it.generation, it.first, it.last)).collect(),
+            broken: broken.filter(|range| !covers(accepted, *range)).collect(),
             unsigned: self.unsigned.iter().map(|checkpoint| checkpoint.generation).collect(),
         }
     }
@@ -205,6 +207,16 @@ impl Damage {
     }
 }
 
+fn only(position: Position) -> EntryRange {
+    let index = position.index();
+    EntryRange { generation: position.generation(), first: index, last: index }
+}
+
+fn covers(ranges: &[EntryRange], part: EntryRange) -> bool {
+    let EntryRange { generation, first, last } = part;
+    ranges.iter().any(|it| it.contains(generation, first) && it.contains(generation, last))
+}
+
 /// `positions` are in order.
 fn ranges_of(positions: impl Iterator<Item = Position>) -> Vec<EntryRange> {
     let mut ranges: Vec<EntryRange> = Vec::new();
@@ -215,7 +227,7 @@ fn ranges_of(positions: impl Iterator<Item = Position>) -> Vec<EntryRange> {
             Some(last) if last.generation == generation && last.last + 1 == index => {
                 last.last = index
             }
-            _ => ranges.push(EntryRange { generation, first: index, last: index }),
+            _ => ranges.push(only(position)),
         }
     }
     if ranges.len() <= MAX_RANGES {

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::head::Head;
 use super::{Db, Row, Value, tag, values};
 use crate::custodian::keyring::cell::Guard;
 use crate::custodian::keyring::keys::Keys;
@@ -125,6 +126,15 @@ impl Stored {
     /// Whether it is undamaged, for a reader with no key. `None` if it has no checksum.
     pub fn checksum_holds(&self, generation: u64) -> Option<bool> {
         self.with_parts(generation, |parts| tag::checksum_holds(parts, &self.mac))
+    }
+
+    /// What a reader with no key can say of it. `None` for a row of the first release that looks
+    /// whole. The upgrade leaves a row without a checksum only if it is damaged.
+    pub fn looks_sound(&self, head: &Head) -> Option<bool> {
+        self.checksum_holds(head.generation).or_else(|| {
+            let is_readable = self.is_lost() || self.without_state().is_some();
+            (head.has_checksums || !is_readable).then_some(false)
+        })
     }
 
     /// Whether it says that it is lost.

@@ -12,16 +12,9 @@ use crate::system::rng;
 pub struct Backup {
     pub id: String,
     pub made: u64,
-    #[serde(skip)]
-    pub slots: u64,
+    /// Whether it was finished, with no flaw.
+    pub sound: bool,
     pub key_destroyed: bool,
-}
-
-impl Backup {
-    /// Whether it was finished, with no flaw. Only then is the number of its slots recorded.
-    pub fn is_sound(&self) -> bool {
-        self.slots < i64::MAX as u64
-    }
 }
 
 /// Newest first.
@@ -34,7 +27,8 @@ pub async fn backups(db: &mut Db) -> Result<Vec<Backup>> {
             Ok(Backup {
                 id: row.text()?,
                 made: row.number()?,
-                slots: row.number()?,
+                // Only a sound one has the number of its slots recorded.
+                sound: row.number()? < i64::MAX as u64,
                 key_destroyed: row.number()? != 0,
             })
         })

@@ -14,7 +14,6 @@ use serde::Serialize;
 
 use self::copies::Copy;
 use self::rows::{RowCopies, RowRepair};
-use super::doctor;
 use super::folder::Folder;
 use super::keyring::keys::Keys;
 use super::keyring::mirrors::Sharing;
@@ -23,8 +22,9 @@ use super::ledger::head::Head;
 use super::ledger::log_check::{self, LogCheck, Reference};
 use super::ledger::paths::{self, Stored};
 use super::ledger::{Db, Ledger, log_repair, records};
+use super::path_check::check_paths;
 use crate::protocol::checkpoint::Checkpoint;
-use crate::protocol::entry::Event;
+use crate::protocol::entry::{EntryRange, Event};
 use crate::protocol::merkle::leaf_hash;
 use crate::protocol::{PathId, PublicKey};
 use crate::system::human::count;
@@ -36,10 +36,20 @@ pub struct MendReport {
     pub paths: Vec<PathId>,
     /// What is damaged still.
     pub problems: Vec<String>,
+    /// Entries that a restore went on without, and that no source has.
+    pub unvouched: Vec<EntryRange>,
+    /// How many paths a restore has lost. The `restorable` ones may be among them.
+    pub lost_paths: u64,
     /// Paths whose share the sources have, and whose state only a restore can make anew.
     pub restorable: Vec<PathId>,
     /// Sources that could not be read to their end, and why. What came before was used.
     pub unread: Vec<String>,
+}
+
+impl MendReport {
+    pub fn is_complete(&self) -> bool {
+        self.problems.is_empty() && self.unvouched.is_empty() && self.restorable.is_empty()
+    }
 }
 
 /// What can be put right in a ledger, worked out before anything is written.
@@ -75,10 +85,13 @@ pub async fn mend(folder: &Folder, sources: &[PathBuf], keys: &Keys) -> Result<M
 
     let mut report = MendReport::default();
     db.begin().await?;
-    let head = Head::read(&mut db, keys).await?;
+    let mut head = Head::read(&mut db, keys).await?;
     report.entries = log_repair::delete_strays(&mut db, head.position()).await?;
     report.entries += log_repair::repair(&mut db, &mut mending.log, keys).await?;
     report.paths = mending.repair_rows(&mut db).await?;
+    // An entry that is whole again must raise the alarm if it is damaged a second time.
+    head.unvouched = mending.log.still_missing(&head.unvouched);
+    head.write(&mut db, keys).await?;
     if report.entries > 0 || !report.paths.is_empty() {
         let paths = count(report.paths.len(), "path");
         let subject = format!("mended {} of the log, and {paths}", count(report.entries, "row"));
@@ -90,8 +103,11 @@ pub async fn mend(folder: &Folder, sources: &[PathBuf], keys: &Keys) -> Result<M
     // Read again, so that the report says what is there and not what was meant to be.
     let log = LogCheck::run(&mut db, reference(head.checkpoint(), keys)).await?;
     report.problems.extend(log.damage(&head.unvouched).describe());
-    let (_, damaged) = doctor::damaged_paths(&mut db, &head, keys, &slots).await?;
-    report.problems.extend(damaged.iter().map(|(id, problem)| format!("path {id}: {problem}")));
+    report.unvouched = log.still_missing(&head.unvouched);
+    let paths = check_paths(&mut db, &head, keys, &slots).await?;
+    let damaged = paths.damaged.iter().map(|(id, problem)| format!("path {id}: {problem}"));
+    report.problems.extend(damaged);
+    report.lost_paths = paths.lost;
     report.restorable = mending.restorable.iter().map(|it| it.row.id).collect();
     report.unread = mending.unread;
     drop(db);

@@ -70,13 +70,14 @@ pub fn log(answer: &Value) -> String {
 }
 
 pub fn backups(answer: &Value) -> String {
-    page(answer, "backups", ["ID", "MADE", "KEY"], |backup| {
+    page(answer, "backups", ["ID", "MADE", "KEY", "CHECK"], |backup| {
         let made =
             if backup["made"] == 0 { "before a restore".into() } else { instant(&backup["made"]) };
         [
             text(&backup["id"]),
             made,
             if backup["key_destroyed"] == true { "destroyed" } else { "may exist" }.into(),
+            if backup["sound"] == true { "passed" } else { "not known to have passed" }.into(),
         ]
     })
 }
