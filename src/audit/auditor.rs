@@ -8,7 +8,7 @@ use super::Report;
 use super::clock::{ALLOWED_LEAD_MS, LogClock};
 use super::nonces::SpentNonces;
 use super::reader::Follower;
-use super::rules::{self, PathRecord, Setting};
+use super::rules::{self, Gaps, PathRecord, Setting};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, EntryRange, Event, Via};
 use crate::protocol::{PathId, PublicKey};
@@ -20,10 +20,12 @@ pub struct Auditor {
     clock: LogClock,
     nonces: SpentNonces,
     paths: BTreeMap<PathId, PathRecord>,
+    /// Stands for every path that has had no entry yet, or only lost ones.
+    unseen_path: PathRecord,
     /// The time of the last restore.
     restored_at: Option<u64>,
-    /// Lost entries so far, and the generation and index of those that no restore has owned up to.
-    gaps: u64,
+    gaps: Gaps,
+    /// The generation and index of the lost entries that no restore has owned up to.
     unexplained_gaps: Vec<(u64, u64)>,
     /// Told at the end, since a fault of a path's own says more about the same entries.
     clock_fault: Option<Error>,
@@ -39,8 +41,9 @@ impl Auditor {
             clock: LogClock::default(),
             nonces: SpentNonces::default(),
             paths: BTreeMap::new(),
+            unseen_path: PathRecord::default(),
             restored_at: None,
-            gaps: 0,
+            gaps: Gaps::default(),
             unexplained_gaps: Vec::new(),
             clock_fault: None,
             unsigned_revocations: 0,
@@ -66,7 +69,7 @@ impl Auditor {
         let mut report = self.report;
         let unchecked = self.paths.iter().filter(|(_, path)| path.lacked_condition);
         report.unchecked_paths = unchecked.map(|(id, _)| *id).collect();
-        report.checked_in_full = self.gaps == 0 && report.unchecked_paths.is_empty();
+        report.checked_in_full = self.gaps.count == 0 && report.unchecked_paths.is_empty();
         if self.unsigned_revocations > 0 {
             report.notes.push(format!(
                 "a restore carried over {} whose signed request is not in this log",
@@ -88,6 +91,7 @@ impl Auditor {
         let numbers = [entry.time, served_ms, entry.releases, entry.judged_at.unwrap_or(0)];
         demand!(numbers.iter().all(|number| *number < 1 << 53), "has a number out of range");
         self.clock.follow(entry);
+        self.gaps.ended_ms.get_or_insert(served_ms);
         if self.clock.lead_ms > ALLOWED_LEAD_MS && self.clock_fault.is_none() {
             let lead = time_left(self.clock.lead_ms / 1000);
             let fault = format!("served time is {lead} ahead of a clock that is not in doubt");
@@ -129,7 +133,7 @@ impl Auditor {
     fn restore(&mut self, time: u64, has_lost_entries: bool) {
         self.restored_at = Some(time);
         self.nonces.forget_protective();
-        for path in self.paths.values_mut() {
+        for path in self.paths.values_mut().chain([&mut self.unseen_path]) {
             path.allow_for_gaps(self.gaps);
             path.restore(self.clock.served_ms, has_lost_entries);
         }
@@ -142,7 +146,10 @@ impl Auditor {
         path_id: PathId,
         condition: Option<Value>,
     ) -> Result<()> {
-        let path = self.paths.entry(path_id).or_default();
+        let path = self.paths.entry(path_id).or_insert_with(|| match entry.event() {
+            Some(Event::Enrolled) => PathRecord::enrolled_after(self.gaps),
+            _ => self.unseen_path.clone(),
+        });
         path.allow_for_gaps(self.gaps);
         let is_carried_over =
             entry.via == Some(Via::Restore) && entry.event() == Some(Event::Revoked);
@@ -191,7 +198,7 @@ impl Follower for Auditor {
         if index == 0 && generation > 1 {
             self.restore(0, true);
         }
-        self.gaps += 1;
+        self.gaps = Gaps { count: self.gaps.count + 1, ended_ms: None };
         self.unexplained_gaps.push((generation, index));
         self.clock.lose_track();
     }

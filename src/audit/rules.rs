@@ -23,7 +23,7 @@ pub struct Setting<'a> {
 }
 
 /// What the auditor remembers of one path.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PathRecord {
     history: PathHistory,
     /// The count in its last entry. A restore may leave that below the log's own.
@@ -37,17 +37,27 @@ pub struct PathRecord {
     /// Whether there was a restore since its last entry, and one that lost entries.
     is_restored: bool,
     has_lost_entries: bool,
+    /// Whether it has had only a restore's own entries since that restore.
+    is_being_restored: bool,
     /// How many lost entries it has been excused for, and whether one came since its last entry.
     gaps: u64,
     follows_gap: bool,
-    /// Set while a lost entry may have opened a claim.
-    may_have_claim: bool,
+    /// Set while a lost entry may have opened a claim: the served time by which it had.
+    unseen_claim_ms: Option<u64>,
 
     /// Whether the export shows its condition. An honest one does for all of its entries or none.
     shows_condition: Option<bool>,
     pub lacked_condition: bool,
     /// The first entry without a condition that no restore has come after.
     pub unexplained_since: Option<(u64, u64)>,
+}
+
+/// The entries that the log has lost so far.
+#[derive(Clone, Copy, Default)]
+pub struct Gaps {
+    pub count: u64,
+    /// Served time at the first entry after the last of them, once that has been read.
+    pub ended_ms: Option<u64>,
 }
 
 /// When a veto or suspension arrived.
@@ -67,6 +77,11 @@ pub fn is_about_a_path(event: Event) -> bool {
 }
 
 impl PathRecord {
+    /// A path whose enrolment is its first entry. No entry that was lost before can be about it.
+    pub fn enrolled_after(gaps: Gaps) -> Self {
+        Self { gaps: gaps.count, ..Self::default() }
+    }
+
     pub fn is_revoked(&self) -> bool {
         self.history.revoked.is_some()
     }
@@ -75,23 +90,24 @@ impl PathRecord {
     pub fn restore(&mut self, served_ms: u64, has_lost_entries: bool) {
         self.history.claim_opened_ms = None;
         self.history.vetoes_used.clear();
-        self.may_have_claim = false;
+        self.unseen_claim_ms = None;
         self.alive_ms = served_ms;
         self.erasure_scheduled = false;
         self.is_restored = true;
+        self.is_being_restored = true;
         self.has_lost_entries |= has_lost_entries;
         self.unexplained_since = None;
     }
 
     /// If entries were lost since it was last looked at, assumes whatever would excuse the most.
-    pub fn allow_for_gaps(&mut self, gaps: u64) {
-        if std::mem::replace(&mut self.gaps, gaps) < gaps {
+    pub fn allow_for_gaps(&mut self, gaps: Gaps) {
+        if std::mem::replace(&mut self.gaps, gaps.count) < gaps.count {
             self.history.claim_opened_ms = None;
             self.history.suspended_by.clear();
             self.history.vetoes_used.clear();
             self.arrivals.clear();
             self.erasure_scheduled = true;
-            self.may_have_claim = true;
+            self.unseen_claim_ms = gaps.ended_ms;
             self.follows_gap = true;
         }
     }
@@ -138,6 +154,7 @@ impl PathRecord {
             self.is_restored = false;
             self.has_lost_entries = false;
             self.follows_gap = false;
+            self.is_being_restored &= entry.via == Some(Via::Restore);
         }
         Ok(())
     }
@@ -162,14 +179,16 @@ impl PathRecord {
         );
 
         // With no restore, the keyring knows more than the ledger only if a revoked row was put back.
-        let has_reason = setting.restored_at.is_some()
-            || (self.gaps > 0 && event == Event::Revoked)
+        let was_put_back = (self.follows_gap && event == Event::Revoked)
             || (self.is_revoked() && [None, self.history.revoked].contains(&entry.cause));
         demand!(
-            entry.via != Some(Via::Restore) || has_reason,
-            "is put down to a restore, in a log that has none"
+            entry.via != Some(Via::Restore) || self.is_being_restored || was_put_back,
+            "is put down to a restore, and none has come since this path's last entry"
         );
-        demand!(!entry.uncertain || has_reason, "is `uncertain`, in a log that has no restore");
+        demand!(
+            !entry.uncertain || setting.restored_at.is_some() || was_put_back,
+            "is `uncertain`, in a log that has no restore"
+        );
         Ok(())
     }
 
@@ -318,10 +337,10 @@ impl PathRecord {
                         "is a guardian's second veto"
                     );
                 }
-                let has_claim =
-                    self.may_have_claim || self.open_claim(condition, clock.served_ms).is_some();
+                let opened = self.history.claim_opened_ms.or(self.unseen_claim_ms);
+                let has_claim = unless_lapsed(opened, condition, clock.served_ms).is_some();
                 demand!(first.is_some() || has_claim, "is a veto by a link that no open claim had");
-                self.may_have_claim = false;
+                self.unseen_claim_ms = None;
                 let last = self.arrivals.entry(None).or_insert(arrival);
                 *last = Arrival { time: last.time.max(entry.time), ..arrival };
                 let time = entry.judged_at.unwrap_or(entry.time);
@@ -334,7 +353,7 @@ impl PathRecord {
                 return Ok(is_sign_of_life);
             }
             Event::Suspended | Event::RevocationScheduled => {
-                self.may_have_claim = false;
+                self.unseen_claim_ms = None;
                 self.erasure_scheduled |= event == Event::RevocationScheduled;
                 self.arrivals.extend(signer.map(|signer| (Some(signer), arrival)));
             }
@@ -366,13 +385,6 @@ impl PathRecord {
         Ok(false)
     }
 
-    /// When the claim opened that has not lapsed by `served_ms`.
-    fn open_claim(&self, condition: Option<&Condition>, served_ms: u64) -> Option<u64> {
-        self.history.claim_opened_ms.filter(|opened| {
-            condition.is_none_or(|it| served_ms < after(after(*opened, it.wait), it.collect))
-        })
-    }
-
     fn check_claim(
         &mut self,
         entry: &Entry,
@@ -386,12 +398,13 @@ impl PathRecord {
         let is_void = |attestation: &Transcript| Some(attestation.body.timestamp) <= vetoed_at;
         demand!(!attestations.iter().any(is_void), "uses an attestation that a veto had made void");
         let Some(condition) = condition else { return Ok(()) };
-        if self.may_have_claim && event == Event::Released {
+        let unseen = unless_lapsed(self.unseen_claim_ms, Some(condition), served_ms);
+        if unseen.is_some() && event == Event::Released {
             return Ok(());
         }
 
-        let opened = match self.open_claim(Some(condition), served_ms) {
-            Some(opened) if !self.may_have_claim => {
+        let opened = match unless_lapsed(self.history.claim_opened_ms, Some(condition), served_ms) {
+            Some(opened) if self.unseen_claim_ms.is_none() => {
                 demand!(event == Event::Released, "opens a claim while another is open");
                 opened
             }
@@ -405,7 +418,7 @@ impl PathRecord {
             "releases before the wait had ended"
         );
         self.history.claim_opened_ms = Some(opened);
-        self.may_have_claim = false;
+        self.unseen_claim_ms = None;
         Ok(())
     }
 
@@ -474,6 +487,17 @@ fn actions(entry: &Entry, event: Event) -> impl Iterator<Item = Action> {
     };
     let attestations = first.filter(|first| *first == Action::Claim).map(|_| Action::Release);
     first.into_iter().chain(attestations.into_iter().cycle())
+}
+
+/// When a claim opened, if it is still open at `served_ms`.
+fn unless_lapsed(
+    opened: Option<u64>,
+    condition: Option<&Condition>,
+    served_ms: u64,
+) -> Option<u64> {
+    opened.filter(|opened| {
+        condition.is_none_or(|it| served_ms < after(after(*opened, it.wait), it.collect))
+    })
 }
 
 fn after(start_ms: u64, seconds: u64) -> u64 {

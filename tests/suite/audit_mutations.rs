@@ -84,6 +84,14 @@ impl Log {
         log
     }
 
+    /// With an entry of the first generation lost, and the restore owning up to that.
+    fn having_lost(&self, place: usize) -> Self {
+        let restored = self.entries.iter().position(|(entry, _)| entry.event() == Some(Restored));
+        let range = EntryRange { generation: 1, first: place as u64, last: place as u64 };
+        self.changed(place, |entry| entry.event.clear())
+            .changed(restored.unwrap(), |entry| entry.unvouched = vec![range])
+    }
+
     fn without(&self, place: usize) -> Self {
         let mut log = self.clone();
         log.entries.remove(place);
@@ -359,4 +367,41 @@ fn only_a_restore_that_owns_up_to_it_excuses_a_lost_entry_and_never_in_silence()
     let own = hidden.entries.iter_mut().filter(|(entry, _)| entry.path_id == Some(busy.id));
     own.for_each(|(_, condition)| *condition = Value::Null);
     hidden.is_refused_at(log.find(&busy, Vetoed)[2], "a hidden condition");
+}
+
+#[test]
+fn an_old_restore_and_its_lost_entry_excuse_nothing_on_a_later_path() {
+    let History { custodian, .. } = restored_history();
+    let later = custodian.enrolled(|condition| condition.wait = DAY);
+    later.claim_attested(&custodian).is(202);
+    custodian.world.advance(DAY);
+    later.claim(&custodian, &[]).is(200);
+    later.send(&custodian, Action::Revoke, "owner").is(200);
+    let log = Log::of(&custodian).having_lost(0);
+    log.verdict().unwrap();
+
+    let claimed = log.find(&later, Claimed)[0];
+    log.without(claimed).is_refused_at(claimed, "a release with no claim");
+    let revoked = log.find(&later, Revoked)[0];
+    let unsigned = log.changed(revoked, |entry| {
+        entry.transcripts.clear();
+        entry.via = Some(Via::Restore);
+    });
+    unsigned.is_refused_at(revoked, "a revocation that nobody signed");
+}
+
+#[test]
+fn a_claim_that_a_lost_entry_may_have_opened_lapses_too() {
+    let mut custodian = World::new().custodian("a");
+    let path = custodian.enrolled(|_| ());
+    custodian.issue_token();
+    custodian.issue_token();
+    custodian.world.advance(365 * DAY);
+    let released = path.claim_attested(&custodian).is(200).entry(&custodian).index as usize;
+    custodian.stop();
+    custodian.unlock("restore").ok();
+    let log = Log::of(&custodian).having_lost(released - 2);
+    log.verdict().unwrap();
+    let unattested = log.changed(released, |entry| entry.transcripts.truncate(1));
+    unattested.is_refused_at(released, "a release a year after the gap");
 }
