@@ -200,7 +200,7 @@ impl Follower for Auditor {
         }
         self.gaps = Gaps { count: self.gaps.count + 1, ended_ms: None };
         self.unexplained_gaps.push((generation, index));
-        self.clock.lose_track();
+        self.clock.doubt();
     }
 }
 

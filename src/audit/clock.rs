@@ -17,6 +17,8 @@ pub struct LogClock {
     /// The time of the last entry whose clock was not in doubt, and the latest such time.
     pub last_trusted: u64,
     pub latest_trusted: u64,
+    /// The earliest time that was the last trusted one before a doubt.
+    pub earliest_before_doubt: Option<u64>,
     /// The latest time of any entry.
     pub latest_seen: u64,
     /// How far served time has outrun the wall clock while that was trusted.
@@ -32,7 +34,9 @@ impl LogClock {
         let served = served_ms.saturating_sub(self.served_ms);
         let before = self.time.unwrap_or(entry.time);
         let allowance = |time: u64| time.saturating_mul(1001);
-        self.in_doubt |= event == Some(Event::ClockDoubted);
+        if event == Some(Event::ClockDoubted) {
+            self.doubt();
+        }
         // A restore closes every claim and starts every silence again, so its jump shortens nothing.
         if self.time.is_none() || event == Some(Event::Restored) {
             self.lead_ms = 0;
@@ -59,9 +63,11 @@ impl LogClock {
         }
     }
 
-    /// An entry is lost, which may have begun a doubt.
-    pub fn lose_track(&mut self) {
+    /// Begins a doubt. An entry that is lost may have done that too.
+    pub fn doubt(&mut self) {
         self.in_doubt = true;
+        let earliest = self.earliest_before_doubt.get_or_insert(self.last_trusted);
+        *earliest = self.last_trusted.min(*earliest);
     }
 
     /// The last entry's time or, if the clock has gone back since it was trusted, that time.

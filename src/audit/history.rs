@@ -104,6 +104,10 @@ impl Replay {
     pub fn time(&self) -> u64 {
         self.clock.latest()
     }
+
+    pub fn ends_in_doubt(&self) -> bool {
+        self.clock.in_doubt
+    }
 }
 
 impl Follower for Replay {

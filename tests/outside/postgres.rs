@@ -2,9 +2,11 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ctdap::protocol::Action;
+use ctdap::protocol::transcript::Draft;
+use serde_json::json;
 
 use crate::support::{
-    Database, EveryState, Load, Server, World, eventually, free_port, postgres, source,
+    DAY, Database, EveryState, Load, Server, World, eventually, free_port, key, postgres, source,
 };
 
 struct Cluster {
@@ -108,6 +110,28 @@ fn several_daemons_serve_as_one_custodian() {
         victim.start();
     }
     load.check_all(victim);
+}
+
+#[test]
+fn a_daemon_that_joins_with_a_fast_clock_erases_and_grants_nothing() {
+    let world = World::new();
+    let cluster = Cluster::new(&world);
+    let first = world.custodian_on("a", Database::on_server(&cluster.url()), "");
+    let soon = Some(world.now() + 2 * DAY);
+    let expiring = first.enrolled(|condition| condition.expires = soon);
+    let timed = first.enrolled(|condition| condition.not_before = soon);
+
+    let then = world.now() + 3 * DAY;
+    world.write("fast-clock", format!("[{then}, 0]"));
+    let mut fast = world.adopt("a", first.database.clone(), &first.credential);
+    fast.variables.push(("CTDAP_TEST_CLOCK".into(), "fast-clock".into()));
+    fast.start();
+    let claim = Draft { timestamp: then, ..timed.claim_draft(&fast) }.sign(&key("recipient"));
+    let attestation = timed.dated(Action::Release, "verifier 0", then);
+    let body = json!({"claim": claim, "attestations": [attestation]});
+    timed.release(&fast, &body).refused(409, "too-early");
+    fast.stop();
+    expiring.claim_attested(&first).is(200);
 }
 
 #[test]

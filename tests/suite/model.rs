@@ -15,19 +15,21 @@ struct Time {
     doubted_since: Option<u64>,
     /// The served time at that moment.
     served_at_doubt: u64,
-    /// Since the last confirmation: the time that was confirmed, and by how much it was ahead of
-    /// the clock before. No game is served for long enough to end that.
+    /// Since the last confirmation: the time that was confirmed, and what the clock before it
+    /// would have said at served time 0. No game is served for long enough to end that.
     probation: Option<(u64, u64)>,
 }
 
 impl Time {
     /// The earliest that it can truly be. No game leaves the clock behind.
     fn earliest(&self, now: u64) -> u64 {
-        self.doubted_since.map_or(now, |since| since + self.served - self.served_at_doubt)
+        let trusted =
+            self.doubted_since.map_or(now, |since| since + self.served - self.served_at_doubt);
+        self.probation.map_or(trusted, |(_, old)| trusted.min(old + self.served))
     }
 
     fn erases(&self, expires: u64, now: u64) -> bool {
-        let agreed = |(confirmed, ahead)| confirmed < expires && expires + ahead <= now + 60;
+        let agreed = |(confirmed, old)| confirmed < expires && expires <= old + self.served + 60;
         self.doubted_since.is_none() && expires <= now && self.probation.is_none_or(agreed)
     }
 }
@@ -213,9 +215,8 @@ impl Game {
                     .admin("POST", "clock/confirm", serde_json::json!({"time": before}))
                     .is(200);
                 if self.time.doubted_since.is_some() {
-                    let ahead = before - self.time.earliest(before);
-                    let earlier = self.time.probation.map_or(0, |(_, earlier)| earlier);
-                    self.time.probation = Some((before, ahead + earlier));
+                    let old = self.time.earliest(before) - self.time.served;
+                    self.time.probation = Some((before, old));
                 }
                 self.time.doubted_since = None;
                 false

@@ -51,10 +51,9 @@ fn every_protective_act_lands_on_a_path_that_only_a_wrong_clock_has_expired() {
 
 #[test]
 fn an_owner_whose_own_clock_is_right_gives_a_sign_of_life_to_one_that_is_not() {
-    for (jump, action) in [2 * YEAR, -YEAR, -600]
-        .into_iter()
-        .flat_map(|jump| [(jump, Action::Veto), (jump, Action::CheckIn)])
-    {
+    let jumps = [(2 * YEAR, false), (-YEAR, false), (-600, false), (2 * YEAR, true), (-600, true)];
+    let actions = |jump| [(jump, Action::Veto), (jump, Action::CheckIn)];
+    for ((jump, is_confirmed), action) in jumps.into_iter().flat_map(actions) {
         let world = World::new();
         let custodian = world.custodian("a");
         let path = custodian.enrolled(|condition| condition.silence = Some(1000));
@@ -63,6 +62,9 @@ fn an_owner_whose_own_clock_is_right_gives_a_sign_of_life_to_one_that_is_not() {
         let signed = path.sign(action, "owner");
         let from_a_drawer = path.dated(Action::Veto, "owner", world.now() - 2 * YEAR as u64);
         world.jump(jump);
+        if is_confirmed {
+            confirm(&custodian);
+        }
         path.deliver(&custodian, &from_a_drawer).is(200);
         assert_eq!(path.status(&custodian).body["silent_in"], 100);
         path.deliver(&custodian, &signed).is(200);
@@ -100,6 +102,10 @@ enum Slip {
     WhileRunning,
     /// And then an outage, which hides how far behind it is.
     BeforeAnOutage,
+    /// The clock is in doubt already, and has no trusted time that is later.
+    AfterAWeeksOutage,
+    /// And an operator confirms the wrong time.
+    Confirmed,
     DuringAShortOutage,
     /// The daemon cannot notice this one. Only the signer's date shows it.
     DuringALongOutage,
@@ -116,6 +122,16 @@ impl Slip {
                 world.advance(3600);
                 return custodian.start();
             }
+            Self::AfterAWeeksOutage => {
+                custodian.stop();
+                world.advance(8 * DAY);
+                custodian.start();
+                return world.jump(-600);
+            }
+            Self::Confirmed => {
+                world.jump(-600);
+                return confirm(custodian);
+            }
             Self::DuringAShortOutage => 500,
             Self::DuringALongOutage => 3600,
         };
@@ -129,7 +145,14 @@ impl Slip {
 #[test]
 fn what_was_signed_before_a_veto_or_suspension_is_void_although_the_clock_was_behind() {
     use Slip::*;
-    for slip in [WhileRunning, BeforeAnOutage, DuringAShortOutage, DuringALongOutage] {
+    for slip in [
+        WhileRunning,
+        BeforeAnOutage,
+        AfterAWeeksOutage,
+        Confirmed,
+        DuringAShortOutage,
+        DuringALongOutage,
+    ] {
         let world = World::new();
         let mut custodian = world.custodian("a");
         let [vetoed, checked_in, suspended] = [(); 3].map(|()| custodian.enrolled(|_| ()));
@@ -225,6 +248,34 @@ fn a_confirmation_says_what_follows_and_its_erasures_can_be_taken_back() {
     world.advance(2 * DAY);
     eventually("it is erased unasked", || custodian.entries("event=revoked").len() == 1);
     custodian.audit();
+}
+
+#[test]
+fn a_restore_does_not_believe_a_jump_that_the_lost_ledger_had_doubted() {
+    for (is_confirmed, is_total) in [(false, false), (true, false), (false, true)] {
+        let world = World::new();
+        let mut custodian = world.custodian("a");
+        let expires = world.now() + 4 * DAY;
+        let path = custodian.enrolled(|condition| condition.expires = Some(expires));
+        custodian.back_up("archive").ok();
+        world.jump(5 * DAY as i64);
+        custodian.sync();
+        if is_confirmed {
+            confirm(&custodian);
+            custodian.run("doctor").says("erases the shares of 1 path");
+        }
+        custodian.audit();
+        custodian.stop();
+        let mut restore = "restore archive".to_owned();
+        if is_total {
+            custodian.lose_everything();
+            restore += " --key-file archive.key --replay a.jsonl";
+        }
+        custodian.unlock(&restore).ok().says("The clock is in doubt");
+        custodian.start();
+        path.status(&custodian).in_state("suspended");
+        custodian.audit();
+    }
 }
 
 fn card_field(world: &World, name: &str) -> u64 {

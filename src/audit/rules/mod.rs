@@ -317,11 +317,12 @@ impl PathRecord {
             condition.map(|condition| condition.expires.is_some_and(|end| entry.time >= end));
         let arrival = Arrival { time: entry.time, doubts_ended: clock.doubts_ended };
         if let Some(judged_at) = entry.judged_at {
-            let earliest =
-                entry.time.min(clock.last_trusted).saturating_sub(ALLOWED_LEAD_MS / 1000);
-            let is_veto = matches!(event, Event::Vetoed | Event::CheckedIn);
+            // How long a confirmation can be taken back is not in the log, so any earlier doubt counts.
+            let is_plausible = clock.earliest_before_doubt.is_some_and(|before_doubt| {
+                judged_at + ALLOWED_LEAD_MS / 1000 >= entry.time.min(before_doubt)
+            });
             demand!(
-                is_veto && clock.in_doubt && judged_at >= earliest,
+                matches!(event, Event::Vetoed | Event::CheckedIn) && is_plausible,
                 "judges a transcript by a time that the clock could not have had"
             );
         }

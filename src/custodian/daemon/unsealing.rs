@@ -11,6 +11,7 @@ use zeroize::Zeroizing;
 use super::{Daemon, Unsealed};
 use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
+use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox;
 use crate::custodian::writer::{Duties, Job, Operation, Store, Writer};
 use crate::custodian::{card, locked};
@@ -139,9 +140,10 @@ impl Daemon {
         *locked(&self.card) = Some(card);
 
         if settings.smtp.is_none() {
-            let cutoff = clock::now().saturating_sub(30 * DAY);
-            let owners =
-                outbox::unsent_restore_notices(&mut self.ledger.db().await?, cutoff).await?;
+            let mut db = self.ledger.db().await?;
+            let now = Head::read(&mut db, &keys).await?.clock.settled_now();
+            let cutoff = now.saturating_sub(30 * DAY);
+            let owners = outbox::unsent_restore_notices(&mut db, cutoff).await?;
             if owners > 0 {
                 tracing::warn!(owners, "owners have yet to be told of a restore; set smtp_host");
             }

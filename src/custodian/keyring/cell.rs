@@ -76,6 +76,8 @@ pub struct Mark {
     /// The head's fields of these names, or 0 in a mark of the first release.
     pub releases: u64,
     pub counts_since: u64,
+    /// Whether the clock was in doubt or on probation. The first release's marks say no.
+    pub is_clock_unsettled: bool,
 }
 
 impl Mark {
@@ -122,6 +124,7 @@ impl Cell {
                 let mut body = with(&root.0, &numbers);
                 // There is no room for eight more bytes, and a generation fits in four.
                 body.extend((mark.counts_since as u32).to_be_bytes());
+                body.push(mark.is_clock_unsettled.into());
                 (*count, b'M', body)
             }
         };
@@ -208,6 +211,7 @@ impl Cell {
                         wall: number(5),
                         releases: number(6),
                         counts_since: number(7) >> 32,
+                        is_clock_unsettled: rest[7 * 8 + 4] == 1,
                     },
                 )
             }

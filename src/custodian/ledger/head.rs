@@ -134,6 +134,7 @@ impl Head {
             wall: self.clock.latest(),
             releases,
             counts_since,
+            is_clock_unsettled: self.clock.is_unsettled(),
         }
     }
 

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::clock::TOLERANCE;
-use super::{Case, Moment, PathState};
+use super::{Case, Clock, Moment, PathState};
 use crate::protocol::Condition;
 use crate::protocol::condition::DAY;
 use crate::protocol::transcript::{Draft, SKEW};
@@ -18,17 +18,19 @@ pub const VETO: u64 = 0;
 #[serde(deny_unknown_fields)]
 pub struct EarlyArrival {
     served_ms: u64,
-    /// The signer's date, where that is the only sign of a slow clock. It arrived no later.
+    /// The date by the signer or by an old clock, where only that suggests a slow clock. It arrived
+    /// no later.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     dated: Option<u64>,
 }
 
 impl Moment {
     /// The time by which an owner's veto or check-in is judged to be in date. While the clock is
-    /// in doubt, any time that it could truly be will do.
+    /// in doubt or on probation, any time that it could truly be will do.
     pub fn time_for_sign_of_life(&self, body: &Draft, condition: &Condition) -> u64 {
-        let earliest = self.now.min(self.clock.by_trusted_clock());
-        let latest = if self.clock.runs_behind { u64::MAX } else { self.now };
+        let by_old_clock = self.clock.by_old_clock().unwrap_or(self.now);
+        let earliest = self.now.min(self.clock.by_trusted_clock()).min(by_old_clock);
+        let latest = if self.clock.runs_behind { u64::MAX } else { self.now.max(by_old_clock) };
         let candidates = [self.now, body.timestamp.clamp(earliest, latest)];
         candidates.into_iter().find(|time| body.in_date(condition, *time)).unwrap_or(self.now)
     }
@@ -47,11 +49,14 @@ impl Case<'_> {
             let believable = dated.unwrap_or(0).max(now + DAY);
             return clock.by_trusted_clock().min(believable).max(now);
         }
-        let dated = dated.filter(|dated| *dated > now + SKEW + TOLERANCE);
-        if let Some(dated) = dated.max(earlier).filter(|dated| *dated > now) {
-            state.early_arrivals.insert(kind, EarlyArrival { served_ms, dated: Some(dated) });
+        // A clock that was confirmed may be behind all the same, if the one before it says so.
+        let by_old_clock = clock.by_old_clock().filter(|old| Clock::is_behind(now, *old));
+        let far_ahead = dated.filter(|dated| *dated > now + SKEW + TOLERANCE);
+        if let Some(latest) = far_ahead.max(by_old_clock).max(earlier).filter(|time| *time > now) {
+            state.early_arrivals.insert(kind, EarlyArrival { served_ms, dated: Some(latest) });
         }
-        now
+        // The old clock is believed only as far as the signer agrees with it.
+        by_old_clock.min(dated).map_or(now, |agreed| agreed.clamp(now, now + DAY))
     }
 
     /// When the act `kind`, which was recorded at `time`, counts as having arrived. `None` while

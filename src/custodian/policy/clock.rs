@@ -13,6 +13,7 @@ use crate::system::clock::Reading;
 
 /// Seconds by which the wall clock may be set without coming into doubt.
 pub const TOLERANCE: u64 = 60;
+/// A clock that comes back from an outage up to this much later is believed.
 const LONGEST_OUTAGE: u64 = 7 * DAY;
 /// How far the wall clock may fall behind served time in many small steps. The auditor allows twice this.
 const LONGEST_LAG_MS: u64 = 300_000;
@@ -31,6 +32,9 @@ pub struct Clock {
     /// Set while the clock is in doubt, has gone back, and was not seen to come forward again.
     #[serde(default, skip_serializing_if = "is_default")]
     pub runs_behind: bool,
+    /// The sum, in seconds, of the jumps that running daemons saw since the clock came into doubt.
+    #[serde(default, skip_serializing_if = "is_default")]
+    jumped: i64,
     /// How much more served time than wall-clock time has passed lately.
     #[serde(default, skip_serializing_if = "is_default")]
     lag_ms: u64,
@@ -125,16 +129,25 @@ impl Clock {
         }
         // Only a jump shows that it was put right. Over an outage, any clock moves forward.
         let came_forward = expected.is_some_and(|expected| now.wall > expected);
+        self.jumped += expected.map_or(0, |expected| now.wall as i64 - expected as i64);
+        // The trusted clock knows nothing of outages, so a step back that is shorter than one shows
+        // only in the jumps.
         self.runs_behind = Self::is_behind(now.wall, self.by_trusted_clock())
+            || self.jumped < -(TOLERANCE as i64)
             || (self.runs_behind && !came_forward);
 
         self.probation = self.probation.filter(|probation| self.served_ms < probation.ends_ms);
         match (last, expected) {
             (None, _) => self.date_cards_after_outage(before.wall),
             (_, Some(expected)) => self.date_cards_before_jump(expected),
-            _ if self.is_in_doubt() || self.probation.is_some() => {}
+            _ if self.is_unsettled() => {}
             _ => self.before_jump = None,
         }
+    }
+
+    /// Distrusts everything after the last reading.
+    pub fn doubt(&mut self) {
+        self.trusted_until.get_or_insert(self.wall);
     }
 
     /// Ends the doubt, and begins a probation of `delay` served seconds. Gives the time by the
@@ -143,8 +156,7 @@ impl Clock {
         self.trusted_until?;
         let by_trusted_clock = self.by_trusted_clock();
         // Confirming a wrong time twice must not make it the old clock.
-        let earlier = self.probation.map(|earlier| earlier.old_clock.carried_to(self.served_ms));
-        let time = by_trusted_clock.min(earlier.unwrap_or(u64::MAX));
+        let time = by_trusted_clock.min(self.by_old_clock().unwrap_or(u64::MAX));
         let probation = Probation {
             confirmed: self.wall,
             old_clock: Anchor { time, served_ms: self.served_ms },
@@ -181,6 +193,21 @@ impl Clock {
         let Some(time) = self.trusted_until else { return self.wall };
         let served_ms = self.doubted_ms.unwrap_or(self.served_ms);
         Anchor { time, served_ms }.carried_to(self.served_ms)
+    }
+
+    /// While a confirmation can be taken back: the time by the clock that was trusted before it.
+    pub fn by_old_clock(&self) -> Option<u64> {
+        self.probation.map(|probation| probation.old_clock.carried_to(self.served_ms))
+    }
+
+    /// Whether it is in doubt, or rests on a confirmation that can be taken back.
+    pub fn is_unsettled(&self) -> bool {
+        self.is_in_doubt() || self.probation.is_some()
+    }
+
+    /// The time by which nonces are forgotten. A wrong confirmation must not make a good transcript stale.
+    pub fn settled_now(&self) -> u64 {
+        self.trusted_now().min(self.by_old_clock().unwrap_or(u64::MAX))
     }
 
     /// The values of `expires` for which a share may be erased now. An erasure cannot be undone, so

@@ -68,13 +68,13 @@ pub struct Change {
 impl Change {
     /// The keyring notes every change, so that putting back an older row undoes none.
     fn new(event: Event, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
-        let Moment { position, trusted_now, .. } = case.at;
+        let Moment { position, clock, .. } = case.at;
         let mut state = PathState { changed: position, guarded: position, ..case.state.clone() };
         for time in state.vetoed_at.iter_mut().chain(state.suspended_at.values_mut()) {
             *time = case.corrected(*time);
         }
         for transcript in transcripts {
-            state.used.offer(transcript, case.condition, trusted_now);
+            state.used.offer(transcript, case.condition, clock.settled_now());
         }
         let transcripts = transcripts.iter().map(|verified| (**verified).clone()).collect();
         Self { state, entry: Entry { transcripts, ..Entry::new(event) } }

@@ -61,10 +61,10 @@ impl Used {
     }
 
     /// The nonce table must have whatever this does not [contain](Self::contains) afterwards.
-    pub fn offer(&mut self, transcript: &Transcript, condition: &Condition, trusted_now: u64) {
+    pub fn offer(&mut self, transcript: &Transcript, condition: &Condition, settled_now: u64) {
         let lifetime = condition.max_age.max(SKEW) + MARGIN;
         for list in [&mut self.guarded, &mut self.others] {
-            let lapsed = list.extract_if(.., |(signed, _)| *signed + lifetime < trusted_now);
+            let lapsed = list.extract_if(.., |(signed, _)| *signed + lifetime < settled_now);
             self.lapsed = self.lapsed.max(lapsed.map(|(signed, _)| signed).max());
         }
         let spent = (transcript.body.timestamp, digest(transcript));

@@ -197,6 +197,15 @@ fn next_generation(
         head.backups_made = head.backups_made.max(mark.backups_made);
         head.releases = head.releases.max(mark.releases);
     }
+    // Or the restore would believe a jump that the lost ledger had seen for what it was.
+    let is_marked = |mark: &Mark| mark.is_clock_unsettled && mark.position() > old.position();
+    let is_exported = |replay: &Replay| {
+        replay.ends_in_doubt() && exported.map(Position::after) > Some(old.position())
+    };
+    let newest = marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms));
+    if newest.is_some_and(is_marked) || evidence.replay.is_some_and(is_exported) {
+        head.clock.doubt();
+    }
     head.clock.advance(None, now, false);
     Ok(head)
 }

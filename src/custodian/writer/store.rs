@@ -14,7 +14,7 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, Ledger, log, paths};
-use crate::custodian::policy::Tick;
+use crate::custodian::policy::{Clock, Tick};
 use crate::protocol::PathId;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, Event};
@@ -100,6 +100,7 @@ impl Store {
             _ => db.rollback().await?,
         }
         db.unlock().await?;
+        self.compare_clock_with_other_daemons(&mut db).await?;
         self.tick().await?;
 
         // After the tick, which has refused a ledger that was rolled back.
@@ -111,6 +112,25 @@ impl Store {
             batch.head.has_checksums = true;
             batch.unless_written = None;
             batch.commit().await?;
+        }
+        Ok(())
+    }
+
+    /// While another daemon serves there was no outage, so a clock that is ahead of the ledger's has jumped.
+    async fn compare_clock_with_other_daemons(&mut self, db: &mut Db) -> Result<()> {
+        let lag = async |db: &mut Db| {
+            let wall = Head::read(db, &self.keys).await?.clock.wall;
+            let now = clock::read();
+            anyhow::Ok(Clock::is_behind(wall, now.wall).then_some(Reading { wall, ..now }))
+        };
+        let is_starting = self.last_tick.is_none() && self.db.is_none();
+        // Asked twice, because a daemon that is itself starting may not have committed yet.
+        if is_starting
+            && lag(db).await?.is_some()
+            && db.is_served().await?
+            && let Some(theirs) = lag(db).await?
+        {
+            self.watch_clock_since(theirs);
         }
         Ok(())
     }

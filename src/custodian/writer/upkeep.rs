@@ -54,7 +54,7 @@ impl Batch<'_> {
     }
 
     pub(super) async fn prune_nonces(&mut self, limit: u64) -> Result<()> {
-        let cutoff = self.head.clock.trusted_now().saturating_sub(policy::NONCE_MARGIN);
+        let cutoff = self.head.clock.settled_now().saturating_sub(policy::NONCE_MARGIN);
         let pruned = nonces::prune(&mut self.db, cutoff, limit).await?;
         if pruned > 0 {
             self.head.pruned_until = self.head.pruned_until.max(cutoff);
