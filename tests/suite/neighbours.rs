@@ -178,11 +178,12 @@ fn a_claims_notice_passes_a_backlog_that_has_stuck_every_sender() {
     let path = custodian.enrolled(|condition| condition.wait = 100);
     path.contact(&custodian, "owner@example.org").is(200);
     mail.gets("owner@example.org", "will come to this address");
-    for n in 0..10 {
+    for n in 0..20 {
         let noisy = custodian.enrolled(|_| ());
-        for change in 0..10 {
+        for change in 0..5 {
             noisy.contact(&custodian, &format!("stranger{n}.{change}@slow.example")).is(200);
         }
+        noisy.claim_attested(&custodian).is(200);
     }
     world.advance(1);
     path.claim_attested(&custodian).is(202);
@@ -221,5 +222,30 @@ fn a_new_notice_does_not_wait_for_a_clock_that_was_set_back() {
     world.jump(-1800);
     custodian.flags = mail.flags();
     custodian.start();
+    mail.gets("owner@example.org", "someone has claimed");
+}
+
+#[test]
+fn nor_does_one_that_another_daemons_fast_clock_has_put_off() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let mut custodian = world.custodian_with("a", &mail.flags().replace("implicit", "starttls"));
+    let path = custodian.enrolled(|condition| condition.wait = 100);
+    path.contact(&custodian, "owner@example.org").is(200);
+    path.claim_attested(&custodian).is(202);
+    custodian.stop();
+    custodian.sql("UPDATE outbox SET channel = 'elsewhere' WHERE channel = 'email-claim'");
+    custodian.flags = mail.flags();
+    custodian.start();
+    world.advance(61);
+    mail.gets("owner@example.org", "will come to this address");
+
+    // As that daemon would hand it back, after this one has started.
+    let next_year = world.now() + 365 * DAY;
+    custodian.sql(&format!(
+        "UPDATE outbox SET channel = 'email-claim', next_try = {next_year} \
+         WHERE channel = 'elsewhere'"
+    ));
+    world.advance(1);
     mail.gets("owner@example.org", "someone has claimed");
 }

@@ -19,6 +19,7 @@ named_enum!(
     Lane {
         Email = "email",
         ClaimEmail = "email-claim",
+        FollowUpEmail = "email-follow-up",
         RestoreEmail = "email-restore",
         Webhook = "webhook",
         ClaimWebhook = "webhook-claim",
@@ -138,10 +139,11 @@ fn queue_of(id: Hex<16>) -> Queue {
     *id.0.first_chunk().expect("an id is longer")
 }
 
-/// Makes due now whatever was put off for long. A clock that was set back would leave it out of reach.
-pub async fn hasten(db: &mut Db, lane: Lane, now: u64) -> Result<()> {
+/// Makes due now whatever was put off for over `longest` seconds, and is not just being sent. A wrong
+/// clock would leave it out of reach.
+pub async fn hasten(db: &mut Db, lane: Lane, now: u64, longest: u64) -> Result<()> {
     let filter = "WHERE channel = ? AND next_try > ?";
-    let arguments = values![lane.name(), now + 2 * LEASE];
+    let arguments = values![lane.name(), now + longest + 2 * LEASE];
     // Asked first, so that an idle sender takes no write lock.
     let any = format!("SELECT next_try FROM outbox {filter} LIMIT 1");
     if !db.fetch(&any, arguments.clone()).await?.is_empty() {

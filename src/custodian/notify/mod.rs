@@ -37,7 +37,9 @@ impl Sender {
     /// The lanes that this kind of sender serves.
     pub fn lanes(&self) -> &'static [Lane] {
         match self {
-            Self::Email(_) => &[Lane::ClaimEmail, Lane::Email, Lane::RestoreEmail],
+            Self::Email(_) => {
+                &[Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail]
+            }
             Self::Webhook(_) => &[Lane::ClaimWebhook, Lane::Webhook],
         }
     }
@@ -53,8 +55,10 @@ impl Sender {
             let lease = async {
                 let mut db = ledger.db().await?;
                 let now = clock::now();
-                if now < last_look {
-                    outbox::hasten(&mut db, lane, now).await?;
+                if now != last_look {
+                    // Even if this clock is right, another daemon's may have been ahead.
+                    let longest = if now < last_look { 0 } else { LONGEST_PAUSE };
+                    outbox::hasten(&mut db, lane, now, longest).await?;
                 }
                 last_look = now;
                 turns.lease(&mut db, now, room).await

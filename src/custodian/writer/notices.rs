@@ -86,9 +86,8 @@ impl Batch<'_> {
         let Some(to) = to.filter(|_| self.store.duties.sends_email) else { return };
         let path = &held.path;
         let lane = match topic {
-            Topic::Claimed { .. } | Topic::StillWaiting { .. } | Topic::Released => {
-                Lane::ClaimEmail
-            }
+            Topic::Claimed { .. } => Lane::ClaimEmail,
+            Topic::StillWaiting { .. } | Topic::Released => Lane::FollowUpEmail,
             _ => Lane::Email,
         };
         let link = path.state.claim.map(|claim| link_tag(&self.store.keys, &path.id, claim.opened));
