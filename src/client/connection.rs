@@ -111,7 +111,7 @@ impl Custodian {
         ensure(card.valid_until >= clock::now(), "its card has lapsed")?;
         ensure(
             self.memory.card().is_none_or(|seen| card.issued >= seen.issued),
-            "its card is older than one seen before",
+            "its card is older than one seen before (if it was restored, tell its operator that)",
         )?;
         self.memory.keep_card(&card);
         Ok(card)

@@ -114,6 +114,15 @@ fn examine_files(folder: &Folder, findings: &mut Findings) {
             format!("pin {}, certificate until {}", tls.pins[0], human::instant(ends)),
         );
         match card::read(folder) {
+            Ok(card) if card.issued > clock::now() + DAY => findings.add(
+                "card",
+                Verdict::Warning,
+                format!(
+                    "is dated {}, so a clock was or is wrong. Back up: clients that have seen it \
+                     would refuse the card of an older archive",
+                    human::instant(card.issued)
+                ),
+            ),
             Ok(card) if card.pins == tls.pins && card.valid_until > clock::now() => findings.add(
                 "card",
                 Verdict::Ok,

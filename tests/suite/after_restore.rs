@@ -3,7 +3,7 @@
 use ctdap::protocol::Action;
 use serde_json::{Value, json};
 
-use crate::support::{Custodian, Database, Family, MailServer, Path, World, eventually};
+use crate::support::{Custodian, DAY, Database, Family, MailServer, Path, World, eventually};
 
 fn card(world: &World) -> Value {
     world.json("a/card.json")["card"].clone()
@@ -41,6 +41,56 @@ fn an_owner_who_has_seen_later_cards_can_veto_after_a_total_loss() {
         family.activate("heir", "").exits(3);
         family.owner("veto", "heir").ok().says("dormant");
     }
+}
+
+#[test]
+fn so_can_one_who_has_seen_a_card_that_a_start_under_a_fast_clock_signed() {
+    const YEAR: i64 = 365 * DAY as i64;
+    for is_archived in [true, false] {
+        let mut family = Family::new(1);
+        family.add("heir", "wait = \"1d\"", &[(1, "a")]);
+        let world = family.world.clone();
+        let custodian = &mut family.custodians[0];
+        custodian.back_up("before").ok();
+        custodian.stop();
+        world.jump(YEAR);
+        custodian.start();
+        world.jump(-YEAR);
+        custodian.run("admin confirm-clock").ok();
+        custodian.run("doctor").says("Back up: clients that have seen it");
+        custodian.back_up("after").ok();
+        for _ in 0..2 {
+            custodian.unlock("rotate tls").ok();
+        }
+        custodian.restart();
+        family.owner("check-in", "heir").ok();
+
+        let custodian = &mut family.custodians[0];
+        custodian.stop();
+        world.copy("a/keyring", "mirror");
+        custodian.lose_everything();
+        let archive = if is_archived { "after" } else { "before" };
+        custodian.unlock(&format!("restore {archive} --keyring mirror --forget-missing")).ok();
+        if !is_archived {
+            custodian.start();
+            family.owner("veto", "heir").fails("tell its operator");
+            let seen = world.json(&world.files("state")[0]);
+            family.custodians[0].stop();
+            world.write("a/card.json", seen["card"].to_string());
+        }
+        family.custodians[0].start();
+        family.owner("veto", "heir").ok();
+    }
+}
+
+#[test]
+fn a_total_loss_says_what_it_cannot_know_even_with_an_export() {
+    let (custodian, _) = released_since_the_backup();
+    let exported = ctdap::system::human::instant(custodian.world.now());
+    custodian.world.advance(DAY);
+    custodian.lose_everything();
+    let said = custodian.unlock("restore archive --key-file archive.key --replay a.jsonl").ok();
+    said.says(&format!("suspensions since {exported} are unknown")).says("higher --generation");
 }
 
 #[test]

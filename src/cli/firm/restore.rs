@@ -41,7 +41,7 @@ pub struct Restore {
     /// Go on without the mirrors that are not found. Erasures will no longer reach them, so destroy them
     #[arg(long)]
     forget_missing: bool,
-    /// The least number for the new generation. After a second total loss, give one that was never used
+    /// The least number for the new generation. After a total loss, if there was a restore since the archive, give one that was never used
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
     /// This machine's clock is right, although the custodian last ran at a later time
@@ -88,8 +88,19 @@ impl Restore {
 fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
     let mut warnings = Vec::new();
     let is_a_copy = report.keyring_from_backup || plan.keyring_was_put_back;
-    if is_a_copy && plan.replay.is_none() && !plan.keep_ledger {
-        warnings.push(REPLAY_ADVICE.into());
+    if is_a_copy && !plan.keep_ledger {
+        warnings.push(format!(
+            "revocations and suspensions since {} are unknown; if any later export exists, run \
+             `ctdap restore --replay` with it before you serve",
+            instant(report.known_until)
+        ));
+    }
+    if is_a_copy && plan.generation.is_none() {
+        warnings.push(format!(
+            "if generation {} was begun before, by a restore that is now forgotten, clients will \
+             distrust this one: restore again with a higher --generation before you serve",
+            report.generation
+        ));
     }
     warnings.extend(report.unread.iter().map(|why| format!("only the start was read of {why}")));
     if report.replay_gaps > 0 {
@@ -125,8 +136,6 @@ fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
     warnings
 }
 
-const REPLAY_ADVICE: &str = "revocations and suspensions since the backup are unknown; if any later \
-    export exists, run `ctdap restore --replay` with it before you serve";
 const NEW_TLS_KEYS: &str = "Made new TLS keys and a self-signed certificate, which clients find \
     through the new card. If you use a certificate of your own, have one issued for tls/key.pem.";
 
@@ -211,5 +220,6 @@ fn describe(report: &RestoreReport) -> String {
             mirror.display()
         )
     }));
+    lines.push("Back up again now: no older archive knows of this generation.".into());
     lines.join("\n")
 }

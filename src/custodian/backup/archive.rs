@@ -34,6 +34,9 @@ pub struct Header {
     pub made: u64,
     /// `custodian.json`.
     pub profile: serde_json::Value,
+    /// `card.json`, which is public. A restore must sign a later one, even without the backup's key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub card: Option<serde_json::Value>,
 }
 
 pub enum Item {

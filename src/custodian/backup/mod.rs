@@ -16,6 +16,7 @@ use zeroize::Zeroizing;
 
 use self::archive::{ArchiveReader, ArchiveWriter, Header};
 use self::survey::{Findings, Survey};
+use super::card;
 use super::folder::{CARD, Folder};
 use super::keyring::keys::Keys;
 use super::keyring::mirrors::Sharing;
@@ -187,7 +188,12 @@ pub async fn backup(
 
 impl Header {
     pub fn of(folder: &Folder) -> Self {
-        Self { id: Hex::random(&mut rng()), made: clock::now(), profile: json!(folder.profile) }
+        Self {
+            id: Hex::random(&mut rng()),
+            made: clock::now(),
+            profile: json!(folder.profile),
+            card: card::read(folder).ok().map(|card| json!(card)),
+        }
     }
 }
 

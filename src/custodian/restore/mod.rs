@@ -94,6 +94,8 @@ pub struct RestoreReport {
     pub erasures_cancelled: Vec<PathId>,
     pub tokens_revoked: u64,
     pub void_until: u64,
+    /// The last time that the ledger, the keyring or the export knows of.
+    pub known_until: u64,
     /// When the custodian last ran, if the operator said that its clock was ahead.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clock_was_at: Option<u64>,
@@ -165,6 +167,7 @@ pub async fn restore(
         None => Vec::new(),
     };
     let last_ran = last_ran::find(in_place.iter().chain(&archived), &marks, replay.as_ref());
+    report.known_until = last_ran;
     report.replay_gaps = replay.as_ref().map_or(0, |replay| replay.gaps);
     let time = last_ran::check(last_ran, plan, &mut report)?;
     if let Some(source) = source.as_ref().filter(|_| live.is_none()) {

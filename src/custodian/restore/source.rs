@@ -112,9 +112,13 @@ impl Source {
         Ok(Head::authenticate(record, mac, keys).ok())
     }
 
-    /// The card of that time, if the key was given.
+    /// The card of that time. The first release's archives have it only under their key.
     pub fn card(&self) -> Option<SignedCard> {
-        SignedCard::from_bytes(self.files.get(CARD)?).ok()
+        let card = match &self.header.card {
+            Some(card) => SignedCard::from_json(card.clone()),
+            None => SignedCard::from_bytes(self.files.get(CARD)?),
+        };
+        card.ok().filter(|card| json!(card.identity) == self.header.profile["identity"])
     }
 
     /// Where the keyring's mirrors were, if the key was given.
