@@ -238,6 +238,57 @@ fn a_count_that_a_total_loss_made_uncertain_is_not_made_certain_by_the_same_arch
 }
 
 #[test]
+fn a_total_loss_leaves_certain_the_paths_that_had_no_time_to_release() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let claimed = custodian.enrolled(|condition| condition.wait = 30 * DAY);
+    claimed.claim_attested(&custodian).is(202);
+    world.advance(25 * DAY);
+    let waits = custodian.enrolled(|condition| condition.wait = 30 * DAY);
+    let silent = custodian.enrolled(|condition| condition.silence = Some(60 * DAY));
+    let brief = custodian.enrolled(|condition| condition.wait = 8 * DAY);
+    waits.contact(&custodian, "waits@example.org").is(200);
+    custodian.back_up("archive").ok();
+    custodian.stop();
+    let mail = MailServer::start(&world);
+    custodian.flags = mail.flags();
+
+    let mut uncertain_after = |days: u64, flags: &str| {
+        world.advance(days * DAY);
+        custodian.lose_everything();
+        custodian.unlock(&format!("restore archive --key-file archive.key {flags}")).ok();
+        custodian.start();
+        let marks = [&claimed, &brief, &waits, &silent].map(|path| count(path, &custodian).1);
+        custodian.audit();
+        let text = mail.gets("waits@example.org", "Our records go back").text;
+        custodian.stop();
+        (marks, text)
+    };
+    let (marks, text) = uncertain_after(2, "");
+    assert_eq!(marks, [true, true, false, false]);
+    assert!(text.contains("forgotten a revocation") && text.contains("never been released"));
+    for flag in ["--clock-was-ahead", "--keyring-was-put-back"] {
+        assert_eq!(uncertain_after(0, flag).0, [true; 4], "{flag}");
+    }
+    assert_eq!(uncertain_after(22, "").0, [true, true, true, false]);
+}
+
+#[test]
+fn an_archive_whose_clock_was_in_doubt_tells_nothing_of_the_time_lost() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|condition| condition.wait = 30 * DAY);
+    world.jump(3600);
+    eventually("it is doubted", || custodian.entries("event=clock-doubted").len() == 1);
+    custodian.back_up("archive").ok();
+    custodian.stop();
+    custodian.lose_everything();
+    custodian.unlock("restore archive --key-file archive.key").ok();
+    custodian.start();
+    assert_eq!(count(&path, &custodian), (0, true));
+}
+
+#[test]
 fn a_keyring_that_was_put_back_vouches_for_no_count() {
     // The operator says so; or an export, or the ledger that is replaced, shows it.
     for (flags, has_ledger) in

@@ -56,8 +56,10 @@ pub struct RestoreNews {
     pub claim_closed: bool,
     pub is_suspended: bool,
     pub releases: u64,
-    /// Whether the keyring could not say what happened since.
+    /// Whether `releases` may be too low.
     pub uncertain: bool,
+    /// Whether the keyring knows of every revocation and suspension since.
+    pub keyring_vouches: bool,
 }
 
 impl RestoreNews {
@@ -67,13 +69,18 @@ impl RestoreNews {
              changed your address after that, we may have forgotten it. Please do it again.",
             human::instant(self.known_until)
         )];
+        if !self.keyring_vouches {
+            paragraphs.push(
+                "We may also have forgotten a revocation or a suspension. If the path was revoked\n\
+                 or suspended, do that again now."
+                    .into(),
+            );
+        }
         let times = human::count(self.releases, "time");
         paragraphs.push(match (self.uncertain, self.releases) {
-            (true, _) => format!(
-                "We may also have forgotten a revocation, a suspension or a release. If the path was\n\
-                 revoked or suspended, do that again now. We know that our share was released {times},\n\
-                 and cannot rule out more."
-            ),
+            (true, _) => {
+                format!("We know that our share was released {times}, and cannot rule out more.")
+            }
             (false, 0) => "Our share has never been released.".into(),
             (false, _) => format!(
                 "Our share has been released {times}. If you did not expect that, move the assets now."

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::arrival::VETO;
-use super::state::{Claim, later};
+use super::state::{Claim, PathState, later};
 use super::{Case, Change, Decision, clock_is_behind};
+use crate::protocol::Condition;
 use crate::protocol::beacon::{self, Beacon};
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
@@ -56,6 +57,15 @@ pub fn release(
     change.state.claim = Some(open);
     change.state.releases += u64::from(granted);
     Ok(change.into())
+}
+
+/// The fewest served seconds from `served_ms` to a release, whoever signs whatever and whatever
+/// the wall clock says.
+pub fn soonest_release(condition: &Condition, state: &PathState, served_ms: u64) -> u64 {
+    match state.open_claim(served_ms) {
+        Some(open) => open.ready_ms.saturating_sub(served_ms) / 1000,
+        None => state.silent_in(condition, served_ms).unwrap_or(0).saturating_add(condition.wait),
+    }
 }
 
 fn check_triggers(

@@ -14,7 +14,7 @@ use crate::system::clock::Reading;
 /// Seconds by which the wall clock may be set without coming into doubt.
 pub const TOLERANCE: u64 = 60;
 /// A clock that comes back from an outage up to this much later is believed.
-const LONGEST_OUTAGE: u64 = 7 * DAY;
+pub const LONGEST_OUTAGE: u64 = 7 * DAY;
 /// How far the wall clock may fall behind served time in many small steps. The auditor allows twice this.
 const LONGEST_LAG_MS: u64 = 300_000;
 

@@ -13,8 +13,8 @@ mod timers;
 mod used;
 
 pub use self::budget::{Account, LARGEST_ENTRY};
-pub use self::claim::release;
-pub use self::clock::{Clock, Tick};
+pub use self::claim::{release, soonest_release};
+pub use self::clock::{Clock, LONGEST_OUTAGE, Tick};
 pub use self::control::{enrol, instruct, link_veto};
 pub use self::operator::{OperatorAct, operate};
 pub use self::state::{OUTSIDER, PathState, Position, bits};

@@ -8,7 +8,7 @@ use crate::custodian::keyring::cell::{Guard, Note};
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::paths::{self, Authentic, Lost, Stored};
 use crate::custodian::notify::{RestoreNews, Topic};
-use crate::custodian::policy::{Change, OUTSIDER, PathState, bits};
+use crate::custodian::policy::{Change, OUTSIDER, PathState, bits, soonest_release};
 use crate::custodian::writer::found::{Held, recovered_revocation};
 use crate::protocol::PathId;
 use crate::protocol::entry::{Cause, Entry, Event, Via};
@@ -96,6 +96,8 @@ impl Restorer<'_, '_> {
     ) {
         let id = held.path.id;
         let known = self.gather(held, note, replayed);
+        let is_noted = !is_rebuilt && note.is_some();
+        let is_count_known = is_noted && (self.counts_kept || self.had_no_time(held, &known));
         let state = &mut held.path.state;
         self.report.erasures_cancelled.extend(state.erasure.take().map(|_| id));
         state.claim = None;
@@ -103,7 +105,7 @@ impl Restorer<'_, '_> {
         state.guarded = state.guarded.max(held.noted);
         state.vetoes_used = known.vetoes_used;
         state.releases = known.releases;
-        state.uncertain |= !self.counts_kept || is_rebuilt || note.is_none();
+        state.uncertain |= !is_count_known;
 
         let has_receipts =
             [state.enrolled, state.changed].iter().all(|at| self.log.vouches_for(*at));
@@ -122,6 +124,14 @@ impl Restorer<'_, '_> {
             self.suspend(held, known.suspensions);
         }
         self.account_for(held, known.has_claim);
+    }
+
+    /// Whether the time that is lost was too short for this path to release in.
+    fn had_no_time(&self, held: &Held, known: &Known) -> bool {
+        let state = &held.path.state;
+        let soonest = soonest_release(&held.path.condition, state, self.old.head.clock.served_ms);
+        // A later release that is known of proves the clock wrong.
+        known.releases == state.releases && self.lost_time.is_some_and(|lost| lost < soonest)
     }
 
     fn gather(
@@ -235,6 +245,7 @@ impl Restorer<'_, '_> {
             is_suspended: state.suspensions != 0,
             releases: state.releases,
             uncertain: state.uncertain,
+            keyring_vouches: self.counts_kept && !state.uncertain,
         };
         self.report.owners_mailed += 1;
         self.batch.tell_owner_of_restore(id, address, Topic::Restored(news));

@@ -11,6 +11,17 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::ledger::Db;
 use crate::custodian::ledger::paths::{self, Authentic};
+use crate::custodian::policy::LONGEST_OUTAGE;
+
+/// The most seconds that can have been served after the old ledger, if its clock can be believed.
+/// No path whose wait is longer can have released in them.
+///
+/// A clock that was trusted may still have been ahead, by as much as an outage can hide.
+pub fn longest_lost_time(old: &OldLedger, now: u64) -> Option<u64> {
+    let clock = old.head.clock;
+    let lost = now.saturating_sub(clock.wall) + LONGEST_OUTAGE;
+    (!clock.is_unsettled()).then_some(lost)
+}
 
 /// `mark` is the newest of a keyring that is known to be the live one.
 ///

@@ -211,6 +211,7 @@ pub async fn restore(
         copies: plan.mend_from.iter().chain(&plan.replay).cloned().collect(),
         replaced: in_place.as_ref().map(Head::position),
         keyring_is_a_copy: report.keyring_from_backup || plan.keyring_was_put_back,
+        is_clock_suspect: plan.keyring_was_put_back || plan.clock_was_ahead,
         least_generation: plan.generation.max(in_place.map(|head| head.generation + 1)),
         least_time: time,
     };

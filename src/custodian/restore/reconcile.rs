@@ -37,6 +37,8 @@ pub struct Evidence<'a> {
     pub replaced: Option<Position>,
     /// Whether the keyring is a backup's, or the operator says that it was put back.
     pub keyring_is_a_copy: bool,
+    /// The operator says that the clock was wrong, or that the machine was put back, clock and all.
+    pub is_clock_suspect: bool,
     /// The least number and time that the new generation may begin with.
     pub least_generation: Option<u64>,
     pub least_time: u64,
@@ -50,6 +52,8 @@ pub(super) struct Restorer<'a, 's> {
     pub kept: HashMap<u64, u64>,
     /// Whether every release is known, at least for paths whose own row and note are sound.
     pub counts_kept: bool,
+    /// The most served seconds that the ledger can lack, if that is known.
+    pub lost_time: Option<u64>,
     pub replay: Option<&'a Replay>,
     /// What the ledger's own log says of the paths whose rows are damaged, lost or missing.
     pub histories: HashMap<PathId, PathHistory>,
@@ -88,6 +92,10 @@ pub async fn reconcile<'s>(
         None => false,
     };
     let reading = clock::read();
+    // A keyring that was put back unannounced may have come with its machine's clock.
+    let is_put_back = live_mark.is_none() && !evidence.keyring_is_a_copy;
+    let lost_time = counts::longest_lost_time(&old, reading.wall)
+        .filter(|_| !evidence.is_clock_suspect && !is_put_back);
     let mut head = next_generation(&old, &marks, &evidence, reading)?;
     head.counts_since = match live_mark {
         Some(mark) if counts_kept && mark.counts_since > 0 => mark.counts_since,
@@ -121,6 +129,7 @@ pub async fn reconcile<'s>(
         log,
         kept,
         counts_kept,
+        lost_time,
         replay: evidence.replay,
         histories: HashMap::new(),
         taken,
