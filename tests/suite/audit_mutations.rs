@@ -145,6 +145,7 @@ fn history() -> History {
     busy.claim(&custodian, &[]).is(200);
     silent.claim_attested(&custodian).is(200);
     expiring.status(&custodian).in_state("revoked");
+    doomed.status(&custodian).in_state("revoked");
     History { custodian, busy, silent, revoked, doomed }
 }
 
