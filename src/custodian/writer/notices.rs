@@ -61,16 +61,16 @@ impl Batch<'_> {
     }
 
     pub(super) fn remind(&mut self, held: &Held, reminder: Reminder) {
-        let (lane, kind, left, topic) = match reminder {
+        let (kind, left, topic) = match reminder {
             Reminder::Wait(ready_in) => {
-                (Lane::ClaimWebhook, "claim-waiting", ready_in, Topic::StillWaiting { ready_in })
+                ("claim-waiting", ready_in, Topic::StillWaiting { ready_in })
             }
             Reminder::Silence(silent_in) => {
-                (Lane::Webhook, "silence-ending", silent_in, Topic::SilenceEnding { silent_in })
+                ("silence-ending", silent_in, Topic::SilenceEnding { silent_in })
             }
         };
         let data = json::line(&json!({"path_id": held.path.id, "seconds_left": left}));
-        self.webhook(lane, Some(held.path.id), kind, &data);
+        self.webhook(Lane::Webhook, Some(held.path.id), kind, &data);
         self.email(held, held.contact_in(&held.path.state), topic);
     }
 
