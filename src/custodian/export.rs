@@ -27,7 +27,7 @@ pub struct Exported {
     pub entries: u64,
     /// Damage that no restore accounts for. The auditor will refuse the export for it.
     pub problem: Option<String>,
-    /// The auditor will refuse that too, although the log is whole and a restore can replay it.
+    /// The auditor cannot check its path, although the log is whole and a restore can replay it.
     pub has_damaged_condition: bool,
 }
 
@@ -82,9 +82,9 @@ pub async fn export(
             continue;
         };
         write_line(&mut out, &Line::Checkpoint { checkpoint })?;
-        let lacks_conditions = write_entries(&mut db, &mut out, signed, &check).await?;
-        // A restore accounts for the conditions that were lost before it.
-        has_damaged_condition |= lacks_conditions && generation == current.generation;
+        let is_current = generation == current.generation;
+        has_damaged_condition |=
+            write_entries(&mut db, &mut out, signed, is_current, &check).await?;
         entries += signed.size;
     }
     write_line(&mut out, &Line::End { entries })?;
@@ -95,16 +95,18 @@ pub async fn export(
     Ok(Exported { entries, problem, has_damaged_condition })
 }
 
-/// Says whether any entry has a transcript for another condition than the one beside it.
+/// Says whether any entry has a transcript for another condition than the one beside it, unless a
+/// restore has given that path up.
 async fn write_entries(
     db: &mut Db,
     out: &mut impl Write,
     signed: Checkpoint,
+    is_current: bool,
     check: &LogCheck,
 ) -> Result<bool> {
     let mut lacks_conditions = false;
-    let sql = "SELECT pos, entry, event, coalesce(condition, '') FROM log LEFT JOIN paths ON id = path \
-        WHERE pos >= ? AND pos < ? ORDER BY pos";
+    let sql = "SELECT pos, entry, event, coalesce(condition, ''), coalesce(standing, 'lost') \
+        FROM log LEFT JOIN paths ON id = path WHERE pos >= ? AND pos < ? ORDER BY pos";
     for first in (0..signed.size).step_by(PAGE as usize) {
         let [from, end] = [first, signed.size.min(first + PAGE)]
             .map(|index| Position::new(signed.generation, index));
@@ -116,7 +118,8 @@ async fn write_entries(
             let entry = row.text()?;
             let is_refusal = row.text()? == Event::Refused.name();
             let condition = row.text().unwrap_or_default();
-            lacks_conditions |= is_for_another_condition(&entry, &condition);
+            let is_given_up = !is_current && row.text().is_ok_and(|standing| standing == "lost");
+            lacks_conditions |= !is_given_up && is_for_another_condition(&entry, &condition);
             // By the reader's own parser, so that a damaged condition cannot spoil its line.
             let condition = json::parse(condition.as_bytes()).ok().filter(|_| !is_refusal);
             write_line(out, &Line::Entry { entry, condition })?;

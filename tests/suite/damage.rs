@@ -386,7 +386,12 @@ fn a_generation_that_a_restore_went_on_without_is_watched_again_once_it_is_mende
 
 #[test]
 fn an_export_says_that_a_condition_is_damaged() {
-    let Site { custodian, path, .. } = Site::new();
-    custodian.damage(&path, "condition = replace(condition, 'died', 'dyed')");
-    custodian.unlock("audit export --out flawed.jsonl").ok().says("condition is damaged");
+    for was_restored in [false, true] {
+        let Site { custodian, path, .. } = Site::new();
+        if was_restored {
+            custodian.unlock("restore").ok();
+        }
+        custodian.damage(&path, "condition = replace(condition, 'died', 'dyed')");
+        custodian.unlock("audit export --out flawed.jsonl").ok().says("condition is damaged");
+    }
 }

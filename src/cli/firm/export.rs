@@ -59,8 +59,8 @@ fn conclude(out: &Output, exported: &Exported) -> Exit {
     let of_condition = exported.has_damaged_condition.then_some("a path's condition is damaged");
     for problem in exported.problem.as_deref().into_iter().chain(of_condition) {
         out.warn(format!(
-            "{problem}, so the auditor will refuse this export. Keep the older exports, and run \
-             `ctdap mend`"
+            "{problem}, so the auditor cannot pass this export in full. Keep the older exports, and \
+             run `ctdap mend`"
         ));
     }
     Exit::done_if(exported.problem.is_none())
