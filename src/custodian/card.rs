@@ -45,7 +45,7 @@ pub fn sign_anew(folder: &Folder, pins: &[Pin], keys: &Keys, least: u64) -> Resu
 }
 
 /// The folder's card, unless it is damaged or another custodian's.
-fn read_own(folder: &Folder) -> Option<SignedCard> {
+pub fn read_own(folder: &Folder) -> Option<SignedCard> {
     read(folder).ok().filter(|card| card.identity == folder.profile.identity)
 }
 

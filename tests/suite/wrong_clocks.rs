@@ -324,6 +324,26 @@ fn nor_by_one_that_jumped_while_it_was_sealed() {
 }
 
 #[test]
+fn nor_by_a_restore_that_still_has_the_last_card() {
+    for is_put_right in [false, true] {
+        let world = World::new();
+        let mut custodian = world.custodian("a");
+        let start = world.now();
+        custodian.back_up("archive").ok();
+        world.jump(YEAR);
+        custodian.sync();
+        custodian.stop();
+        custodian.database.destroy(&world);
+        if is_put_right {
+            world.jump(-YEAR);
+        }
+        custodian.unlock("restore archive --clock-was-ahead").ok();
+        custodian.start();
+        assert!((start + 1..start + 600).contains(&card_field(&world, "issued")));
+    }
+}
+
+#[test]
 fn a_start_and_a_rotation_after_an_outage_sign_a_card() {
     let world = World::new();
     let mut custodian = world.custodian("a");

@@ -222,7 +222,9 @@ pub async fn restore(
     drop(store);
     ledger.close().await;
 
-    furnish::furnish(&folder, source.as_ref(), plan, &keys, &mut report)?;
+    let newest = marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms));
+    let saw_jump = newest.is_some_and(|mark| mark.is_clock_unsettled);
+    furnish::furnish(&folder, source.as_ref(), plan, &keys, saw_jump, &mut report)?;
     keyrings.iter().try_for_each(|mirror| files::remove(&mirror.join(FROM_BACKUP)))?;
     Ok(report)
 }
