@@ -105,6 +105,10 @@ impl Replay {
         self.clock.latest()
     }
 
+    pub fn served_ms(&self) -> u64 {
+        self.clock.served_ms
+    }
+
     pub fn ends_in_doubt(&self) -> bool {
         self.clock.in_doubt
     }

@@ -289,6 +289,69 @@ fn an_archive_whose_clock_was_in_doubt_tells_nothing_of_the_time_lost() {
 }
 
 #[test]
+fn nor_does_one_whose_clock_is_later_shown_to_have_been_ahead() {
+    // In the second case, the true time has since passed the archive's.
+    for days_ahead in [90, 30] {
+        let world = World::new();
+        let mut custodian = world.custodian("a");
+        let path = custodian.enrolled(|condition| condition.wait = 30 * DAY);
+        for direction in [1, -1] {
+            world.jump(direction * days_ahead * DAY as i64);
+            custodian.run("admin confirm-clock").ok();
+            world.advance(8 * DAY);
+            custodian.sync();
+            if direction == 1 {
+                custodian.back_up("archive").ok();
+            }
+        }
+        path.claim_attested(&custodian).is(202);
+        world.advance(30 * DAY);
+        path.contact(&custodian, "owner@example.org").is(200);
+        custodian.audit();
+        path.claim(&custodian, &[]).is(200);
+        custodian.stop();
+        custodian.lose_everything();
+
+        // The second restore has only the keyring's word that the first could not be sure.
+        for flags in ["--key-file archive.key --replay a.jsonl", ""] {
+            custodian.unlock(&format!("restore archive {flags}")).ok();
+            custodian.start();
+            assert_eq!(count(&path, &custodian), (0, true), "{days_ahead} days, {flags}");
+            custodian.run("admin confirm-clock").ok();
+            world.advance(8 * DAY);
+            custodian.sync();
+            custodian.stop();
+            custodian.database.destroy(&world);
+        }
+    }
+}
+
+#[test]
+fn a_path_that_only_the_export_knows_keeps_its_count_if_it_is_enrolled_again() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    custodian.back_up("archive").ok();
+    let [released, suspended] = [(); 2].map(|()| custodian.enrolled(|_| ()));
+    released.claim_attested(&custodian).is(200);
+    suspended.send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    custodian.audit();
+    custodian.stop();
+    custodian.lose_everything();
+    for restore in ["restore archive --key-file archive.key --replay a.jsonl", "restore"] {
+        custodian.unlock(restore).ok();
+    }
+    custodian.start();
+    custodian.run("admin scrub").ok();
+    custodian.issue_token();
+    world.advance(301);
+    released.enrol(&custodian).is(201);
+    suspended.enrol(&custodian).is(201);
+    assert_eq!(count(&released, &custodian), (1, true));
+    suspended.claim_attested(&custodian).refused(423, "suspended");
+    custodian.audit();
+}
+
+#[test]
 fn a_keyring_that_was_put_back_vouches_for_no_count() {
     // The operator says so; or an export, or the ledger that is replaced, shows it.
     for (flags, has_ledger) in

@@ -95,10 +95,10 @@ fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
             instant(report.known_until)
         ));
     }
-    if is_a_copy && plan.generation.is_none() {
+    if is_a_copy && !plan.keep_ledger && plan.generation.is_none() {
         warnings.push(format!(
             "if generation {} was begun before, by a restore that is now forgotten, clients will \
-             distrust this one: restore again with a higher --generation before you serve",
+             distrust this one: run `ctdap restore` with a higher --generation before you serve",
             report.generation
         ));
     }

@@ -6,21 +6,40 @@
 use anyhow::Result;
 
 use super::old_ledger::OldLedger;
+use crate::audit::history::Replay;
 use crate::custodian::keyring::cell::Mark;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::ledger::Db;
 use crate::custodian::ledger::paths::{self, Authentic};
-use crate::custodian::policy::LONGEST_OUTAGE;
+use crate::custodian::policy::{Clock, LONGEST_OUTAGE};
 
-/// The most seconds that can have been served after the old ledger, if its clock can be believed.
+/// The most seconds that can have been served after the old ledger, if the clocks can be believed.
 /// No path whose wait is longer can have released in them.
-///
-/// A clock that was trusted may still have been ahead, by as much as an outage can hide.
-pub fn longest_lost_time(old: &OldLedger, now: u64) -> Option<u64> {
+pub fn longest_lost_time(
+    old: &OldLedger,
+    marks: &[Mark],
+    replay: Option<&Replay>,
+    now: u64,
+) -> Option<u64> {
     let clock = old.head.clock;
-    let lost = now.saturating_sub(clock.wall) + LONGEST_OUTAGE;
-    (!clock.is_unsettled()).then_some(lost)
+    let marked = marks.iter().map(|mark| (mark.served_ms, mark.wall, mark.is_clock_unsettled));
+    let exported = replay.map(|replay| (replay.served_ms(), replay.time(), replay.ends_in_doubt()));
+    let later = marked.chain(exported).filter(|(served_ms, ..)| *served_ms > clock.served_ms);
+
+    // The clock may have been set back since the old ledger, so each later source is asked too.
+    let mut longest = 0;
+    for (served_ms, wall, is_unsettled) in
+        later.chain([(clock.served_ms, clock.wall, clock.is_unsettled())])
+    {
+        if is_unsettled || Clock::is_behind(now, wall) {
+            return None;
+        }
+        let served = (served_ms - clock.served_ms).div_ceil(1000);
+        longest = longest.max(served + now.saturating_sub(wall));
+    }
+    // A clock that was trusted may still have been ahead, by as much as an outage can hide.
+    Some(longest + LONGEST_OUTAGE)
 }
 
 /// `mark` is the newest of a keyring that is known to be the live one.

@@ -16,7 +16,7 @@ use crate::custodian::ledger::log_check::LogCheck;
 use crate::custodian::ledger::paths::{self, Authentic, Stored};
 use crate::custodian::ledger::{Db, log, log_repair, outbox, records, tokens, values};
 use crate::custodian::mend::Mending;
-use crate::custodian::policy::Position;
+use crate::custodian::policy::{OUTSIDER, Position};
 use crate::custodian::writer::Store;
 use crate::custodian::writer::batch::Batch;
 use crate::protocol::entry::{Entry, Event};
@@ -92,11 +92,14 @@ pub async fn reconcile<'s>(
         None => false,
     };
     let reading = clock::read();
+    let mut head = next_generation(&old, &marks, &evidence, reading)?;
     // A keyring that was put back unannounced may have come with its machine's clock.
     let is_put_back = live_mark.is_none() && !evidence.keyring_is_a_copy;
-    let lost_time = counts::longest_lost_time(&old, reading.wall)
-        .filter(|_| !evidence.is_clock_suspect && !is_put_back);
-    let mut head = next_generation(&old, &marks, &evidence, reading)?;
+    // What a restore in between made `uncertain` is forgotten, and must not become certain again.
+    let latest = head.previous.map(Position::after).max(evidence.replaced);
+    let was_restored_since = latest.is_some_and(|it| it.generation() > old.checkpoint.generation);
+    let lost_time = counts::longest_lost_time(&old, &marks, evidence.replay, reading.wall)
+        .filter(|_| !evidence.is_clock_suspect && !is_put_back && !was_restored_since);
     head.counts_since = match live_mark {
         Some(mark) if counts_kept && mark.counts_since > 0 => mark.counts_since,
         _ => head.generation,
@@ -140,7 +143,7 @@ pub async fn reconcile<'s>(
     restorer.count_missed_backups(&marks).await?;
     restorer.carry_rows().await?;
     restorer.account_for_slots().await?;
-    restorer.account_for_replay()?;
+    restorer.account_for_replay().await?;
     restorer.vet_tokens(!evidence.keyring_is_a_copy && !marks.is_empty()).await?;
     restorer.batch.store.keyring.flush_erasures()?;
     Ok(restorer.batch)
@@ -217,6 +220,19 @@ fn next_generation(
     }
     head.clock.advance(None, now, false);
     Ok(head)
+}
+
+/// With no condition there is no telling who a supervisor is, so a suspension becomes the operators'.
+fn guard_from(path_id: PathId, history: &PathHistory) -> Guard {
+    let (generation, index) = history.last;
+    Guard {
+        path_id,
+        position: Position::new(generation, index),
+        suspensions: if history.suspended_by.is_empty() { 0 } else { OUTSIDER },
+        vetoes_used: 0,
+        releases: history.releases,
+        claim_lapses_ms: 0,
+    }
 }
 
 impl Restorer<'_, '_> {
@@ -298,18 +314,20 @@ impl Restorer<'_, '_> {
         Ok(())
     }
 
-    /// Paths that only the export knows. A revoked one gets an erased slot, so it is never enrolled again.
-    fn account_for_replay(&mut self) -> Result<()> {
+    /// Paths that only the export knows get a slot. So a revoked one is never enrolled again, and
+    /// another does not come back as if it were new.
+    async fn account_for_replay(&mut self) -> Result<()> {
         for (id, history) in self.replay.into_iter().flat_map(|replay| &replay.paths) {
-            match history.revoked {
-                _ if self.replayed.contains(id) => {}
-                Some(_) => {
-                    let (slot, _) =
-                        self.batch.store.keyring.allocate(&mut self.batch.head.next_slot, *id)?;
-                    self.lose(Stored::bare(*id, slot, String::new(), Vec::new()), None)?;
-                }
-                None => self.report.lost.push(*id),
+            if self.replayed.contains(id) {
+                continue;
             }
+            let keyring = &mut self.batch.store.keyring;
+            let (slot, _) = keyring.allocate(&mut self.batch.head.next_slot, *id)?;
+            if history.revoked.is_none() {
+                keyring.note(slot, Note::Held(guard_from(*id, history)));
+            }
+            self.lose(Stored::bare(*id, slot, String::new(), Vec::new()), None)?;
+            self.flush_if_full().await?;
         }
         Ok(())
     }
