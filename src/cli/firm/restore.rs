@@ -41,7 +41,8 @@ pub struct Restore {
     /// Go on without the mirrors that are not found. Erasures will no longer reach them, so destroy them
     #[arg(long)]
     forget_missing: bool,
-    /// The least number for the new generation. After a total loss, if there was a restore since the archive, give one that was never used
+    /// The least number for the new generation. After a total loss, if there was a restore since the
+    /// archive, give one that was never used
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
     /// This machine's clock is right, although the custodian last ran at a later time

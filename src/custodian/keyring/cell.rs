@@ -85,6 +85,11 @@ impl Mark {
     pub fn position(&self) -> Position {
         Position::after(self.checkpoint)
     }
+
+    /// The last that any daemon wrote.
+    pub fn latest(marks: &[Self]) -> Option<&Self> {
+        marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms))
+    }
 }
 
 #[derive(Clone, PartialEq)]

@@ -22,6 +22,7 @@ use serde::Serialize;
 use self::reconcile::Evidence;
 use self::source::Source;
 use super::folder::{FROM_BACKUP, Folder};
+use super::keyring::cell::Mark;
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::{Mirrors, Sharing};
 use super::ledger::Ledger;
@@ -222,8 +223,7 @@ pub async fn restore(
     drop(store);
     ledger.close().await;
 
-    let newest = marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms));
-    let saw_jump = newest.is_some_and(|mark| mark.is_clock_unsettled);
+    let saw_jump = Mark::latest(&marks).is_some_and(|mark| mark.is_clock_unsettled);
     furnish::furnish(&folder, source.as_ref(), plan, &keys, saw_jump, &mut report)?;
     keyrings.iter().try_for_each(|mirror| files::remove(&mirror.join(FROM_BACKUP)))?;
     Ok(report)

@@ -214,8 +214,7 @@ fn next_generation(
     let is_exported = |replay: &Replay| {
         replay.ends_in_doubt() && exported.map(Position::after) > Some(old.position())
     };
-    let newest = marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms));
-    if newest.is_some_and(is_marked) || evidence.replay.is_some_and(is_exported) {
+    if Mark::latest(marks).is_some_and(is_marked) || evidence.replay.is_some_and(is_exported) {
         head.clock.doubt();
     }
     head.clock.advance(None, now, false);
