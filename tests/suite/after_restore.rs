@@ -94,6 +94,20 @@ fn a_total_loss_says_what_it_cannot_know_even_with_an_export() {
 }
 
 #[test]
+fn a_ledger_that_is_replaced_does_not_date_what_a_restore_knows() {
+    let (mut custodian, paths) = released_since_the_backup();
+    let world = custodian.world.clone();
+    let backed_up = ctdap::system::human::instant(world.now());
+    custodian.start();
+    world.advance(DAY);
+    paths[0].send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    custodian.stop();
+    world.copy("old-keyring", "a/keyring");
+    let said = custodian.unlock("restore archive --keyring-was-put-back").ok();
+    said.says(&format!("suspensions since {backed_up} are unknown"));
+}
+
+#[test]
 fn a_restore_signs_a_new_card_and_keeps_the_tls_keys_of_a_folder_that_has_them() {
     let world = World::new();
     let mut custodian = world.custodian("a");

@@ -95,7 +95,7 @@ pub struct RestoreReport {
     pub erasures_cancelled: Vec<PathId>,
     pub tokens_revoked: u64,
     pub void_until: u64,
-    /// The last time that the ledger, the keyring or the export knows of.
+    /// The last time that the restored ledger, the keyring or the export knows of.
     pub known_until: u64,
     /// When the custodian last ran, if the operator said that its clock was ahead.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -168,7 +168,9 @@ pub async fn restore(
         None => Vec::new(),
     };
     let last_ran = last_ran::find(in_place.iter().chain(&archived), &marks, replay.as_ref());
-    report.known_until = last_ran;
+    // Of a ledger that is replaced, only the revocations are carried over.
+    let restored = if incoming.is_some() { &archived } else { &in_place };
+    report.known_until = last_ran::find(restored.iter(), &marks, replay.as_ref());
     report.replay_gaps = replay.as_ref().map_or(0, |replay| replay.gaps);
     let time = last_ran::check(last_ran, plan, &mut report)?;
     if let Some(source) = source.as_ref().filter(|_| live.is_none()) {
