@@ -2372,6 +2372,16 @@ components:
         notices:
           type: boolean
           description: Whether this custodian will e-mail the owner
+        address_hash:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: In the owner's status, a hash of the address for notices
+        lapses_in:
+          $ref: '#/components/schemas/Number'
+          description: Served seconds until the open claim lapses
+        time:
+          $ref: '#/components/schemas/Number'
+          description: The custodian's clock
     SignedCard:
       type: object
       required:

@@ -166,12 +166,26 @@ pub struct Reply {
     pub share: Option<EncryptedShare>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub possession: Option<Signature>,
-    /// In a status: served seconds until the owner's silence has lasted long enough.
+    /// Served seconds until the owner's silence has lasted long enough.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub silent_in: Option<u64>,
     /// With a `contact` or a status: whether this custodian will e-mail the owner about a claim.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub notices: Option<bool>,
+    /// In the owner's status: the [`address_hash`] of where notices go.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address_hash: Option<Hash>,
+    /// Whole served seconds for which an open claim stays good, its wait included.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lapses_in: Option<u64>,
+    /// The custodian's clock. Earlier releases send neither this nor the two fields before it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<u64>,
+}
+
+/// Lets an owner see that a custodian has the right address, without its being sent back.
+pub fn address_hash(path_id: &PathId, email: &str) -> Hash {
+    Hex(sha256(&[&tag("address"), &path_id.0, email.as_bytes()]))
 }
 
 /// What the possession key signs in a status.

@@ -118,6 +118,9 @@ fn reply(state: State, entry: &Entry) -> Reply {
         possession: None,
         silent_in: None,
         notices: None,
+        address_hash: None,
+        lapses_in: None,
+        time: None,
     }
 }
 

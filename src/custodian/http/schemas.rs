@@ -63,6 +63,9 @@ fn protocol() -> Value {
             "possession?": hex(64),
             "silent_in?": about(number(), "Served seconds until the owner's silence has lasted"),
             "notices?": about(flag(), "Whether this custodian will e-mail the owner"),
+            "address_hash?": about(hex(32), "In the owner's status, a hash of the address for notices"),
+            "lapses_in?": about(number(), "Served seconds until the open claim lapses"),
+            "time?": about(number(), "The custodian's clock"),
         ),
         "SignedCard": object!(
             "card": object!("name": text(), "url": text(), "identity": key(), "pins": list(text()), "issued": number(), "valid_until": number()),

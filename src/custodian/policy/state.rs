@@ -134,6 +134,11 @@ impl PathState {
         self.claim.map(|claim| seconds_until(claim.ready_ms, served_ms)).filter(|left| *left > 0)
     }
 
+    /// Seconds for which an open claim stays good. It is rounded down, because heirs rely on it.
+    pub fn lapses_in(&self, served_ms: u64) -> Option<u64> {
+        self.open_claim(served_ms).map(|claim| (claim.lapses_ms - served_ms) / 1000)
+    }
+
     /// Seconds of the silence that are left.
     pub fn silent_in(&self, condition: &Condition, served_ms: u64) -> Option<u64> {
         condition.silence.map(|silence| seconds_until(later(self.alive_ms, silence), served_ms))

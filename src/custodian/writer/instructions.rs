@@ -12,7 +12,7 @@ use crate::custodian::ledger::tokens::Role;
 use crate::custodian::policy::{self, Decision, Position};
 use crate::protocol::beacon::Beacon;
 use crate::protocol::entry::{Entry, Event};
-use crate::protocol::message::{Reply, State, possession_bytes};
+use crate::protocol::message::{Reply, State, address_hash, possession_bytes};
 use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Share;
@@ -85,6 +85,9 @@ pub struct Outcome {
     ready_in: Option<u64>,
     silent_in: Option<u64>,
     notices: Option<bool>,
+    address_hash: Option<Hash>,
+    lapses_in: Option<u64>,
+    time: u64,
     /// With the recipient's key.
     grant: Option<(SealedShare, Hash)>,
     /// With the path and the nonce to prove possession for.
@@ -98,9 +101,8 @@ impl Durable<Outcome> {
         receipt: Receipt,
         envelope: Option<Envelope>,
     ) -> Result<Reply, Refusal> {
-        let Outcome {
-            state, releases, uncertain, ready_in, silent_in, notices, grant, proof, ..
-        } = self.value;
+        let outcome = self.value;
+        let Outcome { state, releases, grant, proof, .. } = outcome;
         let committed: &Committed = &self.committed;
         let share =
             grant.map(|(sealed, to)| sealed.release(&to, envelope, committed)).transpose()?;
@@ -112,12 +114,15 @@ impl Durable<Outcome> {
             state,
             releases,
             receipt,
-            ready_in,
-            uncertain,
+            ready_in: outcome.ready_in,
+            uncertain: outcome.uncertain,
             share,
             possession: proof.map(prove).transpose()?,
-            silent_in,
-            notices,
+            silent_in: outcome.silent_in,
+            notices: outcome.notices,
+            address_hash: outcome.address_hash,
+            lapses_in: outcome.lapses_in,
+            time: Some(outcome.time),
         })
     }
 }
@@ -202,11 +207,17 @@ impl Batch<'_> {
             self.erase(held);
         }
         let mut outcome = self.carry_out(held, decided, Some(transcript.signer))?;
-        if action == Action::Status && outcome.state != State::Revoked {
-            outcome.proof = Some((SealedShare::of(held)?, held.path.id, transcript.body.nonce));
-            outcome.silent_in =
-                held.path.state.silent_in(&held.path.condition, self.head.clock.served_ms);
+        if outcome.state == State::Revoked {
+            return Ok(outcome);
+        }
+        let Path { id, condition, state, .. } = &held.path;
+        outcome.silent_in = state.silent_in(condition, self.head.clock.served_ms);
+        if action == Action::Status {
+            outcome.proof = Some((SealedShare::of(held)?, *id, transcript.body.nonce));
             outcome.notices = Some(self.sends_notices(held));
+            // Anyone else could use it to test guesses at the address.
+            let address = held.contact_in(state).filter(|_| transcript.signer == condition.owner);
+            outcome.address_hash = address.map(|address| address_hash(id, &address));
         }
         Ok(outcome)
     }
@@ -383,6 +394,9 @@ impl Batch<'_> {
             ready_in: stored.ready_in(at.served_ms).filter(|_| state == State::Pending),
             silent_in: None,
             notices: None,
+            address_hash: None,
+            lapses_in: stored.lapses_in(at.served_ms),
+            time: at.now,
             grant: None,
             proof: None,
         })
