@@ -158,7 +158,7 @@ fn the_link_vetoes_on_a_button_press_and_counts_as_one_guardian() {
     browser.screenshot("veto");
     path.status(&custodian).in_state("pending");
     browser.click("button");
-    browser.shows("The claim is stopped here");
+    browser.shows("Your key can still leave");
     assert_eq!(
         json!(path.status(&custodian).in_state("dormant").entry(&custodian).via),
         "email-link"

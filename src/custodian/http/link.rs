@@ -6,6 +6,7 @@ use axum::http::{Method, StatusCode};
 use super::call::{Answer, Call};
 use super::console::page;
 use super::routes::{Access, Route};
+use crate::custodian::notify::VETO_EVERYWHERE;
 use crate::custodian::writer::{Job, Link, LinkView};
 use crate::system::human;
 
@@ -22,6 +23,7 @@ struct VetoPage<'a> {
     view: LinkView,
     time_left: Option<String>,
     vetoed: bool,
+    command: &'static str,
 }
 
 async fn visit(call: Call) -> Answer {
@@ -29,8 +31,9 @@ async fn visit(call: Call) -> Answer {
     let link = Link { path_id: call.param("path_id")?, tag: call.param("tag")?, veto: vetoed };
     let view = call.daemon.unsealed()?.writer.ask(|reply| Job::Link(link, reply)).await?.value;
     let time_left = view.ready_in.map(human::time_left);
+    let custodian = &call.daemon.folder.profile.name;
     Ok(page(
         StatusCode::OK,
-        &VetoPage { custodian: &call.daemon.folder.profile.name, view, time_left, vetoed },
+        &VetoPage { custodian, view, time_left, vetoed, command: VETO_EVERYWHERE },
     ))
 }

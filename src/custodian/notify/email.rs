@@ -13,6 +13,10 @@ use crate::custodian::settings::Smtp;
 use crate::protocol::{Hex, PathId};
 use crate::system::{files, human, text};
 
+/// A custodian does not know a path's other holders, so this is the only advice that covers them.
+pub const VETO_EVERYWHERE: &str = "ctdap veto --wallet wallet";
+const WHICH_WALLET: &str = "In place of the last word, put the name of your wallet folder.";
+
 /// A notice as the outbox keeps it.
 #[derive(Serialize, Deserialize)]
 pub struct Email {
@@ -36,6 +40,10 @@ pub enum Topic {
     },
     SilenceEnding {
         silent_in: u64,
+    },
+    /// The button behind a claim's link was pressed.
+    VetoedByLink {
+        releases: u64,
     },
     Released,
     Suspended,
@@ -103,6 +111,24 @@ impl RestoreNews {
     }
 }
 
+fn after_link_veto(releases: u64) -> String {
+    let released = match releases {
+        0 => "",
+        _ => {
+            "\n\nWe had already released our share, and a veto cannot call that back. If the claim is\n\
+             false, move the assets to another key now."
+        }
+    };
+    format!(
+        "The button behind our link was pressed, and we have closed the claim here.{released}\n\n\
+         Your key can still leave. It may have other custodians, whom we do not know, and they go on\n\
+         until enough of them have your veto too. This command reaches them all, and tells you\n\
+         whether that was enough:\n\n{VETO_EVERYWHERE}\n\n{WHICH_WALLET}\n\n\
+         Until you run it, our link will not work on another claim. If you cannot run it now, use the\n\
+         link from each of your other custodians."
+    )
+}
+
 /// The secret in the veto link of the claim that was opened at `opened`.
 pub fn link_tag(keys: &Keys, path_id: &PathId, opened: Position) -> Hex<16> {
     Hex(keys.mac("veto link", &[&path_id.0, &opened.0.to_be_bytes()]))
@@ -162,9 +188,11 @@ impl Mailer {
                 .map_or(String::new(), |tag| format!("{}/veto/{}/{tag}", self.url, email.path_id));
             format!(
                 "Unless it is vetoed, our share is released in {}.\n\n\
-                 If the statement is false, open this link and press the button:\n\n{link}\n\n\
-                 The link stops the claim at this custodian only. Use the link from each of your custodians,\n\
-                 or stop it at all of them with `ctdap veto`. If the statement is true, do nothing.",
+                 If the statement is true, do nothing. If it is false, veto the claim at all of your\n\
+                 custodians with this command:\n\n{VETO_EVERYWHERE}\n\n{WHICH_WALLET}\n\n\
+                 If you cannot run that now, open this link and press the button:\n\n{link}\n\n\
+                 The link reaches this custodian only, and one link may not be enough. Use the link from\n\
+                 each of your custodians.",
                 human::time_left(ready_in)
             )
         };
@@ -173,8 +201,12 @@ impl Mailer {
             Topic::StillWaiting { ready_in } => ("reminder: a claim on your key is waiting", to_veto(ready_in)),
             Topic::SilenceEnding { silent_in } => (
                 "please check in",
-                format!("Unless you run `ctdap check-in`, your key can be claimed in {}.", human::time_left(silent_in)),
+                format!(
+                    "Your key can be claimed in {}, unless you run:\n\nctdap check-in --wallet wallet\n\n{WHICH_WALLET}",
+                    human::time_left(silent_in)
+                ),
             ),
+            Topic::VetoedByLink { releases } => ("your veto is recorded here only", after_link_veto(releases)),
             Topic::Released => ("our share of your key was released", "If you did not expect this, move the assets to another key now.".into()),
             Topic::Suspended => ("your path was suspended", "It cannot be claimed until whoever suspended it resumes it.".into()),
             Topic::RevocationScheduled => (

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-pub use self::email::{Email, Mailer, RestoreNews, Topic, link_tag};
+pub use self::email::{Email, Mailer, RestoreNews, Topic, VETO_EVERYWHERE, link_tag};
 pub use self::webhook::Poster;
 use super::keyring::keys::Keys;
 use super::ledger::Ledger;

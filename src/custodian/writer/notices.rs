@@ -7,7 +7,7 @@ use super::found::Held;
 use crate::custodian::ledger::outbox::{Lane, Notice};
 use crate::custodian::notify::{Email, Topic, link_tag};
 use crate::custodian::policy::{PathState, Reminder};
-use crate::protocol::entry::{Entry, Event};
+use crate::protocol::entry::{Entry, Event, Via};
 use crate::protocol::{PathId, json};
 
 impl Batch<'_> {
@@ -32,6 +32,9 @@ impl Batch<'_> {
         let topic = match entry.event() {
             Some(Event::Claimed) => Topic::Claimed { ready_in: held.path.condition.wait },
             Some(Event::Released) => Topic::Released,
+            Some(Event::Vetoed) if entry.via == Some(Via::Link) => {
+                Topic::VetoedByLink { releases: entry.releases }
+            }
             Some(Event::Suspended) if before.suspensions != held.path.state.suspensions => {
                 Topic::Suspended
             }
@@ -87,7 +90,9 @@ impl Batch<'_> {
         let path = &held.path;
         let lane = match topic {
             Topic::Claimed { .. } => Lane::ClaimEmail,
-            Topic::StillWaiting { .. } | Topic::Released => Lane::FollowUpEmail,
+            Topic::StillWaiting { .. } | Topic::VetoedByLink { .. } | Topic::Released => {
+                Lane::FollowUpEmail
+            }
             _ => Lane::Email,
         };
         let link = path.state.claim.map(|claim| link_tag(&self.store.keys, &path.id, claim.opened));

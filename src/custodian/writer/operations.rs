@@ -8,7 +8,7 @@ use super::found::Found;
 use crate::custodian::ledger::head::ScrubResult;
 use crate::custodian::ledger::tokens::{self, Token};
 use crate::custodian::ledger::{paths, values};
-use crate::custodian::notify::link_tag;
+use crate::custodian::notify::{VETO_EVERYWHERE, link_tag};
 use crate::custodian::policy::{self, OUTSIDER, OperatorAct};
 use crate::protocol::entry::{Entry, Event};
 use crate::protocol::refusal::{Code, Refusal};
@@ -49,6 +49,8 @@ pub struct LinkView {
     /// `None` once the claim is granted.
     pub ready_in: Option<u64>,
     pub releases: u64,
+    /// Whether a restore has made `releases` a lower bound.
+    pub uncertain: bool,
     pub veto_used: bool,
 }
 
@@ -136,7 +138,12 @@ impl Batch<'_> {
 
     /// A link is good only while the claim that it was sent for is open.
     pub(super) fn follow_link(&mut self, link: Link) -> Result<LinkView, Refusal> {
-        let dead = || Code::NotFound.because("this link is not for an open claim");
+        let dead = || {
+            Code::NotFound.because(format!(
+                "this link is not for an open claim, and nothing was recorded just now. A later \
+                 claim, or one at another custodian, may be open: `{VETO_EVERYWHERE}` vetoes them all"
+            ))
+        };
         let visited = self.with_path(link.path_id, |batch, held| {
             let (state, served_ms) = (&held.path.state, batch.head.clock.served_ms);
             let expected = link_tag(
@@ -151,10 +158,16 @@ impl Batch<'_> {
                 statement: held.path.condition.statement.clone(),
                 ready_in: state.ready_in(served_ms),
                 releases: state.releases,
+                uncertain: state.uncertain,
                 veto_used: state.vetoes_used & OUTSIDER != 0,
             };
             if link.veto {
                 let decided = batch.with_case(held, policy::link_veto).map(Into::into);
+                let decided = decided.map_err(|Refusal { code, detail }| {
+                    code.because(format!(
+                        "the claim is still open: {detail}. Run `{VETO_EVERYWHERE}`"
+                    ))
+                });
                 batch.carry_out(held, decided, None)?;
             }
             Ok(view)
