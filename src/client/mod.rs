@@ -100,6 +100,8 @@ impl From<Failure> for Error {
 pub struct Answer {
     pub reply: Reply,
     pub entry: Entry,
+    /// Of the custodian's log: the receipt's or, after a `status` with its proof, the current one.
+    pub generation: u64,
     /// Set when the custodian could not show that its log extends the one that it showed before.
     pub log_problem: Option<Failure>,
 }
@@ -208,7 +210,7 @@ impl Custodian {
         }
         ensure(reply.releases >= entry.releases, "it reports fewer releases than its receipt")?;
         let answer = answer.trusted()?;
-        self.checkpoint().map(|_| answer)
+        self.checkpoint().map(|current| Answer { generation: current.generation, ..answer })
     }
 
     fn post(
@@ -239,7 +241,7 @@ impl Custodian {
         ensure(expected, "its receipt is for another kind of event")?;
         let log_problem =
             self.follow_log(proven.checkpoint, entry.transcripts.contains(sent)).err();
-        Ok(Answer { reply, entry, log_problem })
+        Ok(Answer { reply, entry, generation: proven.checkpoint.generation, log_problem })
     }
 }
 

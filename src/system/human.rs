@@ -148,12 +148,20 @@ pub fn duration(seconds: u64) -> String {
 
 /// A time left, rounded up to what a reader cares about.
 pub fn time_left(seconds: u64) -> String {
-    let step = match seconds {
+    duration(seconds.next_multiple_of(rounding_step(seconds)))
+}
+
+/// The same rounded down, for a time that the reader must not overrate.
+pub fn time_at_least(seconds: u64) -> String {
+    duration(seconds - seconds % rounding_step(seconds))
+}
+
+fn rounding_step(seconds: u64) -> u64 {
+    match seconds {
         DAY.. => 3600,
         3600.. => 60,
         _ => 1,
-    };
-    duration(seconds.div_ceil(step) * step)
+    }
 }
 
 /// Such as `2027-03-01 12:00:00 UTC`.

@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::asker::{Asker, Got, Said};
+use super::asker::{Asker, Said};
 use super::fan::{Fan, GRACE, Heard, label};
+use super::outlook::{Collection, Doubt, Outlook, Remembered, ShareState};
 use super::warm::Warming;
 use super::{Network, Secret};
 use crate::client::{Custodian, web};
@@ -15,7 +16,7 @@ use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::refusal::Code;
 use crate::protocol::secret::{Credential, Factor, Passphrase};
 use crate::protocol::{Action, SigningKey, Transcript, shamir};
-use crate::system::human;
+use crate::system::{clock, human};
 use crate::{Error, ErrorKind, Result};
 
 /// What a recipient brings.
@@ -55,6 +56,16 @@ pub enum Activation {
     },
 }
 
+/// An activation, with what the holders' answers amount to.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// How it ended.
+    pub activation: Activation,
+    /// Its `collection` says by when a claim that waits must be collected. `None` with no custodians.
+    pub outlook: Option<Outlook>,
+}
+
 /// What a long step reports as it goes.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -67,12 +78,23 @@ pub enum Progress {
 
 impl Kit {
     /// Claims the path's shares, and opens the kit if enough are released. It is safe to repeat.
+    /// It fails if the claims that it finds open can never be collected together.
     pub fn activate(
         &self,
         claim: &Claim,
         network: &Network,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Activation> {
+        self.attempt(claim, network, progress).map(|attempt| attempt.activation)
+    }
+
+    /// As [`Self::activate`], with the outlook.
+    pub fn attempt(
+        &self,
+        claim: &Claim,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Attempt> {
         require!(
             !self.passphrase || !claim.passphrase.is_empty(),
             "this kit needs its passphrase as well as the credential"
@@ -81,7 +103,9 @@ impl Kit {
             self.passphrase || claim.passphrase.is_empty(),
             "this kit has no passphrase, so leave that out"
         );
-        let Some(path) = &self.path else { return self.unseal(claim, &[], progress) };
+        let Some(path) = &self.path else {
+            return Ok(Attempt { activation: self.unseal(claim, &[], progress)?, outlook: None });
+        };
         let recipient = self.recipient_key(&claim.credential)?;
         if let Err(error) = path.check_signature() {
             progress(Progress::Warning(format!(
@@ -103,21 +127,30 @@ impl Kit {
             let attestations = attestations.clone();
             move |custodian: &mut Custodian| asker.ask(custodian, attestations)
         });
-        fan.until(|fan| ready_in(fan).is_some() || is_hopeless(fan));
-        if ready_in(&fan) != Some(0) {
+        let collection = |fan: &Fan<'_, Said>| outlook(path, fan).collection;
+        fan.until(|fan| {
+            matches!(collection(fan), Collection::Now | Collection::Later { .. })
+                || is_hopeless(path, fan)
+        });
+        if collection(&fan) != Collection::Now {
             // A claim that waits should open everywhere, and a failure should name every cause.
             fan.hurry(Instant::now() + GRACE);
-            fan.until(|fan| ready_in(fan) == Some(0));
+            fan.until(|fan| collection(fan) == Collection::Now);
         }
 
         drop(warming);
-        let (began, ready_in) = (Instant::now(), ready_in(&fan));
-        let outcome = ready_in.map(|ready_in| match ready_in {
-            0 => factors(&fan).and_then(|factors| self.unseal(claim, &factors, progress)),
-            _ => Ok(Activation::Waiting { ready_in }),
-        });
+        let began = Instant::now();
+        let outlook = outlook(path, &fan);
+        let outcome = match outlook.collection {
+            Collection::Now => {
+                Some(factors(path, &fan).and_then(|factors| self.unseal(claim, &factors, progress)))
+            }
+            Collection::Later { ready_in, .. } => Some(Ok(Activation::Waiting { ready_in })),
+            _ => None,
+        };
         fan.linger(began + Duration::from_millis(500));
-        conclude(fan, outcome, progress)
+        let activation = conclude(fan, outcome, outlook.collection, progress)?;
+        Ok(Attempt { activation, outlook: Some(outlook) })
     }
 
     /// The key with which a recipient asks for the status. It also shows a wrong credential at once.
@@ -156,59 +189,66 @@ impl Kit {
 fn conclude(
     fan: Fan<'_, Said>,
     outcome: Option<Result<Activation>>,
+    collection: Collection,
     progress: &mut dyn FnMut(Progress),
 ) -> Result<Activation> {
-    let (mut lines, mut kind) = (Vec::new(), ErrorKind::Unreachable);
+    let mut lines = Vec::new();
+    let mut kind = ErrorKind::Unreachable;
     for (holder, said) in fan.finish() {
+        let holder = label(holder);
         match said {
-            Err(failure) | Ok((_, Some(failure))) => {
+            Err(failure) | Ok(Said { log_problem: Some(failure), .. }) => {
                 kind = if kind == ErrorKind::Unreachable { failure.kind() } else { kind };
-                lines.push(format!("{} {failure}", label(holder)));
+                lines.push(format!("{holder} {failure}"));
             }
-            Ok((Got::Wait(left), None)) if outcome.is_none() => {
-                lines.push(format!("{} will release in {}", label(holder), human::time_left(left)))
-            }
-            Ok((Got::Share(_), None)) if outcome.is_none() => {
-                lines.push(format!("{} released its share", label(holder)))
-            }
-            Ok(_) => {}
+            Ok(_) if outcome.is_some() => {}
+            Ok(said) => lines.push(match said.testimony.state {
+                ShareState::Claimed { ready_in: left @ 1.., .. } => {
+                    format!("{holder} will release in {}", human::time_left(left))
+                }
+                _ => format!("{holder} released its share"),
+            }),
         }
     }
-    let outcome = outcome.ok_or_else(|| {
-        Error::new(kind, format!("too few custodians granted the claim:\n  {}", lines.join("\n  ")))
-    })?;
+    let Some(outcome) = outcome else {
+        let failure = format!("too few custodians granted the claim:\n  {}", lines.join("\n  "));
+        let now = clock::now();
+        return Err(match collection.advice(now, now) {
+            Some(advice) => Error::new(ErrorKind::Refused, format!("{failure}\n{advice}")),
+            None => Error::new(kind, failure),
+        });
+    };
     lines.into_iter().for_each(|line| progress(Progress::Warning(line)));
     outcome
 }
 
-/// When every factor will have its threshold, if the answers so far are enough to say. 0 is now.
-fn ready_in(fan: &Fan<'_, Said>) -> Option<u64> {
-    fan.factors().try_fold(0, |latest, (threshold, heard)| {
-        let wait = |(got, _): &Said| if let Got::Wait(left) = got { (*left).max(1) } else { 0 };
-        let mut waits: Vec<_> = heard.iter().flatten().flatten().map(wait).collect();
-        waits.sort_unstable();
-        Some(latest.max(*waits.get(threshold - 1)?))
-    })
+/// By the answers so far. A recipient's computer remembers nothing of a path.
+fn outlook(path: &PathInfo, fan: &Fan<'_, Said>) -> Outlook {
+    let weigh = |heard: &Heard<Said>| match heard {
+        Some(Ok(said)) => Ok(said.testimony),
+        Some(Err(failure)) => Err(Doubt::of(failure)),
+        None => Err(Doubt::NoAnswer),
+    };
+    let evidence: Vec<_> = fan.heard().iter().map(weigh).collect();
+    Outlook::judge(path, &evidence, &vec![Remembered::default(); evidence.len()], clock::now())
 }
 
-fn is_hopeless(fan: &Fan<'_, Said>) -> bool {
-    fan.factors().any(|(threshold, heard)| {
+/// Whether it is no use to wait for the holders that have yet to answer.
+fn is_hopeless(path: &PathInfo, fan: &Fan<'_, Said>) -> bool {
+    path.by_factor(fan.heard()).any(|(threshold, heard)| {
         heard.iter().filter(|heard| !matches!(heard, Some(Err(_)))).count() < threshold
     })
 }
 
-fn factors(fan: &Fan<'_, Said>) -> Result<Vec<Factor>> {
+fn factors(path: &PathInfo, fan: &Fan<'_, Said>) -> Result<Vec<Factor>> {
     let combine = |(threshold, heard): (usize, &[Heard<Said>])| {
-        let share = |(x, heard): (u8, &Heard<Said>)| {
-            if let Some(Ok((Got::Share(share), _))) = heard {
-                Some((x, share.clone()))
-            } else {
-                None
-            }
+        let share = |(x, heard): (u8, &Heard<Said>)| match heard {
+            Some(Ok(Said { share: Some(share), .. })) => Some((x, share.clone())),
+            _ => None,
         };
         shamir::combine(&(1..).zip(heard).filter_map(share).take(threshold).collect::<Vec<_>>())
     };
-    fan.factors().map(combine).collect()
+    path.by_factor(fan.heard()).map(combine).collect()
 }
 
 /// The attestations that a custodian could accept, newest first. One bad one would spoil the rest.

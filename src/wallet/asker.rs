@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::outlook::Testimony;
 use crate::client::{Custodian, Failure};
 use crate::protocol::beacon::Beacon;
 use crate::protocol::kit::{Holder, PathInfo};
@@ -16,13 +17,14 @@ use crate::system::{clock, rng};
 /// Choices among the attestations that one holder is offered.
 const MOST_CHOICES: usize = 64;
 
-pub enum Got {
-    Share(Share),
-    Wait(u64),
+/// One holder's answer to a claim.
+pub struct Said {
+    /// `None` while the claim waits.
+    pub share: Option<Share>,
+    pub testimony: Testimony,
+    /// Set if the holder could not show that its log extends the one that it showed before.
+    pub log_problem: Option<Failure>,
 }
-
-/// With any doubt about the holder's log.
-pub type Said = (Got, Option<Failure>);
 
 pub struct Asker {
     pub path: PathInfo,
@@ -80,16 +82,17 @@ impl Asker {
             self.draft(Action::Claim).attaching(Some(reply_key.public())).sign(&self.recipient);
         let answer =
             custodian.release(&ReleaseRequest { claim, attestations, beacon: self.beacon })?;
-        let got = match &answer.reply.share {
-            None => Got::Wait(answer.reply.ready_in.unwrap_or(0).min(self.path.condition.wait)),
-            Some(encrypted) => {
-                let share = reply_key.decrypt(&path_id, encrypted).filter(|share| {
-                    SigningKey::possession(&path_id, share).public() == self.holder.commitment
-                });
-                Got::Share(share.ok_or_else(|| Failure::Untrusted("it sent a wrong share".into()))?)
-            }
+        let open = |encrypted| {
+            let share = reply_key.decrypt(&path_id, encrypted).filter(|share| {
+                SigningKey::possession(&path_id, share).public() == self.holder.commitment
+            });
+            share.ok_or_else(|| Failure::Untrusted("it sent a wrong share".into()))
         };
-        Ok((got, answer.log_problem))
+        Ok(Said {
+            share: answer.reply.share.as_ref().map(open).transpose()?,
+            testimony: Testimony::of_claim(&answer, &self.path.condition, clock::now()),
+            log_problem: answer.log_problem,
+        })
     }
 
     fn draft(&self, action: Action) -> Draft {

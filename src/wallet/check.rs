@@ -1,15 +1,17 @@
 //! The owner's regular check: can each path still open, and is anyone opening it?
 
+use std::path::PathBuf;
+
 use serde::Serialize;
 
-use super::folder::PATH;
-use super::{HolderReport, Network, WalletFolder};
-use crate::protocol::condition::DAY;
-use crate::protocol::entry::Cause;
+use super::alarms::{Alarm, Checkup};
+use super::record::PathRecord;
+use super::watch::{Role, WatchedPath};
+use super::{Expected, HolderReport, Network, Outlook, Report, WalletFolder};
+use crate::error::require;
+use crate::protocol::SigningKey;
 use crate::protocol::kit::{Kit, PathInfo};
-use crate::protocol::message::State;
-use crate::protocol::{Condition, SigningKey};
-use crate::system::human;
+use crate::system::{clock, files};
 use crate::{Error, Result};
 
 /// How one path stands.
@@ -20,10 +22,33 @@ pub struct PathHealth {
     pub holders: Vec<HolderReport>,
     /// How many more holders can be lost, whichever they are. Below 0, it cannot open now.
     pub spare_holders: Option<i64>,
-    /// Whether it was revoked or has expired, so that it can never open.
+    /// Whether it was revoked or has expired, so that no share that is left can open it. It may
+    /// have been opened before that: see `outlook`.
     pub ended: bool,
-    /// What the owner should act on.
+    /// What the owner should act on. Each names the command that ends it.
     pub problems: Vec<String>,
+    /// Whether the key has left, or can. `None` with no custodians, or if they could not be asked.
+    pub outlook: Option<Outlook>,
+    /// Other paths under this name, such as one that it replaced, each with its file.
+    pub other_paths: Vec<(PathBuf, Outlook)>,
+    /// What the owner should know, and need not act on.
+    pub notes: Vec<String>,
+}
+
+/// What asking about one path has brought.
+struct Examination {
+    /// `None` if it has no custodians.
+    report: Option<Report>,
+    record: PathRecord,
+    alarms: Vec<Alarm>,
+    /// Why the record could not be brought up to date.
+    unsaved: Option<Error>,
+}
+
+impl Examination {
+    fn outlook(&self) -> Option<&Outlook> {
+        self.report.as_ref()?.outlook.as_ref()
+    }
 }
 
 impl WalletFolder {
@@ -35,30 +60,59 @@ impl WalletFolder {
         owner_keys: &[SigningKey],
         network: &Network,
     ) -> PathHealth {
-        let checked = self.path_kit(name).and_then(|kit| {
-            check_costs(&kit)?;
-            kit.path
-                .map_or(Ok(PathHealth::default()), |path| self.check(&path, owner_keys, network))
-        });
-        let mut health = checked.unwrap_or_else(|error| PathHealth {
-            problems: vec![error.to_string()],
-            ..PathHealth::default()
-        });
-        for file in self.leftovers(name).iter().filter(|file| !file.ends_with(PATH)) {
-            let old = PathInfo::read(file).and_then(|old| self.check(&old, owner_keys, network));
-            if !old.is_ok_and(|old| old.ended) {
-                health.problems.push(format!(
-                    "the path that it replaced may still open: `ctdap revoke` {} or, if its custodians are gone for good, delete that file",
-                    file.display()
-                ));
-            }
+        let mut health = PathHealth::default();
+        if let Ok(kit) = self.path_kit(name) {
+            health.problems.extend(check_costs(&kit).err().map(|error| error.to_string()));
+        }
+        for watched in self.watched(name) {
+            let checked = watched.and_then(|watched| {
+                let examined = self.examine(&watched, owner_keys, network)?;
+                self.take_in(&mut health, &watched, examined);
+                Ok(())
+            });
+            health.problems.extend(checked.err().map(|error| error.to_string()));
         }
         if self.is_being_replaced(name) {
-            health
-                .problems
-                .push("its replacement did not finish; run `ctdap path replace` again".into());
+            health.problems.push(
+                "its replacement did not finish; run `ctdap path replace` again, as before".into(),
+            );
         }
         health
+    }
+
+    /// Tells the wallet that the owner expected what [`Self::check_path`] now raises the alarm
+    /// for. A later release, suspension or loss of mail raises it again, and an open claim cannot
+    /// be acknowledged. An expiry can be, at any time before it.
+    pub fn acknowledge(
+        &self,
+        name: &str,
+        expected: Expected,
+        owner_keys: &[SigningKey],
+        network: &Network,
+    ) -> Result<()> {
+        require!(
+            self.path_names()?.iter().any(|known| known == name),
+            "this wallet has no path named {name:?}"
+        );
+        let mut is_acknowledged = false;
+        for watched in self.watched(name).into_iter().flatten() {
+            let Examination { report, record, alarms, .. } =
+                self.examine(&watched, owner_keys, network)?;
+            let will_expire = expected == Expected::Expiry
+                && watched.role == Role::Current
+                && watched.path.as_ref().is_some_and(|path| path.condition.expires.is_some());
+            if will_expire || alarms.iter().any(|alarm| alarm.expected == Some(expected)) {
+                watched.update_record(|record| record.acknowledge(expected, report.as_ref()))?;
+                is_acknowledged = true;
+            }
+            is_acknowledged |=
+                expected != Expected::Release && record.acknowledged.contains(&expected);
+        }
+        require!(
+            is_acknowledged,
+            "there is nothing to acknowledge: `ctdap path check` raises no {expected} alarm for {name:?}"
+        );
+        Ok(())
     }
 
     /// Fails if the owner's own kit is missing or damaged.
@@ -66,39 +120,112 @@ impl WalletFolder {
         check_costs(&self.kit()?)
     }
 
-    fn check(
+    /// The alarm for a path whose kit is gone, for commands that act on every path.
+    pub(crate) fn missing_kit_alarm(&self, watched: &WatchedPath) -> Option<String> {
+        let record = watched.read_record().unwrap_or_default();
+        let key_file = self.key_file(self.owner_number);
+        Some(self.checkup(watched, &record, &key_file).missing_kit()?.text)
+    }
+
+    fn examine(
         &self,
-        path: &PathInfo,
+        watched: &WatchedPath,
         owner_keys: &[SigningKey],
         network: &Network,
-    ) -> Result<PathHealth> {
-        let holders = path.status(path.owner_among(owner_keys)?, network)?.holders;
-        let is_erased = |holder: &&HolderReport| holder.state == Some(State::Revoked);
-        let (mut spare_holders, mut ended) = (i64::MAX, false);
-        for (threshold, own) in path.by_factor(&holders) {
-            let erased = own.iter().filter(is_erased).count();
-            let holding = own.iter().filter(|holder| holder.state.is_some()).count() - erased;
-            spare_holders = spare_holders.min(holding as i64 - threshold as i64);
-            ended |= erased > own.len() - threshold;
+    ) -> Result<Examination> {
+        // The path is asked about all the same, since a claim on it may be waiting.
+        let (mut record, unread) = match watched.read_record() {
+            Ok(record) => (record, None),
+            Err(error) => (PathRecord::blank(watched.path.as_ref()), Some(error)),
+        };
+        let mut alarms = Vec::from_iter(unread.as_ref().map(|error| Alarm {
+            text: format!(
+                "{error}. Put back a copy, or delete it: the wallet then forgets what it knew of this path"
+            ),
+            expected: None,
+        }));
+        let Some(path) = &watched.path else {
+            alarms.extend(self.checkup(watched, &record, &self.root).missing_kit());
+            let unsaved = watched.update_record(|_| ()).err().filter(|_| unread.is_none());
+            return Ok(Examination { report: None, record, alarms, unsaved });
+        };
+
+        let owner = path.owner_among(owner_keys)?;
+        let mut report = path.status(owner, network)?;
+        let unsaved = watched.remember(&mut report).err().filter(|_| unread.is_none());
+        record.learn(&report);
+        let place = owner_keys.iter().position(|key| key.public() == owner.public());
+        let key_file = place.and_then(|place| self.owner_key_files().into_iter().nth(place));
+        let key_file = key_file.unwrap_or_else(|| self.key_file(self.owner_number));
+        if let Some(outlook) = &report.outlook {
+            let checkup = self.checkup(watched, &record, &key_file);
+            alarms.extend(checkup.alarms(&path.condition, &report, outlook));
+            if path.owner() != self.owner && watched.role == Role::Current && !outlook.is_over() {
+                alarms.push(checkup.earlier_owner_key());
+            }
         }
-        let mut problems: Vec<_> = holders
-            .iter()
-            .filter_map(|holder| {
-                Some(format!("{} {}", holder.holder, problem(holder, &path.condition)?))
-            })
-            .collect();
-        if ended {
-            let expired =
-                holders.iter().filter(is_erased).all(|holder| holder.cause == Some(Cause::Expiry));
-            let how = if expired { "has expired" } else { "was revoked" };
-            problems = vec![format!(
-                "it {how}, and can never open; replace it or, if that was meant, move its folder out of the wallet"
-            )];
-        } else if path.owner() != self.owner {
-            problems.push("it still obeys an earlier owner key; replace it".into());
-        }
-        Ok(PathHealth { holders, spare_holders: Some(spare_holders), ended, problems })
+        Ok(Examination { report: Some(report), record, alarms, unsaved })
     }
+
+    fn checkup<'a>(
+        &'a self,
+        watched: &'a WatchedPath,
+        record: &'a PathRecord,
+        key_file: &'a std::path::Path,
+    ) -> Checkup<'a> {
+        Checkup { watched, record, wallet: &self.root, key_file, now: clock::now() }
+    }
+
+    fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, examined: Examination) {
+        let is_over = examined.outlook().is_none_or(Outlook::is_over);
+        let has_only_a_record = watched.file == watched.record.path_file();
+        if has_only_a_record && is_over && examined.alarms.is_empty() {
+            // Nothing is left to watch. If this fails, the next check tries again.
+            let _ = watched.record.remove();
+        }
+        health.notes.extend(notes(watched, &examined));
+        health.problems.extend(examined.alarms.into_iter().map(|alarm| alarm.text));
+
+        let Some(Report { holders, outlook: Some(outlook), .. }) = examined.report else { return };
+        let has_kit = self.path_kit(&watched.name).is_ok();
+        let stands_for_the_name = watched.role == Role::Current
+            || (watched.role == Role::Missing && !has_kit && health.outlook.is_none());
+        if stands_for_the_name {
+            health.holders = holders;
+            health.spare_holders = Some(outlook.spare_holders);
+            health.ended = outlook.is_over();
+            health.outlook = Some(outlook);
+        } else {
+            health.other_paths.push((watched.file.clone(), outlook));
+        }
+    }
+}
+
+fn notes(watched: &WatchedPath, examined: &Examination) -> Vec<String> {
+    let mut notes = Vec::new();
+    if let Some(error) = &examined.unsaved {
+        notes.push(format!("The wallet cannot remember what it has seen: {error}."));
+    }
+    if examined.record.follows_opened_path {
+        notes.push("An earlier path of this name was opened, or may have been, so its recipient may have that key.".into());
+    }
+    let (Some(path), Some(report)) = (&watched.path, &examined.report) else { return notes };
+    if examined.outlook().is_some_and(Outlook::is_over) || watched.role == Role::Replaced {
+        return notes;
+    }
+    if watched.role == Role::Missing {
+        let folder = files::parent(&watched.file).display();
+        notes.push(format!(
+            "The wallet has no kit for it, and watches it by its record in {folder}."
+        ));
+    }
+    if path.condition.wait > 0 && report.holders.iter().all(|holder| holder.notices == Some(false))
+    {
+        notes.push(
+            "No custodian will e-mail you of a claim, so only a check can tell you of one.".into(),
+        );
+    }
+    notes
 }
 
 impl PathInfo {
@@ -113,33 +240,5 @@ impl PathInfo {
 fn check_costs(kit: &Kit) -> Result<()> {
     kit.profile().map(drop).ok_or_else(|| {
         Error::input("the kit's `argon2` is none of the four profiles, so it may be damaged; compare it with another copy")
-    })
-}
-
-fn problem(holder: &HolderReport, condition: &Condition) -> Option<String> {
-    // A path with no wait and no silence is there to be used, and its past releases are no alarm.
-    let is_guarded = condition.wait > 0 || condition.silence.is_some();
-    let is_soon = |left: &u64| *left <= (condition.silence.unwrap_or(0) / 4).min(30 * DAY);
-    Some(match holder.state {
-        None => holder.error.clone()?,
-        Some(State::Pending) => format!(
-            "has an open claim, and releases in {}; `ctdap veto` stops it",
-            human::time_left(holder.ready_in.unwrap_or(0))
-        ),
-        Some(State::Active) if is_guarded || condition.threshold > 0 => {
-            "has granted a claim; if you did not expect it, veto it and move the assets".into()
-        }
-        Some(State::Suspended) => "has suspended the path".into(),
-        Some(State::Revoked) => "has erased its share; replace the path".into(),
-        _ if is_guarded && holder.releases > 0 => {
-            "has released its share before; if you did not expect it, move the assets".into()
-        }
-        _ => match holder.silent_in.filter(is_soon)? {
-            0 => "counts you as silent, so the path can be claimed; run `ctdap check-in`".into(),
-            left => format!(
-                "will count you as silent in {}; run `ctdap check-in`",
-                human::time_left(left)
-            ),
-        },
     })
 }

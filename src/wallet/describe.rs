@@ -7,7 +7,7 @@ use crate::Result;
 use crate::protocol::artifact::Holds;
 use crate::protocol::derive::Context;
 use crate::protocol::json::{self, Json};
-use crate::protocol::kit::{Kit, PathInfo};
+use crate::protocol::kit::{Kit, PathInfo, Split};
 use crate::protocol::secret::Credential;
 use crate::protocol::{PublicKey, beacon};
 use crate::system::{files, human, rng};
@@ -96,6 +96,14 @@ impl PathInfo {
     /// The only key that the shares are released to.
     pub fn recipient(&self) -> PublicKey {
         self.condition.recipient
+    }
+
+    /// The fewest custodians whose e-mail links close a claim between them, and the factor that
+    /// they are of. `None` with no wait, since there is then no time to press one.
+    pub(crate) fn links_needed(&self) -> Option<(usize, &Split)> {
+        let needed =
+            self.factors.iter().map(|split| (split.holders.len() - split.threshold + 1, split));
+        needed.min_by_key(|(links, _)| *links).filter(|_| self.condition.wait > 0)
     }
 
     /// The condition, in sentences.

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::fan::{Fan, label};
 use super::folder::{KIT, UNFINISHED, clear_kit, write_kit};
 use super::owner::seal;
+use super::report::Response;
 use super::{Network, Plan, Progress, Report, Wallet};
 use crate::client::{Custodian, Failure};
 use crate::error::require;
@@ -109,7 +110,9 @@ impl Wallet {
         drop(secret);
         let Some(condition) = &plan.condition else {
             (recipient.on_enrolled)()?;
-            return write_kit(folder, &plan.name, &kit).map(|()| Added { kit, public_key });
+            write_kit(folder, &plan.name, &kit)?;
+            self.record_added(plan, &kit, None, progress);
+            return Ok(Added { kit, public_key });
         };
         let owner = self.owner_key()?;
         let condition = Condition {
@@ -125,8 +128,11 @@ impl Wallet {
         files::create_folder(folder)?;
         files::replace(&folder.join(UNFINISHED), path.to_json(), Access::Public)?;
         progress(Progress::Step("enrolling the shares"));
-        let made = enrol(&path, plan, shares, &owner, network, progress)
-            .and_then(|()| (recipient.on_enrolled)());
+        let mut contact = None;
+        let made = enrol(&path, plan, shares, &owner, network, progress).and_then(|report| {
+            contact = report;
+            (recipient.on_enrolled)()
+        });
         if let Err(error) = made.and_then(|()| write_kit(folder, &plan.name, &kit)) {
             let undone = files::remove(&folder.join(KIT))
                 .and_then(|()| self.undo_unfinished(folder, network, progress));
@@ -136,8 +142,30 @@ impl Wallet {
             );
             return Err(Error::new(error.kind(), format!("{error}\n{outcome}")));
         }
+        self.record_added(plan, &kit, contact.as_ref(), progress);
         files::remove(&folder.join(UNFINISHED))?;
         Ok(Added { kit, public_key })
+    }
+
+    /// The path is made whether or not this works, and its first check makes a record too.
+    fn record_added(
+        &self,
+        plan: &Plan,
+        kit: &Kit,
+        contact: Option<&Report>,
+        progress: &mut dyn FnMut(Progress),
+    ) {
+        let file = self.folder.record_file(&plan.name, kit.path_id());
+        let recorded = file.update(kit.path(), |record| {
+            record.added = Some(clock::now());
+            record.email.clone_from(&plan.email);
+            contact.into_iter().for_each(|report| record.learn(report));
+        });
+        if let Err(error) = recorded {
+            progress(Progress::Warning(format!(
+                "the wallet has no record of this path yet: {error}"
+            )));
+        }
     }
 
     /// Revokes the shares of a path that never got its kit, and clears its folder.
@@ -165,7 +193,8 @@ impl Wallet {
     }
 
     pub(super) fn revoke(&self, path: &PathInfo, network: &Network) -> Result<Report> {
-        path.send(&path.sign(Action::Revoke, &self.owner_key_for(&path.owner())?, None)?, network)
+        let owner = self.owner_key_for(&path.owner())?;
+        path.send_as(&path.sign(Action::Revoke, &owner, None)?, Some(&owner), network)
     }
 }
 
@@ -230,6 +259,7 @@ fn split(
     Ok((splits, all_shares))
 }
 
+/// Gives the answers to the owner's address, if the plan has one.
 fn enrol(
     path: &PathInfo,
     plan: &Plan,
@@ -237,7 +267,7 @@ fn enrol(
     owner: &SigningKey,
     network: &Network,
     progress: &mut dyn FnMut(Progress),
-) -> Result<()> {
+) -> Result<Option<Report>> {
     let tokens: Vec<_> = plan.holders().map(|(_, token)| token).collect();
     let fan = Fan::out(path, network, |n, holder| {
         let draft = Draft::new(
@@ -261,13 +291,13 @@ fn enrol(
         );
         // Enrolling is safe to repeat, so a lost reply gets a second try.
         move |custodian: &mut Custodian| match custodian.enrol(&token, &request) {
-            Err(Failure::NoAnswer(_)) => custodian.enrol(&token, &request),
-            answer => answer,
+            Err(Failure::NoAnswer(_)) => custodian.enrol(&token, &request).map(Response::from),
+            answer => answer.map(Response::from),
         }
     });
-    everywhere("not every custodian took its share", &Report::of(fan, None))?;
+    everywhere("not every custodian took its share", &Report::of_all(path, Action::Enrol, fan))?;
 
-    let Some(email) = &plan.email else { return Ok(()) };
+    let Some(email) = &plan.email else { return Ok(None) };
     let report = path.set_contact(owner, email, network)?;
     everywhere("not every custodian took your e-mail address", &report)?;
     for (holder, _) in
@@ -278,7 +308,7 @@ fn enrol(
             label(holder)
         )));
     }
-    Ok(())
+    Ok(Some(report))
 }
 
 pub(super) fn everywhere(otherwise: &str, report: &Report) -> Result<()> {

@@ -69,9 +69,9 @@ impl<'p, T: Send + 'static> Fan<'p, T> {
         self.until(|_| false);
     }
 
-    /// For each factor, its threshold and what its holders have said.
-    pub fn factors(&self) -> impl Iterator<Item = (usize, &[Heard<T>])> {
-        self.path.by_factor(&self.heard)
+    /// What each holder has said so far.
+    pub fn heard(&self) -> &[Heard<T>] {
+        &self.heard
     }
 
     pub fn finish(self) -> impl Iterator<Item = (&'p Holder, Result<T, Failure>)> {

@@ -22,7 +22,7 @@ pub(super) const NEXT: &str = "next";
 pub(super) const REPLACED: &str = "replaced-";
 const RECORD: &str = "wallet.json";
 
-/// An owner's folder: their own kit, their owner key, and a folder for each path.
+/// An owner's folder: their own kit, their owner key, and a folder and a record for each path.
 #[derive(Clone, Debug)]
 pub struct WalletFolder {
     pub(super) root: PathBuf,
@@ -75,20 +75,30 @@ impl WalletFolder {
         [self.key_file(self.owner_number)].into_iter().chain(older).collect()
     }
 
-    /// The names of its paths, in order.
+    /// The names of its paths, in order. One whose folder is gone is among them until it has ended.
     pub fn path_names(&self) -> Result<Vec<String>> {
+        let mut names = self.folder_names()?;
+        let mut gone = self.recorded_names();
+        gone.retain(|name| !names.contains(name) && !self.missing_ids(name).is_empty());
+        names.extend(gone);
+        names.sort();
+        Ok(names)
+    }
+
+    /// The names of the folders in `paths/` that hold a path.
+    pub(super) fn folder_names(&self) -> Result<Vec<String>> {
         let folder = self.root.join("paths");
         if !folder.exists() {
             return Ok(Vec::new());
         }
         let entries = std::fs::read_dir(&folder).map_err(files::failed("read", &folder))?.flatten();
-        let paths = entries.filter(|entry| {
-            [KIT, PATH, UNFINISHED].iter().any(|file| entry.path().join(file).exists())
-        });
-        let mut names: Vec<String> =
-            paths.map(|entry| entry.file_name().to_string_lossy().into()).collect();
-        names.sort();
-        Ok(names)
+        let names = entries.map(|entry| entry.file_name().to_string_lossy().into_owned());
+        Ok(names.filter(|name| self.has_folder(name) || !self.leftovers(name).is_empty()).collect())
+    }
+
+    /// Whether anything is left of a path's own files.
+    pub(super) fn has_folder(&self, name: &str) -> bool {
+        [KIT, PATH, UNFINISHED].iter().any(|file| self.path_folder(name).join(file).exists())
     }
 
     /// The kit of a path.
@@ -127,7 +137,7 @@ impl WalletFolder {
 
     /// The paths whose kits can be read.
     pub(super) fn paths(&self) -> Result<Vec<PathInfo>> {
-        Ok(self.path_names()?.iter().filter_map(|name| self.path_kit(name).ok()?.path).collect())
+        Ok(self.folder_names()?.iter().filter_map(|name| self.path_kit(name).ok()?.path).collect())
     }
 
     pub(super) fn key_file(&self, number: u32) -> PathBuf {

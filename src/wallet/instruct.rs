@@ -1,124 +1,22 @@
-//! Signing instructions about a path, sending them to its holders, and counting the answers.
+//! Signing instructions about a path, and sending them to its holders.
 
 use std::path::Path;
 use std::time::Instant;
 
-use serde::Serialize;
-
-use super::Network;
-use super::fan::{Fan, GRACE, Heard, label};
+use super::fan::{Fan, GRACE};
+use super::outlook::{Confirmed, Outlook, Remembered};
+use super::report::{Response, evidence};
+use super::{Network, Report};
 use crate::client::{Answer, Custodian, Failure};
 use crate::error::require;
-use crate::protocol::entry::Cause;
 use crate::protocol::json::{self, Json};
-use crate::protocol::kit::PathInfo;
-use crate::protocol::message::{ContactRequest, State, check_email, contact_attachment};
-use crate::protocol::receipt::Receipt;
-use crate::protocol::refusal::Refusal;
+use crate::protocol::kit::{Holder, PathInfo};
+use crate::protocol::message::{ContactRequest, check_email, contact_attachment};
+use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::transcript::{Draft, Expected};
 use crate::protocol::{Action, Hex, Nonce, PublicKey, SigningKey, Transcript};
 use crate::system::{clock, files, rng};
 use crate::{Error, Result};
-
-/// What a path's holders said.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Report {
-    /// In the kit's order.
-    pub holders: Vec<HolderReport>,
-    /// For a veto, check-in, suspension or revocation.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub verdict: Option<Verdict>,
-}
-
-/// Whether enough holders have stopped a path that the rest cannot open it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Verdict {
-    /// For some factor, too few shares are left, and none of those that stopped had ever left.
-    Stopped,
-    /// Enough confirmed, but some had released before or cannot be sure. The recipient may have the key.
-    ReleasedBefore,
-    /// Too few confirmed.
-    NotStopped,
-}
-
-/// One holder's answer. With an `error`, the fields after `code` are empty.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct HolderReport {
-    /// Its name and URL, safe to print.
-    pub holder: String,
-    /// Its identity.
-    pub identity: PublicKey,
-    /// Why it gave no answer that can be used.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub error: Option<String>,
-    /// The protocol's code, if it refused.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub code: Option<String>,
-    /// The path's state there.
-    pub state: Option<State>,
-    /// How often its share has left.
-    pub releases: u64,
-    /// Whether a restore has made `releases` a lower bound.
-    pub uncertain: bool,
-    /// Seconds until a waiting claim is granted.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ready_in: Option<u64>,
-    /// Seconds until the owner's silence has lasted.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub silent_in: Option<u64>,
-    /// Whether it will e-mail the owner, if it says.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub notices: Option<bool>,
-    /// After a revocation: how many of its backup keys could still bring the share back.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub backup_keys: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) cause: Option<Cause>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    receipt: Option<Receipt>,
-}
-
-impl Report {
-    /// Whether every holder confirmed it.
-    pub fn is_unanimous(&self) -> bool {
-        self.holders.iter().all(|holder| holder.error.is_none())
-    }
-
-    pub(super) fn failures(&self) -> String {
-        self.holders
-            .iter()
-            .filter_map(|report| Some(format!("\n  {} {}", report.holder, report.error.as_ref()?)))
-            .collect()
-    }
-
-    pub(super) fn of(mut fan: Fan<'_, Answer>, verdict: Option<Verdict>) -> Self {
-        fan.until(|_| verdict.is_some());
-        let holders = fan.finish().map(|(holder, answer)| {
-            let (reply, entry) =
-                answer.as_ref().ok().map(|answer| (&answer.reply, &answer.entry)).unzip();
-            let failure = answer.as_ref().err();
-            HolderReport {
-                holder: label(holder),
-                identity: holder.identity,
-                error: failure.map(Failure::to_string),
-                code: failure.and_then(Failure::code).map(|code| code.to_string()),
-                state: reply.map(|reply| reply.state),
-                releases: reply.map_or(0, |reply| reply.releases),
-                uncertain: reply.is_some_and(|reply| reply.uncertain),
-                ready_in: reply.and_then(|reply| reply.ready_in),
-                silent_in: reply.and_then(|reply| reply.silent_in),
-                notices: reply.and_then(|reply| reply.notices),
-                backup_keys: entry.and_then(|entry| entry.backup_keys),
-                cause: entry.and_then(|entry| entry.cause),
-                receipt: reply.map(|reply| reply.receipt.clone()),
-            }
-        });
-        Self { holders: holders.collect(), verdict }
-    }
-}
 
 impl Transcript {
     /// Reads a transcript's file.
@@ -174,34 +72,76 @@ impl PathInfo {
 
     /// Sends a signed `veto`, `check-in`, `suspend`, `resume` or `revoke` to every holder.
     pub fn send(&self, transcript: &Transcript, network: &Network) -> Result<Report> {
+        self.send_as(transcript, None, network)
+    }
+
+    /// The same. A refusal is not signed, so with a `key` it asks for the status of each holder
+    /// that says it has no need of the instruction.
+    #[doc(hidden)]
+    pub fn send_as(
+        &self,
+        transcript: &Transcript,
+        key: Option<&SigningKey>,
+        network: &Network,
+    ) -> Result<Report> {
         let action = transcript.action();
         require!(
             !action.names_custodian() && action != Action::Release,
             "a `{action}` transcript is not sent by itself; an attestation goes to the recipient"
         );
         self.vet(transcript, action).map_err(|refusal| Error::input(refusal.to_string()))?;
-        let mut fan = Fan::out(self, network, |_, _| {
+        let mut fan = Fan::out(self, network, |_, holder| {
             let transcript = transcript.clone();
-            move |custodian: &mut Custodian| custodian.instruct(&transcript)
+            let ask_status = key.map(|key| self.status_job(holder, key));
+            move |custodian: &mut Custodian| {
+                let refusal = match custodian.instruct(&transcript) {
+                    Ok(answer) => return Ok(answer.into()),
+                    Err(failure) => failure,
+                };
+                let needs_none =
+                    matches!(refusal.code(), Some(Code::Revoked | Code::Replayed | Code::VetoUsed));
+                match ask_status.filter(|_| needs_none).map(|ask| ask(custodian)) {
+                    Some(Ok(answer)) => Ok(Response { answer, refusal: Some(refusal) }),
+                    _ => Err(refusal),
+                }
+            }
         });
-        fan.until(|fan| action.only_protects() && verdict(fan) == Verdict::Stopped);
+        let nothing = vec![Remembered::default(); fan.heard().len()];
+        fan.until(|fan| {
+            let so_far = || evidence(self, action, fan.heard());
+            action.only_protects()
+                && Outlook::judge(self, &so_far(), &nothing, clock::now()).confirmed
+                    == Confirmed::Enough
+        });
         fan.linger(Instant::now() + GRACE);
-        let verdict = (action != Action::Resume).then(|| verdict(&fan));
-        Ok(Report::of(fan, verdict))
+        Ok(Report::of(self, action, fan))
     }
 
     /// Asks every holder for the state, and for proof that it still has its share.
     pub fn status(&self, key: &SigningKey, network: &Network) -> Result<Report> {
-        let draft = self.draft(Action::Status, key)?;
+        self.check_signer(Action::Status, &key.public())?;
         let fan = Fan::out(self, network, |_, holder| {
-            let draft = Draft { nonce: Nonce::random(&mut rng()), ..draft.clone() };
-            let (transcript, commitment) = (draft.to(holder.identity).sign(key), holder.commitment);
-            move |custodian: &mut Custodian| custodian.status(&transcript, &commitment)
+            let ask = self.status_job(holder, key);
+            move |custodian: &mut Custodian| ask(custodian).map(Response::from)
         });
-        Ok(Report::of(fan, None))
+        Ok(Report::of_all(self, Action::Status, fan))
+    }
+
+    fn status_job(
+        &self,
+        holder: &Holder,
+        key: &SigningKey,
+    ) -> impl FnOnce(&mut Custodian) -> Result<Answer, Failure> + use<> {
+        let condition_hash = self.condition.hash();
+        let draft =
+            Draft::new(Action::Status, self.path_id, condition_hash, clock::now(), &mut rng());
+        let transcript = draft.to(holder.identity).sign(key);
+        let commitment = holder.commitment;
+        move |custodian| custodian.status(&transcript, &commitment)
     }
 
     /// Tells every holder where to send the owner's notices. An empty address removes it.
+    /// For a path of a wallet folder, use [`WalletFolder::set_contact`](super::WalletFolder::set_contact).
     pub fn set_contact(
         &self,
         owner: &SigningKey,
@@ -220,9 +160,9 @@ impl PathInfo {
                 .attaching(Some(contact_attachment(&salt, email)))
                 .sign(owner);
             let request = ContactRequest { transcript, email: email.into(), salt };
-            move |custodian: &mut Custodian| custodian.contact(&request)
+            move |custodian: &mut Custodian| custodian.contact(&request).map(Response::from)
         });
-        Ok(Report::of(fan, None))
+        Ok(Report::of_all(self, Action::Contact, fan))
     }
 
     /// The checks that a custodian will make, but for which custodian it is addressed to.
@@ -243,22 +183,5 @@ impl PathInfo {
     fn draft(&self, action: Action, key: &SigningKey) -> Result<Draft> {
         self.check_signer(action, &key.public())?;
         Ok(Draft::new(action, self.path_id, self.condition.hash(), clock::now(), &mut rng()))
-    }
-}
-
-/// The count of the protocol's section 7. It goes by receipts, which are signed, not by replies.
-fn verdict(fan: &Fan<'_, Answer>) -> Verdict {
-    let blocks_a_factor = |counts: fn(&Answer) -> bool| {
-        let confirmed = |heard: &[Heard<Answer>]| {
-            heard.iter().flatten().flatten().filter(|answer| counts(answer)).count()
-        };
-        fan.factors().any(|(threshold, heard)| confirmed(heard) > heard.len() - threshold)
-    };
-    if blocks_a_factor(|answer| answer.entry.releases == 0 && !answer.entry.uncertain) {
-        Verdict::Stopped
-    } else if blocks_a_factor(|_| true) {
-        Verdict::ReleasedBefore
-    } else {
-        Verdict::NotStopped
     }
 }

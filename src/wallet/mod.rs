@@ -9,11 +9,13 @@
 //! | Owner | [`WalletFolder`] | list and check paths, without the credential |
 //! | Verifier, guardian, supervisor | [`PathInfo`] | sign a [`Transcript`], and send it |
 //! | Recipient | [`Kit`] | activate it, and use the [`ControlKey`] |
+//! | Anyone in the condition | [`PathInfo::status`] | learn from the [`Outlook`] whether the key has left, or can |
 //! | A service | [`verify`] | check what a control key signed |
 
 #![warn(missing_docs)]
 
 mod activate;
+mod alarms;
 mod asker;
 mod chains;
 mod check;
@@ -27,30 +29,40 @@ mod folder;
 pub mod hd;
 mod instruct;
 mod key_file;
+mod outlook;
 mod owner;
 mod paper;
 mod plan;
+mod record;
 mod replace;
+mod report;
 mod sealed;
 mod sheet;
 mod signing;
 mod warm;
+mod watch;
 
-pub use self::activate::{Activation, Claim, Progress, fetch_beacon};
+pub use self::activate::{Activation, Attempt, Claim, Progress, fetch_beacon};
+pub use self::alarms::Expected;
 pub use self::chains::{Chain, Place};
 pub use self::check::PathHealth;
 pub use self::control_key::ControlKey;
 pub use self::enrol::{Added, Recipient};
 pub use self::export::Export;
 pub use self::folder::WalletFolder;
-pub use self::instruct::{HolderReport, Report, Verdict};
+#[cfg(feature = "cli")]
+pub(crate) use self::outlook::Confirmed;
+pub use self::outlook::{Barrier, Collection, Doubt, Outlook, Standing, Verdict};
 pub use self::owner::{NewWallet, Wallet};
 pub use self::plan::Plan;
 pub use self::replace::Replacing;
+pub use self::report::{HolderReport, Report};
 pub use self::sealed::Secret;
 pub use self::signing::{Signed, verify};
 #[cfg(feature = "cli")]
 pub(crate) use self::warm::Warming;
+#[doc(hidden)]
+pub use self::watch::{Role, WatchedPath};
 pub use crate::client::Network;
 pub use crate::protocol::argon::Profile;
 pub use crate::protocol::artifact::Holds;

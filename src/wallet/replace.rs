@@ -4,7 +4,8 @@
 
 use super::enrol::everywhere;
 use super::folder::{KIT, NEXT, REPLACED, clear_kit, write_kit};
-use super::{Added, Network, Plan, Progress, Recipient, Verdict, Wallet};
+use super::watch::Role;
+use super::{Added, Doubt, Network, Outlook, Plan, Progress, Recipient, Standing, Wallet};
 use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::kit::Kit;
@@ -87,7 +88,20 @@ impl Wallet {
         network: &Network,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Kit> {
+        self.take_over(name, how, network, progress).map(|(kit, _)| kit)
+    }
+
+    /// The same, with the outlook of the old path if this run has revoked it.
+    #[doc(hidden)]
+    pub fn take_over(
+        &self,
+        name: &str,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<(Kit, Option<Outlook>)> {
         let folder = self.folder.path_folder(name);
+        let mut outlook = None;
         let (old, new) = (self.folder.path_kit(name)?, Kit::read(&folder.join(NEXT).join(KIT))?);
         if old.path_id() != new.path_id() {
             if let Some(path) = &new.path {
@@ -104,10 +118,34 @@ impl Wallet {
                     folder.join(NEXT).display()
                 );
             }
-            self.retire(&old, name, how, network, progress)?;
+            outlook = self.retire(&old, name, how, network, progress)?;
+            self.pass_on_record(name, &old, &new, outlook.as_ref())?;
             write_kit(&folder, name, &new)?;
+            if outlook.as_ref().is_none_or(|outlook| outlook.erased_everywhere) {
+                self.folder.record_file(name, old.path_id()).remove()?;
+            }
         }
-        clear_kit(&folder.join(NEXT)).map(|()| new)
+        clear_kit(&folder.join(NEXT)).map(|()| (new, outlook))
+    }
+
+    /// A key that has left stays out, so the new path's checks go on saying that.
+    fn pass_on_record(
+        &self,
+        name: &str,
+        old: &Kit,
+        new: &Kit,
+        outlook: Option<&Outlook>,
+    ) -> Result<()> {
+        let earlier = self.folder.record_file(name, old.path_id()).read(old.path());
+        let was_opened = outlook.is_some_and(|outlook| match &outlook.standing {
+            Standing::Unknown { why, .. } => why.contains(&Doubt::Restored),
+            standing => *standing == Standing::Opened,
+        });
+        if !was_opened && !earlier.is_ok_and(|earlier| earlier.follows_opened_path) {
+            return Ok(());
+        }
+        let record = self.folder.record_file(name, new.path_id());
+        record.update(new.path(), |record| record.follows_opened_path = true)
     }
 
     fn retire(
@@ -117,40 +155,52 @@ impl Wallet {
         how: Replacing,
         network: &Network,
         progress: &mut dyn FnMut(Progress),
-    ) -> Result<()> {
+    ) -> Result<Option<Outlook>> {
         let Some(path) = &old.path else {
             progress(Progress::Warning(
                 "the old kit had no custodians, so it still opens: destroy every copy of it".into(),
             ));
-            return Ok(());
+            return Ok(None);
         };
         // Kept, so that a custodian that was down can still be told.
-        let record = self.folder.path_folder(name).join(format!("{REPLACED}{:.12}.json", old.id()));
-        files::replace(&record, path.to_json(), Access::Public)?;
+        let file = self.folder.path_folder(name).join(format!("{REPLACED}{:.12}.json", old.id()));
+        files::replace(&file, path.to_json(), Access::Public)?;
+        let watched =
+            self.folder.watch(name, Role::Replaced, file.clone(), old.path_id(), old.path.clone());
         progress(Progress::Step("revoking the old path"));
-        let report = self.revoke(path, network)?;
-        if report.verdict == Some(Verdict::NotStopped) && !how.abandon_old {
-            let advice = "The new path is enrolled, and the old one may still open. Run this again; or, if they are gone for good, add --abandon-old";
+        let mut report = self.revoke(path, network)?;
+        let remembered = watched
+            .remember(&mut report)
+            .and_then(|()| watched.update_record(|record| record.is_replaced = true));
+        if let Err(error) = remembered {
+            progress(Progress::Warning(format!(
+                "the old path's record is not up to date: {error}"
+            )));
+        }
+
+        let failures = report.failures();
+        let outlook = report.outlook.expect("a revocation has an outlook");
+        if !outlook.is_over() && !how.abandon_old {
             return Err(Error::new(
                 ErrorKind::Unreachable,
                 format!(
-                    "too few of the old custodians confirmed the revocation:{}\n{advice}",
-                    report.failures()
+                    "too few of the old custodians confirmed the revocation:{failures}\n\
+                     The new path is enrolled, and the old one may still open. {outlook}\n\
+                     Run this again; or, if they are gone for good or have lost the path, add --abandon-old"
                 ),
             ));
         }
-        if report.verdict == Some(Verdict::ReleasedBefore) {
-            progress(Progress::Warning("the old path's shares may have been released before, so its recipient may have the key".into()));
+        if outlook.standing != Standing::Ended {
+            progress(Progress::Warning(format!("the old path is not safe. {outlook}")));
         }
-        if report.is_unanimous() {
-            files::remove(&record)?;
+        if outlook.erased_everywhere {
+            files::remove(&file)?;
         } else {
             progress(Progress::Warning(format!(
-                "tell these later, with `ctdap revoke` and {}:{}",
-                record.display(),
-                report.failures()
+                "tell these later, with `ctdap revoke` and {}:{failures}",
+                file.display()
             )));
         }
-        Ok(())
+        Ok(Some(outlook))
     }
 }

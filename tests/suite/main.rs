@@ -5,6 +5,7 @@ mod support;
 
 mod admin;
 mod after_restore;
+mod alarms;
 mod audit;
 mod audit_honest;
 mod audit_mutations;
@@ -25,6 +26,7 @@ mod neighbours;
 mod oracle;
 mod owners;
 mod properties;
+mod reassurance;
 mod requests;
 mod rotation;
 mod scenarios;

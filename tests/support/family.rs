@@ -98,6 +98,21 @@ impl Family {
         self.open("activate", name, flags)
     }
 
+    /// Runs the command that each alarm of `path check` names, as it is printed. There must be an
+    /// alarm before, and none after. Gives the second check.
+    #[track_caller]
+    pub fn end_alarms(&self) -> Ran {
+        let check = || self.run("path check --wallet wallet");
+        let before = check().fails("ACT:").out;
+        let alarms = before.lines().filter(|line| line.contains("ACT:"));
+        let commands: std::collections::BTreeSet<_> =
+            alarms.map(|line| line.split('`').nth(1).expect(line)).collect();
+        for command in commands {
+            self.shell(command).ok();
+        }
+        check().ok()
+    }
+
     /// A command of the owner's, such as `veto`.
     pub fn owner(&self, command: &str, name: &str) -> Ran {
         self.run(&format!("{command} wallet/paths/{name}/path.json --key wallet/owner.pem --yes"))

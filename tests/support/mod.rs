@@ -221,6 +221,13 @@ impl Ran {
     }
 
     #[track_caller]
+    pub fn never_says(self, words: &str) -> Self {
+        let said = format!("{}{}", self.out, self.err);
+        assert!(!said.contains(words), "{words:?} is in:\n{said}");
+        self
+    }
+
+    #[track_caller]
     pub fn fails(self, words: &str) -> Self {
         self.exits(1).says(words)
     }

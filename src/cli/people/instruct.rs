@@ -1,17 +1,14 @@
 //! `ctdap veto`, `check-in`, `suspend`, `resume` and `revoke`; and `send` and `contact`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::Result;
 use clap::Args;
 use serde_json::json;
 
 use super::options::{KeyPassphrase, Reach, hash_file};
-use super::report;
+use super::{every_path, report};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask, usage};
-use crate::protocol::message::State;
-use crate::protocol::refusal::Code;
 use crate::system::files::{self, Access};
 use crate::system::text;
 use crate::wallet::{Action, PathInfo, Report, Transcript, WalletFolder};
@@ -47,7 +44,10 @@ impl Instruct {
         let (Some(path), Some(key)) = (&self.path, &self.key) else {
             return match (&self.wallet, action) {
                 (Some(wallet), Action::Veto | Action::CheckIn) => {
-                    self.for_wallet(wallet, action, out)
+                    let wallet = WalletFolder::open(wallet)?;
+                    let keys = self.unlock.owner_keys(&wallet)?;
+                    let network = self.reach.network();
+                    every_path::tell(out, &wallet, |path| path.instruct(action, &keys, &network))
                 }
                 _ => Err(usage(format!("{action} takes one path and --key, not --wallet"))),
             };
@@ -65,7 +65,12 @@ impl Instruct {
             ask::confirm("Revoke it?", false)?;
         }
         let transcript = path.sign(action, &key, evidence)?;
-        let Some(file) = &self.out else { return send(&path, &transcript, &self.reach, out) };
+        let Some(file) = &self.out else {
+            let network = self.reach.network_for(&path)?;
+            let mut answers = path.send_as(&transcript, Some(&key), &network)?;
+            report::remember(out, &path, [self.path.as_ref(), self.key.as_ref()], &mut answers);
+            return conclude(out, &answers);
+        };
         // Anyone who finds it can send it, and a revocation never goes stale.
         files::create(file, transcript.to_json(), Access::Secret)?;
         let words = format!(
@@ -74,56 +79,6 @@ impl Instruct {
         );
         out.result(&json!({"file": file, "transcript": transcript}), words).map(|()| Exit::Done)
     }
-
-    fn for_wallet(&self, folder: &Path, action: Action, out: &Output) -> Outcome {
-        let wallet = WalletFolder::open(folder)?;
-        let (keys, network) = (self.unlock.owner_keys(&wallet)?, self.reach.network());
-        let (mut names, mut leftovers) = (wallet.path_names()?, Vec::new());
-        leftovers.extend(names.iter().flat_map(|name| wallet.leftovers(name)));
-        names.extend(leftovers.iter().map(|file| file.display().to_string()));
-        // With each report, whether the path has ended at every holder.
-        let instruct = |name: &String| -> Result<Option<(Report, bool)>> {
-            let path = match leftovers.iter().find(|file| file.display().to_string() == *name) {
-                Some(file) => Some(PathInfo::read(file)?),
-                None => wallet.path_kit(name)?.path,
-            };
-            let Some(path) = path else { return Ok(None) };
-            let owner = path.owner_among(&keys)?;
-            let report = path.send(&path.sign(action, owner, None)?, &network)?;
-            // A refusal is unsigned, and a custodian whose clock is ahead may give it for a path that
-            // it will serve again. Its status tells the two apart.
-            let has_ended = is_revoked(&report) && is_revoked(&path.status(owner, &network)?);
-            Ok(Some((report, has_ended)))
-        };
-        let (mut results, mut lines, mut all_succeeded) = (Vec::new(), Vec::new(), true);
-        for (name, outcome) in names.iter().zip(super::path::each_at_once(&names, instruct)) {
-            let (words, succeeded) = match &outcome {
-                Ok(None) => ("It has no custodians.".into(), true),
-                Ok(Some((_, true))) => ("It was revoked or has expired.".into(), true),
-                Ok(Some((report, false))) => report::instruction(action, report),
-                Err(error) => (format!("{error:#}"), false),
-            };
-            all_succeeded &= succeeded;
-            lines.push(format!("{name}\n  {}", words.replace('\n', "\n  ")));
-            let report = outcome.as_ref().ok().and_then(|sent| Some(&sent.as_ref()?.0));
-            let error = outcome.as_ref().err().map(|_| &words);
-            results.push(
-                json!({"name": name, "confirmed": succeeded, "report": report, "error": error}),
-            );
-        }
-        out.result(
-            &json!({"paths": results}),
-            if names.is_empty() { "This wallet has no paths.".into() } else { lines.join("\n") },
-        )?;
-        Ok(Exit::done_if(all_succeeded))
-    }
-}
-
-/// Whether every holder says that its share is erased, in a status or in a refusal.
-fn is_revoked(report: &Report) -> bool {
-    report.holders.iter().all(|holder| {
-        holder.state == Some(State::Revoked) || holder.code.as_deref() == Some(Code::Revoked.name())
-    })
 }
 
 /// Send a veto, check-in, suspension, resumption or revocation that was signed with --out
@@ -143,27 +98,35 @@ impl Send {
         let path = PathInfo::read(&self.path)?;
         // Otherwise a changed list of holders could make a path look stopped.
         path.check_signature()?;
-        send(&path, &Transcript::read(&self.transcript)?, &self.reach, out)
+        let transcript = Transcript::read(&self.transcript)?;
+        let mut answers = path.send(&transcript, &self.reach.network_for(&path)?)?;
+        report::remember(out, &path, [Some(&self.path), None], &mut answers);
+        conclude(out, &answers)
     }
 }
 
-fn send(path: &PathInfo, transcript: &Transcript, reach: &Reach, out: &Output) -> Outcome {
-    let answers = path.send(transcript, &reach.network_for(path)?)?;
-    let (words, succeeded) = report::instruction(transcript.action(), &answers);
-    out.result(&answers, words).map(|()| Exit::done_if(succeeded))
+fn conclude(out: &Output, answers: &Report) -> Outcome {
+    out.result(answers, report::instruction(answers)).map(|()| Exit::done_if(answers.is_success()))
 }
 
 /// As the owner, change the address that a path's custodians write to
 #[derive(Args)]
-#[command(after_help = example!("ctdap contact path.json --key wallet/owner.pem --email owner@example.org"))]
+#[command(after_help = example!(
+    "ctdap contact --wallet wallet --email owner@example.org",
+    "ctdap contact path.json --key wallet/owner.pem --email owner@example.org"
+))]
 pub struct Contact {
     /// path.json or a kit
-    path: PathBuf,
+    #[arg(required_unless_present = "wallet", requires = "key")]
+    path: Option<PathBuf>,
     /// The owner key
     #[arg(long, value_name = "FILE")]
-    key: PathBuf,
+    key: Option<PathBuf>,
     #[command(flatten)]
     unlock: KeyPassphrase,
+    /// Every path of this wallet, with its owner key
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["path", "key"])]
+    wallet: Option<PathBuf>,
     /// The new address; "" removes it
     #[arg(long, value_name = "ADDRESS")]
     email: String,
@@ -173,23 +136,44 @@ pub struct Contact {
 
 impl Contact {
     pub fn run(self, out: &Output) -> Outcome {
-        let path = PathInfo::read(&self.path)?;
-        let answers = path.set_contact(
-            &self.unlock.read(&self.key)?,
-            self.email.trim(),
-            &self.reach.network_for(&path)?,
-        )?;
-        for holder in answers
-            .holders
-            .iter()
-            .filter(|holder| holder.notices == Some(false) && !self.email.trim().is_empty())
-        {
-            out.warn(format!(
-                "{} sends no e-mail, so it will not tell you of a claim",
-                holder.holder
-            ));
+        let email = self.email.trim();
+        let (Some(file), Some(key_file)) = (&self.path, &self.key) else {
+            let wallet =
+                self.wallet.as_ref().ok_or_else(|| usage("give a path and --key, or --wallet"))?;
+            let wallet = WalletFolder::open(wallet)?;
+            let keys = self.unlock.owner_keys(&wallet)?;
+            let network = self.reach.network();
+            return every_path::tell(out, &wallet, |watched| {
+                let Some(path) = &watched.path else { return Ok(None) };
+                watched.set_contact(path.owner_among(&keys)?, email, &network).map(Some)
+            });
+        };
+        let path = PathInfo::read(file)?;
+        let key = self.unlock.read(key_file)?;
+        let network = self.reach.network_for(&path)?;
+        let answers = match report::watching(&path, [Some(file), Some(key_file)]) {
+            Some(watched) => {
+                let (answers, forgotten) = watched.set_contact(&key, email, &network)?;
+                forgotten.inspect(|error| report::warn_unremembered(out, error));
+                answers
+            }
+            None => {
+                let answers = path.set_contact(&key, email, &network)?;
+                out.warn(
+                    "neither file is in a wallet folder, so `ctdap path check` does not know this \
+                     address, and cannot tell if a custodian loses it; use --wallet",
+                );
+                answers
+            }
+        };
+        for holder in answers.holders.iter().filter(|holder| holder.notices == Some(false)) {
+            if !email.is_empty() {
+                out.warn(format!(
+                    "{} sends no e-mail, so it will not tell you of a claim",
+                    holder.holder
+                ));
+            }
         }
-        let (words, succeeded) = report::instruction(Action::Contact, &answers);
-        out.result(&answers, words).map(|()| Exit::done_if(succeeded))
+        conclude(out, &answers)
     }
 }

@@ -10,9 +10,10 @@ use super::credential;
 use super::options::Reach;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::system::{clock, human};
+use crate::system::clock;
 use crate::wallet::{
-    Activation, Claim, Context, ControlKey, Kit, Secret, Transcript, Warming, fetch_beacon,
+    Activation, Attempt, Claim, Collection, Context, ControlKey, Kit, Outlook, Secret, Transcript,
+    Warming, fetch_beacon,
 };
 
 #[derive(Args)]
@@ -48,6 +49,16 @@ impl Opening {
 
     /// Calls `then` with the secret, or says when to come back.
     pub fn run(&self, out: &Output, kit: &Kit, then: impl FnOnce(Secret) -> Result<()>) -> Outcome {
+        self.run_with_outlook(out, kit, |secret, _| then(secret))
+    }
+
+    /// The same, with the outlook of a kit that has custodians.
+    pub fn run_with_outlook(
+        &self,
+        out: &Output,
+        kit: &Kit,
+        then: impl FnOnce(Secret, Option<Outlook>) -> Result<()>,
+    ) -> Outcome {
         let network =
             kit.path().map_or(Ok(self.reach.network()), |path| self.reach.network_for(path))?;
         let attestations =
@@ -68,20 +79,27 @@ impl Opening {
             Claim { credential, passphrase, attestations, beacon: fetched.or(self.beacon.clone()) };
 
         drop(warming);
-        let ready_in = match kit.activate(&claim, &network, &mut out.progress())? {
-            Activation::Opened(secret) => return then(*secret).map(|()| Exit::Done),
+        let asked = clock::now();
+        let Attempt { activation, outlook } = kit.attempt(&claim, &network, &mut out.progress())?;
+        let ready_in = match activation {
+            Activation::Opened(secret) => return then(*secret, outlook).map(|()| Exit::Done),
             Activation::Waiting { ready_in } => ready_in,
         };
-        let (ready_at, collect) =
-            (clock::now() + ready_in, kit.path().map_or(0, |path| path.condition.collect));
-        let words = format!(
-            "The claim is open, and has to wait {}.\nRun this same command again from {}, and within {} after that.",
-            human::time_left(ready_in),
-            human::instant(ready_at),
-            human::duration(collect)
-        );
-        out.result(&json!({"state": "pending", "ready_in": ready_in, "ready_at": ready_at}), words)
-            .map(|()| Exit::NotYet)
+        let answered = clock::now();
+        let collection = outlook.as_ref().map(|outlook| outlook.collection);
+        let collect_by = match collection {
+            Some(Collection::Later { closes_in, .. }) => closes_in.map(|left| asked + left),
+            _ => None,
+        };
+        let value = json!({
+            "state": "pending",
+            "ready_in": ready_in,
+            "ready_at": answered + ready_in,
+            "collect_by": collect_by,
+            "outlook": outlook,
+        });
+        let words = collection.and_then(|collection| collection.advice(asked, answered));
+        out.result(&value, words.unwrap_or_default()).map(|()| Exit::NotYet)
     }
 }
 

@@ -7,15 +7,15 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use serde_json::json;
 
+use super::check;
 use super::credential::{self, Fresh};
-use super::options::{KeyPassphrase, Reach};
-use super::report;
+use super::options::Reach;
 use super::wallet::Owner;
 use crate::cli::output::{Output, table};
 use crate::cli::{Exit, Outcome, ask};
-use crate::system::{files, human};
+use crate::system::files;
 use crate::wallet::{
-    Added, Credential, Kit, PathHealth, Plan, Recipient, Replacing, Wallet, WalletFolder,
+    Added, Credential, Kit, Outlook, PathInfo, Plan, Recipient, Replacing, Wallet, WalletFolder,
 };
 
 /// Add, list, check and replace a wallet's paths
@@ -44,19 +44,9 @@ pub enum Command {
         #[arg(long, value_name = "DIR")]
         wallet: PathBuf,
     },
-    /// Have every custodian prove that it holds its share. Exits 1 if the owner should act
-    #[command(after_help = example!("ctdap path check --wallet wallet"))]
-    Check {
-        /// The paths to check [default: all]
-        names: Vec<String>,
-        /// The wallet folder
-        #[arg(long, value_name = "DIR")]
-        wallet: PathBuf,
-        #[command(flatten)]
-        unlock: KeyPassphrase,
-        #[command(flatten)]
-        reach: Reach,
-    },
+    Check(check::Check),
+    Acknowledge(check::Acknowledge),
+    Forget(check::Forget),
 }
 
 #[derive(Args)]
@@ -86,7 +76,7 @@ impl Command {
                 let added = making.enrol(out, &plan, |recipient| {
                     wallet.add_path(&plan, recipient, &making.reach.network(), &mut out.progress())
                 })?;
-                finish(out, &wallet, &plan, &added.kit, added.public_key, "Added the path.")
+                finish(out, &wallet, &plan, &added.kit, added.public_key, None)
             }
             Self::Replace { new_key, abandon_old, making } => {
                 let ((plan, wallet), network, how) = (
@@ -111,50 +101,14 @@ impl Command {
                         })?
                         .public_key;
                 }
-                let kit =
-                    wallet.finish_replacing(plan.name(), how, &network, &mut out.progress())?;
-                let done = if wallet.folder().leftovers(plan.name()).is_empty() {
-                    "Replaced the path."
-                } else {
-                    "Replaced the path. Not every old custodian has confirmed the revocation; `ctdap path check` keeps watch."
-                };
-                finish(out, &wallet, &plan, &kit, public_key, done)
+                let (kit, old) =
+                    wallet.take_over(plan.name(), how, &network, &mut out.progress())?;
+                finish(out, &wallet, &plan, &kit, public_key, Some(Replaced(old)))
             }
             Self::List { wallet } => list(out, &WalletFolder::open(&wallet)?),
-            Self::Check { names, wallet, unlock, reach } => {
-                let wallet = WalletFolder::open(&wallet)?;
-                let (keys, network) = (unlock.owner_keys(&wallet)?, reach.network());
-                let names = if names.is_empty() { wallet.path_names()? } else { names };
-                out.step("asking the custodians");
-                let checked = each_at_once(&names, |name| wallet.check_path(name, &keys, &network));
-                let own = wallet.check_own_kit().err().map(|error| error.to_string());
-                let sound =
-                    own.is_none() && checked.iter().all(|health| health.problems.is_empty());
-                let mut lines: Vec<_> = names
-                    .iter()
-                    .zip(&checked)
-                    .map(|(name, health)| describe(name, health))
-                    .collect();
-                lines.extend(own.as_ref().map(|problem| format!("Your own kit\n  ACT: {problem}")));
-                lines.push(
-                    if sound {
-                        "Nothing to do."
-                    } else {
-                        "Something needs you: see the lines marked ACT."
-                    }
-                    .into(),
-                );
-                let paths: Vec<_> = names
-                    .iter()
-                    .zip(&checked)
-                    .map(|(name, health)| json!({"name": name, "health": health}))
-                    .collect();
-                out.result(
-                    &json!({"ok": sound, "own_kit_problem": own, "paths": paths}),
-                    lines.join("\n"),
-                )
-                .map(|()| Exit::done_if(sound))
-            }
+            Self::Check(command) => command.run(out),
+            Self::Acknowledge(command) => command.run(out),
+            Self::Forget(command) => command.run(out),
         }
     }
 }
@@ -228,18 +182,26 @@ impl Making {
     }
 }
 
-/// Runs `work` for several paths at a time, so that one dead custodian is waited for once.
-pub fn each_at_once<T: Send>(names: &[String], work: impl Fn(&String) -> T + Sync) -> Vec<T> {
-    let some_at_once = |names: &[String]| {
-        std::thread::scope(|scope| {
-            let threads: Vec<_> = names.iter().map(|name| scope.spawn(|| work(name))).collect();
-            threads
-                .into_iter()
-                .map(|thread| thread.join().expect("asking does not panic"))
-                .collect::<Vec<_>>()
-        })
+/// What became of the path that was replaced, if it had custodians and this run revoked it.
+struct Replaced(Option<Outlook>);
+
+/// How many e-mail links it takes to close a claim. No custodian can tell the owner that.
+fn links(path: &PathInfo) -> String {
+    let Some((needed, split)) = path.links_needed() else {
+        return "It has no wait, so a claim leaves no time for a veto, by e-mail link or otherwise.".into();
     };
-    names.chunks(8).flat_map(some_at_once).collect()
+    let names: Vec<_> = split.holders.iter().map(|holder| holder.name.as_str()).collect();
+    let links = match names[..] {
+        [name] => format!("1 link, that of the custodian {name}"),
+        _ => {
+            let links =
+                if needed == 1 { "the link of 1".into() } else { format!("the links of {needed}") };
+            format!("{links} of these {} custodians: {}", names.len(), names.join(", "))
+        }
+    };
+    format!(
+        "Closing a false claim by e-mail takes {links}. `ctdap veto --wallet` reaches them all at once."
+    )
 }
 
 fn finish(
@@ -248,10 +210,19 @@ fn finish(
     plan: &Plan,
     kit: &Kit,
     public_key: Option<String>,
-    done: &str,
+    replaced: Option<Replaced>,
 ) -> Outcome {
     let folder = wallet.folder().path_folder(plan.name());
-    let mut lines = vec![done.into()];
+    let old = replaced.as_ref().and_then(|Replaced(old)| old.as_ref());
+    let mut lines = Vec::new();
+    lines.extend(old.map(|outlook| format!("The old path: {outlook}")));
+    if !wallet.folder().leftovers(plan.name()).is_empty() {
+        lines.push(
+            "Not every old custodian has confirmed the revocation; `ctdap path check` keeps watch."
+                .into(),
+        );
+    }
+    lines.push(if replaced.is_some() { "Replaced the path." } else { "Added the path." }.into());
     lines.extend(
         kit.path().into_iter().flat_map(|path| path.rules()).map(|rule| format!("  {rule}")),
     );
@@ -266,7 +237,18 @@ fn finish(
     lines.extend(
         kit.path().map(|_| "Give path.json to any verifiers, guardians and supervisors.".into()),
     );
-    out.result(&json!({"name": plan.name(), "path_id": kit.id(), "public_key": public_key, "folder": folder}), lines.join("\n")).map(|()| Exit::Done)
+    lines.extend(kit.path().map(links));
+    let mut value = json!({
+        "name": plan.name(),
+        "path_id": kit.id(),
+        "public_key": public_key,
+        "folder": folder,
+        "links_needed": kit.path().and_then(PathInfo::links_needed).map(|(needed, _)| needed),
+    });
+    if let Some(outlook) = old {
+        value["outlook"] = json!(outlook);
+    }
+    out.result(&value, lines.join("\n")).map(|()| Exit::Done)
 }
 
 fn list(out: &Output, wallet: &WalletFolder) -> Outcome {
@@ -307,21 +289,4 @@ fn list(out: &Output, wallet: &WalletFolder) -> Outcome {
         table(["NAME", "HOLDS", "CONTEXT", "CUSTODIANS", "STATEMENT"], rows),
     )
     .map(|()| Exit::Done)
-}
-
-fn describe(name: &str, health: &PathHealth) -> String {
-    let margin = match health.spare_holders {
-        _ if health.ended => ": it has ended".into(),
-        None if health.problems.is_empty() => ": it has no custodians".into(),
-        None => String::new(),
-        Some(..0) => ": too few holders proved their share for it to open now".into(),
-        Some(0) => ": no holder can be lost".into(),
-        Some(spare) => format!(": {} can be lost", human::count(spare, "holder")),
-    };
-    let holders = report::holders(&health.holders);
-    let lines = holders
-        .lines()
-        .map(String::from)
-        .chain(health.problems.iter().map(|problem| format!("ACT: {problem}")));
-    lines.fold(format!("{name}{margin}"), |text, line| format!("{text}\n  {line}"))
 }

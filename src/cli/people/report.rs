@@ -1,47 +1,100 @@
 //! Holders' answers in words.
 
+use std::path::PathBuf;
+
+use crate::cli::output::Output;
 use crate::protocol::refusal::Code;
 use crate::system::human;
-use crate::wallet::{Action, HolderReport, Report, Verdict};
+use crate::wallet::{
+    Action, Confirmed, HolderReport, PathInfo, Report, Standing, WalletFolder, WatchedPath,
+};
 
 pub fn holders(holders: &[HolderReport]) -> String {
     holders.iter().map(holder).collect::<Vec<_>>().join("\n")
 }
 
-/// Holder by holder, then what that amounts to; and whether the command succeeded.
-pub fn instruction(action: Action, report: &Report) -> (String, bool) {
-    let done = match action {
+/// The path as a wallet watches it, if one of a command's files lies in that wallet.
+pub fn watching(path: &PathInfo, files: [Option<&PathBuf>; 2]) -> Option<WatchedPath> {
+    let files: Vec<_> = files.into_iter().flatten().map(PathBuf::as_path).collect();
+    WalletFolder::watching(path, &files)
+}
+
+/// Lets that wallet add what it remembers to the report, and learn from it.
+pub fn remember(out: &Output, path: &PathInfo, files: [Option<&PathBuf>; 2], report: &mut Report) {
+    if let Some(Err(error)) = watching(path, files).map(|watched| watched.remember(report)) {
+        warn_unremembered(out, &error);
+    }
+}
+
+pub fn warn_unremembered(out: &Output, error: &crate::Error) {
+    out.warn(format!("the wallet cannot remember these answers: {error}"));
+}
+
+/// Holder by holder; then what was done, what that amounts to, and what is left to do.
+pub fn instruction(report: &Report) -> String {
+    let mut sentences = vec![what_was_done(report)];
+    if let Some(outlook) = &report.outlook {
+        sentences.push(outlook.to_string());
+        let is_veto = matches!(report.action, Action::Veto | Action::CheckIn);
+        if is_veto && report.is_success() && matches!(outlook.standing, Standing::CouldOpen { .. })
+        {
+            sentences.push("Only `ctdap revoke` ends it.".into());
+        }
+    }
+    sentences.extend(what_is_left(report).into_iter().map(String::from));
+    format!("{}\n{}", holders(&report.holders), sentences.join(" "))
+}
+
+fn what_was_done(report: &Report) -> String {
+    let done = match report.action {
         Action::Revoke => "revoked",
         Action::Suspend => "suspended",
         _ => "vetoed",
     };
-    let ending = match report.verdict.filter(|_| action.only_protects()) {
-        Some(Verdict::Stopped) => format!("The path is {done}: the shares that could still leave are too few to open it."),
-        Some(Verdict::ReleasedBefore) => {
-            "Enough holders confirmed, but some had released their share before, or cannot rule that out. The recipient may have the key.".into()
+    let outlook = report.outlook.as_ref().filter(|_| report.action.only_protects());
+    match outlook.map(|outlook| (outlook.confirmed, &outlook.standing)) {
+        Some((Confirmed::Enough, Standing::Ended | Standing::Stopped { .. })) => {
+            format!("The path is {done}.")
         }
+        Some((Confirmed::Enough, Standing::Opened) | (Confirmed::EnoughButReleased, _)) => {
+            "Enough holders confirmed, but some had released their share before, or cannot rule that out.".into()
+        }
+        Some((Confirmed::Enough, _)) => format!("The path is {done}, but that does not hold it."),
+        Some((Confirmed::TooFew, _)) => "Too few holders confirmed.".into(),
         None if report.is_unanimous() => "Every holder confirmed.".into(),
-        _ if is_only_refused_as(report, &[Code::Revoked]) => {
-            "Those that refused say that the path was revoked there, or has expired. Only where `ctdap status` shows it as revoked is the share gone.".into()
-        }
-        _ if is_only_refused_as(report, &[Code::Revoked, Code::Replayed]) => {
-            "Those that refused had recorded this very instruction before. `ctdap status` shows how the path stands.".into()
-        }
-        _ if is_only_refused_as(report, &[Code::Revoked, Code::Replayed, Code::VetoUsed]) => {
-            "Those that refused had recorded this guardian's one veto before; a later claim needs the owner or another guardian. `ctdap status` shows how the path stands.".into()
-        }
-        Some(Verdict::NotStopped) => "Too few holders confirmed, so the path may still open. Run this again.".into(),
-        None => "Not every holder confirmed. Run this again.".into(),
-    };
-    let succeeded = report.is_unanimous()
-        || (action.only_protects() && report.verdict == Some(Verdict::Stopped));
-    (format!("{}\n{ending}", holders(&report.holders)), succeeded)
+        None => "Not every holder confirmed.".into(),
+    }
 }
 
-/// Whether asking again would change nothing.
-fn is_only_refused_as(report: &Report, codes: &[Code]) -> bool {
-    let mut failed = report.holders.iter().filter(|holder| holder.error.is_some());
-    failed.all(|holder| codes.iter().any(|code| holder.code.as_deref() == Some(code.name())))
+/// One sentence for each way in which holders failed.
+fn what_is_left(report: &Report) -> Vec<&'static str> {
+    let is_erased_everywhere = report.outlook.as_ref().is_some_and(|it| it.erased_everywhere);
+    let failed =
+        report.holders.iter().filter(|holder| holder.error.is_some() && !is_erased_everywhere);
+    let advice = failed.map(|holder| match holder.code.as_deref().and_then(|code| code.parse().ok()) {
+        Some(Code::Revoked) => {
+            "Those that refused say that the path was revoked there, or has expired. Only where \
+             `ctdap status` shows it as revoked is the share gone."
+        }
+        Some(Code::Replayed) => "Those that refused had recorded this very instruction before.",
+        Some(Code::VetoUsed) => {
+            "Those that refused had recorded this guardian's one veto before; a later claim needs \
+             the owner or another guardian."
+        }
+        Some(Code::UnknownPath) => {
+            "A holder that does not know the path will never confirm; the owner should run \
+             `ctdap path replace`."
+        }
+        Some(Code::Stale) => {
+            "Set the clock of this computer or, if it is right, tell the custodian; then sign a new one."
+        }
+        Some(Code::Voided) => "Sign a new one, at the time that the refusal gives.",
+        _ => "Run this again, to reach the rest.",
+    });
+    let mut advice: Vec<_> = advice.collect();
+    advice.sort_unstable();
+    advice.dedup();
+    advice
 }
 
 fn holder(report: &HolderReport) -> String {
@@ -65,6 +118,7 @@ fn holder(report: &HolderReport) -> String {
                 format!("silence lasts another {}", human::time_left(left))
             }
         }),
+        (report.notices == Some(false)).then(|| "will send the owner no e-mail".into()),
         report
             .backup_keys
             .filter(|keys| *keys > 0)

@@ -9,6 +9,7 @@ use super::options::{KeyPassphrase, Reach};
 use super::{credential, report};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
+use crate::system::clock;
 use crate::wallet::{Kit, PathInfo};
 
 /// Ask each custodian for a path's state, and for proof that it still holds its share
@@ -44,8 +45,17 @@ impl Status {
             }
         };
 
-        let answers = path.status(&key, &self.reach.network_for(&path)?)?;
-        out.result(&answers, report::holders(&answers.holders))?;
+        let asked = clock::now();
+        let mut answers = path.status(&key, &self.reach.network_for(&path)?)?;
+        report::remember(out, &path, [Some(&self.path), self.key.as_ref()], &mut answers);
+        let mut lines = vec![report::holders(&answers.holders)];
+        if let Some(outlook) = &answers.outlook {
+            lines.push(outlook.to_string());
+            if key.public() == path.recipient() {
+                lines.extend(outlook.collection.advice(asked, clock::now()));
+            }
+        }
+        out.result(&answers, lines.join("\n"))?;
         Ok(Exit::done_if(answers.is_unanimous()))
     }
 }

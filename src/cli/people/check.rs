@@ -1,0 +1,136 @@
+//! `ctdap path check`, and the two commands that answer its alarms: `acknowledge` and `forget`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::every_path::each_at_once;
+use super::options::{KeyPassphrase, Reach};
+use super::report;
+use crate::cli::output::Output;
+use crate::cli::{Exit, Outcome};
+use crate::system::human;
+use crate::wallet::{Expected, PathHealth, WalletFolder};
+
+/// Have every custodian prove that it holds its share. Exits 1 if the owner should act
+#[derive(Args)]
+#[command(after_help = example!("ctdap path check --wallet wallet"))]
+pub struct Check {
+    /// The paths to check [default: all]
+    names: Vec<String>,
+    /// The wallet folder
+    #[arg(long, value_name = "DIR")]
+    wallet: PathBuf,
+    #[command(flatten)]
+    unlock: KeyPassphrase,
+    #[command(flatten)]
+    reach: Reach,
+}
+
+impl Check {
+    pub fn run(self, out: &Output) -> Outcome {
+        let wallet = WalletFolder::open(&self.wallet)?;
+        let keys = self.unlock.owner_keys(&wallet)?;
+        let network = self.reach.network();
+        let names = if self.names.is_empty() { wallet.path_names()? } else { self.names };
+        out.step("asking the custodians");
+        let checked = each_at_once(&names, |name| wallet.check_path(name, &keys, &network));
+        let own = wallet.check_own_kit().err().map(|error| error.to_string());
+        let is_sound = own.is_none() && checked.iter().all(|health| health.problems.is_empty());
+
+        let mut lines = Vec::new();
+        let mut paths = Vec::new();
+        for (name, health) in names.iter().zip(&checked) {
+            lines.push(describe(name, health));
+            paths.push(json!({"name": name, "health": health}));
+        }
+        lines.extend(own.as_ref().map(|problem| format!("Your own kit\n  ACT: {problem}")));
+        lines.push(match is_sound {
+            true if names.is_empty() => "This wallet has no paths. Nothing to do.".into(),
+            true => "Nothing to do.".into(),
+            false => "Something needs you: see the lines marked ACT.".into(),
+        });
+        let value = json!({"ok": is_sound, "own_kit_problem": own, "paths": paths});
+        out.result(&value, lines.join("\n")).map(|()| Exit::done_if(is_sound))
+    }
+}
+
+/// Say that you expected what `path check` raises an alarm for. A later one raises it again
+#[derive(Args)]
+#[command(after_help = example!("ctdap path acknowledge daughter release --wallet wallet"))]
+pub struct Acknowledge {
+    /// The path
+    name: String,
+    /// What you expected, as the alarm names it
+    #[arg(value_parser = choices!(Expected))]
+    what: Expected,
+    /// The wallet folder
+    #[arg(long, value_name = "DIR")]
+    wallet: PathBuf,
+    #[command(flatten)]
+    unlock: KeyPassphrase,
+    #[command(flatten)]
+    reach: Reach,
+}
+
+impl Acknowledge {
+    pub fn run(self, out: &Output) -> Outcome {
+        let wallet = WalletFolder::open(&self.wallet)?;
+        let keys = self.unlock.owner_keys(&wallet)?;
+        let network = self.reach.network();
+        out.step("asking the custodians");
+        wallet.acknowledge(&self.name, self.what, &keys, &network)?;
+        // It may cover more than the check showed, so the owner sees how the path stands now.
+        let health = wallet.check_path(&self.name, &keys, &network);
+        let mut words =
+            format!("Acknowledged: {}. That changes nothing at the custodians.", self.what);
+        if health.outlook.is_some() {
+            words += &format!("\n{}", describe(&self.name, &health));
+        }
+        let value = json!({"name": self.name, "acknowledged": self.what, "health": health});
+        out.result(&value, words).map(|()| Exit::Done)
+    }
+}
+
+/// Stop watching a replaced path, or one whose kit is gone, whose custodians are gone for good
+#[derive(Args)]
+#[command(after_help = example!("ctdap path forget 3f9a1c0e7b2d --wallet wallet"))]
+pub struct Forget {
+    /// The path's id, or at least its first 12 digits
+    id: String,
+    /// The wallet folder
+    #[arg(long, value_name = "DIR")]
+    wallet: PathBuf,
+}
+
+impl Forget {
+    pub fn run(self, out: &Output) -> Outcome {
+        WalletFolder::open(&self.wallet)?.forget_path(&self.id)?;
+        let words = "The wallet no longer checks or vetoes that path. It is not revoked: if its \
+                     custodians still serve, it can still open.";
+        out.result(&json!({"forgotten": self.id}), words).map(|()| Exit::Done)
+    }
+}
+
+fn describe(name: &str, health: &PathHealth) -> String {
+    let margin = match health.spare_holders {
+        _ if health.ended => ": it has ended".into(),
+        None if health.problems.is_empty() => {
+            ": it has no custodians, and opens at any time".into()
+        }
+        None => String::new(),
+        Some(..0) => ": too few holders proved their share for a new claim to open it".into(),
+        Some(0) => ": no holder can be lost".into(),
+        Some(spare) => format!(": {} can be lost", human::count(spare, "holder")),
+    };
+    let mut lines = vec![format!("{name}{margin}")];
+    lines.extend(report::holders(&health.holders).lines().map(String::from));
+    lines.extend(health.outlook.iter().map(ToString::to_string));
+    for (file, outlook) in &health.other_paths {
+        lines.push(format!("Beside it, {}: {outlook}", file.display()));
+    }
+    lines.extend(health.notes.iter().cloned());
+    lines.extend(health.problems.iter().map(|problem| format!("ACT: {problem}")));
+    lines.join("\n  ")
+}

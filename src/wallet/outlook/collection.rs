@@ -1,0 +1,122 @@
+//! When the recipient can collect.
+//!
+//! The wallet keeps no share from one run to the next. So enough claims must be granted at one and
+//! the same moment, and claims that opened on different days leave only their overlap.
+
+use serde::Serialize;
+
+use super::{Evidence, ShareState, are_enough};
+use crate::protocol::kit::PathInfo;
+
+/// When the open claims can be collected, in seconds from now. An outage at a holder moves its
+/// claim later by as much, and does not move the path's expiry.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(tag = "when", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Collection {
+    /// Too few holders have shown an open claim.
+    TooFewClaims,
+    /// Enough claims are granted.
+    Now,
+    /// Enough claims will be granted together.
+    #[non_exhaustive]
+    Later {
+        /// From then on.
+        ready_in: u64,
+        /// And before then. `None` if a holder that is needed does not say when its claim lapses.
+        closes_in: Option<u64>,
+        /// Whether it is the path's expiry that ends it, after which no claim can be made either.
+        closed_by_expiry: bool,
+    },
+    /// Some claims lapse before others are granted.
+    #[non_exhaustive]
+    ClaimAgain {
+        /// From then on, a new claim can be granted by enough holders together.
+        after: u64,
+    },
+    /// The path expires before enough claims can be granted together.
+    TooLate,
+}
+
+/// The time in which one holder will release.
+#[derive(Clone, Copy)]
+struct Grant {
+    ready_in: u64,
+    lapses_in: u64,
+    is_lapse_known: bool,
+    expires_in: u64,
+}
+
+impl Grant {
+    fn of(evidence: &Evidence, path: &PathInfo, now: u64) -> Option<Self> {
+        let said = evidence.ok()?;
+        let ShareState::Claimed { ready_in, lapses_in } = said.state else { return None };
+        let expires_in =
+            path.condition.expires.map(|end| end.saturating_sub(said.latest_time(now)));
+        Some(Self {
+            ready_in,
+            lapses_in: lapses_in.unwrap_or(path.condition.collect),
+            is_lapse_known: lapses_in.is_some(),
+            expires_in: expires_in.unwrap_or(u64::MAX),
+        })
+    }
+
+    fn end(&self) -> u64 {
+        self.lapses_in.min(self.expires_in)
+    }
+
+    fn covers(&self, moment: u64) -> bool {
+        (self.ready_in..self.end()).contains(&moment)
+    }
+}
+
+pub(super) fn judge(path: &PathInfo, evidence: &[Evidence], now: u64) -> Collection {
+    let grants: Vec<_> = evidence.iter().map(|holder| Grant::of(holder, path, now)).collect();
+    if !are_enough(path, &grants, Option::is_some) {
+        return Collection::TooFewClaims;
+    }
+    if are_enough(path, &grants, |grant| grant.is_some_and(|grant| grant.ready_in == 0)) {
+        return Collection::Now;
+    }
+
+    let known: Vec<_> = grants.iter().map(|grant| grant.filter(|it| it.is_lapse_known)).collect();
+    if let Some((ready_in, end)) = longest_overlap(path, &known) {
+        let closed_by_expiry = known.iter().flatten().any(|grant| grant.expires_in == end);
+        return Collection::Later { ready_in, closes_in: Some(end), closed_by_expiry };
+    }
+    if let Some((ready_in, _)) = longest_overlap(path, &grants) {
+        return Collection::Later { ready_in, closes_in: None, closed_by_expiry: false };
+    }
+
+    // A second later than it says, a claim has surely lapsed.
+    let mut lapses: Vec<_> = grants.iter().flatten().map(|grant| grant.lapses_in + 1).collect();
+    lapses.sort_unstable();
+    let works =
+        |moment: &u64| longest_overlap(path, &claimed_again(path, &grants, *moment)).is_some();
+    lapses
+        .into_iter()
+        .find(works)
+        .map_or(Collection::TooLate, |after| Collection::ClaimAgain { after })
+}
+
+/// The start and the end of the longest time in which enough holders release. Of equals, the first.
+fn longest_overlap(path: &PathInfo, grants: &[Option<Grant>]) -> Option<(u64, u64)> {
+    let is_covered =
+        |moment: &u64| are_enough(path, grants, |grant| grant.is_some_and(|it| it.covers(*moment)));
+    let starts = grants.iter().flatten().map(|grant| grant.ready_in).filter(is_covered);
+    let overlaps = starts.filter_map(|start| {
+        let ends = grants.iter().flatten().map(Grant::end);
+        Some((start, ends.filter(|end| *end > start && !is_covered(end)).min()?))
+    });
+    overlaps.min_by_key(|(start, end)| (std::cmp::Reverse(end - start), *start))
+}
+
+/// The grants if the recipient claims at `moment`, which opens anew each claim that has lapsed.
+fn claimed_again(path: &PathInfo, grants: &[Option<Grant>], moment: u64) -> Vec<Option<Grant>> {
+    let ready_in = moment + path.condition.wait;
+    let renew = |grant: Grant| match grant.lapses_in < moment {
+        true => Grant { ready_in, lapses_in: ready_in + path.condition.collect, ..grant },
+        false => grant,
+    };
+    grants.iter().map(|grant| grant.map(renew)).collect()
+}

@@ -1,0 +1,211 @@
+//! What a path's holders answered, one by one and taken together.
+
+use serde::Serialize;
+
+use super::fan::{Fan, Heard, label};
+use super::outlook::{Confirmed, Doubt, Evidence, Outlook, Remembered, ShareState, Testimony};
+use super::{Standing, Verdict};
+use crate::client::{Answer, Failure};
+use crate::protocol::entry::Cause;
+use crate::protocol::kit::{Holder, PathInfo};
+use crate::protocol::message::State;
+use crate::protocol::receipt::Receipt;
+use crate::protocol::refusal::Code;
+use crate::protocol::{Action, Hash, PublicKey};
+use crate::system::clock;
+
+/// What a path's holders said.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// In the kit's order.
+    pub holders: Vec<HolderReport>,
+    /// For a veto, check-in, suspension or revocation. It is worked out from `outlook`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+    /// For those four, and for a status: whether the key has left, or can.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outlook: Option<Outlook>,
+    #[serde(skip)]
+    pub(crate) action: Action,
+    /// One for each holder. It is empty where there is no outlook.
+    #[serde(skip)]
+    pub(super) evidence: Vec<Evidence>,
+}
+
+/// One holder's answer. With an `error`, the fields after `code` are empty.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct HolderReport {
+    /// Its name and URL, safe to print.
+    pub holder: String,
+    /// Its identity.
+    pub identity: PublicKey,
+    /// Why it gave no answer that can be used.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// The protocol's code, if it refused.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub code: Option<String>,
+    /// The path's state there.
+    pub state: Option<State>,
+    /// How often its share has left.
+    pub releases: u64,
+    /// Whether a restore has made `releases` a lower bound.
+    pub uncertain: bool,
+    /// Seconds until a waiting claim is granted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ready_in: Option<u64>,
+    /// Seconds until the owner's silence has lasted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub silent_in: Option<u64>,
+    /// Whether it will e-mail the owner, if it says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub notices: Option<bool>,
+    /// After a revocation: how many of its backup keys could still bring the share back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backup_keys: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cause: Option<Cause>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    receipt: Option<Receipt>,
+    /// Of where it sends notices.
+    #[serde(skip)]
+    pub(super) address_hash: Option<Hash>,
+    /// Of its log. Each restore begins a new one.
+    #[serde(skip)]
+    pub(super) generation: u64,
+}
+
+/// A holder's signed answer.
+pub(super) struct Response {
+    pub answer: Answer,
+    /// Set if it refused the instruction. `answer` is then the status that it gave afterwards.
+    pub refusal: Option<Failure>,
+}
+
+impl From<Answer> for Response {
+    fn from(answer: Answer) -> Self {
+        Self { answer, refusal: None }
+    }
+}
+
+impl Report {
+    /// Whether every holder confirmed it.
+    pub fn is_unanimous(&self) -> bool {
+        self.holders.iter().all(|holder| holder.error.is_none())
+    }
+
+    /// Whether a command that sent this exits 0: every holder confirmed or, for an act that only
+    /// protects, enough of them did that had never released.
+    pub(crate) fn is_success(&self) -> bool {
+        let is_enough = self.outlook.as_ref().is_some_and(|outlook| {
+            outlook.confirmed == Confirmed::Enough && outlook.standing != Standing::Opened
+        });
+        self.is_unanimous() || (self.action.only_protects() && is_enough)
+    }
+
+    /// Whether no holder is left that needs it: each confirmed, or has no share any more.
+    pub(crate) fn leaves_nobody_out(&self) -> bool {
+        let is_done =
+            |said: &Testimony| said.confirms || matches!(said.state, ShareState::Erased(_));
+        let all_are_done = self.evidence.iter().all(|holder| holder.as_ref().is_ok_and(is_done));
+        // An address for notices is no protection, so for that a holder's unsigned word will do.
+        let needs_no_address = |holder: &HolderReport| {
+            holder.error.is_none() || holder.code.as_deref() == Some(Code::Revoked.name())
+        };
+        match self.action {
+            Action::Contact => self.holders.iter().all(needs_no_address),
+            _ => self.has_nothing_to_protect() || (all_are_done && !self.evidence.is_empty()),
+        }
+    }
+
+    /// Whether the path has ended, or no holder has a share to release.
+    pub(crate) fn has_nothing_to_protect(&self) -> bool {
+        self.outlook.as_ref().is_some_and(Outlook::is_over)
+    }
+
+    pub(super) fn failures(&self) -> String {
+        self.holders
+            .iter()
+            .filter_map(|report| Some(format!("\n  {} {}", report.holder, report.error.as_ref()?)))
+            .collect()
+    }
+
+    /// Waits for every holder, or until the time is up.
+    pub(super) fn of_all(path: &PathInfo, action: Action, mut fan: Fan<'_, Response>) -> Self {
+        fan.until(|_| false);
+        Self::of(path, action, fan)
+    }
+
+    /// From what has come so far. The caller has waited for as long as it means to.
+    pub(super) fn of(path: &PathInfo, action: Action, fan: Fan<'_, Response>) -> Self {
+        let evidence = evidence(path, action, fan.heard());
+        let holders = fan.finish().map(|(holder, response)| HolderReport::of(holder, response));
+        let mut report =
+            Self { holders: holders.collect(), verdict: None, outlook: None, action, evidence };
+        report.judge(path, &vec![Remembered::default(); report.holders.len()]);
+        report
+    }
+
+    /// Works out the outlook again, with what the wallet remembers of each holder.
+    pub(super) fn judge(&mut self, path: &PathInfo, remembered: &[Remembered]) {
+        if self.evidence.is_empty() {
+            return;
+        }
+        let outlook = Outlook::judge(path, &self.evidence, remembered, clock::now());
+        self.verdict = (self.action != Action::Status).then(|| outlook.verdict());
+        self.outlook = Some(outlook);
+    }
+}
+
+/// What each answer shows. For an action whose receipt says nothing of the share, it is empty.
+pub(super) fn evidence(
+    path: &PathInfo,
+    action: Action,
+    heard: &[Heard<Response>],
+) -> Vec<Evidence> {
+    if !action.only_protects() && !matches!(action, Action::CheckIn | Action::Status) {
+        return Vec::new();
+    }
+    let now = clock::now();
+    let weigh = |heard: &Heard<Response>| match heard {
+        None => Err(Doubt::NoAnswer),
+        Some(Err(failure)) => Err(Doubt::of(failure)),
+        Some(Ok(Response { answer, refusal })) if action == Action::Status || refusal.is_some() => {
+            Ok(Testimony::of_state(answer, &path.condition, now))
+        }
+        Some(Ok(Response { answer, .. })) => {
+            Ok(Testimony::of_receipt(answer, &path.condition, now))
+        }
+    };
+    heard.iter().map(weigh).collect()
+}
+
+impl HolderReport {
+    fn of(holder: &Holder, response: Result<Response, Failure>) -> Self {
+        let answer =
+            response.and_then(|Response { answer, refusal }| refusal.map_or(Ok(answer), Err));
+        let failure = answer.as_ref().err();
+        let answer = answer.as_ref().ok();
+        let reply = answer.map(|answer| &answer.reply);
+        let entry = answer.map(|answer| &answer.entry);
+        Self {
+            holder: label(holder),
+            identity: holder.identity,
+            error: failure.map(Failure::to_string),
+            code: failure.and_then(Failure::code).map(|code| code.to_string()),
+            state: reply.map(|reply| reply.state),
+            releases: reply.map_or(0, |reply| reply.releases),
+            uncertain: reply.is_some_and(|reply| reply.uncertain),
+            ready_in: reply.and_then(|reply| reply.ready_in),
+            silent_in: reply.and_then(|reply| reply.silent_in),
+            notices: reply.and_then(|reply| reply.notices),
+            backup_keys: entry.and_then(|entry| entry.backup_keys),
+            cause: entry.and_then(|entry| entry.cause),
+            receipt: reply.map(|reply| reply.receipt.clone()),
+            address_hash: reply.and_then(|reply| reply.address_hash),
+            generation: answer.map_or(0, |answer| answer.generation),
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Every path that a wallet must look after: those in its folders, those that a replacement has
+//! left behind, and those of which only a record is left.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use super::folder::{KIT, PATH};
+use super::record::{PathRecord, RecordFile};
+use super::{Network, Report, WalletFolder};
+use crate::error::require;
+use crate::protocol::kit::PathInfo;
+use crate::protocol::message::check_email;
+use crate::protocol::{Action, PathId, SigningKey};
+use crate::system::files;
+use crate::{Error, Result};
+
+/// The fewest hex digits by which a path can be named.
+pub(super) const SHORT_ID: usize = 12;
+
+/// One path of a wallet.
+#[derive(Clone, Debug)]
+pub struct WatchedPath {
+    /// The name of its folder, or of the folder that it had.
+    pub name: String,
+    /// What it is to the wallet.
+    pub role: Role,
+    /// The file by which a command can name it.
+    pub file: PathBuf,
+    /// `None` if it has no custodians.
+    pub path: Option<PathInfo>,
+    pub(super) id: PathId,
+    pub(super) record: RecordFile,
+}
+
+/// What a path is to its wallet.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    /// Its kit is in its folder.
+    Current,
+    /// It is enrolled as a replacement, and has yet to take over.
+    Next,
+    /// It was replaced, and some holder may still have its share.
+    Replaced,
+    /// Only its record is left.
+    Missing,
+}
+
+impl WatchedPath {
+    /// What the wallet remembers of it.
+    pub(super) fn read_record(&self) -> Result<PathRecord> {
+        self.record.read(self.path.as_ref())
+    }
+
+    pub(super) fn update_record(&self, change: impl FnOnce(&mut PathRecord)) -> Result<()> {
+        self.record.update(self.path.as_ref(), change)
+    }
+
+    /// Judges `report` again by what the wallet remembers, and then remembers that too. The first
+    /// is done even if the second fails, as in a folder that cannot be written.
+    pub fn remember(&self, report: &mut Report) -> Result<()> {
+        let Some(path) = &self.path else { return Ok(()) };
+        report.judge(path, &self.read_record()?.remembered());
+        self.update_record(|record| record.learn(report))
+    }
+
+    /// Signs and sends one of the owner's instructions. `None` if there is nobody to send it to.
+    /// With the report comes any failure to remember it, which must not hide what was answered.
+    pub fn instruct(
+        &self,
+        action: Action,
+        owner_keys: &[SigningKey],
+        network: &Network,
+    ) -> Result<Option<(Report, Option<Error>)>> {
+        let Some(path) = &self.path else { return Ok(None) };
+        let owner = path.owner_among(owner_keys)?;
+        let mut report = path.send_as(&path.sign(action, owner, None)?, Some(owner), network)?;
+        let forgotten = self.remember(&mut report).err();
+        Ok(Some((report, forgotten)))
+    }
+
+    /// As [`PathInfo::set_contact`], and remembers the address, so that a check finds a holder
+    /// that has another. With the report comes any failure to remember it.
+    pub fn set_contact(
+        &self,
+        owner: &SigningKey,
+        email: &str,
+        network: &Network,
+    ) -> Result<(Report, Option<Error>)> {
+        let path = self.path.as_ref().ok_or_else(|| Error::input("it has no custodians"))?;
+        path.check_signer(Action::Contact, &owner.public())?;
+        if !email.is_empty() {
+            check_email(email)?;
+        }
+        let expected = self.update_record(|record| record.expect_address(email));
+        let mut report = path.set_contact(owner, email, network)?;
+        let forgotten = expected.and_then(|()| self.remember(&mut report)).err();
+        Ok((report, forgotten))
+    }
+}
+
+impl WalletFolder {
+    /// The paths under one name, the current one first. One that cannot be read is an error in
+    /// the list, and hides none of the others.
+    #[doc(hidden)]
+    pub fn watched(&self, name: &str) -> Vec<Result<WatchedPath>> {
+        let mut paths = self.in_folder(name);
+        let missing = self.missing_ids(name);
+        // Its record will say that the kit is gone, and what to do about that.
+        if !missing.is_empty() && !self.has_folder(name) {
+            paths.retain(Result::is_ok);
+        }
+        paths.extend(missing.into_iter().map(|id| self.by_record(name, id)));
+        paths
+    }
+
+    /// Tells the holders of one of this wallet's paths where to send notices, and remembers the
+    /// address, so that [`Self::check_path`] finds a holder that has another.
+    pub fn set_contact(
+        &self,
+        path: &PathInfo,
+        owner: &SigningKey,
+        email: &str,
+        network: &Network,
+    ) -> Result<Report> {
+        let watched = self.find(|id| *id == path.path_id)?.pop();
+        let watched = watched.ok_or_else(|| Error::input("this path is not in the wallet"))?;
+        let (report, forgotten) = watched.set_contact(owner, email, network)?;
+        forgotten.map_or(Ok(report), Err)
+    }
+
+    /// The wallet that a command's path file or key file lies in, and the path as it watches it.
+    pub(crate) fn watching(path: &PathInfo, files: &[&Path]) -> Option<WatchedPath> {
+        let files = files.iter().filter_map(|file| std::path::absolute(file).ok());
+        // The deepest is `paths/NAME/next/path.json`.
+        let folders: Vec<_> = files
+            .flat_map(|file| {
+                file.ancestors().skip(1).take(4).map(PathBuf::from).collect::<Vec<_>>()
+            })
+            .collect();
+        let mut wallets = folders.iter().filter_map(|folder| Self::open(folder).ok());
+        let found = wallets.find_map(|wallet| wallet.find(|id| *id == path.path_id).ok()?.pop());
+        // Answers are matched with records by their place, so the holders must be the same.
+        found.filter(|watched| watched.path.as_ref().is_some_and(|own| own.factors == path.factors))
+    }
+
+    /// Stops watching a path that is no longer in its folder, or was replaced, although it may
+    /// still open. `id` is its PathID, or at least 12 of its first digits.
+    pub fn forget_path(&self, id: &str) -> Result<()> {
+        require!(id.len() >= SHORT_ID, "give at least {SHORT_ID} digits of the path's id");
+        let id = id.to_lowercase();
+        let found = self.find(|own| own.to_string().starts_with(&id))?;
+        require!(!found.is_empty(), "this wallet watches no path with that id");
+        for watched in &found {
+            require!(
+                matches!(watched.role, Role::Missing | Role::Replaced),
+                "that path still has its kit in {}; `ctdap revoke` ends it",
+                files::parent(&watched.file).display()
+            );
+        }
+        found.iter().try_for_each(|watched| {
+            files::remove(&watched.file)?;
+            watched.record.remove()
+        })
+    }
+
+    /// The paths that are recorded under `name`, and are in no folder.
+    pub(super) fn missing_ids(&self, name: &str) -> BTreeSet<PathId> {
+        let mut ids = self.recorded_ids(name);
+        let others = std::iter::once_with(|| self.folder_names().unwrap_or_default()).flatten();
+        for folder in [name.to_owned()].into_iter().chain(others) {
+            for watched in self.in_folder(&folder).iter().flatten() {
+                ids.remove(&watched.id);
+            }
+            if ids.is_empty() {
+                break;
+            }
+        }
+        ids
+    }
+
+    pub(super) fn watch(
+        &self,
+        name: &str,
+        role: Role,
+        file: PathBuf,
+        id: PathId,
+        path: Option<PathInfo>,
+    ) -> WatchedPath {
+        WatchedPath { name: name.into(), role, file, path, id, record: self.record_file(name, id) }
+    }
+
+    fn find(&self, fits: impl Fn(&PathId) -> bool) -> Result<Vec<WatchedPath>> {
+        let all = self.path_names()?.into_iter().flat_map(|name| self.watched(&name)).flatten();
+        Ok(all.filter(|watched| fits(&watched.id)).collect())
+    }
+
+    fn in_folder(&self, name: &str) -> Vec<Result<WatchedPath>> {
+        let folder = self.path_folder(name);
+        let current = self.path_kit(name).map(|kit| {
+            // An owner who has copied back only the kit can name the path by that.
+            let file = Some(folder.join(PATH)).filter(|file| file.exists());
+            self.watch(
+                name,
+                Role::Current,
+                file.unwrap_or(folder.join(KIT)),
+                kit.path_id(),
+                kit.path,
+            )
+        });
+        let leftovers = self.leftovers(name).into_iter().map(|file| {
+            let path = PathInfo::read(&file)?;
+            let role = if file.ends_with(PATH) { Role::Next } else { Role::Replaced };
+            Ok(self.watch(name, role, file, path.path_id, Some(path)))
+        });
+        [current].into_iter().chain(leftovers).collect()
+    }
+
+    fn by_record(&self, name: &str, id: PathId) -> Result<WatchedPath> {
+        let record = self.record_file(name, id);
+        let file = record.path_file();
+        let path = file.exists().then(|| PathInfo::read(&file)).transpose()?;
+        let is_replaced = record.read(path.as_ref()).is_ok_and(|record| record.is_replaced);
+        let role = if is_replaced { Role::Replaced } else { Role::Missing };
+        Ok(self.watch(name, role, file, id, path))
+    }
+}
