@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::Method;
-use reqwest::blocking::Client;
+use reqwest::blocking::{Client, RequestBuilder};
 
 use super::memory::Memory;
 use super::tls::{self, PinVerifier};
@@ -14,7 +14,7 @@ use crate::protocol::card::{Card, Pin, SignedCard};
 use crate::protocol::json::Json;
 use crate::protocol::kit::Holder;
 use crate::protocol::message::Problem;
-use crate::system::clock;
+use crate::system::{clock, simulated};
 
 pub struct Custodian {
     url: String,
@@ -120,17 +120,21 @@ impl Custodian {
 
 /// An HTTPS client that talks only to a server with one of the given pins.
 pub struct PinnedLink {
-    http: Client,
+    /// `None` in the simulator.
+    http: Option<Client>,
     verifier: Arc<PinVerifier>,
 }
 
 impl PinnedLink {
     pub fn new(url: &str, pins: Vec<Pin>, timeout: Duration) -> Result<Self, Failure> {
         let verifier = Arc::new(PinVerifier::new(pins));
+        if simulated::is_active() {
+            return Ok(Self { http: None, verifier });
+        }
         let http = web::builder(url, timeout)
             .tls_backend_preconfigured(tls::pinned(verifier.clone()))
             .build();
-        Ok(Self { http: http.map_err(|error| web::failure(&error))?, verifier })
+        Ok(Self { http: Some(http.map_err(|error| web::failure(&error))?), verifier })
     }
 
     /// The body of a success.
@@ -141,14 +145,11 @@ impl PinnedLink {
         token: Option<&str>,
         body: &str,
     ) -> Result<Vec<u8>, Failure> {
-        let mut request = self.http.request(method, url);
-        if let Some(token) = token {
-            request = request.bearer_auth(token);
-        }
-        if !body.is_empty() {
-            request = request.header("content-type", "application/json").body(body.to_owned());
-        }
-        match web::fetch(request, 4 << 20)? {
+        let reply = match &self.http {
+            Some(http) => fetch(http.request(method, url), token, body),
+            None => self.simulate(method, url, token, body),
+        };
+        match reply? {
             (200..300, body) => Ok(body),
             (status, body) => Err(match serde_json::from_slice::<Problem>(&body) {
                 Ok(Problem { code, detail, .. }) => Failure::Refused { code, detail },
@@ -156,4 +157,38 @@ impl PinnedLink {
             }),
         }
     }
+
+    fn simulate(
+        &self,
+        method: Method,
+        url: &str,
+        token: Option<&str>,
+        body: &str,
+    ) -> Result<(u16, Vec<u8>), Failure> {
+        let network = simulated::current().expect("a simulated link stays on its thread");
+        if !network.connect(url).is_some_and(|pin| self.verifier.accepts(pin)) {
+            return Err(Failure::NotConnected("the handshake failed".into()));
+        }
+        let request = simulated::Request {
+            method: method.to_string(),
+            url: url.into(),
+            token: token.map(String::from),
+            body: body.into(),
+        };
+        network.exchange(request).ok_or_else(|| Failure::NoAnswer("timed out".into()))
+    }
+}
+
+fn fetch(
+    mut request: RequestBuilder,
+    token: Option<&str>,
+    body: &str,
+) -> Result<(u16, Vec<u8>), Failure> {
+    if let Some(token) = token {
+        request = request.bearer_auth(token);
+    }
+    if !body.is_empty() {
+        request = request.header("content-type", "application/json").body(body.to_owned());
+    }
+    web::fetch(request, 4 << 20)
 }

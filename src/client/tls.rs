@@ -39,6 +39,15 @@ impl PinVerifier {
         Self { pins, rejected: Mutex::new(None), provider: provider() }
     }
 
+    /// Whether a server with this key is trusted. If not, it is noted for [`Self::rejected`].
+    pub(super) fn accepts(&self, pin: Pin) -> bool {
+        let is_known = self.pins.contains(&pin);
+        if !is_known && let Ok(mut rejected) = self.rejected.lock() {
+            *rejected = Some(pin);
+        }
+        is_known
+    }
+
     /// The unknown pin that ended the last handshake.
     pub fn rejected(&self) -> Option<Pin> {
         self.rejected.lock().ok()?.take()
@@ -55,11 +64,8 @@ impl ServerCertVerifier for PinVerifier {
         _: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let pin = pin_of(certificate).ok_or(CertificateError::BadEncoding)?;
-        if self.pins.contains(&pin) {
+        if self.accepts(pin) {
             return Ok(ServerCertVerified::assertion());
-        }
-        if let Ok(mut rejected) = self.rejected.lock() {
-            *rejected = Some(pin);
         }
         Err(Error::General("the server's key matches no pin".into()))
     }

@@ -59,7 +59,9 @@ impl From<Profile> for Costs {
             Profile::Custody => 256,
             Profile::Cold => 512,
         };
-        Self { memory_kib: memory_mib << 10, passes: 3, lanes: 4 }
+        // The simulator seals and opens thousands of kits, so there each MiB is a KiB.
+        let unit = if crate::system::simulated::is_active() { 1 } else { 1024 };
+        Self { memory_kib: memory_mib * unit, passes: 3, lanes: 4 }
     }
 }
 

@@ -3,6 +3,8 @@
 use std::sync::LazyLock;
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
+use super::simulated;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
     /// Unix seconds.
@@ -16,12 +18,16 @@ pub fn now() -> u64 {
 }
 
 pub fn is_mocked() -> bool {
-    cfg!(debug_assertions) && std::env::var_os("CTDAP_TEST_CLOCK").is_some()
+    simulated::is_active()
+        || (cfg!(debug_assertions) && std::env::var_os("CTDAP_TEST_CLOCK").is_some())
 }
 
 pub fn read() -> Reading {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 
+    if let Some(surroundings) = simulated::current() {
+        return surroundings.clock();
+    }
     #[cfg(debug_assertions)]
     if let Some(file) = std::env::var_os("CTDAP_TEST_CLOCK") {
         let text = std::fs::read_to_string(file).expect("the test clock is readable");

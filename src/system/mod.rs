@@ -4,9 +4,8 @@ pub mod clock;
 pub mod fault;
 pub mod files;
 pub mod human;
+mod random;
+pub mod simulated;
 pub mod text;
 
-/// The operating system's randomness. If that fails there is no safe way on, so it panics.
-pub fn rng() -> impl rand_core::CryptoRng {
-    rand_core::UnwrapErr(getrandom::SysRng)
-}
+pub use self::random::rng;

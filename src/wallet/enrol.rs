@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::fan::{Fan, label};
+use super::fan::{Fan, all_at_once, label};
 use super::folder::{KIT, UNFINISHED, clear_kit, write_kit};
 use super::owner::seal;
 use super::report::Response;
@@ -211,11 +211,8 @@ fn current_cards(plan: &Plan, network: &Network) -> Result<Vec<SignedCard>> {
         };
         custodian.card().map_err(|failure| failed(failure, custodian.url()))
     };
-    let fetched: Vec<_> = std::thread::scope(|scope| {
-        let asking: Vec<_> =
-            plan.holders().map(|(card, _)| scope.spawn(move || fetch(card))).collect();
-        asking.into_iter().map(|thread| thread.join().expect("fetching does not panic")).collect()
-    });
+    let known: Vec<_> = plan.holders().map(|(card, _)| card).collect();
+    let fetched = all_at_once(&known, |card| fetch(card));
     let failures: Vec<_> =
         fetched.iter().filter_map(|card| card.as_ref().err().map(Error::to_string)).collect();
     fetched.into_iter().collect::<Result<_>>().map_err(|first| {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::client::{Custodian, Failure, Network};
 use crate::protocol::kit::{Holder, PathInfo};
-use crate::system::text;
+use crate::system::{simulated, text};
 
 /// How long the slower holders get once the outcome no longer depends on them.
 pub const GRACE: Duration = Duration::from_secs(3);
@@ -35,9 +35,14 @@ impl<'p, T: Send + 'static> Fan<'p, T> {
         for (n, holder) in path.holders().enumerate() {
             let (job, holder, network, outbox) =
                 (job(n, holder), holder.clone(), network.clone(), outbox.clone());
-            std::thread::spawn(move || {
-                outbox.send((n, job(&mut Custodian::of_holder(&holder, &network)))).is_ok()
-            });
+            let ask = move || {
+                let _ = outbox.send((n, job(&mut Custodian::of_holder(&holder, &network))));
+            };
+            if simulated::is_active() {
+                ask();
+            } else {
+                std::thread::spawn(ask);
+            }
         }
         Self {
             path,
@@ -92,6 +97,17 @@ impl PathInfo {
             (split.threshold, items.split_off(..split.holders.len()).expect("one for each holder"))
         })
     }
+}
+
+/// Runs `work` for each item on a thread of its own, and waits for them all.
+pub fn all_at_once<I: Sync, T: Send>(items: &[I], work: impl Fn(&I) -> T + Sync) -> Vec<T> {
+    if simulated::is_active() {
+        return items.iter().map(work).collect();
+    }
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = items.iter().map(|item| scope.spawn(|| work(item))).collect();
+        threads.into_iter().map(|thread| thread.join().expect("asking does not panic")).collect()
+    })
 }
 
 /// A holder as messages name it. Names need not differ, so the URL goes with it.

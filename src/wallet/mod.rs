@@ -49,6 +49,8 @@ pub use self::check::PathHealth;
 pub use self::control_key::ControlKey;
 pub use self::enrol::{Added, Recipient};
 pub use self::export::Export;
+#[cfg(feature = "cli")]
+pub(crate) use self::fan::all_at_once;
 pub use self::folder::WalletFolder;
 #[cfg(feature = "cli")]
 pub(crate) use self::outlook::Confirmed;

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::report;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::wallet::{Report, Role, WalletFolder, WatchedPath};
+use crate::wallet::{Report, Role, WalletFolder, WatchedPath, all_at_once};
 use crate::{Error, Result};
 
 const NO_CUSTODIANS: &str =
@@ -68,14 +68,5 @@ pub fn tell(
 
 /// Runs `work` for several paths at a time, so that one dead custodian is waited for once.
 pub fn each_at_once<P: Sync, T: Send>(paths: &[P], work: impl Fn(&P) -> T + Sync) -> Vec<T> {
-    let some_at_once = |paths: &[P]| {
-        std::thread::scope(|scope| {
-            let threads: Vec<_> = paths.iter().map(|path| scope.spawn(|| work(path))).collect();
-            threads
-                .into_iter()
-                .map(|thread| thread.join().expect("asking does not panic"))
-                .collect::<Vec<_>>()
-        })
-    };
-    paths.chunks(8).flat_map(some_at_once).collect()
+    paths.chunks(8).flat_map(|some| all_at_once(some, &work)).collect()
 }

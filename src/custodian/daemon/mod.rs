@@ -3,6 +3,7 @@
 mod chores;
 mod clock;
 pub mod health;
+mod in_process;
 mod scrub;
 mod unsealing;
 
@@ -18,6 +19,7 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 pub use self::clock::ClockReport;
+pub use self::in_process::InProcess;
 pub use self::scrub::ScrubReport;
 pub use self::unsealing::{SealStatus, Unsealing};
 use super::card;

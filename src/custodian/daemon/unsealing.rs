@@ -9,6 +9,7 @@ use tokio::task::{JoinSet, spawn_blocking};
 use zeroize::Zeroizing;
 
 use super::{Daemon, Unsealed};
+use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
 use crate::custodian::ledger::head::Head;
@@ -118,12 +119,30 @@ impl Daemon {
     }
 
     pub(super) async fn open(self: &Arc<Self>, credential: Credential) -> Result<()> {
+        let store = self.recover(credential, self.folder.settings.smtp.is_some()).await?;
+        let keys = store.keys.clone();
+        let mut senders = JoinSet::new();
+        for sender in &self.senders {
+            for lane in sender.lanes() {
+                senders.spawn(sender.clone().run(*lane, self.ledger.clone(), keys.clone()));
+            }
+        }
+        self.take_up(keys, Writer::start(store, self.metrics.clone())?, senders);
+        Ok(())
+    }
+
+    /// Unlocks the keyring, and brings the ledger and the card up to date.
+    pub(super) async fn recover(
+        self: &Arc<Self>,
+        credential: Credential,
+        sends_email: bool,
+    ) -> Result<Store> {
         let daemon = self.clone();
         let (mirrors, keys) =
             spawn_blocking(move || daemon.folder.unlock(&credential, Sharing::Shared)).await??;
         let settings = &self.folder.settings;
         let duties = Duties {
-            sends_email: settings.smtp.is_some(),
+            sends_email,
             sends_webhooks: settings.webhook.is_some(),
             log_budget: settings.limits.log_budget,
             serving: self.serving.clone(),
@@ -139,7 +158,7 @@ impl Daemon {
         let card = card::keep_current(&self.folder, &self.tls().pins, &keys, store.card_time())?;
         *locked(&self.card) = Some(card);
 
-        if settings.smtp.is_none() {
+        if !sends_email {
             let mut db = self.ledger.db().await?;
             let now = Head::read(&mut db, &keys).await?.clock.settled_now();
             let cutoff = now.saturating_sub(30 * DAY);
@@ -148,18 +167,14 @@ impl Daemon {
                 tracing::warn!(owners, "owners have yet to be told of a restore; set smtp_host");
             }
         }
+        Ok(store)
+    }
 
-        let mut senders = JoinSet::new();
-        for sender in &self.senders {
-            for lane in sender.lanes() {
-                senders.spawn(sender.clone().run(*lane, self.ledger.clone(), keys.clone()));
-            }
-        }
-        let writer = Writer::start(store, self.metrics.clone())?;
+    /// From here on, requests are served.
+    pub(super) fn take_up(&self, keys: Arc<Keys>, writer: Writer, senders: JoinSet<()>) {
         let senders = Mutex::new(senders);
         let unsealed = Unsealed { keys, writer, senders, withdrawn: watch::Sender::new(false) };
         *locked(&self.unsealed) = Some(Arc::new(unsealed));
-        Ok(())
     }
 
     pub(super) async fn close(&self) {

@@ -14,7 +14,8 @@ mod schemas;
 mod views;
 
 pub use self::listener::listen;
-pub use self::refusals::RefusalCounter;
+pub use self::refusals::{Peer, RefusalCounter};
+pub use self::routes::router;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {

@@ -28,6 +28,10 @@ const LONGEST_PAUSE: u64 = 3600;
 /// About thirty days of tries.
 const MOST_ATTEMPTS: u64 = 730;
 
+/// The lanes of the outbox that hold e-mail.
+pub const EMAIL_LANES: [Lane; 4] =
+    [Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail];
+
 pub enum Sender {
     Email(Box<Mailer>),
     Webhook(Poster),
@@ -37,9 +41,7 @@ impl Sender {
     /// The lanes that this kind of sender serves.
     pub fn lanes(&self) -> &'static [Lane] {
         match self {
-            Self::Email(_) => {
-                &[Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail]
-            }
+            Self::Email(_) => &EMAIL_LANES,
             Self::Webhook(_) => &[Lane::ClaimWebhook, Lane::Webhook],
         }
     }

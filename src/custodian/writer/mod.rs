@@ -9,6 +9,7 @@ pub mod found;
 mod gather;
 mod instructions;
 mod job;
+mod manual;
 mod notices;
 mod operations;
 mod store;
@@ -25,6 +26,7 @@ pub use self::committed::{Committed, Durable, Envelope};
 use self::gather::Gather;
 pub use self::instructions::{Ask, Enrolment, Outcome};
 pub use self::job::{Job, Reply};
+pub use self::manual::ManualWriter;
 pub use self::operations::{Link, LinkView, Operation, ScrubPage};
 pub use self::store::{Duties, Store};
 use super::locked;
@@ -145,26 +147,8 @@ async fn run(
             unfolded = 0;
             tokio::spawn(store.ledger.clone().fold_wal());
         }
-        let (count, mut jobs, mut replies) = (jobs.len(), jobs.into_iter(), Vec::new());
-        locked(progress).busy_since = Some(Instant::now());
-        let done = timeout(PATIENCE, store.run(&mut jobs, tick, &mut replies)).await;
-        let done = done.context(SILENT).and_then(|done| done);
-        let now = done.as_ref().err().map(|error| error.root_cause().to_string());
-        let idle =
-            Progress { trouble: now.clone(), busy_since: None, card_time: store.card_time() };
-        if std::mem::replace(&mut *locked(progress), idle).trouble != now {
-            match &done {
-                Ok(_) => tracing::info!("storage works again"),
-                Err(error) => {
-                    tracing::error!(error = ?format!("{error:#}"), "storage failed; answering 503")
-                }
-            }
-        }
-        metrics.repairs(std::mem::take(&mut store.keyring.repairs));
-        match &done {
-            Ok(committed) => replies.into_iter().for_each(|reply| reply(committed)),
-            Err(_) => drop((jobs, replies)),
-        }
+        let count = jobs.len();
+        let is_done = run_batch(&mut store, jobs, tick, progress, metrics).await;
 
         if stopping {
             // Once more, to store the checkpoint of whatever that batch wrote.
@@ -172,12 +156,43 @@ async fn run(
             return;
         }
         if tick {
-            next_tick = Instant::now()
-                + if done.is_ok() && store.is_behind { Duration::ZERO } else { TICK };
+            next_tick =
+                Instant::now() + if is_done && store.is_behind { Duration::ZERO } else { TICK };
         }
         let gather = Gather::after(count, Instant::now().into_std());
         while let Some(pause) = gather.pause(queue.len(), Instant::now().into_std()) {
             std::thread::sleep(pause);
         }
     }
+}
+
+/// Works through one batch and answers it. Says whether it was committed.
+async fn run_batch(
+    store: &mut Store,
+    jobs: Vec<Job>,
+    tick: bool,
+    progress: &Mutex<Progress>,
+    metrics: &Metrics,
+) -> bool {
+    let mut jobs = jobs.into_iter();
+    let mut replies = Vec::new();
+    locked(progress).busy_since = Some(Instant::now());
+    let done = timeout(PATIENCE, store.run(&mut jobs, tick, &mut replies)).await;
+    let done = done.context(SILENT).and_then(|done| done);
+    let now = done.as_ref().err().map(|error| error.root_cause().to_string());
+    let idle = Progress { trouble: now.clone(), busy_since: None, card_time: store.card_time() };
+    if std::mem::replace(&mut *locked(progress), idle).trouble != now {
+        match &done {
+            Ok(_) => tracing::info!("storage works again"),
+            Err(error) => {
+                tracing::error!(error = ?format!("{error:#}"), "storage failed; answering 503")
+            }
+        }
+    }
+    metrics.repairs(std::mem::take(&mut store.keyring.repairs));
+    match &done {
+        Ok(committed) => replies.into_iter().for_each(|reply| reply(committed)),
+        Err(_) => drop((jobs, replies)),
+    }
+    done.is_ok()
 }

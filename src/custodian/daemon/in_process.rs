@@ -1,0 +1,126 @@
+//! A daemon for the simulator: the real routes and writer, with no sockets, threads or timers.
+//! Its caller decides which requests share a batch, and when it ticks.
+
+use std::fs::File;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use anyhow::Result;
+use axum::body::{Body, to_bytes};
+use futures_util::future::join_all;
+use hyper::service::Service;
+use hyper_util::service::TowerToHyperService;
+
+use super::Daemon;
+use crate::custodian::folder::Folder;
+use crate::custodian::http::{self, Peer, Side};
+use crate::custodian::keyring::lock::Credential;
+use crate::custodian::ledger::Ledger;
+use crate::custodian::ledger::outbox::{self, Turns};
+use crate::custodian::notify::{EMAIL_LANES, Email};
+use crate::custodian::writer::{ManualWriter, Writer};
+use crate::protocol::card::Pin;
+use crate::system::clock;
+use crate::system::simulated::Request;
+
+/// An unsealed daemon that works only while one of its methods is awaited.
+pub struct InProcess {
+    daemon: Arc<Daemon>,
+    writer: ManualWriter,
+    public: TowerToHyperService<axum::Router>,
+    admin: TowerToHyperService<axum::Router>,
+    _lock: Option<File>,
+}
+
+impl InProcess {
+    /// With `sends_email`, notices wait in the outbox for [`Self::take_mail`].
+    pub async fn start(folder: Folder, credential: Credential, sends_email: bool) -> Result<Self> {
+        let location = folder.location()?;
+        let _lock = Folder::lock_ledger(&location)?;
+        let ledger = Ledger::open(&location).await?;
+        let recovered = async {
+            let daemon = Daemon::new(folder, ledger.clone())?;
+            anyhow::Ok((daemon.recover(credential, sends_email).await?, daemon))
+        };
+        let (store, daemon) = match recovered.await {
+            Ok(both) => both,
+            Err(error) => {
+                ledger.close().await;
+                return Err(error);
+            }
+        };
+        let keys = store.keys.clone();
+        let (handle, writer) = Writer::manual(store, daemon.metrics.clone());
+        daemon.take_up(keys, handle, Default::default());
+        let service = |side| TowerToHyperService::new(http::router(&daemon, side));
+        Ok(Self {
+            public: service(Side::Public),
+            admin: service(Side::Admin),
+            daemon,
+            writer,
+            _lock,
+        })
+    }
+
+    /// The key that a handshake would show.
+    pub fn pin(&self) -> Pin {
+        self.daemon.tls().pins[0]
+    }
+
+    /// Answers requests that have arrived together, each with a status and a body.
+    pub async fn serve(&mut self, requests: &[Request]) -> Vec<(u16, Vec<u8>)> {
+        let answer = async |request: &Request| {
+            let mut builder = axum::http::Request::builder()
+                .method(request.method.as_str())
+                .uri(&request.url)
+                .extension(Peer(Ipv4Addr::LOCALHOST.into()));
+            if let Some(token) = &request.token {
+                builder = builder.header("authorization", format!("Bearer {token}"));
+            }
+            let built = builder.body(Body::from(request.body.clone())).expect("a valid request");
+            let is_admin = built.uri().path().starts_with("/admin/");
+            let Ok(response) = if is_admin { &self.admin } else { &self.public }.call(built).await;
+            let status = response.status().as_u16();
+            let body = to_bytes(response.into_body(), usize::MAX).await.expect("a body in memory");
+            (status, body.to_vec())
+        };
+        tokio::select! {
+            biased;
+            answers = join_all(requests.iter().map(answer)) => answers,
+            never = self.writer.work() => match never {},
+        }
+    }
+
+    /// What the writer does about once a second.
+    pub async fn tick(&mut self) {
+        self.writer.tick().await;
+    }
+
+    /// Takes up a new certificate, and signs the card again if it is due.
+    pub fn reload(&self) -> Result<()> {
+        self.daemon.reload()
+    }
+
+    /// Empties the outbox of e-mail.
+    pub async fn take_mail(&self) -> Result<Vec<Email>> {
+        let keys = self.daemon.unsealed()?.keys.clone();
+        let mut db = self.daemon.ledger.db().await?;
+        let mut mail = Vec::new();
+        for lane in EMAIL_LANES {
+            while let Some(notice) = Turns::new(lane).lease(&mut db, clock::now(), 1).await?.pop() {
+                if let Some(payload) = keys.reveal(lane.name(), &notice.sealed) {
+                    mail.push(serde_json::from_slice(&payload)?);
+                }
+                outbox::remove(&mut db, &[notice.id]).await?;
+            }
+        }
+        Ok(mail)
+    }
+
+    /// Ends it between two batches, as a kill would. A clean stop ticks twice first.
+    pub async fn kill(self) {
+        let ledger = self.daemon.ledger.clone();
+        drop(self);
+        ledger.close().await;
+    }
+}
