@@ -2379,6 +2379,9 @@ components:
         lapses_in:
           $ref: '#/components/schemas/Number'
           description: Served seconds until the open claim lapses
+        erased_in:
+          $ref: '#/components/schemas/Number'
+          description: Served seconds until an erasure that an operator has scheduled
         time:
           $ref: '#/components/schemas/Number'
           description: The custodian's clock

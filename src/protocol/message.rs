@@ -178,7 +178,10 @@ pub struct Reply {
     /// Whole served seconds for which an open claim stays good, its wait included.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lapses_in: Option<u64>,
-    /// The custodian's clock. Earlier releases send neither this nor the two fields before it.
+    /// Served seconds until an erasure that an operator has scheduled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub erased_in: Option<u64>,
+    /// The custodian's clock. Earlier releases send neither this nor the three fields before it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<u64>,
 }

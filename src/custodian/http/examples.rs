@@ -120,6 +120,7 @@ fn reply(state: State, entry: &Entry) -> Reply {
         notices: None,
         address_hash: None,
         lapses_in: None,
+        erased_in: None,
         time: None,
     }
 }

@@ -65,6 +65,7 @@ fn protocol() -> Value {
             "notices?": about(flag(), "Whether this custodian will e-mail the owner"),
             "address_hash?": about(hex(32), "In the owner's status, a hash of the address for notices"),
             "lapses_in?": about(number(), "Served seconds until the open claim lapses"),
+            "erased_in?": about(number(), "Served seconds until an erasure that an operator has scheduled"),
             "time?": about(number(), "The custodian's clock"),
         ),
         "SignedCard": object!(

@@ -139,6 +139,11 @@ impl PathState {
         self.open_claim(served_ms).map(|claim| (claim.lapses_ms - served_ms) / 1000)
     }
 
+    /// Seconds until an erasure that an operator has scheduled.
+    pub fn erased_in(&self, served_ms: u64) -> Option<u64> {
+        self.erasure.as_ref().map(|erasure| seconds_until(erasure.at_ms, served_ms))
+    }
+
     /// Seconds of the silence that are left.
     pub fn silent_in(&self, condition: &Condition, served_ms: u64) -> Option<u64> {
         condition.silence.map(|silence| seconds_until(later(self.alive_ms, silence), served_ms))

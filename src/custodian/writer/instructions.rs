@@ -87,6 +87,7 @@ pub struct Outcome {
     notices: Option<bool>,
     address_hash: Option<Hash>,
     lapses_in: Option<u64>,
+    erased_in: Option<u64>,
     time: u64,
     /// With the recipient's key.
     grant: Option<(SealedShare, Hash)>,
@@ -122,6 +123,7 @@ impl Durable<Outcome> {
             notices: outcome.notices,
             address_hash: outcome.address_hash,
             lapses_in: outcome.lapses_in,
+            erased_in: outcome.erased_in,
             time: Some(outcome.time),
         })
     }
@@ -396,6 +398,7 @@ impl Batch<'_> {
             notices: None,
             address_hash: None,
             lapses_in: stored.lapses_in(at.served_ms),
+            erased_in: stored.erased_in(at.served_ms),
             time: at.now,
             grant: None,
             proof: None,
