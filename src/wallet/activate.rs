@@ -149,7 +149,7 @@ impl Kit {
             _ => None,
         };
         fan.linger(began + Duration::from_millis(500));
-        let activation = conclude(fan, outcome, outlook.collection, progress)?;
+        let activation = conclude(fan, outcome, &outlook, progress)?;
         Ok(Attempt { activation, outlook: Some(outlook) })
     }
 
@@ -189,22 +189,24 @@ impl Kit {
 fn conclude(
     fan: Fan<'_, Said>,
     outcome: Option<Result<Activation>>,
-    collection: Collection,
+    outlook: &Outlook,
     progress: &mut dyn FnMut(Progress),
 ) -> Result<Activation> {
     let mut lines = Vec::new();
     let mut kind = ErrorKind::Unreachable;
+    let mut is_any_away = false;
     for (holder, said) in fan.finish() {
         let holder = label(holder);
         match said {
             Err(failure) | Ok(Said { log_problem: Some(failure), .. }) => {
                 kind = if kind == ErrorKind::Unreachable { failure.kind() } else { kind };
+                is_any_away |= failure.kind() == ErrorKind::Unreachable;
                 lines.push(format!("{holder} {failure}"));
             }
             Ok(_) if outcome.is_some() => {}
             Ok(said) => lines.push(match said.testimony.state {
                 ShareState::Claimed { ready_in: left @ 1.., .. } => {
-                    format!("{holder} will release in {}", human::time_left(left))
+                    format!("{holder} ends its wait in {}", human::time_left(left))
                 }
                 _ => format!("{holder} released its share"),
             }),
@@ -213,10 +215,15 @@ fn conclude(
     let Some(outcome) = outcome else {
         let failure = format!("too few custodians granted the claim:\n  {}", lines.join("\n  "));
         let now = clock::now();
-        return Err(match collection.advice(now, now) {
-            Some(advice) => Error::new(ErrorKind::Refused, format!("{failure}\n{advice}")),
-            None => Error::new(kind, failure),
-        });
+        if let Some(advice) = outlook.advice(now, now) {
+            return Err(Error::new(ErrorKind::Refused, format!("{failure}\n{advice}")));
+        }
+        let mut message = vec![failure];
+        if is_any_away {
+            message.push("Try again soon, when more of them may answer.".into());
+            message.extend(outlook.expiry_warning());
+        }
+        return Err(Error::new(kind, message.join("\n")));
     };
     lines.into_iter().for_each(|line| progress(Progress::Warning(line)));
     outcome

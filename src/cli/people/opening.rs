@@ -98,7 +98,7 @@ impl Opening {
             "collect_by": collect_by,
             "outlook": outlook,
         });
-        let words = collection.and_then(|collection| collection.advice(asked, answered));
+        let words = outlook.and_then(|outlook| outlook.advice(asked, answered));
         out.result(&value, words.unwrap_or_default()).map(|()| Exit::NotYet)
     }
 }

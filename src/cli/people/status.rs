@@ -50,10 +50,10 @@ impl Status {
         report::remember(out, &path, [Some(&self.path), self.key.as_ref()], &mut answers);
         let mut lines = vec![report::holders(&answers.holders)];
         if let Some(outlook) = &answers.outlook {
-            lines.push(outlook.to_string());
-            if key.public() == path.recipient() {
-                lines.extend(outlook.collection.advice(asked, clock::now()));
-            }
+            // The standing assumes a recipient who keeps every share, and this wallet keeps none.
+            let advice =
+                outlook.advice(asked, clock::now()).filter(|_| key.public() == path.recipient());
+            lines.push(advice.unwrap_or_else(|| outlook.to_string()));
         }
         out.result(&answers, lines.join("\n"))?;
         Ok(Exit::done_if(answers.is_unanimous()))

@@ -33,8 +33,12 @@ pub enum Collection {
     ClaimAgain {
         /// From then on, a new claim can be granted by enough holders together.
         after: u64,
+        /// And before then, if a later one would come too late.
+        before: Option<u64>,
+        /// Whether a holder that has shown no claim would be enough for an earlier collection.
+        others_may_help: bool,
     },
-    /// The path expires before enough claims can be granted together.
+    /// The path expires before enough claims can be granted together, whatever the rest would say.
     TooLate,
 }
 
@@ -88,15 +92,39 @@ pub(super) fn judge(path: &PathInfo, evidence: &[Evidence], now: u64) -> Collect
         return Collection::Later { ready_in, closes_in: None, closed_by_expiry: false };
     }
 
-    // A second later than it says, a claim has surely lapsed.
-    let mut lapses: Vec<_> = grants.iter().flatten().map(|grant| grant.lapses_in + 1).collect();
-    lapses.sort_unstable();
+    let others_may_help = longest_overlap(path, &at_best(path, evidence, &grants)).is_some();
+    match time_to_claim_again(path, &grants) {
+        Some((after, before)) => Collection::ClaimAgain { after, before, others_may_help },
+        // To say that it is too late would make the recipient give up.
+        None if others_may_help => Collection::TooFewClaims,
+        None => Collection::TooLate,
+    }
+}
+
+/// The grants if each holder that has shown none, and may have its share, turns out to release.
+fn at_best(path: &PathInfo, evidence: &[Evidence], grants: &[Option<Grant>]) -> Vec<Option<Grant>> {
+    let expires_in = grants.iter().flatten().map(|grant| grant.expires_in).max().unwrap_or(0);
+    let from =
+        |ready_in| Grant { ready_in, lapses_in: u64::MAX, is_lapse_known: false, expires_in };
+    let hope = |evidence: &Evidence| match evidence.map(|said| said.state) {
+        Err(_) => Some(from(0)),
+        Ok(ShareState::Erased(_)) => None,
+        Ok(_) => Some(from(path.condition.wait)),
+    };
+    grants.iter().zip(evidence).map(|(grant, evidence)| grant.or_else(|| hope(evidence))).collect()
+}
+
+/// The first moment at which a new claim would work, and the first after it at which it would not.
+fn time_to_claim_again(path: &PathInfo, grants: &[Option<Grant>]) -> Option<(u64, Option<u64>)> {
     let works =
-        |moment: &u64| longest_overlap(path, &claimed_again(path, &grants, *moment)).is_some();
-    lapses
-        .into_iter()
-        .find(works)
-        .map_or(Collection::TooLate, |after| Collection::ClaimAgain { after })
+        |moment: &u64| longest_overlap(path, &claimed_again(path, grants, *moment)).is_some();
+    // A second later than it says, a claim has surely lapsed.
+    let after = grants.iter().flatten().map(|grant| grant.lapses_in + 1).filter(works).min()?;
+    // A new claim stops working when its wait would outlast another claim, or the path.
+    let ends = grants.iter().flatten().flat_map(|grant| [grant.lapses_in, grant.expires_in]);
+    let limits =
+        ends.filter(|end| *end != u64::MAX).map(|end| end.saturating_sub(path.condition.wait));
+    Some((after, limits.filter(|limit| *limit > after && !works(limit)).min()))
 }
 
 /// The start and the end of the longest time in which enough holders release. Of equals, the first.

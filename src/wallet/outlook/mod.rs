@@ -49,6 +49,9 @@ pub struct Outlook {
     /// Whether a share was erased, and each that was is erased because the path expired.
     #[serde(skip)]
     pub(super) has_expired: bool,
+    /// Whether it expires before it could open, if this computer's clock is right.
+    #[serde(skip)]
+    expires_first: bool,
     /// Whether the key cannot leave without a new claim that the verifiers have attested.
     #[serde(skip)]
     takes_attestation: bool,
@@ -98,8 +101,16 @@ impl Outlook {
             Some(ShareState::Unclaimed | ShareState::Suspended) => path.condition.threshold == 0,
             _ => true,
         };
+        let standing = standing::judge(path, &holders, now);
+        let expires_first = match (&standing, path.condition.expires) {
+            (Standing::Stopped { opens_in, .. } | Standing::CouldOpen { opens_in }, Some(end)) => {
+                clock_difference <= Some(SKEW) && now + opens_in >= end
+            }
+            _ => false,
+        };
         Self {
-            standing: standing::judge(path, &holders, now),
+            standing,
+            expires_first,
             collection: collection::judge(path, evidence, now),
             expires: path.condition.expires,
             spare_holders: spare_holders(path, &holders),
