@@ -100,6 +100,8 @@ impl From<Failure> for Error {
 pub struct Answer {
     pub reply: Reply,
     pub entry: Entry,
+    /// Of the log that has the entry.
+    pub entry_generation: u64,
     /// Of the custodian's log: the receipt's or, after a `status` with its proof, the current one.
     pub generation: u64,
     /// Set when the custodian could not show that its log extends the one that it showed before.
@@ -241,7 +243,8 @@ impl Custodian {
         ensure(expected, "its receipt is for another kind of event")?;
         let log_problem =
             self.follow_log(proven.checkpoint, entry.transcripts.contains(sent)).err();
-        Ok(Answer { reply, entry, generation: proven.checkpoint.generation, log_problem })
+        let generation = proven.checkpoint.generation;
+        Ok(Answer { reply, entry, entry_generation: generation, generation, log_problem })
     }
 }
 

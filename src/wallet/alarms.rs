@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::outlook::{Doubt, Outlook, ShareState, Standing, Testimony};
 use super::record::{HolderRecord, PathRecord};
-use super::watch::{Role, SHORT_ID, WatchedPath};
+use super::watch::{Role, WatchedPath};
 use super::{HolderReport, Report};
 use crate::protocol::Condition;
 use crate::protocol::bytes::named_enum;
@@ -51,6 +51,8 @@ pub struct Checkup<'a> {
     pub record: &'a PathRecord,
     pub wallet: &'a Path,
     pub key_file: &'a Path,
+    /// Whether a replacement is enrolled under its name, and has yet to take over.
+    pub is_being_replaced: bool,
     pub now: u64,
 }
 
@@ -65,8 +67,10 @@ impl Checkup<'_> {
     /// For a path with custodians, from their status.
     pub fn alarms(&self, condition: &Condition, report: &Report, outlook: &Outlook) -> Vec<Alarm> {
         let mut alarms = Vec::from_iter(self.release(condition, report, outlook));
+        // The unfinished replacement has an alarm of its own, which is the cause of the erasures.
+        let is_giving_way = self.is_being_replaced && self.record.is_replaced;
         if outlook.is_over() {
-            alarms.extend(self.end(outlook));
+            alarms.extend(self.end(outlook).filter(|_| !is_giving_way));
             return alarms;
         }
         if self.watched.role == Role::Replaced {
@@ -79,6 +83,7 @@ impl Checkup<'_> {
             report.holders.iter().zip(&report.evidence).zip(&self.record.holders)
         {
             match (evidence, record.signed.erased) {
+                (_, Some(_)) | (Err(_), _) if is_giving_way => {}
                 (_, Some(cause)) => alarms.push(self.erased(holder, cause)),
                 (Err(doubt), _) => alarms.push(self.unanswered(holder, *doubt)),
                 (Ok(said), _) => {
@@ -95,10 +100,15 @@ impl Checkup<'_> {
     pub fn missing_kit(&self) -> Option<Alarm> {
         let kit = self.wallet.join("paths").join(&self.watched.name).join("kit.json");
         let cause = match kit.exists() {
-            true => format!("{} is no longer the kit of path {}", kit.display(), self.short_id()),
-            false => format!("{} is gone", kit.display()),
+            true => format!(
+                "it has not ended, and the wallet has no kit for it. End it with {}",
+                self.revoke()
+            ),
+            false => format!(
+                "{} is gone, and the path has not ended. Copy the recipient's kit back",
+                kit.display()
+            ),
         };
-        let cause = format!("{cause}, and the path has not ended. Copy the recipient's kit back");
         (self.watched.role == Role::Missing && !self.is_acknowledged(Expected::MissingKit))
             .then(|| self.unless_expected(Expected::MissingKit, cause))
     }
@@ -135,15 +145,27 @@ impl Checkup<'_> {
         Some(self.unless_expected(Expected::Release, cause.into()))
     }
 
-    /// To take a path's folder away is to acknowledge its end.
     fn end(&self, outlook: &Outlook) -> Option<Alarm> {
+        let is_by_owner = |own: &HolderRecord| own.signed.erased == Some(Cause::Owner);
+        let is_by_owner = self.record.holders.iter().any(is_by_owner);
+        let is_news = match self.watched.role {
+            Role::Current => true,
+            // To take away the folder of a path whose end one knows of is to acknowledge it.
+            Role::Missing => !is_by_owner && !self.record.end_was_shown,
+            Role::Next | Role::Replaced => false,
+        };
         let (expected, how) = match outlook.has_expired {
             true => (Expected::Expiry, "has expired"),
             false => (Expected::Revocation, "was revoked"),
         };
-        let cause = format!("it {how}, so its kit is of no more use. Replace the path");
-        (self.watched.role == Role::Current && !self.is_acknowledged(expected))
-            .then(|| self.unless_expected(expected, cause))
+        let advice = match is_by_owner {
+            true => {
+                "If it was replaced and this wallet is an older copy, copy the recipient's newer kit in. Else replace it"
+            }
+            false => "Make the recipient a new path",
+        };
+        let cause = format!("it {how}, so its kit is of no more use. {advice}");
+        (is_news && !self.is_acknowledged(expected)).then(|| self.unless_expected(expected, cause))
     }
 
     fn not_revoked_everywhere(&self, report: &Report) -> Alarm {
@@ -172,7 +194,9 @@ impl Checkup<'_> {
             0 => String::new(),
             _ => format!(", and opening it can take {}", human::duration(needed)),
         };
-        let cause = format!("{when}{takes}; the recipient loses it then. Replace the path");
+        let cause = format!(
+            "{when}{takes}; after that the recipient can never get the key. Replace the path"
+        );
         Some(self.unless_expected(Expected::Expiry, cause))
     }
 
@@ -195,8 +219,8 @@ impl Checkup<'_> {
                     "Set this computer's clock or, if it is right, tell the custodian; then run {again}"
                 )
             }
-            Doubt::NoAnswer => format!("If that lasts, run {}", self.replace()),
-            _ => format!("Run {}", self.replace()),
+            Doubt::NoAnswer => format!("If that lasts, {}", self.do_without_holder()),
+            _ => format!("Ask its operator, or {}", self.do_without_holder()),
         };
         let failure = holder.error.as_deref().unwrap_or_default().replace('`', "'");
         Alarm { text: format!("{} {failure}. {advice}", holder.holder), expected: None }
@@ -223,8 +247,18 @@ impl Checkup<'_> {
                     on_all("veto")
                 )
             }
-            ShareState::Suspended if !record.expected_suspension => {
-                let cause = format!("{holder} has suspended the path. Ask it why");
+            _ if let Some(left) = report.erased_in => format!(
+                "{holder} will erase its share in {}. Ask its operator to take that back, or {}",
+                human::time_at_least(left),
+                self.do_without_holder()
+            ),
+            ShareState::Suspended
+                if record.expected_suspension.is_none()
+                    || report.suspension_entry > record.expected_suspension =>
+            {
+                let cause = format!(
+                    "{holder} holds the path suspended, for a supervisor or its own operator. Ask them why"
+                );
                 return Some(self.unless_expected(Expected::Suspension, cause));
             }
             ShareState::Expired => format!(
@@ -270,7 +304,10 @@ impl Checkup<'_> {
         };
         let email = self.record.email.as_deref().map_or("YOUR-ADDRESS".into(), shell_word);
         let command = self.on_path("contact", &format!(" --email {email}"));
-        Some(Alarm { text: format!("{holder} {cause}; run {command}"), expected: None })
+        Some(Alarm {
+            text: format!("{holder} {cause}. With the address that you use now, run {command}"),
+            expected: None,
+        })
     }
 
     /// `cause` ends with what to do if the owner did not expect it.
@@ -295,22 +332,31 @@ impl Checkup<'_> {
     /// A path that has no kit here cannot be replaced.
     fn replace(&self) -> String {
         match self.watched.role {
-            Role::Missing => format!("{} to stop watching the path", self.forget()),
-            _ => format!("`ctdap path replace PLAN --wallet {}`", shell_word(self.wallet)),
+            Role::Missing => self.revoke(),
+            _ => replace_command(self.record, self.wallet),
+        }
+    }
+
+    fn do_without_holder(&self) -> String {
+        match self.watched.role {
+            Role::Missing => {
+                format!("end the path with {}, and then run {}", self.revoke(), self.forget())
+            }
+            _ => format!("put another custodian in the plan and run {}", self.replace()),
         }
     }
 
     fn forget(&self) -> String {
-        format!("`ctdap path forget {} --wallet {}`", self.short_id(), shell_word(self.wallet))
+        format!(
+            "`ctdap path forget {} --wallet {}`",
+            self.watched.short_id(),
+            shell_word(self.wallet)
+        )
     }
 
     fn on_path(&self, command: &str, flags: &str) -> String {
         let file = shell_word(&self.watched.file);
         format!("`ctdap {command} {file} --key {}{flags}`", shell_word(self.key_file))
-    }
-
-    fn short_id(&self) -> String {
-        self.watched.id.to_string()[..SHORT_ID].into()
     }
 }
 
@@ -325,17 +371,31 @@ impl PathRecord {
                     let doubted = own.signed.uncertain.then_some(said.generation);
                     own.expected_doubt = own.expected_doubt.max(doubted);
                 }
-                Expected::Suspension => {
-                    own.expected_suspension |= said.state == Some(super::State::Suspended);
+                Expected::Suspension if said.state == Some(super::State::Suspended) => {
+                    let entry = said.suspension_entry.unwrap_or_default();
+                    own.expected_suspension = own.expected_suspension.max(Some(entry));
                 }
                 Expected::NoMail => own.sends_mail &= said.notices != Some(false),
-                Expected::Expiry | Expected::Revocation | Expected::MissingKit => {}
+                _ => {}
             }
         }
-        if !matches!(expected, Expected::Suspension | Expected::NoMail) {
+        let outlook = report.and_then(|report| report.outlook.as_ref());
+        let is_for_whole_path = match expected {
+            Expected::Release => outlook.is_some_and(|it| it.standing == Standing::Opened),
+            Expected::Suspension | Expected::NoMail => false,
+            Expected::Expiry | Expected::Revocation | Expected::MissingKit => true,
+        };
+        if is_for_whole_path {
             self.acknowledged.insert(expected);
         }
     }
+}
+
+/// With the plan that the path was made from, if that is still where it was.
+pub fn replace_command(record: &PathRecord, wallet: &Path) -> String {
+    let plan = record.plan_file.as_ref().filter(|file| file.exists());
+    let plan = plan.map_or("YOUR-PLAN.toml".into(), shell_word);
+    format!("`ctdap path replace {plan} --wallet {}`", shell_word(wallet))
 }
 
 /// Whether each opening takes something that the owner would want to hear of.

@@ -4,14 +4,14 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::alarms::{Alarm, Checkup};
+use super::alarms::{Alarm, Checkup, replace_command};
 use super::record::PathRecord;
 use super::watch::{Role, WatchedPath};
 use super::{Expected, HolderReport, Network, Outlook, Report, WalletFolder};
 use crate::error::require;
 use crate::protocol::SigningKey;
 use crate::protocol::kit::{Kit, PathInfo};
-use crate::system::{clock, files};
+use crate::system::clock;
 use crate::{Error, Result};
 
 /// How one path stands.
@@ -73,9 +73,10 @@ impl WalletFolder {
             health.problems.extend(checked.err().map(|error| error.to_string()));
         }
         if self.is_being_replaced(name) {
-            health.problems.push(
-                "its replacement did not finish; run `ctdap path replace` again, as before".into(),
-            );
+            let next = self.watched(name).into_iter().flatten().find(|it| it.role == Role::Next);
+            let record = next.and_then(|next| next.read_record().ok()).unwrap_or_default();
+            let command = replace_command(&record, &self.root);
+            health.problems.push(format!("its replacement did not finish; run {command} again"));
         }
         health
     }
@@ -173,7 +174,15 @@ impl WalletFolder {
         record: &'a PathRecord,
         key_file: &'a std::path::Path,
     ) -> Checkup<'a> {
-        Checkup { watched, record, wallet: &self.root, key_file, now: clock::now() }
+        let is_being_replaced = self.is_being_replaced(&watched.name);
+        Checkup {
+            watched,
+            record,
+            wallet: &self.root,
+            key_file,
+            is_being_replaced,
+            now: clock::now(),
+        }
     }
 
     fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, examined: Examination) {
@@ -183,13 +192,27 @@ impl WalletFolder {
             // Nothing is left to watch. If this fails, the next check tries again.
             let _ = watched.record.remove();
         }
-        health.notes.extend(notes(watched, &examined));
-        health.problems.extend(examined.alarms.into_iter().map(|alarm| alarm.text));
-
-        let Some(Report { holders, outlook: Some(outlook), .. }) = examined.report else { return };
+        if watched.role == Role::Current {
+            // A failure to write is among the notes already.
+            let _ = watched.update_record(|record| {
+                record.end_was_shown = is_over;
+                record.acknowledged.remove(&Expected::MissingKit);
+            });
+        }
         let has_kit = self.path_kit(&watched.name).is_ok();
         let stands_for_the_name = watched.role == Role::Current
             || (watched.role == Role::Missing && !has_kit && health.outlook.is_none());
+        let which = match watched.role {
+            _ if stands_for_the_name => String::new(),
+            Role::Next => format!("its replacement, {}: ", watched.short_id()),
+            _ => format!("the earlier path {}: ", watched.short_id()),
+        };
+        health.notes.extend(notes(watched, &examined));
+        health
+            .problems
+            .extend(examined.alarms.into_iter().map(|alarm| which.clone() + &alarm.text));
+
+        let Some(Report { holders, outlook: Some(outlook), .. }) = examined.report else { return };
         if stands_for_the_name {
             health.holders = holders;
             health.spare_holders = Some(outlook.spare_holders);
@@ -206,18 +229,13 @@ fn notes(watched: &WatchedPath, examined: &Examination) -> Vec<String> {
     if let Some(error) = &examined.unsaved {
         notes.push(format!("The wallet cannot remember what it has seen: {error}."));
     }
-    if examined.record.follows_opened_path {
-        notes.push("An earlier path of this name was opened, or may have been, so its recipient may have that key.".into());
-    }
     let (Some(path), Some(report)) = (&watched.path, &examined.report) else { return notes };
     if examined.outlook().is_some_and(Outlook::is_over) || watched.role == Role::Replaced {
         return notes;
     }
     if watched.role == Role::Missing {
-        let folder = files::parent(&watched.file).display();
-        notes.push(format!(
-            "The wallet has no kit for it, and watches it by its record in {folder}."
-        ));
+        let id = watched.short_id();
+        notes.push(format!("The wallet has no kit for path {id}, and watches it all the same."));
     }
     if path.condition.wait > 0 && report.holders.iter().all(|holder| holder.notices == Some(false))
     {

@@ -67,13 +67,21 @@ impl Wallet {
             "this wallet already has {}; choose another name, or use `ctdap path replace`",
             folder.display()
         );
-        self.enrol_in(&folder, plan, recipient, network, progress)
+        if !self.folder.missing_ids(&plan.name).is_empty() {
+            progress(Progress::Warning(
+                "the wallet knows an earlier path of this name, whose kit is gone. Adding this one \
+                 does not end it: see `ctdap path check`".into(),
+            ));
+        }
+        self.enrol_in(&folder, plan, plan.email.as_deref(), recipient, network, progress)
     }
 
+    /// `email` is where notices are to go.
     pub(super) fn enrol_in(
         &self,
         folder: &Path,
         plan: &Plan,
+        email: Option<&str>,
         recipient: Recipient<'_>,
         network: &Network,
         progress: &mut dyn FnMut(Progress),
@@ -111,7 +119,7 @@ impl Wallet {
         let Some(condition) = &plan.condition else {
             (recipient.on_enrolled)()?;
             write_kit(folder, &plan.name, &kit)?;
-            self.record_added(plan, &kit, None, progress);
+            self.record_added(plan, &kit, email, None, progress);
             return Ok(Added { kit, public_key });
         };
         let owner = self.owner_key()?;
@@ -129,10 +137,11 @@ impl Wallet {
         files::replace(&folder.join(UNFINISHED), path.to_json(), Access::Public)?;
         progress(Progress::Step("enrolling the shares"));
         let mut contact = None;
-        let made = enrol(&path, plan, shares, &owner, network, progress).and_then(|report| {
-            contact = report;
-            (recipient.on_enrolled)()
-        });
+        let made =
+            enrol(&path, plan, email, shares, &owner, network, progress).and_then(|report| {
+                contact = report;
+                (recipient.on_enrolled)()
+            });
         if let Err(error) = made.and_then(|()| write_kit(folder, &plan.name, &kit)) {
             let undone = files::remove(&folder.join(KIT))
                 .and_then(|()| self.undo_unfinished(folder, network, progress));
@@ -142,7 +151,7 @@ impl Wallet {
             );
             return Err(Error::new(error.kind(), format!("{error}\n{outcome}")));
         }
-        self.record_added(plan, &kit, contact.as_ref(), progress);
+        self.record_added(plan, &kit, email, contact.as_ref(), progress);
         files::remove(&folder.join(UNFINISHED))?;
         Ok(Added { kit, public_key })
     }
@@ -152,13 +161,17 @@ impl Wallet {
         &self,
         plan: &Plan,
         kit: &Kit,
+        email: Option<&str>,
         contact: Option<&Report>,
         progress: &mut dyn FnMut(Progress),
     ) {
         let file = self.folder.record_file(&plan.name, kit.path_id());
         let recorded = file.update(kit.path(), |record| {
             record.added = Some(clock::now());
-            record.email.clone_from(&plan.email);
+            // A name that is not Unicode cannot be written as JSON.
+            record.plan_file = plan.file.clone().filter(|file| file.to_str().is_some());
+            record.planned_email.clone_from(&plan.email);
+            record.email = email.map(String::from);
             contact.into_iter().for_each(|report| record.learn(report));
         });
         if let Err(error) = recorded {
@@ -256,10 +269,11 @@ fn split(
     Ok((splits, all_shares))
 }
 
-/// Gives the answers to the owner's address, if the plan has one.
+/// Gives the answers to the owner's address, if there is one.
 fn enrol(
     path: &PathInfo,
     plan: &Plan,
+    email: Option<&str>,
     shares: Vec<Share>,
     owner: &SigningKey,
     network: &Network,
@@ -294,7 +308,7 @@ fn enrol(
     });
     everywhere("not every custodian took its share", &Report::of_all(path, Action::Enrol, fan))?;
 
-    let Some(email) = &plan.email else { return Ok(None) };
+    let Some(email) = email.filter(|email| !email.is_empty()) else { return Ok(None) };
     let report = path.set_contact(owner, email, network)?;
     everywhere("not every custodian took your e-mail address", &report)?;
     for (holder, _) in

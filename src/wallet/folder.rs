@@ -109,7 +109,20 @@ impl WalletFolder {
                 "adding it did not finish; run `ctdap path add` with its plan again",
             ));
         }
+        self.require_kit(name)?;
         Kit::read(&folder.join(KIT))
+    }
+
+    /// Fails, and says why, unless there is a kit under this name.
+    pub(crate) fn require_kit(&self, name: &str) -> Result<()> {
+        let kit = self.path_folder(name).join(KIT);
+        if kit.exists() {
+            return Ok(());
+        }
+        Err(Error::input(match self.has_folder(name) || !self.recorded_ids(name).is_empty() {
+            true => format!("{} is gone; copy the recipient's kit back", kit.display()),
+            false => format!("this wallet has no path named {name:?}; `ctdap path add` makes one"),
+        }))
     }
 
     /// Where a path's `kit.json`, `path.json` and `sheet.html` are.

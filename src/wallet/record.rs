@@ -33,8 +33,11 @@ pub struct PathRecord {
     pub added: Option<u64>,
     /// Set once a replacement has begun to revoke it.
     pub is_replaced: bool,
-    /// Set if a path that this one replaced was opened, or may have been.
-    pub follows_opened_path: bool,
+    /// Set once a check has found it ended while its kit was in the wallet.
+    pub end_was_shown: bool,
+    /// The plan that it was made from, and the address in that plan.
+    pub plan_file: Option<PathBuf>,
+    pub planned_email: Option<String>,
     /// The address that the owner last gave, which is empty if they removed it.
     pub email: Option<String>,
     /// Where `email` is not known: the hash of the first address that a holder was seen to have.
@@ -60,8 +63,8 @@ pub struct HolderRecord {
     pub expected_releases: u64,
     /// The generation in which the owner acknowledged that it cannot vouch for its count.
     pub expected_doubt: Option<u64>,
-    /// Whether the owner has acknowledged the suspension that stands.
-    pub expected_suspension: bool,
+    /// The generation and index of its last entry when the owner acknowledged a suspension.
+    pub expected_suspension: Option<(u64, u64)>,
 }
 
 impl PathRecord {
@@ -101,8 +104,8 @@ impl PathRecord {
             holder.signed.learn(testimony);
             holder.was_revoked |=
                 matches!(testimony.state, ShareState::Erased(Cause::Owner | Cause::Supervisor));
-            if report.action == Action::Status {
-                holder.expected_suspension &= testimony.state == ShareState::Suspended;
+            if report.action == Action::Status && testimony.state != ShareState::Suspended {
+                holder.expected_suspension = None;
             }
         }
         for (place, said) in report.holders.iter().enumerate() {

@@ -5,11 +5,11 @@
 use super::enrol::everywhere;
 use super::folder::{KIT, NEXT, REPLACED, clear_kit, write_kit};
 use super::watch::Role;
-use super::{Added, Doubt, Network, Outlook, Plan, Progress, Recipient, Standing, Wallet};
+use super::{Added, Network, Outlook, Plan, Progress, Recipient, Standing, Wallet};
 use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::kit::Kit;
-use crate::protocol::message::State;
+use crate::protocol::message::{State, address_hash};
 use crate::system::files::{self, Access};
 use crate::{Error, ErrorKind, Result};
 
@@ -35,11 +35,7 @@ impl Wallet {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Added> {
         let folder = self.folder.path_folder(&plan.name);
-        require!(
-            folder.join(KIT).exists(),
-            "this wallet has no path named {:?}; `ctdap path add` makes one",
-            plan.name
-        );
+        self.folder.require_kit(&plan.name)?;
         require!(
             !self.folder.is_being_replaced(&plan.name),
             "a replacement of this path is already enrolled; finish that first"
@@ -64,7 +60,42 @@ impl Wallet {
                 "the old kit needed a passphrase, and the new one needs none".into(),
             ));
         }
-        self.enrol_in(&folder.join(NEXT), plan, recipient, network, progress)
+        let email = self.address_for(plan, &old, progress);
+        self.enrol_in(&folder.join(NEXT), plan, email.as_deref(), recipient, network, progress)
+    }
+
+    /// A plan that nobody has edited must not bring back an address that the owner has given up.
+    fn address_for(
+        &self,
+        plan: &Plan,
+        old: &Kit,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Option<String> {
+        let record = self.folder.record_file(&plan.name, old.path_id()).read(old.path());
+        let record = record.unwrap_or_default();
+        let planned = plan.email.as_deref().map(|email| address_hash(&old.path_id(), email));
+        if record.expected_address(&old.path_id()).is_none() && record.email.is_none()
+            || record.expected_address(&old.path_id()) == planned
+        {
+            return plan.email.clone();
+        }
+        let is_edited = record.added.is_some() && plan.email != record.planned_email;
+        match record.email.filter(|_| !is_edited) {
+            Some(email) => {
+                let place = if email.is_empty() { "no address" } else { &email };
+                progress(Progress::Warning(format!(
+                    "notices go on to {place}, as you last set with `ctdap contact`, whatever the plan says"
+                )));
+                Some(email)
+            }
+            None => {
+                let place = plan.email.as_deref().unwrap_or("no address");
+                progress(Progress::Warning(format!(
+                    "notices will go to {place}, as the plan says; the old path's went elsewhere"
+                )));
+                plan.email.clone()
+            }
+        }
     }
 
     /// The kit of a replacement that has not taken over yet. It fails unless `plan` describes it.
@@ -117,35 +148,24 @@ impl Wallet {
                     "the new path has been revoked, so the old one stays; delete {} and start again",
                     folder.join(NEXT).display()
                 );
+                let is_held =
+                    report.holders.iter().any(|holder| holder.state == Some(State::Suspended));
+                require!(
+                    !is_held,
+                    "the new path is suspended, so the old one stays; run this again once it is resumed"
+                );
             }
             outlook = self.retire(&old, name, how, network, progress)?;
-            self.pass_on_record(name, &old, &new, outlook.as_ref())?;
             write_kit(&folder, name, &new)?;
-            if outlook.as_ref().is_none_or(|outlook| outlook.erased_everywhere) {
+            // The record of a path that may have been opened stays, until that is acknowledged.
+            let is_harmless = |outlook: &Outlook| {
+                outlook.erased_everywhere && outlook.standing == Standing::Ended
+            };
+            if outlook.as_ref().is_none_or(is_harmless) {
                 self.folder.record_file(name, old.path_id()).remove()?;
             }
         }
         clear_kit(&folder.join(NEXT)).map(|()| (new, outlook))
-    }
-
-    /// A key that has left stays out, so the new path's checks go on saying that.
-    fn pass_on_record(
-        &self,
-        name: &str,
-        old: &Kit,
-        new: &Kit,
-        outlook: Option<&Outlook>,
-    ) -> Result<()> {
-        let earlier = self.folder.record_file(name, old.path_id()).read(old.path());
-        let was_opened = outlook.is_some_and(|outlook| match &outlook.standing {
-            Standing::Unknown { why, .. } => why.contains(&Doubt::Restored),
-            standing => *standing == Standing::Opened,
-        });
-        if !was_opened && !earlier.is_ok_and(|earlier| earlier.follows_opened_path) {
-            return Ok(());
-        }
-        let record = self.folder.record_file(name, new.path_id());
-        record.update(new.path(), |record| record.follows_opened_path = true)
     }
 
     fn retire(

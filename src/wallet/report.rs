@@ -6,7 +6,7 @@ use super::fan::{Fan, Heard, label};
 use super::outlook::{Confirmed, Doubt, Evidence, Outlook, Remembered, ShareState, Testimony};
 use super::{Standing, Verdict};
 use crate::client::{Answer, Failure};
-use crate::protocol::entry::Cause;
+use crate::protocol::entry::{Cause, Event};
 use crate::protocol::kit::{Holder, PathInfo};
 use crate::protocol::message::State;
 use crate::protocol::receipt::Receipt;
@@ -72,6 +72,12 @@ pub struct HolderReport {
     /// Of where it sends notices.
     #[serde(skip)]
     pub(super) address_hash: Option<Hash>,
+    /// Seconds until an erasure that its operator has scheduled.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub erased_in: Option<u64>,
+    /// The generation and index of the receipt's entry, if that is a suspension.
+    #[serde(skip)]
+    pub(super) suspension_entry: Option<(u64, u64)>,
     /// Of its log. Each restore begins a new one.
     #[serde(skip)]
     pub(super) generation: u64,
@@ -190,6 +196,9 @@ impl HolderReport {
         let answer = answer.as_ref().ok();
         let reply = answer.map(|answer| &answer.reply);
         let entry = answer.map(|answer| &answer.entry);
+        let is_about_suspension = |answer: &&Answer| {
+            matches!(answer.entry.event(), Some(Event::Suspended | Event::RevocationScheduled))
+        };
         Self {
             holder: label(holder),
             identity: holder.identity,
@@ -205,6 +214,10 @@ impl HolderReport {
             cause: entry.and_then(|entry| entry.cause),
             receipt: reply.map(|reply| reply.receipt.clone()),
             address_hash: reply.and_then(|reply| reply.address_hash),
+            erased_in: reply.and_then(|reply| reply.erased_in),
+            suspension_entry: answer
+                .filter(is_about_suspension)
+                .map(|answer| (answer.entry_generation, answer.entry.index)),
             generation: answer.map_or(0, |answer| answer.generation),
         }
     }

@@ -4,18 +4,18 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::folder::{KIT, PATH};
+use super::folder::{KIT, PATH, UNFINISHED};
 use super::record::{PathRecord, RecordFile};
-use super::{Network, Report, WalletFolder};
+use super::{HolderReport, Network, Report, WalletFolder};
 use crate::error::require;
 use crate::protocol::kit::PathInfo;
-use crate::protocol::message::check_email;
+use crate::protocol::message::{State, check_email};
 use crate::protocol::{Action, PathId, SigningKey};
 use crate::system::files;
 use crate::{Error, Result};
 
 /// The fewest hex digits by which a path can be named.
-pub(super) const SHORT_ID: usize = 12;
+const SHORT_ID: usize = 12;
 
 /// One path of a wallet.
 #[derive(Clone, Debug)]
@@ -41,11 +41,16 @@ pub enum Role {
     Next,
     /// It was replaced, and some holder may still have its share.
     Replaced,
-    /// Only its record is left.
+    /// The wallet no longer has its kit.
     Missing,
 }
 
 impl WatchedPath {
+    /// The first digits of its PathID.
+    pub fn short_id(&self) -> String {
+        self.id.to_string()[..SHORT_ID].into()
+    }
+
     /// What the wallet remembers of it.
     pub(super) fn read_record(&self) -> Result<PathRecord> {
         self.record.read(self.path.as_ref())
@@ -106,8 +111,8 @@ impl WalletFolder {
         let mut paths = self.in_folder(name);
         let missing = self.missing_ids(name);
         // Its record will say that the kit is gone, and what to do about that.
-        if !missing.is_empty() && !self.has_folder(name) {
-            paths.retain(Result::is_ok);
+        if !missing.is_empty() && !self.has_folder(name) && paths[0].is_err() {
+            drop(paths.remove(0));
         }
         paths.extend(missing.into_iter().map(|id| self.by_record(name, id)));
         paths
@@ -143,9 +148,14 @@ impl WalletFolder {
         found.filter(|watched| watched.path.as_ref().is_some_and(|own| own.factors == path.factors))
     }
 
-    /// Stops watching a path that is no longer in its folder, or was replaced, although it may
-    /// still open. `id` is its PathID, or at least 12 of its first digits.
-    pub fn forget_path(&self, id: &str) -> Result<()> {
+    /// Stops watching a path that was replaced or whose kit is gone, and whose custodians cannot
+    /// be asked to end it. `id` is its PathID, or at least 12 of its first digits.
+    pub fn forget_path(
+        &self,
+        id: &str,
+        owner_keys: &[SigningKey],
+        network: &Network,
+    ) -> Result<()> {
         require!(id.len() >= SHORT_ID, "give at least {SHORT_ID} digits of the path's id");
         let id = id.to_lowercase();
         let found = self.find(|own| own.to_string().starts_with(&id))?;
@@ -156,6 +166,18 @@ impl WalletFolder {
                 "that path still has its kit in {}; `ctdap revoke` ends it",
                 files::parent(&watched.file).display()
             );
+            let Some(path) = &watched.path else { continue };
+            let Ok(owner) = path.owner_among(owner_keys) else { continue };
+            let holders = path.status(owner, network)?.holders;
+            let has_share =
+                |holder: &&HolderReport| holder.state.is_some_and(|it| it != State::Revoked);
+            if let Some(serving) = holders.iter().find(has_share) {
+                return Err(Error::input(format!(
+                    "{} still serves that path, so the wallet goes on watching it; first end it with `ctdap revoke` and {}",
+                    serving.holder,
+                    watched.file.display()
+                )));
+            }
         }
         found.iter().try_for_each(|watched| {
             files::remove(&watched.file)?;
@@ -194,25 +216,35 @@ impl WalletFolder {
         Ok(all.filter(|watched| fits(&watched.id)).collect())
     }
 
+    /// What `paths/NAME/` has. The first is the path whose folder it is.
     fn in_folder(&self, name: &str) -> Vec<Result<WatchedPath>> {
-        let folder = self.path_folder(name);
-        let current = self.path_kit(name).map(|kit| {
-            // An owner who has copied back only the kit can name the path by that.
-            let file = Some(folder.join(PATH)).filter(|file| file.exists());
-            self.watch(
-                name,
-                Role::Current,
-                file.unwrap_or(folder.join(KIT)),
-                kit.path_id(),
-                kit.path,
-            )
-        });
-        let leftovers = self.leftovers(name).into_iter().map(|file| {
-            let path = PathInfo::read(&file)?;
+        let own = self.own_path(name);
+        let own_id = own.as_ref().ok().map(|own| own.id);
+        let mut paths = vec![own];
+        for file in self.leftovers(name) {
             let role = if file.ends_with(PATH) { Role::Next } else { Role::Replaced };
-            Ok(self.watch(name, role, file, path.path_id, Some(path)))
-        });
-        [current].into_iter().chain(leftovers).collect()
+            match PathInfo::read(&file) {
+                // Until a replacement takes over, the path that it is revoking is still the current one.
+                Ok(path) if Some(path.path_id) == own_id => {}
+                Ok(path) => paths.push(Ok(self.watch(name, role, file, path.path_id, Some(path)))),
+                Err(error) => paths.push(Err(error)),
+            }
+        }
+        paths
+    }
+
+    fn own_path(&self, name: &str) -> Result<WatchedPath> {
+        let [kit_file, path_file, unfinished] =
+            [KIT, PATH, UNFINISHED].map(|file| self.path_folder(name).join(file));
+        if !kit_file.exists() && !unfinished.exists() && path_file.exists() {
+            let path = PathInfo::read(&path_file)?;
+            return Ok(self.watch(name, Role::Missing, path_file, path.path_id, Some(path)));
+        }
+        let kit = self.path_kit(name)?;
+        // An owner who has copied back only the kit can name the path by that.
+        let is_its_own = PathInfo::read(&path_file).is_ok_and(|path| Some(&path) == kit.path());
+        let file = if is_its_own { path_file } else { kit_file };
+        Ok(self.watch(name, Role::Current, file, kit.path_id(), kit.path))
     }
 
     fn by_record(&self, name: &str, id: PathId) -> Result<WatchedPath> {

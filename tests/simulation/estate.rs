@@ -22,7 +22,7 @@ pub struct Estate {
     /// Where the owner last asked for notices to go.
     pub address: String,
     pub appointment: Option<Appointment>,
-    /// Whether the owner has acknowledged that the heir has the key, or been told so by a replacement.
+    /// Whether the owner has acknowledged that the heir has the key.
     pub opening_is_known: bool,
     pub expiry_is_known: bool,
     pub promises: Vec<Promise>,
@@ -145,9 +145,9 @@ impl Estate {
             Barrier::Attestation { dated_after } => {
                 let later = self.attestations.iter().filter(|it| it.body.timestamp > dated_after);
                 let verifiers: BTreeSet<_> = later.map(|attestation| attestation.signer).collect();
-                verifiers.len() as u64 >= self.path().condition.threshold
+                verifiers.len() as u64 >= self.path().condition.threshold.max(1)
             }
-            Barrier::NewClaim { wait } => has_passed(&wait),
+            Barrier::NewClaim { wait } => has_passed(&wait.max(1)),
             Barrier::Silence => has_passed(&1),
             other => unimplemented!("{other:?} must join the simulator"),
         };

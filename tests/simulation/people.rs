@@ -292,7 +292,6 @@ impl Family {
         };
         let old = self.estate();
         old.rely_on(world, &outlook, &[])?;
-        old.opening_is_known |= old.is_open(world);
         let shares = old.shares(world);
         let has_ended = !old.are_enough(world, |_, share| share.releases > 0 || !share.is_erased);
         let is_over = has_ended || shares.iter().all(|share| share.is_erased);
@@ -305,13 +304,16 @@ impl Family {
     }
 
     fn hand_over(&mut self, added: Added, credential: Credential) {
+        // The plan always has the first address, and must not bring it back.
+        let address =
+            self.estates.get(self.current).map_or(FIRST_ADDRESS.into(), |it| it.address.clone());
         self.estates.push(Estate {
             old_veto: added.kit.path().unwrap().sign(Action::Veto, &self.owner, None).unwrap(),
             kit: added.kit,
             credential,
             public_key: added.public_key,
             attestations: Vec::new(),
-            address: FIRST_ADDRESS.into(),
+            address,
             appointment: None,
             opening_is_known: false,
             expiry_is_known: false,

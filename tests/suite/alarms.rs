@@ -57,6 +57,7 @@ fn the_command_in_each_alarm_ends_it() {
     family.add("heir", fields, &[(1, "ab")]);
     family.add("spare", "", &[]);
     family.copy("wallet/paths/heir/path.json", "path.json");
+    family.copy("wallet/paths/heir/kit.json", "kit.json");
 
     family.advance(365 * DAY);
     family.activate("heir", "").exits(3);
@@ -66,6 +67,9 @@ fn the_command_in_each_alarm_ends_it() {
         family.run("suspend path.json --key notary.pem").ok();
         family.end_alarms();
         family.run("resume path.json --key notary.pem").ok();
+        family.remove("wallet/paths/heir/kit.json");
+        family.end_alarms();
+        family.copy("kit.json", "wallet/paths/heir/kit.json");
         family.run(CHECK).ok();
     }
 
@@ -119,6 +123,7 @@ fn a_path_without_a_folder_is_watched_until_it_is_forgotten() {
     family.run(CHECK).fails("silent in 15 days");
     family.end_alarms();
 
+    family.run(&forget).fails("still serves that path");
     family.custodians[0].stop();
     family.run(CHECK).fails("ctdap path forget");
     family.run(&forget).ok();
@@ -140,4 +145,37 @@ fn a_wallet_of_an_earlier_release_gains_its_records_and_a_damaged_one_is_named()
     assert_eq!(family.json(record)["format"], "ctdap-record-v9");
     family.remove(record);
     family.run(CHECK).ok();
+}
+
+#[test]
+fn an_acknowledgement_covers_nothing_that_comes_later() {
+    let mut family = Family::new(2);
+    family.add("heir", "not_before = \"in 1 day\"\nsupervisors = [\"notary.pub\"]", &[(2, "ab")]);
+    family.copy("wallet/paths/heir/path.json", "path.json");
+    let supervise = |family: &Family, action: &str| {
+        family.run(&format!("{action} path.json --key notary.pem --yes")).ok();
+    };
+    family.advance(DAY);
+    family.custodians[1].stop();
+    family.activate("heir", "").exits(1);
+    family.custodians[1].start();
+    family.end_alarms();
+    family.activate("heir", "").ok();
+    family.end_alarms();
+
+    for action in ["suspend", "resume", "suspend"] {
+        supervise(&family, action);
+        if action == "suspend" {
+            family.end_alarms();
+        }
+    }
+    let id = family.json("path.json")["path_id"].as_str().unwrap().to_owned();
+    family.custodians[0].run(&format!("admin revoke {id} --reason unpaid")).ok();
+    family.run("check-in --wallet wallet").ok();
+    family.run(CHECK).fails("will erase its share in 7 days").says("heir.toml --wallet wallet");
+
+    family.remove("wallet/paths/heir");
+    family.run("path acknowledge heir missing-kit --wallet wallet").ok();
+    supervise(&family, "revoke");
+    family.run(CHECK).fails("it was revoked");
 }

@@ -1,5 +1,11 @@
 //! The wallet never says that all is well while the key can leave, or is about to be lost.
 
+use ctdap::protocol::Action;
+use ctdap::protocol::primitives::sha256;
+use ctdap::protocol::transcript::Draft;
+use ctdap::system::rng;
+use serde_json::json;
+
 use crate::support::{DAY, Family, MailServer, Ran, source};
 
 const NOTARY: &str = "verifiers = [\"notary.pub\"]";
@@ -45,13 +51,14 @@ fn a_path_has_not_ended_while_a_released_share_and_a_live_one_are_enough() {
 }
 
 #[test]
-fn a_replacement_of_an_opened_path_succeeds_and_later_checks_remember_it() {
+fn a_replacement_of_an_opened_path_succeeds_and_leaves_the_alarm_standing() {
     let family = Family::new(1);
     family.add("heir", NOTARY, &[(1, "a")]);
     family.attest("heir", "notary", "attestation.json");
     family.activate("heir", "--attestation attestation.json").ok();
     replace(&family).ok().says("It was opened");
-    family.run(CHECK).ok().says("An earlier path of this name");
+    family.run(CHECK).fails("the earlier path").says("Move the assets");
+    family.end_alarms();
 }
 
 #[test]
@@ -233,4 +240,62 @@ fn an_heir_whose_claims_opened_at_different_times_is_told_when_they_overlap() {
     family.activate("apart", "").exits(3);
     family.advance(30 * DAY);
     family.activate("apart", "").ok();
+}
+
+#[test]
+fn an_heir_is_not_told_to_give_up_while_a_custodian_is_away() {
+    let mut family = Family::new(3);
+    family.add("heir", "wait = \"30d\"\nexpires = \"in 35 days\"", &[(2, "abc")]);
+    without(&mut family, &[1], |family| family.activate("heir", "").exits(3));
+    family.advance(30 * DAY);
+    without(&mut family, &[2], |family| {
+        family.activate("heir", "").fails("Try again soon").never_says("cannot be collected")
+    });
+    family.activate("heir", "").ok();
+}
+
+#[test]
+fn a_replacement_keeps_the_owners_newer_address_unless_the_plan_was_edited() {
+    let family = Family::new(1);
+    family.add("heir", "wait = \"1d\"\nemail = \"old@example.org\"", &[(1, "a")]);
+    family.run("contact --wallet wallet --email new@example.org").ok();
+    let has_address = |email: &str| {
+        let file = "wallet/paths/heir/path.json";
+        let path = ctdap::wallet::PathInfo::read(&family.path(file)).unwrap();
+        let owner = family.read("wallet/owner.pem");
+        let owner = ctdap::wallet::SigningKey::from_pem(&owner, || unreachable!()).unwrap();
+        let draft = Draft::new(
+            Action::Status,
+            path.path_id,
+            path.condition.hash(),
+            family.now(),
+            &mut rng(),
+        );
+        let custodian = &family.custodians[0];
+        let body = json!({"transcript": draft.to(custodian.identity).sign(&owner)});
+        let status = custodian.post(&format!("/v1/paths/{}/status", path.path_id), &body);
+        let hash = sha256(&[b"CT-DAP-v1\0address\0", &path.path_id.0, email.as_bytes()]);
+        status.body["address_hash"] == hex::encode(hash)
+    };
+    replace(&family).ok().says("notices go on to new@example.org");
+    assert!(has_address("new@example.org"));
+    family.plan("heir", "wait = \"1d\"\nemail = \"third@example.org\"", &[(1, "a")]);
+    replace(&family).ok();
+    assert!(has_address("third@example.org"));
+    family.run(CHECK).ok();
+}
+
+#[test]
+fn a_sound_path_is_not_given_up_for_one_that_is_suspended() {
+    let mut family = Family::new(2);
+    family.add("heir", "", &[(1, "a")]);
+    family.plan("heir", "supervisors = [\"notary.pub\"]", &[(1, "b")]);
+    without(&mut family, &[0], |family| replace(family).exits(1));
+    family.run("suspend wallet/paths/heir/next/path.json --key notary.pem").ok();
+    replace(&family).fails("the new path is suspended");
+
+    // The owner gives up on the replacement, and the old path is the current one again.
+    family.run("revoke wallet/paths/heir/next/path.json --key wallet/owner.pem --yes").ok();
+    family.remove("wallet/paths/heir/next");
+    family.run(CHECK).ok();
 }

@@ -102,13 +102,19 @@ pub struct Forget {
     /// The wallet folder
     #[arg(long, value_name = "DIR")]
     wallet: PathBuf,
+    #[command(flatten)]
+    unlock: KeyPassphrase,
+    #[command(flatten)]
+    reach: Reach,
 }
 
 impl Forget {
     pub fn run(self, out: &Output) -> Outcome {
-        WalletFolder::open(&self.wallet)?.forget_path(&self.id)?;
-        let words = "The wallet no longer checks or vetoes that path. It is not revoked: if its \
-                     custodians still serve, it can still open.";
+        let wallet = WalletFolder::open(&self.wallet)?;
+        out.step("asking the custodians");
+        wallet.forget_path(&self.id, &self.unlock.owner_keys(&wallet)?, &self.reach.network())?;
+        let words = "The wallet no longer checks or vetoes that path. This revokes nothing: a custodian \
+                     that comes back may still release its share.";
         out.result(&json!({"forgotten": self.id}), words).map(|()| Exit::Done)
     }
 }
@@ -120,7 +126,7 @@ fn describe(name: &str, health: &PathHealth) -> String {
             ": it has no custodians, and opens at any time".into()
         }
         None => String::new(),
-        Some(..0) => ": too few holders proved their share for a new claim to open it".into(),
+        Some(..0) => ": too few holders proved their share".into(),
         Some(0) => ": no holder can be lost".into(),
         Some(spare) => format!(": {} can be lost", human::count(spare, "holder")),
     };

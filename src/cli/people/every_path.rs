@@ -32,10 +32,10 @@ pub fn tell(
     let mut all_succeeded = true;
     for ((name, watched), outcome) in paths.iter().zip(outcomes) {
         let watched = watched.as_ref().ok();
-        let heading = match watched.filter(|it| matches!(it.role, Role::Next | Role::Replaced)) {
-            Some(leftover) => leftover.file.display().to_string(),
-            None => name.clone(),
-        };
+        let has_namesake = paths.iter().filter(|(other, _)| other == name).count() > 1;
+        let is_beside = |it: &&WatchedPath| it.role != Role::Current && has_namesake;
+        let heading =
+            watched.filter(is_beside).map_or(name.clone(), |it| it.file.display().to_string());
         let (report, error) = match outcome {
             Ok(Some((report, forgotten))) => {
                 forgotten.inspect(|error| report::warn_unremembered(out, error));

@@ -99,7 +99,13 @@ impl KeyPassphrase {
     }
 
     pub fn owner_keys(&self, wallet: &WalletFolder) -> Result<Vec<SigningKey>> {
-        wallet.owner_key_files().iter().map(|file| self.read(file)).collect()
+        let files = wallet.owner_key_files();
+        ensure!(
+            files[0].exists(),
+            "{} is gone; `ctdap wallet owner-key` writes it again",
+            files[0].display()
+        );
+        files.iter().map(|file| self.read(file)).collect()
     }
 }
 

@@ -123,10 +123,9 @@ impl Making {
             replacing || !exists,
             "this wallet already has a path named {name:?}; choose another name, or use `ctdap path replace`"
         );
-        ensure!(
-            exists || !replacing,
-            "this wallet has no path named {name:?}; `ctdap path add` makes one"
-        );
+        if replacing {
+            folder.require_kit(name)?;
+        }
         if self.recipient_credential_file.is_none() && !folder.is_being_replaced(name) {
             Fresh::check(self.credential_out.as_deref())?;
         }
@@ -200,7 +199,8 @@ fn links(path: &PathInfo) -> String {
         }
     };
     format!(
-        "Closing a false claim by e-mail takes {links}. `ctdap veto --wallet` reaches them all at once."
+        "Closing a false claim by e-mail takes {links}. A link comes only from a custodian that \
+         has your address and sends e-mail. `ctdap veto --wallet` needs no link."
     )
 }
 
@@ -216,7 +216,7 @@ fn finish(
     let old = replaced.as_ref().and_then(|Replaced(old)| old.as_ref());
     let mut lines = Vec::new();
     lines.extend(old.map(|outlook| format!("The old path: {outlook}")));
-    if !wallet.folder().leftovers(plan.name()).is_empty() {
+    if old.is_some_and(|old| !old.is_over()) {
         lines.push(
             "Not every old custodian has confirmed the revocation; `ctdap path check` keeps watch."
                 .into(),

@@ -36,7 +36,11 @@ pub fn instruction(report: &Report) -> String {
     if let Some(outlook) = &report.outlook {
         sentences.push(outlook.to_string());
         let is_veto = matches!(report.action, Action::Veto | Action::CheckIn);
-        if is_veto && report.is_success() && matches!(outlook.standing, Standing::CouldOpen { .. })
+        if is_veto && outlook.clock_difference.is_some() {
+            sentences.push("Set this computer's clock or, if it is right, tell the custodian; then do this again.".into());
+        } else if is_veto
+            && report.is_success()
+            && matches!(outlook.standing, Standing::CouldOpen { .. })
         {
             sentences.push("Only `ctdap revoke` ends it.".into());
         }
@@ -60,8 +64,10 @@ fn what_was_done(report: &Report) -> String {
             "Enough holders confirmed, but some had released their share before, or cannot rule that out.".into()
         }
         Some((Confirmed::Enough, _)) => format!("The path is {done}, but that does not hold it."),
-        Some((Confirmed::TooFew, _)) => "Too few holders confirmed.".into(),
         None if report.is_unanimous() => "Every holder confirmed.".into(),
+        _ if report.has_nothing_to_protect() => "The path had no need of it.".into(),
+        Some((Confirmed::TooFew, _)) => "Too few holders confirmed.".into(),
+        None if report.leaves_nobody_out() => "Every holder that still serves the path confirmed.".into(),
         None => "Not every holder confirmed.".into(),
     }
 }

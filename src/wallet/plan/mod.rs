@@ -4,7 +4,7 @@ mod reader;
 mod values;
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
 
@@ -28,6 +28,8 @@ pub struct Plan {
     /// With stand-ins for the owner and the recipient. `None` with no factors.
     pub(super) condition: Option<Condition>,
     pub(super) factors: Vec<PlannedFactor>,
+    /// Where it was read from.
+    pub(super) file: Option<PathBuf>,
     passphrase: bool,
 }
 
@@ -40,7 +42,8 @@ pub(super) struct PlannedFactor {
 impl Plan {
     /// Reads a plan, and the cards, tokens and keys that it names.
     pub fn read(file: &Path) -> Result<Self> {
-        files::read_with(file, |text| Self::parse(text, files::parent(file)))
+        let plan = files::read_with(file, |text| Self::parse(text, files::parent(file)))?;
+        Ok(Self { file: std::path::absolute(file).ok(), ..plan })
     }
 
     /// Reads a plan's text. File names in it are relative to `folder`.

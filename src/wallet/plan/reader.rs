@@ -105,6 +105,7 @@ impl Reader<'_> {
             })?,
             condition: self.condition(&written)?,
             factors: self.factors(&written.factors)?,
+            file: None,
             passphrase: written.passphrase,
         })
     }
