@@ -70,6 +70,12 @@ pub enum PathAct {
     /// So many verifiers sign.
     Attest(usize),
     Activate,
+    /// The same while this custodian is out of reach, so that claims open on different days.
+    ActivateWithout {
+        firm: usize,
+    },
+    /// Time passes until the path has just this long to spare beyond its wait, if it expires.
+    NearExpiry(u64),
     /// The heir comes back at this many hundredths of the way through the time that it was told.
     Return(u64),
     /// The greedy heir tries every attestation that it has, at every holder.
@@ -157,7 +163,8 @@ impl History {
                 episodes.iter().flat_map(|(weight, episode)| vec![*episode; *weight]).collect();
             acts.extend(dice.pick(&weighted)(&mut Place { dice: &mut dice, path, firm }));
         }
-        let steps = acts.into_iter().map(|act| dice.step(act)).collect();
+        let calm = dice.pick(&[10, 20, 60]);
+        let steps = acts.into_iter().map(|act| dice.step(act, calm)).collect();
         Self { seed, paths, steps }
     }
 }
@@ -191,6 +198,17 @@ const EPISODES: &[(usize, Episode)] = &[
         ]
     }),
     (3, |at| vec![at.path(PathAct::Grab), at.pass(), at.path(PathAct::Grab)]),
+    (4, |at| {
+        vec![at.attest(), at.path(PathAct::Activate), at.come_back(), at.path(PathAct::Check)]
+    }),
+    (2, |at| {
+        let first = at.path(PathAct::ActivateWithout { firm: at.firm });
+        vec![at.attest(), first, at.pass_briefly(), at.path(PathAct::Activate), at.come_back()]
+    }),
+    (2, |at| {
+        let near = at.near_expiry();
+        vec![near, at.path(PathAct::Check), at.attest(), at.path(PathAct::Activate), at.come_back()]
+    }),
     (2, |at| vec![at.send(&[Action::Suspend, Action::Resume])]),
     (2, |at| vec![at.send(&[Action::Revoke]), at.path(PathAct::Check), at.path(PathAct::Grab)]),
     (1, |at| vec![at.path(PathAct::GuardianVetoes), at.path(PathAct::Grab)]),
@@ -206,7 +224,7 @@ const EPISODES: &[(usize, Episode)] = &[
         vec![at.firm_does(&[FirmAct::Stop, FirmAct::Kill]), at.pass(), at.firm(FirmAct::Start)]
     }),
     (1, |at| vec![at.firm_does(&[FirmAct::Stop, FirmAct::Kill, FirmAct::Start, FirmAct::Start])]),
-    (2, |at| {
+    (3, |at| {
         vec![
             at.jump(),
             at.send(&[Action::Veto, Action::Suspend]),
@@ -244,9 +262,18 @@ impl Place<'_> {
     }
 
     fn pass(&mut self) -> Act {
-        let short = [60, 400, HOUR, DAY, 2 * DAY, 3 * DAY];
-        let long = [8 * DAY, 30 * DAY, 61 * DAY, 200 * DAY];
-        Act::Pass(self.dice.pick(&[&short[..], &long].concat()))
+        match self.dice.below(5) {
+            0 | 1 => Act::Pass(self.dice.pick(&[8 * DAY, 30 * DAY, 61 * DAY, 400 * DAY])),
+            _ => self.pass_briefly(),
+        }
+    }
+
+    fn pass_briefly(&mut self) -> Act {
+        Act::Pass(self.dice.pick(&[60, 400, HOUR, DAY, 2 * DAY, 3 * DAY]))
+    }
+
+    fn near_expiry(&mut self) -> Act {
+        Act::OnPath(self.path, PathAct::NearExpiry(self.dice.pick(&[30, HOUR, 20 * DAY])))
     }
 
     fn attest(&mut self) -> Act {
@@ -328,25 +355,26 @@ impl Dice {
         Terms {
             factors,
             attestations: self.pick(&[0, 1, 1, VERIFIERS]),
-            wait: self.pick(&[0, HOUR, 3 * DAY, 30 * DAY]),
+            wait: self.pick(&[0, 0, HOUR, 3 * DAY, 30 * DAY]),
             collect: self.pick(&[600, 2 * DAY, 90 * DAY]),
             silence: self.pick(&[None, None, None, Some(2 * DAY), Some(60 * DAY)]),
             starts_in: self.pick(&[None, None, None, Some(10 * DAY)]),
-            lasts: self.pick(&[None, None, None, Some(35 * DAY), Some(400 * DAY)]),
+            lasts: self.pick(&[None, None, None, Some(35 * DAY), Some(400 * DAY), Some(900 * DAY)]),
         }
     }
 
-    fn step(&mut self, act: Act) -> Step {
+    /// Each kind of mishap comes about once in `calm` times.
+    fn step(&mut self, act: Act, calm: usize) -> Step {
         let mut mishaps = Mishaps::default();
         if matches!(act, Act::OnPath(..)) {
             for firm in 0..FIRMS {
-                match self.below(12) {
+                match self.below(calm) {
                     0 | 1 => mishaps.unreachable.push(firm),
                     2 => mishaps.replies_lost.push(firm),
                     _ => {}
                 }
             }
-            if self.below(8) == 0 {
+            if self.below(calm) < 2 {
                 let size = self.pick(&[200, 2 * HOUR, 10 * DAY, 800 * DAY]) as i64;
                 mishaps.clock_error = self.pick(&[size, -size]);
             }

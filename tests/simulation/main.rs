@@ -1,5 +1,5 @@
 //! The whole system in one process, under a seed: the real wallet, routes, writer, ledger, keyring,
-//! restore and auditor, with simulated clocks, randomness and network. See `docs/testing.md`.
+//! restore and auditor, with simulated clocks, randomness and network. See `docs/simulator.md`.
 
 mod estate;
 mod firm;

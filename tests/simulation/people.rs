@@ -83,6 +83,15 @@ impl Family {
                 self.estates.iter_mut().for_each(|it| it.attest(*verifiers))
             }
             PathAct::Activate => drop(self.estate().activate(world)?),
+            PathAct::ActivateWithout { firm } => {
+                world.mishaps.borrow_mut().unreachable.push(*firm);
+                drop(self.estate().activate(world)?);
+            }
+            PathAct::NearExpiry(spare) => {
+                let condition = &self.estate().path().condition;
+                let moment = condition.expires.unwrap_or(0).saturating_sub(condition.wait + spare);
+                world.pass(moment.saturating_sub(world.now()));
+            }
             PathAct::Return(hundredths) => self.estate().keep_appointment(world, *hundredths)?,
             PathAct::Grab => {
                 self.estates.iter().rev().take(2).for_each(|estate| estate.grab(world))

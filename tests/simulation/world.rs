@@ -15,7 +15,7 @@ use crate::model::Share;
 
 const START: u64 = 1_900_000_000;
 
-/// What must hold. `docs/testing.md` has them in this order.
+/// What must hold. `docs/simulator.md` has them in this order.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Invariant {
     Verdict,
