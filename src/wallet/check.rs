@@ -141,7 +141,8 @@ impl WalletFolder {
         };
         let mut alarms = Vec::from_iter(unread.as_ref().map(|error| Alarm {
             text: format!(
-                "{error}. Put back a copy, or delete it: the wallet then forgets what it knew of this path"
+                "{error}. Put back a copy, or delete it: the wallet then forgets what it knew \
+                 of this path"
             ),
             expected: None,
         }));
@@ -208,9 +209,9 @@ impl WalletFolder {
             _ => format!("the earlier path {}: ", watched.short_id()),
         };
         health.notes.extend(notes(watched, &examined));
-        health
-            .problems
-            .extend(examined.alarms.into_iter().map(|alarm| which.clone() + &alarm.text));
+        for alarm in &examined.alarms {
+            health.problems.push(format!("{which}{}", alarm.text));
+        }
 
         let Some(Report { holders, outlook: Some(outlook), .. }) = examined.report else { return };
         if stands_for_the_name {

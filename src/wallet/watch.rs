@@ -173,7 +173,8 @@ impl WalletFolder {
                 |holder: &&HolderReport| holder.state.is_some_and(|it| it != State::Revoked);
             if let Some(serving) = holders.iter().find(has_share) {
                 return Err(Error::input(format!(
-                    "{} still serves that path, so the wallet goes on watching it; first end it with `ctdap revoke` and {}",
+                    "{} still serves that path, so the wallet goes on watching it; \
+                     first end it with `ctdap revoke` and {}",
                     serving.holder,
                     watched.file.display()
                 )));

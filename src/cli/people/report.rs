@@ -9,6 +9,9 @@ use crate::wallet::{
     Action, Confirmed, HolderReport, PathInfo, Report, Standing, WalletFolder, WatchedPath,
 };
 
+const SET_THE_CLOCK: &str =
+    "Set the clock of this computer or, if it is right, tell the custodian; then sign a new one.";
+
 pub fn holders(holders: &[HolderReport]) -> String {
     holders.iter().map(holder).collect::<Vec<_>>().join("\n")
 }
@@ -37,7 +40,7 @@ pub fn instruction(report: &Report) -> String {
         sentences.push(outlook.to_string());
         let is_veto = matches!(report.action, Action::Veto | Action::CheckIn);
         if is_veto && outlook.clock_difference.is_some() {
-            sentences.push("Set this computer's clock or, if it is right, tell the custodian; then do this again.".into());
+            sentences.push(SET_THE_CLOCK.into());
         } else if is_veto
             && report.is_success()
             && matches!(outlook.standing, Standing::CouldOpen { .. })
@@ -91,10 +94,8 @@ fn what_is_left(report: &Report) -> Vec<&'static str> {
             "A holder that does not know the path will never confirm; the owner should run \
              `ctdap path replace`."
         }
-        Some(Code::Stale) => {
-            "Set the clock of this computer or, if it is right, tell the custodian; then sign a new one."
-        }
-        Some(Code::Voided) => "Sign a new one, at the time that the refusal gives.",
+        Some(Code::Stale) => SET_THE_CLOCK,
+Some(Code::Voided) => "Sign a new one, at the time that the refusal gives.",
         _ => "Run this again, to reach the rest.",
     });
     let mut advice: Vec<_> = advice.collect();

@@ -135,7 +135,8 @@ impl Outlook {
                 let deadline =
                     before.map(|end| format!(" and before {}", human::instant(asked + end)));
                 lines.push(format!(
-                    "Activate again in {}, from {}{}, to open it anew. If the path has verifiers, bring a new attestation then.",
+                    "Activate again in {}, from {}{}, to open it anew. If the path has \
+                     verifiers, bring a new attestation then.",
                     human::time_left(after),
                     human::instant(answered + after),
                     deadline.unwrap_or_default()
