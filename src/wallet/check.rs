@@ -189,9 +189,15 @@ impl WalletFolder {
     fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, examined: Examination) {
         let is_over = examined.outlook().is_none_or(Outlook::is_over);
         let has_only_a_record = watched.file == watched.record.path_file();
+        let has_kit = self.path_kit(&watched.name).is_ok();
         if has_only_a_record && is_over && examined.alarms.is_empty() {
-            // Nothing is left to watch. If this fails, the next check tries again.
-            let _ = watched.record.remove();
+            if !has_kit || !examined.record.may_be_revived(clock::now()) {
+                // Nothing is left to watch. If this fails, the next check tries again.
+                let _ = watched.record.remove();
+            }
+            if has_kit {
+                return;
+            }
         }
         if watched.role == Role::Current {
             // A failure to write is among the notes already.
@@ -200,7 +206,6 @@ impl WalletFolder {
                 record.acknowledged.remove(&Expected::MissingKit);
             });
         }
-        let has_kit = self.path_kit(&watched.name).is_ok();
         let stands_for_the_name = watched.role == Role::Current
             || (watched.role == Role::Missing && !has_kit && health.outlook.is_none());
         let which = match watched.role {

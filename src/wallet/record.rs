@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::outlook::{Remembered, ShareState};
 use super::{Expected, HolderReport, Report, WalletFolder};
+use crate::protocol::condition::DAY;
 use crate::protocol::entry::Cause;
 use crate::protocol::json::{self, Fields, Json};
 use crate::protocol::kit::PathInfo;
@@ -24,6 +25,9 @@ const RECORDS: &str = "records";
 const RECORD_ENDING: &str = ".record.json";
 const PATH_ENDING: &str = ".path.json";
 
+/// Firms destroy a backup's key once they have a newer backup, so after a year none should be left.
+const REVIVAL_WATCH: u64 = 365 * DAY;
+
 /// What the wallet knows of one path beyond its kit.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -31,8 +35,8 @@ pub struct PathRecord {
     format: String,
     /// When this wallet made the path. `None` for one that it found in its folder.
     pub added: Option<u64>,
-    /// Set once a replacement has begun to revoke it.
-    pub is_replaced: bool,
+    /// When a replacement began to revoke it.
+    pub replaced: Option<u64>,
     /// Set once a check has found it ended while its kit was in the wallet.
     pub end_was_shown: bool,
     /// The plan that it was made from, and the address in that plan.
@@ -55,6 +59,10 @@ pub struct HolderRecord {
     pub signed: Remembered,
     /// Whether it ever confirmed the owner's or a supervisor's revocation.
     pub was_revoked: bool,
+    /// Whether it had a backup from before its erasure, from which a restore could bring the share back.
+    pub had_backup: bool,
+    /// Its count of releases when last asked. After a total loss that can be below `signed`.
+    pub last_count: u64,
     /// Whether the owner has been led to expect its e-mail.
     pub sends_mail: bool,
     /// The generation of its log in which it took the address. It is 0 while it has yet to.
@@ -79,6 +87,13 @@ impl PathRecord {
         self.holders.iter().map(|holder| holder.signed).collect()
     }
 
+    /// Whether a path that was replaced, and has ended, is still asked about. A custodian that
+    /// loses everything may bring its share back, and the old kit is still with its recipient.
+    pub fn may_be_revived(&self, now: u64) -> bool {
+        let is_recent = self.replaced.is_some_and(|replaced| now < replaced + REVIVAL_WATCH);
+        is_recent && self.holders.iter().any(|holder| holder.had_backup)
+    }
+
     /// The hash of the address that every holder should have.
     pub fn expected_address(&self, path_id: &PathId) -> Option<Hash> {
         match self.email.as_deref() {
@@ -101,6 +116,11 @@ impl PathRecord {
     pub fn learn(&mut self, report: &Report) {
         for (holder, evidence) in self.holders.iter_mut().zip(&report.evidence) {
             let Ok(testimony) = evidence else { continue };
+            // A count that a restore set back can grow again without passing the one that was acknowledged.
+            if testimony.releases > holder.last_count {
+                holder.expected_releases = holder.expected_releases.min(testimony.releases - 1);
+            }
+            holder.last_count = testimony.releases;
             holder.signed.learn(testimony);
             holder.was_revoked |=
                 matches!(testimony.state, ShareState::Erased(Cause::Owner | Cause::Supervisor));
@@ -109,6 +129,7 @@ impl PathRecord {
             }
         }
         for (place, said) in report.holders.iter().enumerate() {
+            self.holders[place].had_backup |= said.backup_keys > Some(0);
             self.learn_of_mail(place, said, report.action);
         }
     }
@@ -129,7 +150,8 @@ impl PathRecord {
         let is_first_sight = holder.address_generation.is_none();
         holder.sends_mail |= notices || (is_first_sight && said.address_hash.is_some());
         if holder.sends_mail {
-            holder.address_generation.get_or_insert(said.generation);
+            // An address that was found may date from before any restore.
+            holder.address_generation.get_or_insert(1);
         }
         if self.email.is_none() {
             self.found_address = self.found_address.or(said.address_hash);

@@ -10,6 +10,7 @@ use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::kit::Kit;
 use crate::protocol::message::{State, address_hash};
+use crate::system::clock;
 use crate::system::files::{self, Access};
 use crate::{Error, ErrorKind, Result};
 
@@ -74,9 +75,9 @@ impl Wallet {
         let record = self.folder.record_file(&plan.name, old.path_id()).read(old.path());
         let record = record.unwrap_or_default();
         let planned = plan.email.as_deref().map(|email| address_hash(&old.path_id(), email));
-        if record.expected_address(&old.path_id()).is_none() && record.email.is_none()
-            || record.expected_address(&old.path_id()) == planned
-        {
+        let known = record.expected_address(&old.path_id());
+        let had_none = known.is_none() && record.email.is_none() && record.added.is_some();
+        if had_none || known == planned {
             return plan.email.clone();
         }
         let is_edited = record.added.is_some() && plan.email != record.planned_email;
@@ -91,7 +92,7 @@ impl Wallet {
             None => {
                 let place = plan.email.as_deref().unwrap_or("no address");
                 progress(Progress::Warning(format!(
-                    "notices will go to {place}, as the plan says; the old path's went elsewhere"
+                    "notices will go to {place}, as the plan says; the old path's may have gone elsewhere"
                 )));
                 plan.email.clone()
             }
@@ -157,11 +158,8 @@ impl Wallet {
             }
             outlook = self.retire(&old, name, how, network, progress)?;
             write_kit(&folder, name, &new)?;
-            // The record of a path that may have been opened stays, until that is acknowledged.
-            let is_harmless = |outlook: &Outlook| {
-                outlook.erased_everywhere && outlook.standing == Standing::Ended
-            };
-            if outlook.as_ref().is_none_or(is_harmless) {
+            // An old path with custodians keeps its record, until a check finds nothing left to watch.
+            if old.path.is_none() {
                 self.folder.record_file(name, old.path_id()).remove()?;
             }
         }
@@ -191,7 +189,7 @@ impl Wallet {
         let mut report = self.revoke(path, network)?;
         let remembered = watched
             .remember(&mut report)
-            .and_then(|()| watched.update_record(|record| record.is_replaced = true));
+            .and_then(|()| watched.update_record(|record| record.replaced = Some(clock::now())));
         if let Err(error) = remembered {
             progress(Progress::Warning(format!(
                 "the old path's record is not up to date: {error}"

@@ -75,7 +75,7 @@ pub struct HolderReport {
     /// Seconds until an erasure that its operator has scheduled.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub erased_in: Option<u64>,
-    /// The generation and index of the receipt's entry, if that is a suspension.
+    /// The generation and index of the receipt's entry, if that may be a suspension.
     #[serde(skip)]
     pub(super) suspension_entry: Option<(u64, u64)>,
     /// Of its log. Each restore begins a new one.
@@ -197,7 +197,13 @@ impl HolderReport {
         let reply = answer.map(|answer| &answer.reply);
         let entry = answer.map(|answer| &answer.entry);
         let is_about_suspension = |answer: &&Answer| {
-            matches!(answer.entry.event(), Some(Event::Suspended | Event::RevocationScheduled))
+            // A custodian of an earlier release tells of a scheduled erasure in no other way, so
+            // there any entry may be hiding one.
+            answer.reply.time.is_none()
+                || matches!(
+                    answer.entry.event(),
+                    Some(Event::Suspended | Event::RevocationScheduled)
+                )
         };
         Self {
             holder: label(holder),

@@ -51,6 +51,13 @@ impl WatchedPath {
         self.id.to_string()[..SHORT_ID].into()
     }
 
+    /// Whether it was replaced, and every holder last said that its share is erased.
+    pub(crate) fn is_spent(&self) -> bool {
+        let is_erased =
+            |record: PathRecord| record.holders.iter().all(|it| it.signed.erased.is_some());
+        self.role == Role::Replaced && self.read_record().is_ok_and(is_erased)
+    }
+
     /// What the wallet remembers of it.
     pub(super) fn read_record(&self) -> Result<PathRecord> {
         self.record.read(self.path.as_ref())
@@ -252,7 +259,7 @@ impl WalletFolder {
         let record = self.record_file(name, id);
         let file = record.path_file();
         let path = file.exists().then(|| PathInfo::read(&file)).transpose()?;
-        let is_replaced = record.read(path.as_ref()).is_ok_and(|record| record.is_replaced);
+        let is_replaced = record.read(path.as_ref()).is_ok_and(|record| record.replaced.is_some());
         let role = if is_replaced { Role::Replaced } else { Role::Missing };
         Ok(self.watch(name, role, file, id, path))
     }

@@ -179,3 +179,46 @@ fn an_acknowledgement_covers_nothing_that_comes_later() {
     supervise(&family, "revoke");
     family.run(CHECK).fails("it was revoked");
 }
+
+#[test]
+fn a_total_loss_hides_neither_a_replaced_path_nor_a_further_release() {
+    let mut family = Family::new(2);
+    family.add("heir", "", &[(1, "a")]);
+    family.add("fund", "verifiers = [\"notary.pub\"]", &[(1, "a")]);
+    family.custodians[0].back_up("archive").ok();
+    let open_fund = |family: &Family, file: &str| {
+        family.attest("fund", "notary", file);
+        family.activate("fund", &format!("--attestation {file}")).ok();
+        family.end_alarms();
+    };
+    family.plan("heir", "", &[(1, "b")]);
+    let words = "--credential-file owner.words --credential-out new.words";
+    family.run(&format!("path replace heir.toml --wallet wallet {words}")).ok();
+    open_fund(&family, "first.json");
+
+    family.custodians[0].stop();
+    family.custodians[0].lose_everything();
+    family.custodians[0].unlock("restore archive --key-file archive.key").ok();
+    family.custodians[0].start();
+    let check = family.run(CHECK).fails("the path that it replaced may still open");
+    let revoke = check.out.split('`').find(|part| part.starts_with("ctdap revoke")).unwrap();
+    family.shell(&format!("{revoke} --yes")).ok();
+    family.run(CHECK).fails("a further release");
+    family.end_alarms();
+    family.advance(301);
+    open_fund(&family, "second.json");
+}
+
+#[test]
+fn an_address_that_was_set_elsewhere_is_not_answered_with_the_old_one() {
+    let family = Family::new(1);
+    family.add("heir", "email = \"old@example.org\"", &[(1, "a")]);
+    family.shell("cp wallet/owner.pem wallet/paths/heir/path.json .").ok();
+    family
+        .run("contact path.json --key owner.pem --email new@example.org")
+        .ok()
+        .says("use --wallet");
+    family.run(CHECK).fails("not through this wallet").never_says("old@example.org");
+    family.run("contact --wallet wallet --email new@example.org").ok();
+    family.run(CHECK).ok();
+}

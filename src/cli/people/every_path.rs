@@ -22,7 +22,9 @@ pub fn tell(
 ) -> Outcome {
     let mut paths = Vec::new();
     for name in wallet.path_names()? {
-        paths.extend(wallet.watched(&name).into_iter().map(|watched| (name.clone(), watched)));
+        let mut watched = wallet.watched(&name);
+        watched.retain(|watched| !watched.as_ref().is_ok_and(WatchedPath::is_spent));
+        paths.extend(watched.into_iter().map(|watched| (name.clone(), watched)));
     }
     let outcomes =
         each_at_once(&paths, |(_, watched)| send(watched.as_ref().map_err(Error::clone)?));

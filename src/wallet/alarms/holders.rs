@@ -129,12 +129,18 @@ impl Checkup<'_> {
         let expected = self.record.expected_address(&self.watched.id);
         // A custodian of an earlier release shows neither its clock nor the address that it has.
         let shows_address = said.clock.is_some();
-        let cause = if shows_address && expected.is_some() && report.address_hash != expected {
+        let expects_mail = record.sends_mail || (expected.is_some() && self.record.email.is_some());
+        let is_restored = record.address_generation != Some(report.generation);
+        let differs = shows_address && expected.is_some() && report.address_hash != expected;
+        let mut email = self.record.email.as_deref();
+        let cause = if differs && !is_restored && report.address_hash.is_some() {
+            // The wallet's own may be the outdated one, so the command must not offer it.
+            email = None;
+            "has an address that was set with your owner key, and not through this wallet. If you \
+             did not do that, the key is stolen"
+        } else if differs {
             "does not have the address that this wallet knows, so you will not hear of a claim there"
-        } else if !shows_address
-            && (expected.is_some() || record.sends_mail)
-            && record.address_generation != Some(report.generation)
-        {
+        } else if (!shows_address || email.is_none()) && expects_mail && is_restored {
             "may have missed your address or lost it in a restore, so you may not hear of a claim"
         } else if record.sends_mail && report.notices == Some(false) {
             let cause = format!(
@@ -144,7 +150,7 @@ impl Checkup<'_> {
         } else {
             return None;
         };
-        let email = self.record.email.as_deref().map_or("YOUR-ADDRESS".into(), shell_word);
+        let email = email.map_or("YOUR-ADDRESS".into(), shell_word);
         let command = self.on_path("contact", &format!(" --email {email}"));
         Some(Alarm {
             text: format!("{holder} {cause}. With the address that you use now, run {command}"),

@@ -48,7 +48,7 @@ impl Checkup<'_> {
     pub fn alarms(&self, condition: &Condition, report: &Report, outlook: &Outlook) -> Vec<Alarm> {
         let mut alarms = Vec::from_iter(self.release(condition, report, outlook));
         // The unfinished replacement has an alarm of its own, which is the cause of the erasures.
-        let is_giving_way = self.is_being_replaced && self.record.is_replaced;
+        let is_giving_way = self.is_being_replaced && self.record.replaced.is_some();
         if outlook.is_over() {
             alarms.extend(self.end(outlook).filter(|_| !is_giving_way));
             return alarms;
@@ -68,11 +68,11 @@ impl Checkup<'_> {
         let kit = self.wallet.join("paths").join(&self.watched.name).join("kit.json");
         let cause = match kit.exists() {
             true => format!(
-                "it has not ended, and the wallet has no kit for it. End it with {}",
+                "it is not known to have ended, and the wallet has no kit for it. End it with {}",
                 self.revoke()
             ),
             false => format!(
-                "{} is gone, and the path has not ended. Copy the recipient's kit back",
+                "{} is gone, and the path may still open. Copy the recipient's kit back",
                 kit.display()
             ),
         };
@@ -94,13 +94,18 @@ impl Checkup<'_> {
             is_guarded(condition) || (has_dates && !self.is_acknowledged(Expected::Release));
         let has_released = holders().any(|(own, _)| own.signed.releases > own.expected_releases);
         let is_in_doubt = holders().any(|(own, said)| {
-            own.signed.uncertain && own.expected_doubt.is_none_or(|known| known < said.generation)
+            let has_share = own.signed.erased.is_none();
+            let is_restored_since = |known| has_share && known < said.generation;
+            own.signed.uncertain && own.expected_doubt.is_none_or(is_restored_since)
         });
         let cause = match &outlook.standing {
             _ if !is_watched => return None,
             Standing::Ended => return None,
             Standing::Opened if has_released => {
                 "enough shares have left to open it. Move the assets to another key"
+            }
+            Standing::Opened if is_in_doubt => {
+                "a custodian was restored, and cannot rule out a further release. Ask its operator"
             }
             _ if has_released => "a share has left, so a claim was granted. Replace the path",
             Standing::Unknown { why, .. } if is_in_doubt && why.contains(&Doubt::Restored) => {
