@@ -149,7 +149,7 @@ impl Estate {
             }
             Barrier::NewClaim { wait } => has_passed(&wait.max(1)),
             Barrier::Silence => has_passed(&1),
-            other => unimplemented!("{other:?} must join the simulator"),
+            other => panic!("{other:?} must join the simulator"),
         };
         match &promise.standing {
             Standing::Ended => false,
@@ -160,7 +160,7 @@ impl Estate {
                 has_passed(opens_in)
             }
             Standing::Opened => true,
-            other => unimplemented!("{other:?} must join the simulator"),
+            other => panic!("{other:?} must join the simulator"),
         }
     }
 

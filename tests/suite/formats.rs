@@ -69,6 +69,31 @@ fn a_released_kit_wallet_and_custodian_still_work() {
 }
 
 #[test]
+fn a_released_wallet_is_checked_with_all_that_it_remembered() {
+    for version in versions() {
+        let (world, mut custodian) = copy_of(&version);
+        let has_records = world.exists("wallet/records");
+        custodian.start();
+        let run = |line: &str| {
+            world.run(&format!("{line} --wallet wallet --moved fixture={}", custodian.url))
+        };
+        if !has_records {
+            run("path check").fails("It was opened");
+            for alarm in [
+                "live release",
+                "live no-mail",
+                "suspended suspension",
+                "suspended no-mail",
+                "revoked revocation",
+            ] {
+                run(&format!("path acknowledge {alarm}")).ok();
+            }
+        }
+        run("path check").ok().says("It was opened");
+    }
+}
+
+#[test]
 fn a_released_backup_and_export_still_restore() {
     for version in versions() {
         let (world, mut custodian) = copy_of(&version);
