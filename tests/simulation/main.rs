@@ -18,8 +18,9 @@ use std::time::{Duration, Instant};
 use self::history::{DAY, History};
 use self::run::{Summary, play, shrink};
 
-/// The first suite's.
-const FIXED_SEEDS: &[u64] = &[1, 2, 3, 4, 5, 6, 7, 8];
+/// The first suite's seeds. Each fails when one of the guards that `docs/simulator.md` lists is
+/// taken out, so choose them again when the generator changes.
+const FIXED_SEEDS: &[u64] = &[2, 3, 4, 7, 12, 14, 19, 28, 83, 138];
 
 #[test]
 fn the_invariants_hold_under_the_fixed_seeds() {
