@@ -138,7 +138,7 @@ fn the_link_vetoes_on_a_button_press_and_counts_as_one_guardian() {
         .enrolled(|condition| (condition.statement, condition.wait) = (MARKUP.into(), 30 * DAY));
     path.contact(&custodian, OWNER).is(200);
     mailbox.gets(&[(OWNER, "will come")]);
-    let mut claim = || {
+    let claim = |mailbox: &mut Mailbox| {
         world.advance(1);
         path.claim_attested(&custodian).is(202);
         mailbox
@@ -150,7 +150,7 @@ fn the_link_vetoes_on_a_button_press_and_counts_as_one_guardian() {
     };
     let press = |link: &str| custodian.request("POST", link, &[], String::new()).status;
 
-    let first = claim();
+    let first = claim(&mut mailbox);
     assert_eq!(press(&format!("{}{}", &first[..first.len() - 32], "0".repeat(32))), 404);
     browser.open(&first);
     browser.shows(MARKUP);
@@ -163,12 +163,15 @@ fn the_link_vetoes_on_a_button_press_and_counts_as_one_guardian() {
         json!(path.status(&custodian).in_state("dormant").entry(&custodian).via),
         "email-link"
     );
+    let confirmation = mailbox.gets(&[(OWNER, "your veto is recorded here only")]);
+    assert!(confirmation.contains("ctdap veto --wallet"), "{confirmation}");
+    eventually("it is out of the outbox", || custodian.health()["ledger"]["outbox"] == 0);
 
-    let second = claim();
+    let second = claim(&mut mailbox);
     assert_eq!([press(&first), press(&second)], [404, 409]);
     browser.open(&second);
     browser.shows("only once");
     path.send(&custodian, Action::CheckIn, "owner").is(200);
-    assert_eq!(press(&claim()), 200);
+    assert_eq!(press(&claim(&mut mailbox)), 200);
     custodian.audit();
 }
