@@ -68,6 +68,7 @@ fn what_was_done(report: &Report) -> String {
         }
         Some((Confirmed::Enough, _)) => format!("The path is {done}, but that does not hold it."),
         None if report.is_unanimous() => "Every holder confirmed.".into(),
+        _ if is_erased_everywhere(report) => "It was revoked or has expired.".into(),
         _ if report.has_nothing_to_protect() => "The path had no need of it.".into(),
         Some((Confirmed::TooFew, _)) => "Too few holders confirmed.".into(),
         None if report.leaves_nobody_out() => "Every holder that still serves the path confirmed.".into(),
@@ -75,11 +76,16 @@ fn what_was_done(report: &Report) -> String {
     }
 }
 
+fn is_erased_everywhere(report: &Report) -> bool {
+    report.outlook.as_ref().is_some_and(|outlook| outlook.erased_everywhere)
+}
+
 /// One sentence for each way in which holders failed.
 fn what_is_left(report: &Report) -> Vec<&'static str> {
-    let is_erased_everywhere = report.outlook.as_ref().is_some_and(|it| it.erased_everywhere);
-    let failed =
-        report.holders.iter().filter(|holder| holder.error.is_some() && !is_erased_everywhere);
+    let failed = report
+        .holders
+        .iter()
+        .filter(|holder| holder.error.is_some() && !is_erased_everywhere(report));
     let advice = failed.map(|holder| match holder.code.as_deref().and_then(|code| code.parse().ok()) {
         Some(Code::Revoked) => {
             "Those that refused say that the path was revoked there, or has expired. Only where \
