@@ -119,6 +119,17 @@ pub fn create_folder(path: &Path) -> Result<()> {
     sync_parent(path)
 }
 
+/// Fails if a folder is there and cannot be listed, as when it is another user's, or a link to a
+/// drive that is not plugged in. `Path::exists` takes all that is in such a folder for missing.
+pub fn check_listable(folder: &Path) -> Result<()> {
+    match fs::read_dir(folder) {
+        Ok(_) => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::NotFound && !folder.is_symlink() => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::NotADirectory => Ok(()),
+        Err(error) => Err(failed("read", folder)(error)),
+    }
+}
+
 /// Whether a folder is missing or has nothing in it. A fresh volume's `lost+found` is nothing.
 pub fn is_vacant(path: &Path) -> Result<bool> {
     match fs::read_dir(path) {

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
+use super::record::RECORDS;
 use crate::protocol::PublicKey;
 use crate::protocol::json::{self, Fields};
 use crate::protocol::kit::{Kit, PathInfo};
@@ -79,8 +80,14 @@ impl WalletFolder {
     pub fn path_names(&self) -> Result<Vec<String>> {
         let mut names = self.folder_names()?;
         let mut gone = self.recorded_names();
-        gone.retain(|name| !names.contains(name) && !self.missing_ids(name).is_empty());
+        gone.retain(|name| !names.contains(name));
+        gone.retain(|name| !self.missing_ids(name).is_empty() || self.is_unreadable(name));
         names.extend(gone);
+        if names.is_empty() {
+            // Otherwise each name reports it, and the paths that can be reached are still served.
+            files::check_listable(&self.root.join("paths"))?;
+            files::check_listable(&self.root.join(RECORDS))?;
+        }
         names.sort();
         Ok(names)
     }
@@ -93,7 +100,22 @@ impl WalletFolder {
         }
         let entries = std::fs::read_dir(&folder).map_err(files::failed("read", &folder))?.flatten();
         let names = entries.map(|entry| entry.file_name().to_string_lossy().into_owned());
-        Ok(names.filter(|name| self.has_folder(name) || !self.leftovers(name).is_empty()).collect())
+        let may_hold_a_path = |name: &String| {
+            self.has_folder(name) || !self.leftovers(name).is_empty() || self.is_unreadable(name)
+        };
+        Ok(names.filter(may_hold_a_path).collect())
+    }
+
+    /// Fails if what the wallet has under this name cannot be seen, which is not to have nothing.
+    pub(super) fn check_readable(&self, name: &str) -> Result<()> {
+        let records = self.root.join(RECORDS);
+        files::check_listable(&self.path_folder(name))?;
+        files::check_listable(&records)?;
+        files::check_listable(&records.join(name))
+    }
+
+    pub(super) fn is_unreadable(&self, name: &str) -> bool {
+        self.check_readable(name).is_err()
     }
 
     /// Whether anything is left of a path's own files.

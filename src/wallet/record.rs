@@ -20,7 +20,7 @@ use crate::system::files::{self, Access};
 use crate::{Error, Result};
 
 const FORMAT: &str = "ctdap-record-v1";
-const RECORDS: &str = "records";
+pub(super) const RECORDS: &str = "records";
 /// What follows the PathID in the name of a record, and of the copy of `path.json` beside it.
 const RECORD_ENDING: &str = ".record.json";
 const PATH_ENDING: &str = ".path.json";
@@ -240,10 +240,10 @@ impl WalletFolder {
         candidates.find(RecordFile::exists)
     }
 
-    /// Every name under which there are records.
+    /// Every name under which there are records, or may be.
     pub(super) fn recorded_names(&self) -> Vec<String> {
         let mut names = file_names(&self.root.join(RECORDS));
-        names.retain(|name| !self.recorded_ids(name).is_empty());
+        names.retain(|name| !self.recorded_ids(name).is_empty() || self.is_unreadable(name));
         names
     }
 

@@ -117,11 +117,14 @@ impl WalletFolder {
     pub fn watched(&self, name: &str) -> Vec<Result<WatchedPath>> {
         let mut paths = self.in_folder(name);
         let missing = self.missing_ids(name);
-        // Its record will say that the kit is gone, and what to do about that.
-        if !missing.is_empty() && !self.has_folder(name) && paths[0].is_err() {
+        let unreadable = self.check_readable(name).err();
+        // Its record will say that the kit is gone, or the error why that cannot be known.
+        let is_explained = !missing.is_empty() || unreadable.is_some();
+        if is_explained && !self.has_folder(name) && paths[0].is_err() {
             drop(paths.remove(0));
         }
         paths.extend(missing.into_iter().map(|id| self.by_record(name, id)));
+        paths.extend(unreadable.map(Err));
         paths
     }
 

@@ -96,6 +96,38 @@ fn a_path_whose_folder_is_gone_is_named_and_still_looked_after() {
 }
 
 #[test]
+fn records_that_cannot_be_read_do_not_pass_for_none() {
+    let family = Family::new(1);
+    family.add("heir", "silence = \"1 year\"", &[(1, "a")]);
+    family.add("spouse", "silence = \"1 year\"", &[(1, "a")]);
+    // A link to itself stands in for another user's folder, since tests may run as root.
+    let lock_out = |folder: &str| {
+        family.shell(&format!("rm -r {folder} && ln -s $(basename {folder}) {folder}")).ok();
+    };
+    let both_fail = |words: &str| {
+        family.run(CHECK).fails(words).never_says("Nothing to do");
+        family.run("check-in --wallet wallet").fails(words)
+    };
+
+    lock_out("wallet/records/heir");
+    family.advance(100 * DAY);
+    both_fail("cannot read wallet/records/heir").says("Every holder confirmed");
+    family
+        .run("status wallet/paths/heir/path.json --key wallet/owner.pem")
+        .says("another 365 days");
+    family.remove("wallet/paths/heir");
+    both_fail("cannot read wallet/records/heir").never_says("has no path");
+    family.remove("wallet/records/spouse");
+    family.copy("wallet/paths/spouse/kit.json", "wallet/paths/renamed/kit.json");
+    lock_out("wallet/paths/spouse");
+    both_fail("cannot read wallet/paths/spouse");
+    lock_out("wallet/records");
+    both_fail("cannot read wallet/records");
+    family.remove("wallet/paths");
+    both_fail("cannot read wallet/records");
+}
+
+#[test]
 fn a_check_finds_an_address_that_a_restore_took_back_and_mail_that_was_turned_off() {
     let mut family = Family::new(1);
     let mail = MailServer::start(&family);
