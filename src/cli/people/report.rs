@@ -6,9 +6,11 @@ use crate::cli::output::Output;
 use crate::protocol::refusal::Code;
 use crate::system::human;
 use crate::wallet::{
-    Action, Confirmed, HolderReport, PathInfo, Report, Standing, WalletFolder, WatchedPath,
+    Action, Confirmed, HolderReport, PathInfo, Report, Standing, Verdict, WalletFolder, WatchedPath,
 };
 
+const RELEASED_BEFORE: &str =
+    "Enough holders confirmed, but some had released their share before, or cannot rule that out.";
 const SET_THE_CLOCK: &str =
     "Set the clock of this computer or, if it is right, tell the custodian; then sign a new one.";
 
@@ -58,20 +60,20 @@ fn what_was_done(report: &Report) -> String {
         Action::Suspend => "suspended",
         _ => "vetoed",
     };
-    let outlook = report.outlook.as_ref().filter(|_| report.action.only_protects());
-    match outlook.map(|outlook| (outlook.confirmed, &outlook.standing)) {
-        Some((Confirmed::Enough, Standing::Ended | Standing::Stopped { .. })) => {
-            format!("The path is {done}.")
+    let is_confirmed = report.outlook.as_ref().is_some_and(|it| it.confirmed == Confirmed::Enough);
+    match report.verdict.filter(|_| report.action.only_protects()) {
+        Some(Verdict::Stopped) => format!("The path is {done}."),
+        Some(Verdict::ReleasedBefore) => RELEASED_BEFORE.into(),
+        Some(Verdict::NotStopped) if is_confirmed => {
+            format!("The path is {done}, but that does not hold it.")
         }
-        Some((Confirmed::Enough, Standing::Opened) | (Confirmed::EnoughButReleased, _)) => {
-            "Enough holders confirmed, but some had released their share before, or cannot rule that out.".into()
-        }
-        Some((Confirmed::Enough, _)) => format!("The path is {done}, but that does not hold it."),
         None if report.is_unanimous() => "Every holder confirmed.".into(),
         _ if is_erased_everywhere(report) => "It was revoked or has expired.".into(),
         _ if report.has_nothing_to_protect() => "The path had no need of it.".into(),
-        Some((Confirmed::TooFew, _)) => "Too few holders confirmed.".into(),
-        None if report.leaves_nobody_out() => "Every holder that still serves the path confirmed.".into(),
+        Some(Verdict::NotStopped) => "Too few holders confirmed.".into(),
+        None if report.leaves_nobody_out() => {
+            "Every holder that still serves the path confirmed.".into()
+        }
         None => "Not every holder confirmed.".into(),
     }
 }
@@ -82,11 +84,18 @@ fn is_erased_everywhere(report: &Report) -> bool {
 
 /// One sentence for each way in which holders failed.
 fn what_is_left(report: &Report) -> Vec<&'static str> {
-    let failed = report
-        .holders
-        .iter()
-        .filter(|holder| holder.error.is_some() && !is_erased_everywhere(report));
-    let advice = failed.map(|holder| match holder.code.as_deref().and_then(|code| code.parse().ok()) {
+    if is_erased_everywhere(report) {
+        return Vec::new();
+    }
+    let failed = report.holders.iter().filter(|holder| holder.error.is_some());
+    let mut advice: Vec<_> = failed.map(advice_after_failure).collect();
+    advice.sort_unstable();
+    advice.dedup();
+    advice
+}
+
+fn advice_after_failure(holder: &HolderReport) -> &'static str {
+    match holder.code.as_deref().and_then(|code| code.parse().ok()) {
         Some(Code::Revoked) => {
             "Those that refused say that the path was revoked there, or has expired. Only where \
              `ctdap status` shows it as revoked is the share gone."
@@ -101,13 +110,9 @@ fn what_is_left(report: &Report) -> Vec<&'static str> {
              `ctdap path replace`."
         }
         Some(Code::Stale) => SET_THE_CLOCK,
-Some(Code::Voided) => "Sign a new one, at the time that the refusal gives.",
+        Some(Code::Voided) => "Sign a new one, at the time that the refusal gives.",
         _ => "Run this again, to reach the rest.",
-    });
-    let mut advice: Vec<_> = advice.collect();
-    advice.sort_unstable();
-    advice.dedup();
-    advice
+    }
 }
 
 fn holder(report: &HolderReport) -> String {
