@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::fan::{Fan, GRACE};
-use super::outlook::{Confirmed, Outlook, Remembered};
+use super::outlook::Confirmed;
 use super::report::{Response, evidence};
 use super::{Network, Report};
 use crate::client::{Answer, Custodian, Failure};
@@ -106,12 +106,9 @@ impl PathInfo {
                 }
             }
         });
-        let nothing = vec![Remembered::default(); fan.heard().len()];
         fan.until(|fan| {
-            let so_far = || evidence(self, action, fan.heard());
             action.only_protects()
-                && Outlook::judge(self, &so_far(), &nothing, clock::now()).confirmed
-                    == Confirmed::Enough
+                && Confirmed::of(self, &evidence(self, action, fan.heard())) == Confirmed::Enough
         });
         fan.linger(Instant::now() + GRACE);
         Ok(Report::of(self, action, fan))

@@ -70,6 +70,21 @@ pub(crate) enum Confirmed {
     TooFew,
 }
 
+impl Confirmed {
+    pub(super) fn of(path: &PathInfo, evidence: &[Evidence]) -> Self {
+        let rest_are_enough = |counts: fn(&Testimony) -> bool| {
+            are_enough(path, evidence, |holder| !holder.as_ref().is_ok_and(counts))
+        };
+        if !rest_are_enough(|said| said.confirms && said.releases == 0 && !said.uncertain) {
+            Self::Enough
+        } else if !rest_are_enough(|said| said.confirms) {
+            Self::EnoughButReleased
+        } else {
+            Self::TooFew
+        }
+    }
+}
+
 /// Whether enough holders have stopped a path that the rest cannot open it. [`Outlook`] says more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -119,7 +134,7 @@ impl Outlook {
             shares_released: holders.iter().filter(|holder| holder.left == Left::Surely).count(),
             has_expired: !causes.is_empty() && causes.iter().all(|cause| *cause == Cause::Expiry),
             takes_attestation: !are_enough(path, &holders, can_be_claimed_unattested),
-            confirmed: confirmed(path, evidence),
+            confirmed: Confirmed::of(path, evidence),
         }
     }
 
@@ -196,17 +211,4 @@ fn spare_holders(path: &PathInfo, holders: &[Knowledge]) -> i64 {
         .by_factor(holders)
         .map(|(threshold, own)| own.iter().filter(has_share).count() as i64 - threshold as i64);
     spare.min().unwrap_or(0)
-}
-
-fn confirmed(path: &PathInfo, evidence: &[Evidence]) -> Confirmed {
-    let rest_are_enough = |counts: fn(&Testimony) -> bool| {
-        are_enough(path, evidence, |holder| !holder.as_ref().is_ok_and(counts))
-    };
-    if !rest_are_enough(|said| said.confirms && said.releases == 0 && !said.uncertain) {
-        Confirmed::Enough
-    } else if !rest_are_enough(|said| said.confirms) {
-        Confirmed::EnoughButReleased
-    } else {
-        Confirmed::TooFew
-    }
 }
