@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use anyhow::Result;
 use clap::Args;
 use serde_json::json;
 
@@ -11,14 +12,10 @@ use super::report;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::system::human;
-use crate::wallet::{Expected, PathHealth, WalletFolder};
+use crate::wallet::{Expected, PathHealth, SigningKey, WalletFolder};
 
-/// Have every custodian prove that it holds its share. Exits 1 if the owner should act
 #[derive(Args)]
-#[command(after_help = example!("ctdap path check --wallet wallet"))]
-pub struct Check {
-    /// The paths to check [default: all]
-    names: Vec<String>,
+struct Asking {
     /// The wallet folder
     #[arg(long, value_name = "DIR")]
     wallet: PathBuf,
@@ -28,11 +25,29 @@ pub struct Check {
     reach: Reach,
 }
 
-impl Check {
-    pub fn run(self, out: &Output) -> Outcome {
+impl Asking {
+    /// The wallet, and its owner keys.
+    fn open(&self) -> Result<(WalletFolder, Vec<SigningKey>)> {
         let wallet = WalletFolder::open(&self.wallet)?;
         let keys = self.unlock.owner_keys(&wallet)?;
-        let network = self.reach.network();
+        Ok((wallet, keys))
+    }
+}
+
+/// Have every custodian prove that it holds its share. Exits 1 if the owner should act
+#[derive(Args)]
+#[command(after_help = example!("ctdap path check --wallet wallet"))]
+pub struct Check {
+    /// The paths to check [default: all]
+    names: Vec<String>,
+    #[command(flatten)]
+    asking: Asking,
+}
+
+impl Check {
+    pub fn run(self, out: &Output) -> Outcome {
+        let (wallet, keys) = self.asking.open()?;
+        let network = self.asking.reach.network();
         let names = if self.names.is_empty() { wallet.path_names()? } else { self.names };
         out.step("asking the custodians");
         let checked = each_at_once(&names, |name| wallet.check_path(name, &keys, &network));
@@ -65,20 +80,14 @@ pub struct Acknowledge {
     /// What you expected, as the alarm names it
     #[arg(value_parser = choices!(Expected))]
     what: Expected,
-    /// The wallet folder
-    #[arg(long, value_name = "DIR")]
-    wallet: PathBuf,
     #[command(flatten)]
-    unlock: KeyPassphrase,
-    #[command(flatten)]
-    reach: Reach,
+    asking: Asking,
 }
 
 impl Acknowledge {
     pub fn run(self, out: &Output) -> Outcome {
-        let wallet = WalletFolder::open(&self.wallet)?;
-        let keys = self.unlock.owner_keys(&wallet)?;
-        let network = self.reach.network();
+        let (wallet, keys) = self.asking.open()?;
+        let network = self.asking.reach.network();
         out.step("asking the custodians");
         wallet.acknowledge(&self.name, self.what, &keys, &network)?;
         // It may cover more than the check showed, so the owner sees how the path stands now.
@@ -99,20 +108,15 @@ impl Acknowledge {
 pub struct Forget {
     /// The path's id, or at least its first 12 digits
     id: String,
-    /// The wallet folder
-    #[arg(long, value_name = "DIR")]
-    wallet: PathBuf,
     #[command(flatten)]
-    unlock: KeyPassphrase,
-    #[command(flatten)]
-    reach: Reach,
+    asking: Asking,
 }
 
 impl Forget {
     pub fn run(self, out: &Output) -> Outcome {
-        let wallet = WalletFolder::open(&self.wallet)?;
+        let (wallet, keys) = self.asking.open()?;
         out.step("asking the custodians");
-        wallet.forget_path(&self.id, &self.unlock.owner_keys(&wallet)?, &self.reach.network())?;
+        wallet.forget_path(&self.id, &keys, &self.asking.reach.network())?;
         let words = "The wallet no longer checks or vetoes that path. This revokes nothing: a custodian \
                      that comes back may still release its share.";
         out.result(&json!({"forgotten": self.id}), words).map(|()| Exit::Done)
