@@ -235,7 +235,8 @@ fn notes(watched: &WatchedPath, examined: &Examination) -> Vec<String> {
     if let Some(error) = &examined.unsaved {
         notes.push(format!("The wallet cannot remember what it has seen: {error}."));
     }
-    let (Some(path), Some(report)) = (&watched.path, &examined.report) else { return notes };
+    let Some(path) = &watched.path else { return notes };
+    let Some(report) = &examined.report else { return notes };
     if examined.outlook().is_some_and(Outlook::is_over) || watched.role == Role::Replaced {
         return notes;
     }

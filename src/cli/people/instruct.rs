@@ -1,6 +1,6 @@
 //! `ctdap veto`, `check-in`, `suspend`, `resume` and `revoke`; and `send` and `contact`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde_json::json;
@@ -137,17 +137,12 @@ pub struct Contact {
 impl Contact {
     pub fn run(self, out: &Output) -> Outcome {
         let email = self.email.trim();
-        let (Some(file), Some(key_file)) = (&self.path, &self.key) else {
-            let wallet =
-                self.wallet.as_ref().ok_or_else(|| usage("give a path and --key, or --wallet"))?;
-            let wallet = WalletFolder::open(wallet)?;
-            let keys = self.unlock.owner_keys(&wallet)?;
-            let network = self.reach.network();
-            return every_path::tell(out, &wallet, |watched| {
-                let Some(path) = &watched.path else { return Ok(None) };
-                watched.set_contact(path.owner_among(&keys)?, email, &network).map(Some)
-            });
-        };
+        if let Some(folder) = &self.wallet {
+            return self.for_wallet(folder, email, out);
+        }
+        let incomplete = || usage("give a path and --key, or --wallet");
+        let file = self.path.as_ref().ok_or_else(incomplete)?;
+        let key_file = self.key.as_ref().ok_or_else(incomplete)?;
         let path = PathInfo::read(file)?;
         let key = self.unlock.read(key_file)?;
         let network = self.reach.network_for(&path)?;
@@ -175,5 +170,15 @@ impl Contact {
             }
         }
         conclude(out, &answers)
+    }
+
+    fn for_wallet(&self, folder: &Path, email: &str, out: &Output) -> Outcome {
+        let wallet = WalletFolder::open(folder)?;
+        let keys = self.unlock.owner_keys(&wallet)?;
+        let network = self.reach.network();
+        every_path::tell(out, &wallet, |watched| {
+            let Some(path) = &watched.path else { return Ok(None) };
+            watched.set_contact(path.owner_among(&keys)?, email, &network).map(Some)
+        })
     }
 }

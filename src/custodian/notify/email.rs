@@ -202,7 +202,8 @@ impl Mailer {
             Topic::SilenceEnding { silent_in } => (
                 "please check in",
                 format!(
-                    "Your key can be claimed in {}, unless you run:\n\nctdap check-in --wallet wallet\n\n{WHICH_WALLET}",
+                    "Your key can be claimed in {}, unless you run:\n\n\
+                     ctdap check-in --wallet wallet\n\n{WHICH_WALLET}",
                     human::time_left(silent_in)
                 ),
             ),

@@ -68,18 +68,18 @@ pub enum Barrier {
 }
 
 pub(super) fn judge(path: &PathInfo, holders: &[Knowledge], now: u64) -> Standing {
-    let at_worst = at_worst(path, holders, now);
-    let Standing::CouldOpen { opens_in } = at_worst else { return at_worst };
+    let worst = at_worst(path, holders, now);
+    let Standing::CouldOpen { opens_in } = worst else { return worst };
 
     // Where the holders that can be counted on leave it open anyway, the doubts change nothing.
     let trusting: Vec<_> = holders.iter().map(given_the_benefit).collect();
     let may_be_open = are_enough(path, holders, |holder| holder.left != Left::Never);
-    let is_open_anyway = matches!(self::at_worst(path, &trusting, now), Standing::CouldOpen { .. });
+    let is_open_anyway = matches!(at_worst(path, &trusting, now), Standing::CouldOpen { .. });
     let why: BTreeSet<_> = holders.iter().flat_map(doubts).collect();
     if may_be_open || !is_open_anyway {
         return Standing::Unknown { why: why.into_iter().collect(), opens_in };
     }
-    at_worst
+    worst
 }
 
 /// The standing if every doubt turns out badly.
@@ -147,7 +147,10 @@ fn soonest_opening(path: &PathInfo, holders: &[Knowledge], now: u64) -> u64 {
 
 /// `expires` has no part in this: a holder erases by its own clock, which may turn out to be wrong.
 fn soonest_release(holder: &Knowledge, condition: &Condition, now: u64) -> u64 {
-    let (Left::Never, Ok(said)) = (holder.left, holder.evidence) else { return 0 };
+    if holder.left != Left::Never {
+        return 0;
+    }
+    let Ok(said) = holder.evidence else { return 0 };
     match said.state {
         ShareState::Erased(_) => u64::MAX,
         ShareState::Expired => 0,
