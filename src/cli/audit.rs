@@ -22,7 +22,7 @@ use crate::system::{files, human};
 #[command(after_help = example!("ctdap audit export --data ./data --out log.jsonl", "ctdap audit verify log.jsonl --identity data/card.json"))]
 pub enum Audit {
     #[cfg(feature = "custodian")]
-    Export(Box<super::firm::Export>),
+    Export(Box<super::custodian::Export>),
     Verify(Verify),
 }
 

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::check;
 use super::credential::{self, Fresh};
 use super::options::Reach;
-use super::wallet::Owner;
+use super::owner_wallet::Owner;
 use crate::cli::output::{Output, table};
 use crate::cli::{Exit, Outcome, ask};
 use crate::system::files;

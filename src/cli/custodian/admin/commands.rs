@@ -8,7 +8,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{Api, clock, show};
-use crate::cli::firm::credential::read_share;
+use crate::cli::custodian::credential::read_share;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask};
 use crate::custodian::ledger::tokens::Role;
