@@ -3,6 +3,7 @@
 //! It may be copied and kept for ever: a share in it is worthless without its key in the keyring.
 //! It is not trusted, either. Whatever a decision rests on is authenticated.
 
+pub mod changes;
 mod db;
 pub mod head;
 mod inline;
@@ -13,6 +14,8 @@ pub mod nonces;
 pub mod outbox;
 pub mod paths;
 pub mod records;
+pub mod search;
+pub mod statistics;
 pub mod tables;
 mod tag;
 pub mod tokens;

@@ -7,6 +7,7 @@ mod budget;
 mod claim;
 mod clock;
 mod control;
+pub mod issuing;
 mod operator;
 mod state;
 mod timers;
