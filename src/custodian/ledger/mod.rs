@@ -10,6 +10,7 @@ mod inline;
 pub mod log;
 pub mod log_check;
 pub mod log_repair;
+mod migrations;
 pub mod nonces;
 pub mod outbox;
 pub mod paths;
@@ -256,8 +257,8 @@ impl Ledger {
 
     async fn migrate(&self) -> Result<()> {
         let migrated = match &self.pool {
-            Pool::Sqlite(pool, _) => sqlx::migrate!("migrations/sqlite").run(pool).await,
-            Pool::Postgres(pool) => sqlx::migrate!("migrations/postgres").run(pool).await,
+            Pool::Sqlite(pool, _) => migrations::sqlite().run(pool).await,
+            Pool::Postgres(pool) => migrations::postgres().run(pool).await,
         };
         migrated.map_err(|error| match error {
             MigrateError::VersionMissing(version) => NewerSchema(version).into(),
