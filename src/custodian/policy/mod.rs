@@ -8,15 +8,18 @@ mod claim;
 mod clock;
 mod control;
 pub mod issuing;
+mod marks;
 mod operator;
 mod state;
 mod timers;
+pub mod token;
 mod used;
 
 pub use self::budget::{Account, LARGEST_ENTRY};
 pub use self::claim::{release, soonest_release};
 pub use self::clock::{Clock, LONGEST_OUTAGE, Tick};
 pub use self::control::{enrol, instruct, link_veto};
+pub use self::marks::{Mark, PathNote};
 pub use self::operator::{OperatorAct, operate};
 pub use self::state::{OUTSIDER, PathState, Position, bits};
 pub use self::timers::{Reminder, erasure_due, next_due_ms, reminder_due};

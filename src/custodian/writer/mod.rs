@@ -6,6 +6,7 @@
 pub mod batch;
 mod committed;
 pub mod found;
+pub use self::found::Found as PathLookup;
 mod gather;
 mod instructions;
 mod job;
@@ -25,13 +26,16 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 pub use self::committed::{Committed, Durable, Envelope};
 use self::gather::Gather;
 pub use self::instructions::{Ask, Enrolment, Outcome};
+pub use self::instructions::{Ask as PathRequest, Outcome as PendingReply};
 pub use self::job::{Job, Reply};
 pub use self::manual::ManualWriter;
-pub use self::operations::{Link, LinkView, Operation, ScrubPage};
+pub use self::operations::{Link, Link as LinkVisit, LinkView, Operation, ScrubPage};
 pub use self::store::{Duties, Store};
 use super::locked;
 use super::metrics::Metrics;
+use super::policy::token::Token;
 use crate::protocol::refusal::{Code, Refusal};
+use crate::protocol::{Hex, PathId};
 use crate::system::fault;
 
 const LARGEST_BATCH: usize = 256;
@@ -80,6 +84,53 @@ impl Writer {
             let why = self.trouble().unwrap_or_else(|| "storage failed".into());
             Err(Code::Unavailable.because(format!("{why}; try again later")))
         })
+    }
+
+    /// Decides a signed request about a path.
+    pub async fn instruct(
+        &self,
+        path_id: PathId,
+        request: PathRequest,
+    ) -> Result<Durable<PendingReply>, Refusal> {
+        self.ask(|reply| Job::Path(path_id, Box::new(request), reply)).await
+    }
+
+    /// Shows the claim behind an e-mail's link, and vetoes it if the button was pressed.
+    pub async fn visit_link(&self, visit: LinkVisit) -> Result<LinkView, Refusal> {
+        Ok(self.ask(|reply| Job::Link(visit, reply)).await?.value)
+    }
+
+    /// Carries out and logs what `operator` asks for.
+    pub async fn operate(&self, operator: &str, operation: Operation) -> Result<(), Refusal> {
+        self.ask(|reply| Job::Operate(operator.into(), operation, reply)).await.map(drop)
+    }
+
+    /// Revokes a token, and gives its record.
+    pub async fn revoke_token(&self, operator: &str, id: Hex<8>) -> Result<Token, Refusal> {
+        let job = |reply| Job::Operate(operator.into(), Operation::RevokeToken(id), reply);
+        Ok(serde_json::from_value(self.ask(job).await?.value).expect("a token's record"))
+    }
+
+    /// Records that a backup's key was destroyed, and says how many such keys are left.
+    pub async fn destroy_backup_key(&self, operator: &str, id: Hex<8>) -> Result<u64, Refusal> {
+        let operation = Operation::DestroyBackupKey(id.to_string());
+        let left = self.ask(|reply| Job::Operate(operator.into(), operation, reply)).await?.value;
+        Ok(left["backup_keys"].as_u64().expect("a count"))
+    }
+
+    /// Unseals the shares of the next page of paths.
+    pub async fn scrub_page(&self, after: Option<PathId>) -> Result<ScrubPage, Refusal> {
+        Ok(self.ask(|reply| Job::Scrub(after, reply)).await?.value)
+    }
+
+    /// Does at once whatever time alone has made due.
+    pub async fn tick(&self) -> Result<(), Refusal> {
+        self.ask(Job::Tick).await.map(drop)
+    }
+
+    /// The latest commit, which has the current checkpoint.
+    pub async fn latest_commit(&self) -> Result<Arc<Committed>, Refusal> {
+        Ok(self.ask(Job::Head).await?.committed)
     }
 
     pub fn trouble(&self) -> Option<String> {
