@@ -6,6 +6,9 @@
 // The shared modules serve every side, so a build with one side leaves parts of them unused.
 #![cfg_attr(not(all(feature = "custodian", feature = "oracle")), allow(dead_code, unused_imports))]
 
+#[cfg(all(feature = "custodian", not(unix)))]
+compile_error!("the custodian needs a Unix; try `--no-default-features --features cli,oracle`");
+
 mod error;
 
 #[doc(hidden)]

@@ -19,6 +19,7 @@ pub mod relocate;
 pub mod restore;
 pub mod rotate;
 pub mod settings;
+pub mod setup;
 pub mod tls;
 mod writer;
 
