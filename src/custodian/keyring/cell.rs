@@ -1,11 +1,14 @@
-//! The slot file is an array of 128-byte cells: each daemon's two marks, then two for each slot.
+//! The layout of the slot file, which is an array of 128-byte cells.
+//!
+//! First come two cells for each *seat*, which take one daemon's marks. Then come two for each
+//! slot: its key, and its note. Every cell is
 //!
 //! ```text
 //! rank₈ ‖ kind₁ ‖ body₉₅ ‖ MAC₁₆ ‖ checksum₈
 //! ```
 //!
 //! The MAC and the checksum cover the cell's index. Of the mirrors' sound copies, the one with the
-//! highest rank is the truth, and an erasure has the highest of all. The checksum lets a backup,
+//! highest rank is the truth, and a tombstone has the highest of all. The checksum lets a backup,
 //! which has no key, tell a damaged copy from a sound one.
 
 use super::keys::{Keys, WrappedKey};
@@ -15,136 +18,153 @@ use crate::protocol::entry::Cause;
 use crate::protocol::primitives::sha256;
 use crate::protocol::{Hex, PathId};
 
+pub use self::PathNote as Guard; // ALIAS
+
+/// The length of a cell, in bytes.
 pub const SIZE: usize = 128;
+/// How many daemons can each have cells of their own for marks.
 pub const SEATS: u64 = 64;
+/// How many cells, from the start of the file, are kept for marks.
+pub const MARK_CELLS: u64 = 2 * SEATS;
+
+const KIND_AT: usize = 8;
+const BODY_AT: usize = 9;
 const MAC_AT: usize = 104;
 const CHECKSUM_AT: usize = 120;
+/// A tombstone stores its cause as a place in this list.
 const CAUSES: [Cause; 4] = [Cause::Owner, Cause::Supervisor, Cause::Operator, Cause::Expiry];
 
-pub fn mark_index(seat: u64) -> u64 {
-    2 * seat
-}
-
-/// A slot's note follows its key.
+/// The index of the cell that holds a slot's key, or its tombstone.
 pub fn key_index(slot: u64) -> u64 {
-    2 * (SEATS + slot)
+    MARK_CELLS + 2 * slot
 }
 
+/// The index of the cell that holds a slot's note.
+pub fn note_index(slot: u64) -> u64 {
+    key_index(slot) + 1
+}
+
+/// The index of the cell for a seat's mark number `sequence`. The seat's two cells take turns.
+pub fn mark_index(seat: u64, sequence: u64) -> u64 {
+    2 * seat + sequence % 2
+}
+
+/// How many whole slots a file of so many cells has. Given the index of one of a slot's cells,
+/// that is the slot's number.
 pub fn slots_in(cells: u64) -> u64 {
     (cells / 2).saturating_sub(SEATS)
 }
 
+/// What a cell can hold.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Content {
+    /// A share's key, wrapped under the master key.
     Key(WrappedKey),
+    /// A tombstone. It names the path, so that damage is never mistaken for an erasure.
     Erased(PathId, Cause),
+    /// Either cell of a slot that was given up before any enrolment in it was confirmed.
     Burnt,
+    /// What the slot is used for.
     Note(Note),
-    /// With the number of marks that its seat had written before.
+    /// A daemon's mark, after the number of marks that its seat had before it.
     Mark(u64, Mark),
 }
 
+/// What stands beside a slot's key.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Note {
+    /// The key has never been used.
     Blank,
-    /// An enrolment was begun, and not answered.
+    /// An enrolment was begun under the key, and has not been confirmed.
     Reserved(PathId),
-    Held(Guard),
+    /// The slot is an enrolled path's.
+    Held(PathNote),
 }
 
-/// A path's last change, which an older row must not undo, and what a restore needs of it.
+/// A path's last change, which an older row must not undo, and what a restore needs to know of it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Guard {
+pub struct PathNote {
+    /// The path that the slot belongs to.
     pub path_id: PathId,
+    /// Where the change stands in the log. A row from before that has been put back.
     pub position: Position,
+    /// Who has the path suspended, one bit for each.
     pub suspensions: u64,
+    /// How many vetoes have counted against the condition's limit.
     pub vetoes_used: u64,
+    /// How often the share has been released.
     pub releases: u64,
-    /// Served time at which its claim lapses, or 0 if it has none.
+    /// The served time at which the open claim lapses, or 0 if there is none.
     pub claim_lapses_ms: u64,
 }
 
-/// How far the ledger had come before an answer was given.
+/// How far the ledger had come before a daemon replied. It repeats these fields of the head, so
+/// that a rollback shows, and a restore knows what it has missed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mark {
+    /// The log's generation, size and root.
     pub checkpoint: Checkpoint,
+    /// The served time, by which waits are measured.
     pub served_ms: u64,
+    /// How many tokens have ever been revoked.
     pub tokens_revoked: u64,
+    /// How many backups have ever been logged.
     pub backups_made: u64,
-    /// The latest time that the clock had given, or 0 if it is not known.
+    /// The latest time that the clock had given, in Unix seconds, or 0 if it is not known.
     pub wall: u64,
-    /// The head's fields of these names, or 0 in a mark of the first release.
+    /// Releases of all paths, since they were first counted. A mark of schema 1 has 0.
     pub releases: u64,
+    /// The earliest generation whose rows the notes can bring up to date with every release.
+    /// A mark of schema 1 has 0.
     pub counts_since: u64,
-    /// Whether the clock was in doubt or on probation. The first release's marks say no.
+    /// Whether the clock was in doubt or on probation. A mark of schema 1 says no.
     pub is_clock_unsettled: bool,
 }
 
 impl Mark {
-    /// Where the next entry would have stood.
+    /// Where the log's next entry would have stood.
     pub fn position(&self) -> Position {
         Position::after(self.checkpoint)
     }
 
-    /// The last that any daemon wrote.
+    /// The last mark that any daemon wrote.
     pub fn latest(marks: &[Self]) -> Option<&Self> {
         marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms))
     }
 }
 
+/// A mark, and whose it is.
+pub(super) struct SeatedMark {
+    /// The seat in whose cells it stands.
+    pub seat: u64,
+    /// How many marks that seat had before it.
+    pub sequence: u64,
+    /// What it says.
+    pub mark: Mark,
+}
+
+/// One cell, as the file holds it.
 #[derive(Clone, PartialEq)]
 pub struct Cell(pub [u8; SIZE]);
 
 impl Cell {
+    /// Encodes and authenticates `content`. The result is sound at `index` and nowhere else.
     pub fn new(index: u64, content: &Content, keys: &Keys) -> Self {
-        let with = |bytes: &[u8; 32], numbers: &[u64]| -> Vec<u8> {
-            bytes
-                .iter()
-                .copied()
-                .chain(numbers.iter().flat_map(|number| number.to_be_bytes()))
-                .collect()
-        };
-        let (rank, kind, body) = match content {
-            Content::Key(wrapped) => (0, b'K', wrapped.to_vec()),
-            Content::Burnt => (u64::MAX - 1, b'B', Vec::new()),
-            Content::Erased(path_id, cause) => {
-                let cause = CAUSES
-                    .iter()
-                    .position(|listed| listed == cause)
-                    .expect("every cause is listed");
-                (u64::MAX, b'E', with(&path_id.0, &[cause as u64]))
-            }
-            Content::Note(Note::Blank) => (0, b'_', Vec::new()),
-            Content::Note(Note::Reserved(path_id)) => (1, b'R', path_id.0.to_vec()),
-            Content::Note(Note::Held(guard)) => {
-                let Guard { suspensions, vetoes_used, releases, claim_lapses_ms, .. } = *guard;
-                let numbers = [suspensions, vetoes_used, releases, claim_lapses_ms];
-                (guard.position.0, b'H', with(&guard.path_id.0, &numbers))
-            }
-            Content::Mark(count, mark) => {
-                let Mark { served_ms, tokens_revoked, backups_made, wall, releases, .. } = *mark;
-                let Checkpoint { generation, size, root } = mark.checkpoint;
-                let numbers =
-                    [generation, size, served_ms, tokens_revoked, backups_made, wall, releases];
-                let mut body = with(&root.0, &numbers);
-                // There is no room for eight more bytes, and a generation fits in four.
-                body.extend((mark.counts_since as u32).to_be_bytes());
-                body.push(mark.is_clock_unsettled.into());
-                (*count, b'M', body)
-            }
-        };
+        let Encoded { rank, kind, body } = encode(content);
         let mut bytes = [0; SIZE];
-        bytes[..8].copy_from_slice(&rank.to_be_bytes());
-        bytes[8] = kind;
-        bytes[9..][..body.len()].copy_from_slice(&body);
+        bytes[..KIND_AT].copy_from_slice(&rank.to_be_bytes());
+        bytes[KIND_AT] = kind;
+        bytes[BODY_AT..][..body.len()].copy_from_slice(&body);
         let mac = keys.mac("cell", &[&index.to_be_bytes(), &bytes[..MAC_AT]]);
         bytes[MAC_AT..CHECKSUM_AT].copy_from_slice(&mac);
         let checksum = checksum(index, &bytes);
-        bytes[CHECKSUM_AT..].copy_from_slice(&checksum[..8]);
+        bytes[CHECKSUM_AT..].copy_from_slice(&checksum);
         Self(bytes)
     }
 
-    /// The truth about cell `index`, which stands `offset` cells into each of `copies`.
+    /// The sound copy of cell `index` that has the highest rank. `copies` has a run of cells from
+    /// each mirror, and this one stands `offset` cells into each run. Without `keys`, only its
+    /// checksum vouches for a copy.
     pub fn best(
         index: u64,
         copies: &[Vec<u8>],
@@ -154,48 +174,37 @@ impl Cell {
         let mut best: Option<Self> = None;
         for copy in copies {
             let cell = Self(*copy.get(offset * SIZE..)?.first_chunk()?);
-            if best.as_ref().is_none_or(|best| cell.rank() > best.rank())
-                && cell.is_sound(index, keys)
-            {
+            let outranks = best.as_ref().is_none_or(|best| cell.rank() > best.rank());
+            if outranks && cell.is_sound(index, keys) {
                 best = Some(cell);
             }
         }
         best
     }
 
+    /// Whether one mirror's run of cells has exactly this one, `offset` cells in.
     pub fn is_at(&self, copy: &[u8], offset: usize) -> bool {
         copy[offset * SIZE..][..SIZE] == self.0
     }
 
-    fn is_sound(&self, index: u64, keys: Option<&Keys>) -> bool {
-        let authentic = |keys: &Keys| {
-            keys.verify(
-                "cell",
-                &[&index.to_be_bytes(), &self.0[..MAC_AT]],
-                &self.0[MAC_AT..CHECKSUM_AT],
-            )
-        };
-        self.0[8] != 0
-            && checksum(index, &self.0)[..8] == self.0[CHECKSUM_AT..]
-            && keys.is_none_or(authentic)
-    }
-
+    /// Orders the contents that one cell has in its life: a later one has a higher rank.
     pub fn rank(&self) -> u64 {
         u64::from_be_bytes(*self.0.first_chunk().expect("a cell is longer"))
     }
 
+    /// Decodes the cell, without checking that it is sound. `None` for an unknown kind or cause.
     pub fn content(&self) -> Option<Content> {
-        let body = &self.0[9..];
-        let (bytes, rest) = body.split_first_chunk::<32>()?;
-        let number = |n: usize| u64::from_be_bytes(rest.as_chunks().0[n]);
-        let path_id = PathId(*bytes);
-        Some(match self.0[8] {
+        let body = &self.0[BODY_AT..];
+        let (hash, numbers) = body.split_first_chunk::<32>()?;
+        let number = |n: usize| u64::from_be_bytes(numbers.as_chunks().0[n]);
+        let path_id = PathId(*hash);
+        Some(match self.0[KIND_AT] {
             b'K' => Content::Key(*body.first_chunk()?),
             b'B' => Content::Burnt,
             b'E' => Content::Erased(path_id, *CAUSES.get(usize::try_from(number(0)).ok()?)?),
             b'_' => Content::Note(Note::Blank),
             b'R' => Content::Note(Note::Reserved(path_id)),
-            b'H' => Content::Note(Note::Held(Guard {
+            b'H' => Content::Note(Note::Held(PathNote {
                 path_id,
                 position: Position(self.rank()),
                 suspensions: number(0),
@@ -205,40 +214,97 @@ impl Cell {
             })),
             b'M' => {
                 let checkpoint =
-                    Checkpoint { generation: number(0), size: number(1), root: Hex(*bytes) };
-                Content::Mark(
-                    self.rank(),
-                    Mark {
-                        checkpoint,
-                        served_ms: number(2),
-                        tokens_revoked: number(3),
-                        backups_made: number(4),
-                        wall: number(5),
-                        releases: number(6),
-                        counts_since: number(7) >> 32,
-                        is_clock_unsettled: rest[7 * 8 + 4] == 1,
-                    },
-                )
+                    Checkpoint { generation: number(0), size: number(1), root: Hex(*hash) };
+                let mark = Mark {
+                    checkpoint,
+                    served_ms: number(2),
+                    tokens_revoked: number(3),
+                    backups_made: number(4),
+                    wall: number(5),
+                    releases: number(6),
+                    // Four bytes, and then one for the flag.
+                    counts_since: number(7) >> 32,
+                    is_clock_unsettled: numbers[7 * 8 + 4] == 1,
+                };
+                Content::Mark(self.rank(), mark)
             }
             _ => return None,
         })
     }
+
+    fn is_sound(&self, index: u64, keys: Option<&Keys>) -> bool {
+        let covered = &self.0[..MAC_AT];
+        let mac = &self.0[MAC_AT..CHECKSUM_AT];
+        self.0[KIND_AT] != 0
+            && checksum(index, &self.0) == self.0[CHECKSUM_AT..]
+            && keys.is_none_or(|keys| keys.verify("cell", &[&index.to_be_bytes(), covered], mac))
+    }
 }
 
-fn checksum(index: u64, bytes: &[u8; SIZE]) -> [u8; 32] {
-    sha256(&[&index.to_be_bytes(), &bytes[..CHECKSUM_AT]])
-}
-
-/// The seat, count and content of each sound mark in the mirrors' copies of the first cells.
-pub fn marks(copies: &[Vec<u8>], keys: Option<&Keys>) -> Vec<(u64, u64, Mark)> {
-    let read = |index: u64| match Cell::best(index, copies, index as usize, keys)?.content()? {
-        Content::Mark(count, mark) => Some((index / 2, count, mark)),
+/// The sound marks in `copies`, which has each mirror's first [`MARK_CELLS`] cells.
+pub(super) fn marks(copies: &[Vec<u8>], keys: Option<&Keys>) -> Vec<SeatedMark> {
+    let mark_at = |index: u64| match Cell::best(index, copies, index as usize, keys)?.content()? {
+        Content::Mark(sequence, mark) => Some(SeatedMark { seat: index / 2, sequence, mark }),
         _ => None,
     };
-    (0..2 * SEATS).filter_map(read).collect()
+    (0..MARK_CELLS).filter_map(mark_at).collect()
 }
 
 /// Cells as a slot file holds them. Zeros stand for one that is damaged or was never written.
 pub fn join(cells: Vec<Option<Cell>>) -> Vec<u8> {
     cells.into_iter().flat_map(|cell| cell.map_or([0; SIZE], |cell| cell.0)).collect()
+}
+
+/// The fields of a cell that its content decides. Zeros fill the rest of the body.
+struct Encoded {
+    rank: u64,
+    kind: u8,
+    body: Vec<u8>,
+}
+
+fn encode(content: &Content) -> Encoded {
+    match content {
+        Content::Key(wrapped) => Encoded { rank: 0, kind: b'K', body: wrapped.to_vec() },
+        Content::Burnt => Encoded { rank: u64::MAX - 1, kind: b'B', body: Vec::new() },
+        Content::Erased(path_id, cause) => {
+            let place = CAUSES.iter().position(|listed| listed == cause);
+            let place = place.expect("every cause is listed") as u64;
+            Encoded { rank: u64::MAX, kind: b'E', body: hash_and_numbers(&path_id.0, &[place]) }
+        }
+        Content::Note(Note::Blank) => Encoded { rank: 0, kind: b'_', body: Vec::new() },
+        Content::Note(Note::Reserved(path_id)) => {
+            Encoded { rank: 1, kind: b'R', body: path_id.0.to_vec() }
+        }
+        Content::Note(Note::Held(note)) => {
+            let numbers = [note.suspensions, note.vetoes_used, note.releases, note.claim_lapses_ms];
+            let body = hash_and_numbers(&note.path_id.0, &numbers);
+            Encoded { rank: note.position.0, kind: b'H', body }
+        }
+        Content::Mark(sequence, mark) => {
+            let numbers = [
+                mark.checkpoint.generation,
+                mark.checkpoint.size,
+                mark.served_ms,
+                mark.tokens_revoked,
+                mark.backups_made,
+                mark.wall,
+                mark.releases,
+            ];
+            let mut body = hash_and_numbers(&mark.checkpoint.root.0, &numbers);
+            // There is no room for eight more bytes, and a generation fits in four.
+            body.extend((mark.counts_since as u32).to_be_bytes());
+            body.push(mark.is_clock_unsettled.into());
+            Encoded { rank: *sequence, kind: b'M', body }
+        }
+    }
+}
+
+fn hash_and_numbers(hash: &[u8; 32], numbers: &[u64]) -> Vec<u8> {
+    let numbers = numbers.iter().flat_map(|number| number.to_be_bytes());
+    hash.iter().copied().chain(numbers).collect()
+}
+
+fn checksum(index: u64, bytes: &[u8; SIZE]) -> [u8; SIZE - CHECKSUM_AT] {
+    let digest = sha256(&[&index.to_be_bytes(), &bytes[..CHECKSUM_AT]]);
+    *digest.first_chunk().expect("32 bytes")
 }

@@ -16,40 +16,48 @@ use crate::protocol::{Hash, Hex, PublicKey, SigningKey};
 
 /// Also the version of the slot file's layout.
 const FORMAT: &str = "ctdap-keyring-v1";
+/// The file's name, in each mirror and in an archive.
 pub const FILE: &str = "master.json";
+/// A slot file's name is this, and then its epoch.
+const SLOT_FILE_PREFIX: &str = "slots.";
 
+/// A mirror's random name, which stays with its folder wherever that is mounted.
 pub type MirrorId = Hex<8>;
 
+/// The content of `master.json`. Every mirror has a copy, and no key in it is in the clear.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Master {
+    /// Whose keyring this is. It can be read without the credential.
     pub identity: PublicKey,
     /// Goes up with every change. Of the mirrors' copies, the highest is the truth.
     pub serial: u64,
     /// Goes up with every new master key, and names the slot file.
     pub epoch: u64,
+    /// How the credential yields the key that wraps the master key.
     pub lock: Lock,
+    /// Sealed under the lock's key.
     master_key: Hex<60>,
-    /// The identity key and the row key.
+    /// The identity key and the row key, sealed under the master key.
     secrets: Hex<92>,
     /// Every mirror, with where it last was. An erasure that missed one would be no erasure.
     pub mirrors: Vec<(MirrorId, PathBuf)>,
 }
 
 impl Master {
+    /// The first `master.json` of a keyring, with `keys` behind `lock`. It lists no mirror yet.
     pub fn new(keys: &Keys, lock: &NewLock) -> Self {
         let secrets =
             Zeroizing::new([&keys.identity.expose_seed()[..], keys.row.expose()].concat());
-        let master_key =
-            seal_randomly(&Cipher::new(lock.key.expose()), keys.master.expose(), "master key");
+        let lock_cipher = Cipher::new(lock.key.expose());
+        let sealed_master = seal_randomly(&lock_cipher, keys.master.expose(), "master key");
+        let sealed_secrets = seal_randomly(&secrets_cipher(&keys.master), &secrets, "secrets");
         Self {
             identity: keys.identity.public(),
             serial: 1,
             epoch: 1,
             lock: lock.lock.clone(),
-            master_key: Hex(master_key.try_into().expect("nonce, key and tag")),
-            secrets: Hex(seal_randomly(&secrets_cipher(&keys.master), &secrets, "secrets")
-                .try_into()
-                .expect("nonce, keys and tag")),
+            master_key: Hex(sealed_master.try_into().expect("nonce, key and tag")),
+            secrets: Hex(sealed_secrets.try_into().expect("nonce, keys and tag")),
             mirrors: Vec::new(),
         }
     }
@@ -64,14 +72,13 @@ impl Master {
         }
     }
 
+    /// Opens the keys. This is where a wrong passphrase shows.
     pub fn unlock(&self, credential: &Credential) -> Result<Arc<Keys>> {
-        let master = open_randomly(
-            &Cipher::new(self.lock.open(credential)?.expose()),
-            &self.master_key.0,
-            "master key",
-        );
+        let lock_cipher = Cipher::new(self.lock.open(credential)?.expose());
+        let master = open_randomly(&lock_cipher, &self.master_key.0, "master key");
         let master = master.and_then(|master| MasterKey::from_slice(&master)).context(
-            "wrong passphrase for this custodian (after an interrupted rotation, try the other one)",
+            "wrong passphrase for this custodian (after an interrupted rotation, try the other \
+             one)",
         )?;
         let secrets = open_randomly(&secrets_cipher(&master), &self.secrets.0, "secrets")
             .context("the keyring's master.json was altered")?;
@@ -83,38 +90,48 @@ impl Master {
         Ok(keys)
     }
 
+    /// The path of the slot file that goes with this master key, in the mirror `folder`.
     pub fn slot_file(&self, folder: &Path) -> PathBuf {
-        folder.join(format!("slots.{}", self.epoch))
+        folder.join(format!("{SLOT_FILE_PREFIX}{}", self.epoch))
     }
 
     /// Whether `folder` holds some copy of this custodian's keyring.
     pub fn is_mirrored_in(&self, folder: &Path) -> bool {
-        let copy =
-            std::fs::read(folder.join(FILE)).ok().and_then(|bytes| Self::parse(&bytes).ok()?);
-        copy.is_some_and(|copy| copy.identity == self.identity)
+        let Ok(bytes) = std::fs::read(folder.join(FILE)) else { return false };
+        matches!(Self::parse(&bytes), Ok(Some(copy)) if copy.identity == self.identity)
     }
 
+    /// The file's text, with its format and a checksum.
     pub fn to_text(&self) -> String {
-        json::pretty(&json!({"format": FORMAT, "keyring": self, "checksum": checksum(self)}))
+        let checksum = checksum(FORMAT, self);
+        json::pretty(&json!({"format": FORMAT, "keyring": self, "checksum": checksum}))
     }
 
-    /// `Ok(None)` for damage, which another mirror can mend; an error for a newer format.
+    /// Reads the file. `Ok(None)` is damage, which another mirror can mend. An error is a format
+    /// that this program does not know.
     pub fn parse(bytes: &[u8]) -> Result<Option<Self>> {
-        let read = || {
-            let mut fields = Fields::from_bytes(bytes).ok()?;
-            let body: serde_json::Value = fields.required("keyring").ok()?;
-            let format: String = fields.required("format").ok()?;
-            let sum = Hex(sha256(&[format.as_bytes(), json::canonical(&body).as_bytes()]));
-            (fields.required::<Hash>("checksum").ok()? == sum).then_some((format, body))
-        };
-        let Some((format, body)) = read() else { return Ok(None) };
+        let Some((format, body)) = format_and_body(bytes) else { return Ok(None) };
         json::check_format(&format, FORMAT).context("the keyring")?;
         Ok(serde_json::from_value(body).ok())
     }
 }
 
-fn checksum(master: &Master) -> Hash {
-    Hex(sha256(&[FORMAT.as_bytes(), json::canonical(master).as_bytes()]))
+/// The epoch that a file's name gives, if it is a slot file's.
+pub(super) fn epoch_of(file_name: &str) -> Option<u64> {
+    file_name.strip_prefix(SLOT_FILE_PREFIX)?.parse().ok()
+}
+
+/// The file's two parts, if its checksum holds. So a damaged format is not taken for a newer one.
+fn format_and_body(bytes: &[u8]) -> Option<(String, serde_json::Value)> {
+    let mut fields = Fields::from_bytes(bytes).ok()?;
+    let body: serde_json::Value = fields.required("keyring").ok()?;
+    let format: String = fields.required("format").ok()?;
+    let stored: Hash = fields.required("checksum").ok()?;
+    (stored == checksum(&format, &body)).then_some((format, body))
+}
+
+fn checksum(format: &str, body: &impl Serialize) -> Hash {
+    Hex(sha256(&[format.as_bytes(), json::canonical(body).as_bytes()]))
 }
 
 fn secrets_cipher(master: &MasterKey) -> Cipher {

@@ -1,14 +1,23 @@
 //! The keyring: one erasable key for each share, in fixed slots that are overwritten in place.
 //!
 //! Deleting from a database erases nothing, so the ledger holds shares only sealed under these
-//! keys. Changes are staged, and [`Keyring::flush`] makes them durable in one mirror after another.
+//! keys. The keyring also remembers what an older copy of the ledger would have forgotten:
+//!
+//! - a *mark* says how far the log had come when a daemon last replied to anyone;
+//! - a *note* says when one path last changed;
+//! - a *tombstone* stands where an erased key was.
+//!
+//! Each copy of the keyring is a *mirror*. Changes are staged in memory, and [`Keyring::flush`]
+//! makes them durable in one mirror after another.
 
 pub mod cell;
 mod hsm;
 pub mod keys;
 pub mod lock;
 pub mod master;
+mod mirror_folder;
 pub mod mirrors;
+mod slot_state;
 pub mod slots;
 
 use std::collections::BTreeMap;
@@ -16,80 +25,77 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use self::cell::{Cell, Content, Mark, Note, SEATS};
+use self::cell::{Cell, Content, Mark, Note, SEATS, SeatedMark};
 use self::keys::{Keys, ShareKey};
 use self::mirrors::Mirrors;
+pub use self::slot_state::{Slot, SlotKey};
 use self::slots::SlotFiles;
 use crate::protocol::PathId;
 use crate::protocol::entry::Cause;
 use crate::system::rng;
 
 /// How many slots are made at a time. A debug build is slow at it, and its tests should see growth.
-const BLOCK: u64 = if cfg!(debug_assertions) { 32 } else { 1024 };
+const SLOTS_PER_BLOCK: u64 = if cfg!(debug_assertions) { 32 } else { 1024 };
 
-pub enum SlotKey {
-    Live(ShareKey),
-    Erased(PathId, Cause),
-    /// Given up before any enrolment was answered from it.
-    Burnt,
-    /// No mirror has an authentic copy. This is never taken for an erasure.
-    Damaged,
-}
-
-pub struct Slot {
-    pub key: SlotKey,
-    /// `None` if damaged.
-    pub note: Option<Note>,
-}
-
+/// An unsealed keyring, open for writing. The ledger's lock keeps several daemons' writes apart.
 pub struct Keyring {
+    /// The folders that hold the keyring. They stay locked for as long as it is open.
     pub mirrors: Mirrors,
+    /// How many cells were mended from another mirror, since the caller last reset this count.
+    pub repairs: u64,
     files: SlotFiles,
     keys: Arc<Keys>,
+    /// Which pair of cells takes this daemon's marks.
     seat: u64,
+    /// What the next flush writes, by cell index.
     staged: BTreeMap<u64, Cell>,
     /// Cells of a flush that failed. After a failed sync the page cache may show what the disk
     /// lacks, so they are written again.
     unsynced: Vec<u64>,
     /// Cells that are written, and that the next full flush must sync or else count as `unsynced`.
     deferred: Vec<u64>,
-    /// Each with its seat and its count.
-    marks: Vec<(u64, u64, Mark)>,
-    /// What `marks` was read from.
+    /// The marks as they were last read.
+    marks: Vec<SeatedMark>,
+    /// The bytes that `marks` came from, so that unchanged marks are not authenticated again.
     mark_bytes: Vec<Vec<u8>>,
-    /// Cells mended from another mirror since this was opened.
-    pub repairs: u64,
 }
 
 impl Keyring {
+    /// Opens every mirror's slot file for writing, and takes a seat for this daemon's marks.
     pub fn open(mut mirrors: Mirrors, keys: Arc<Keys>) -> Result<Self> {
-        let files = SlotFiles::open(&mirrors, true)?;
-        let seat = mirrors.take_seat(SEATS)?;
-        let (staged, unsynced, deferred, marks, mark_bytes) = Default::default();
+        let files = mirrors.writable_slots()?;
+        let seat = mirrors.take_seat()?;
         Ok(Self {
             mirrors,
+            repairs: 0,
             files,
             keys,
             seat,
-            staged,
-            unsynced,
-            deferred,
-            marks,
-            mark_bytes,
-            repairs: 0,
+            staged: BTreeMap::new(),
+            unsynced: Vec::new(),
+            deferred: Vec::new(),
+            marks: Vec::new(),
+            mark_bytes: Vec::new(),
         })
     }
 
+    /// How many slots have been made, used or not.
     pub fn capacity(&self) -> Result<u64> {
         Ok(cell::slots_in(self.files.cells()?))
     }
 
-    /// Forgets what a batch that did not commit had staged.
+    /// Fails if a mirror's slot file was removed or replaced since it was opened.
+    pub fn check_present(&self) -> Result<()> {
+        self.files.check_present()
+    }
+
+    /// Starts a batch. It drops what a batch that did not commit had staged, and stages again
+    /// whatever a failed flush may have left off the disk.
     pub fn begin(&mut self) -> Result<()> {
         self.staged.clear();
-        for index in self.unsynced.clone() {
-            if let Some(best) = Cell::best(index, &self.files.read(index, 1)?, 0, Some(&self.keys))
-            {
+        for &index in &self.unsynced {
+            let copies = self.files.read(index, 1)?;
+            if let Some(best) = Cell::best(index, &copies, 0, Some(&self.keys)) {
                 self.staged.insert(index, best);
             }
         }
@@ -98,34 +104,32 @@ impl Keyring {
 
     /// Reads a slot from every mirror, and stages the repair of any that is behind or damaged.
     pub fn slot(&mut self, slot: u64) -> Result<Slot> {
-        let first = cell::key_index(slot);
-        let copies = self.files.read(first, 2)?;
-        let (key, note) = (self.merge(first, &copies, 0), self.merge(first + 1, &copies, 1));
+        let copies = self.files.read(cell::key_index(slot), 2)?;
+        let key = self.merge(cell::key_index(slot), &copies, 0);
+        let note = self.merge(cell::note_index(slot), &copies, 1);
         Ok(Slot::decode(slot, key, note, &self.keys))
     }
 
-    fn merge(&mut self, index: u64, copies: &[Vec<u8>], offset: usize) -> Option<Cell> {
-        if let Some(staged) = self.staged.get(&index) {
-            return Some(staged.clone());
+    /// Every daemon's marks. A ledger that does not extend them all has been rolled back.
+    pub fn marks(&mut self) -> Result<Vec<Mark>> {
+        let copies = self.files.read(0, cell::MARK_CELLS)?;
+        if copies != self.mark_bytes {
+            self.marks = cell::marks(&copies, Some(&self.keys));
+            self.mark_bytes = copies;
         }
-        let best = Cell::best(index, copies, offset, Some(&self.keys))?;
-        if copies.iter().any(|copy| !best.is_at(copy, offset)) {
-            self.repairs += 1;
-            self.staged.insert(index, best.clone());
-        }
-        Some(best)
+        Ok(self.marks.iter().map(|seated| seated.mark).collect())
     }
 
-    /// Makes the mirrors agree on every cell. Only cells that differ are authenticated.
+    /// Makes the mirrors agree on every cell. Only stretches that differ are authenticated.
     pub fn reconcile(&mut self) -> Result<()> {
-        const STEP: u64 = 8192;
+        const CELLS_PER_READ: u64 = 8192;
         if self.mirrors.folders().len() < 2 {
             return Ok(());
         }
-        for first in (0..self.files.cells()?).step_by(STEP as usize) {
-            let copies = self.files.read(first, STEP)?;
+        for first in (0..self.files.cells()?).step_by(CELLS_PER_READ as usize) {
+            let copies = self.files.read(first, CELLS_PER_READ)?;
             if copies.iter().any(|copy| *copy != copies[0]) {
-                for offset in 0..STEP {
+                for offset in 0..CELLS_PER_READ {
                     self.merge(first + offset, &copies, offset as usize);
                 }
                 self.flush()?;
@@ -134,20 +138,15 @@ impl Keyring {
         Ok(())
     }
 
-    /// Takes the first sound, unused slot from `next` on, and moves `next` past it.
+    /// Reserves the first sound, unused slot from `next` on, and moves `next` past it. Gives the
+    /// slot's number and its key. Slots on the way that are damaged or half used are burnt.
     pub fn allocate(&mut self, next: &mut u64, path_id: PathId) -> Result<(u64, ShareKey)> {
         loop {
             let slot = *next;
             *next += 1;
             match self.slot(slot)? {
                 Slot { key: SlotKey::Live(key), note: Some(Note::Blank) } => {
-                    // Written now, ahead of the ledger. If the batch fails, the database may keep
-                    // traces of a share under this key, and the note stops the key's reuse.
-                    let index = cell::key_index(slot) + 1;
-                    let reserved =
-                        Cell::new(index, &Content::Note(Note::Reserved(path_id)), &self.keys);
-                    self.files.write_unsynced(index, &reserved)?;
-                    self.staged.remove(&index);
+                    self.reserve(slot, path_id)?;
                     return Ok((slot, key));
                 }
                 Slot { key: SlotKey::Erased(..) | SlotKey::Burnt, .. } => {}
@@ -161,53 +160,44 @@ impl Keyring {
         }
     }
 
-    /// Makes a block of slots from `first` on. It is durable before any is used.
+    /// Makes a block of slots with fresh keys, from slot `first` on. It is durable on return.
     pub fn grow(&mut self, first: u64) -> Result<()> {
         let mut cells = Vec::new();
-        for slot in first..first + BLOCK {
-            let wrapped = self.keys.wrap(slot, &ShareKey::random(&mut rng()));
-            let index = cell::key_index(slot);
-            cells.push(Cell::new(index, &Content::Key(wrapped), &self.keys));
-            cells.push(Cell::new(index + 1, &Content::Note(Note::Blank), &self.keys));
+        for slot in first..first + SLOTS_PER_BLOCK {
+            let key = Content::Key(self.keys.wrap(slot, &ShareKey::random(&mut rng())));
+            cells.push(Cell::new(cell::key_index(slot), &key, &self.keys));
+            cells.push(Cell::new(cell::note_index(slot), &Content::Note(Note::Blank), &self.keys));
         }
         self.files.extend(cell::key_index(first), &cells)
     }
 
+    /// Stages a tombstone over a slot's key. Once that is flushed, its share never opens again.
     pub fn erase(&mut self, slot: u64, path_id: PathId, cause: Cause) {
         self.stage(cell::key_index(slot), &Content::Erased(path_id, cause));
     }
 
-    /// The note is written too, so that a run of slots is one write.
+    /// Stages the end of a slot that no enrolled path uses, so that no path ever will.
     pub fn burn(&mut self, slot: u64) {
         self.stage(cell::key_index(slot), &Content::Burnt);
-        self.stage(cell::key_index(slot) + 1, &Content::Burnt);
+        // The note's cell is burnt too, so that a run of slots is one write.
+        self.stage(cell::note_index(slot), &Content::Burnt);
     }
 
+    /// Stages a slot's note.
     pub fn note(&mut self, slot: u64, note: Note) {
-        self.stage(cell::key_index(slot) + 1, &Content::Note(note));
+        self.stage(cell::note_index(slot), &Content::Note(note));
     }
 
-    /// Every daemon's marks of how far the log had come.
-    pub fn marks(&mut self) -> Result<Vec<Mark>> {
-        let copies = self.files.read(cell::mark_index(0), 2 * SEATS)?;
-        if copies != self.mark_bytes {
-            (self.marks, self.mark_bytes) = (cell::marks(&copies, Some(&self.keys)), copies);
-        }
-        Ok(self.marks.iter().map(|(.., mark)| *mark).collect())
-    }
-
-    /// Stages this daemon's mark. Its two cells take turns, so a torn write leaves the one before.
+    /// Stages this daemon's mark, as the successor of those that [`Self::marks`] last read. The
+    /// seat's two cells take turns, so a torn write leaves the mark before.
     pub fn mark(&mut self, mark: Mark) {
-        let own = self.marks.iter().filter(|(seat, ..)| *seat == self.seat);
-        let count = own.map(|(_, count, _)| count + 1).max().unwrap_or(0);
-        self.stage(cell::mark_index(self.seat) + count % 2, &Content::Mark(count, mark));
+        let own = self.marks.iter().filter(|seated| seated.seat == self.seat);
+        let sequence = own.map(|seated| seated.sequence + 1).max().unwrap_or(0);
+        self.stage(cell::mark_index(self.seat, sequence), &Content::Mark(sequence, mark));
     }
 
-    fn stage(&mut self, index: u64, content: &Content) {
-        self.staged.insert(index, Cell::new(index, content, &self.keys));
-    }
-
-    /// A crash in here leaves some mirrors ahead of others; the next read takes the newer cell.
+    /// Writes and syncs all that is staged. A crash in here leaves some mirrors ahead of others,
+    /// and the next read takes the newer cell.
     pub fn flush(&mut self) -> Result<()> {
         let staged = std::mem::take(&mut self.staged);
         if !staged.is_empty() {
@@ -218,15 +208,18 @@ impl Keyring {
         Ok(())
     }
 
-    /// The same, but that notes are written and left for the next [`Self::flush`] to sync. They lie
-    /// all over the file, and syncing them would take longer than the rest of a batch.
+    /// Writes all that is staged, but syncs only the mark, and leaves the notes for the next
+    /// [`Self::flush`] to sync. They lie all over the file, and syncing them would take longer than
+    /// the rest of a batch.
+    ///
+    /// It is a full flush if anything else is staged, after a failed flush, and outside Linux.
     pub fn flush_mark(&mut self) -> Result<()> {
-        let can_wait =
+        let is_note_or_mark =
             |cell: &Cell| matches!(cell.content(), Some(Content::Note(_) | Content::Mark(..)));
-        if !cfg!(target_os = "linux")
-            || !self.unsynced.is_empty()
-            || !self.staged.values().all(can_wait)
-        {
+        let can_defer = cfg!(target_os = "linux")
+            && self.unsynced.is_empty()
+            && self.staged.values().all(is_note_or_mark);
+        if !can_defer {
             return self.flush();
         }
         let staged = std::mem::take(&mut self.staged);
@@ -237,8 +230,8 @@ impl Keyring {
         Ok(())
     }
 
-    /// Flushes the erasures, and leaves the notes and marks staged. An erasure that a restore
-    /// has learnt of is true whether or not that restore commits; a note is not.
+    /// Flushes the tombstones and burnt slots, and leaves the notes and marks staged. An erasure
+    /// that a restore has learnt of is true whether or not that restore commits; a note is not.
     pub fn flush_erasures(&mut self) -> Result<()> {
         let is_final = |_: &u64, cell: &mut Cell| {
             matches!(cell.content(), Some(Content::Erased(..) | Content::Burnt))
@@ -246,26 +239,31 @@ impl Keyring {
         self.files.write(&self.staged.extract_if(.., is_final).collect())
     }
 
-    /// Fails if a mirror was removed or replaced under the open file.
-    pub fn check_present(&self) -> Result<()> {
-        self.files.check_present()
+    /// Writes the reservation at once, ahead of the ledger. If the batch fails, the database may
+    /// keep traces of a share under this slot's key, and the reservation stops the key's reuse.
+    fn reserve(&mut self, slot: u64, path_id: PathId) -> Result<()> {
+        let index = cell::note_index(slot);
+        let reservation = Cell::new(index, &Content::Note(Note::Reserved(path_id)), &self.keys);
+        self.files.write_unsynced(index, &reservation)?;
+        self.staged.remove(&index);
+        Ok(())
     }
-}
 
-impl Slot {
-    pub fn decode(slot: u64, key: Option<Cell>, note: Option<Cell>, keys: &Keys) -> Self {
-        let key = match key.and_then(|cell| cell.content()) {
-            Some(Content::Key(wrapped)) => {
-                keys.unwrap(slot, &wrapped).map_or(SlotKey::Damaged, SlotKey::Live)
-            }
-            Some(Content::Erased(path_id, cause)) => SlotKey::Erased(path_id, cause),
-            Some(Content::Burnt) => SlotKey::Burnt,
-            _ => SlotKey::Damaged,
-        };
-        let note = match note.and_then(|cell| cell.content()) {
-            Some(Content::Note(note)) => Some(note),
-            _ => None,
-        };
-        Self { key, note }
+    /// Cell `index` as it is staged, or else the best of `copies`, in which it stands at `offset`.
+    /// If any mirror has something else, the best is staged as a repair.
+    fn merge(&mut self, index: u64, copies: &[Vec<u8>], offset: usize) -> Option<Cell> {
+        if let Some(staged) = self.staged.get(&index) {
+            return Some(staged.clone());
+        }
+        let best = Cell::best(index, copies, offset, Some(&self.keys))?;
+        if copies.iter().any(|copy| !best.is_at(copy, offset)) {
+            self.repairs += 1;
+            self.staged.insert(index, best.clone());
+        }
+        Some(best)
+    }
+
+    fn stage(&mut self, index: u64, content: &Content) {
+        self.staged.insert(index, Cell::new(index, content, &self.keys));
     }
 }

@@ -2,98 +2,65 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use rustix::fs::OFlags;
 
-use super::cell::{self, Cell, Content, Guard, Mark, Note, SIZE};
+use super::cell::{self, Cell, Content, MARK_CELLS, Mark, Note, PathNote, SIZE};
 use super::keys::Keys;
-use super::mirrors::Mirrors;
-use super::{Slot, SlotKey};
+use super::slot_state::{Slot, SlotKey};
 use crate::system::fault;
 
+/// The open slot file of each mirror: at least one.
 pub struct SlotFiles(Vec<SlotFile>);
 
-struct SlotFile {
-    path: PathBuf,
-    file: File,
-    /// The same file with `O_DSYNC`: a write through it is durable, and syncs nothing else.
-    direct: File,
-}
-
-impl SlotFile {
-    fn open(path: PathBuf, writable: bool) -> Result<Self> {
-        let open = |flags: OFlags| {
-            let file = File::options()
-                .read(true)
-                .write(writable)
-                .custom_flags(flags.bits() as i32)
-                .open(&path);
-            file.with_context(|| format!("cannot open the keyring's {}", path.display()))
-        };
-        Ok(Self { file: open(OFlags::empty())?, direct: open(OFlags::DSYNC)?, path })
-    }
-
-    fn write(&self, first: u64, bytes: &[u8]) -> Result<()> {
-        self.attempt("write", || self.file.write_all_at(bytes, first * SIZE as u64))
-    }
-
-    fn attempt(&self, verb: &str, operation: impl FnOnce() -> std::io::Result<()>) -> Result<()> {
-        let done =
-            fault::point(if verb == "sync" { "keyring sync" } else { "keyring write" }, operation);
-        done.with_context(|| format!("cannot {verb} the keyring's {}", self.path.display()))
-    }
+/// What a slot file is opened for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    /// As a backup or a check does, beside a running daemon.
+    ReadOnly,
+    /// As the writer does.
+    ReadWrite,
 }
 
 impl SlotFiles {
-    pub fn open(mirrors: &Mirrors, writable: bool) -> Result<Self> {
-        let open = |folder: &PathBuf| SlotFile::open(mirrors.master.slot_file(folder), writable);
-        // A reader can do without a mirror's file; a writer would leave keys unerased in it.
-        let present = |folder: &&PathBuf| writable || mirrors.master.slot_file(folder).exists();
-        let files: Vec<_> =
-            mirrors.folders().iter().filter(present).map(open).collect::<Result<_>>()?;
+    /// Opens all of these files, or fails.
+    pub(super) fn open_all(paths: impl IntoIterator<Item = PathBuf>, mode: Mode) -> Result<Self> {
+        let files = paths.into_iter().map(|path| SlotFile::open(path, mode));
+        let files = files.collect::<Result<Vec<_>>>()?;
         ensure!(!files.is_empty(), "no mirror of the keyring has its slot file");
         Ok(Self(files))
     }
 
-    /// The length of the longest copy.
+    /// How many cells the longest copy has.
     pub fn cells(&self) -> Result<u64> {
-        self.0.iter().try_fold(0, |most, SlotFile { file, .. }| {
-            Ok(most.max(file.metadata()?.len() / SIZE as u64))
-        })
+        let mut longest = 0;
+        for mirror in &self.0 {
+            longest = longest.max(mirror.file.metadata()?.len() / SIZE as u64);
+        }
+        Ok(longest)
     }
 
-    /// Each mirror's copy of `count` cells. What is missing or unreadable reads as zeros, which is
-    /// damage, as long as one mirror can be read.
+    /// Each mirror's copy of `count` cells, from index `first` on. What is missing or unreadable
+    /// reads as zeros, which is damage. It fails only if no mirror can be read.
     pub fn read(&self, first: u64, count: u64) -> Result<Vec<Vec<u8>>> {
+        let mut copies = Vec::with_capacity(self.0.len());
         let mut failures = Vec::new();
-        let mut read = |SlotFile { path, file, .. }: &SlotFile| {
-            let (mut bytes, mut filled) = (vec![0; count as usize * SIZE], 0);
-            while filled < bytes.len() {
-                match file.read_at(&mut bytes[filled..], first * SIZE as u64 + filled as u64) {
-                    Ok(0) => break,
-                    Ok(more) => filled += more,
-                    Err(error) => {
-                        failures.push(
-                            anyhow::Error::from(error)
-                                .context(format!("cannot read the keyring's {}", path.display())),
-                        );
-                        break;
-                    }
-                }
-            }
-            bytes
-        };
-        let copies: Vec<_> = self.0.iter().map(&mut read).collect();
+        for mirror in &self.0 {
+            let mut bytes = vec![0; count as usize * SIZE];
+            failures.extend(mirror.read_into(&mut bytes, first).err());
+            copies.push(bytes);
+        }
         if failures.len() == copies.len() { Err(failures.remove(0)) } else { Ok(copies) }
     }
 
     /// Every daemon's sound marks. Without `keys`, only their checksums vouch for them.
     pub fn marks(&self, keys: Option<&Keys>) -> Result<Vec<Mark>> {
-        let copies = self.read(0, cell::key_index(0))?;
-        Ok(cell::marks(&copies, keys).into_iter().map(|(.., mark)| mark).collect())
+        let copies = self.read(0, MARK_CELLS)?;
+        Ok(cell::marks(&copies, keys).into_iter().map(|seated| seated.mark).collect())
     }
 
     /// One slot, for a reader that mends nothing. One beyond the file's end is damaged.
@@ -101,135 +68,225 @@ impl SlotFiles {
         if slot >= cell::slots_in(self.cells()?) {
             return Ok(Slot { key: SlotKey::Damaged, note: None });
         }
-        let index = cell::key_index(slot);
-        let copies = self.read(index, 2)?;
-        let [key, note] = [0, 1].map(|n| Cell::best(index + n, &copies, n as usize, Some(keys)));
+        let copies = self.read(cell::key_index(slot), 2)?;
+        let key = Cell::best(cell::key_index(slot), &copies, 0, Some(keys));
+        let note = Cell::best(cell::note_index(slot), &copies, 1, Some(keys));
         Ok(Slot::decode(slot, key, note, keys))
     }
 
-    /// The paths that slots below `end` have notes of, each with its slot, a page at a time.
-    pub fn guards(
+    /// The notes of enrolled paths in the slots below `end`, each after its slot's number. They
+    /// come a page at a time, so that a large keyring is never in memory at once.
+    pub fn path_notes(
         &self,
         end: u64,
         keys: Option<&Keys>,
-    ) -> Result<impl Iterator<Item = Result<Vec<(u64, Guard)>>>> {
-        const PAGE: u64 = 1024;
+    ) -> Result<impl Iterator<Item = Result<Vec<(u64, PathNote)>>>> {
+        const SLOTS_PER_PAGE: u64 = 1024;
         let end = end.min(cell::slots_in(self.cells()?));
-        Ok((0..end).step_by(PAGE as usize).map(move |first| {
-            let copies = self.read(cell::key_index(first), 2 * PAGE)?;
-            let guard = |slot: u64| {
-                let offset = 2 * (slot - first) as usize + 1;
-                match Cell::best(cell::key_index(slot) + 1, &copies, offset, keys)?.content()? {
-                    Content::Note(Note::Held(guard)) => Some((slot, guard)),
-                    _ => None,
+        let read_page = move |first: u64| {
+            let copies = self.read(cell::key_index(first), 2 * SLOTS_PER_PAGE)?;
+            let mut notes = Vec::new();
+            for slot in first..end.min(first + SLOTS_PER_PAGE) {
+                let index = cell::note_index(slot);
+                let offset = (index - cell::key_index(first)) as usize;
+                let best = Cell::best(index, &copies, offset, keys);
+                if let Some(Content::Note(Note::Held(note))) = best.and_then(|it| it.content()) {
+                    notes.push((slot, note));
                 }
-            };
-            Ok((first..end.min(first + PAGE)).filter_map(guard).collect())
-        }))
+            }
+            Ok(notes)
+        };
+        Ok((0..end).step_by(SLOTS_PER_PAGE as usize).map(read_page))
     }
 
-    /// Calls `each` with runs of cells as the mirrors together know them, from the first to the last.
+    #[rustfmt::skip]    pub fn guards(&self, end: u64, keys: Option<&Keys>) -> Result<impl Iterator<Item = Result<Vec<(u64, PathNote)>>>> { self.path_notes(end, keys) } // ALIAS
+
+    /// Goes through the whole file, as the mirrors together know it. `each` gets the index of a
+    /// run's first cell, and the best copy of each cell in the run, or `None` if none is sound.
     pub fn merged(
         &self,
         keys: Option<&Keys>,
         mut each: impl FnMut(u64, Vec<Option<Cell>>) -> Result<()>,
     ) -> Result<()> {
-        const STEP: u64 = 4096;
+        const CELLS_PER_RUN: u64 = 4096;
         let cells = self.cells()?;
-        for first in (0..cells).step_by(STEP as usize) {
-            let count = STEP.min(cells - first);
+        for first in (0..cells).step_by(CELLS_PER_RUN as usize) {
+            let count = CELLS_PER_RUN.min(cells - first);
             let copies = self.read(first, count)?;
-            each(
-                first,
-                (0..count).map(|n| Cell::best(first + n, &copies, n as usize, keys)).collect(),
-            )?;
+            let best = |offset| Cell::best(first + offset, &copies, offset as usize, keys);
+            each(first, (0..count).map(best).collect())?;
         }
         Ok(())
     }
 
     /// Whether the slot file at `path`, if there is one, has a slot that is further on than here.
-    pub fn is_behind(&self, path: &Path) -> Result<bool> {
+    pub(super) fn is_behind(&self, path: &Path) -> Result<bool> {
         if !path.exists() {
             return Ok(false);
         }
-        let mut behind = false;
-        Self(vec![SlotFile::open(path.into(), false)?]).merged(None, |first, theirs| {
-            let ours = self.read(first, theirs.len() as u64)?;
-            behind |= (first..).zip(theirs).any(|(index, theirs)| {
-                let own = Cell::best(index, &ours, (index - first) as usize, None);
-                index >= cell::key_index(0)
-                    && theirs.map(|cell| cell.rank()) > own.map(|cell| cell.rank())
-            });
+        let other = Self::open_all([path.into()], Mode::ReadOnly)?;
+        let mut is_behind = false;
+        other.merged(None, |first, their_cells| {
+            let copies = self.read(first, their_cells.len() as u64)?;
+            for (offset, theirs) in their_cells.iter().enumerate() {
+                let index = first + offset as u64;
+                let ours = Cell::best(index, &copies, offset, None);
+                let outranks = theirs.as_ref().map(Cell::rank) > ours.as_ref().map(Cell::rank);
+                is_behind |= index >= MARK_CELLS && outranks;
+            }
             Ok(())
         })?;
-        Ok(behind)
+        Ok(is_behind)
     }
 
-    /// Writes and syncs one mirror before it touches the next, so that a power cut tears at most one.
-    pub fn write(&self, cells: &BTreeMap<u64, Cell>) -> Result<()> {
-        let mut runs: Vec<(u64, Vec<u8>)> = Vec::new();
-        for (index, cell) in cells {
-            match runs.last_mut() {
-                Some((first, bytes)) if *first + (bytes.len() / SIZE) as u64 == *index => {
-                    bytes.extend(cell.0)
-                }
-                _ => runs.push((*index, cell.0.to_vec())),
-            }
-        }
+    /// Writes cells at their indexes. One mirror is synced before the next is touched, so that a
+    /// power cut tears at most one.
+    pub(super) fn write(&self, cells: &BTreeMap<u64, Cell>) -> Result<()> {
+        let runs = Run::gather(cells);
         for mirror in &self.0 {
-            runs.iter().try_for_each(|(first, bytes)| mirror.write(*first, bytes))?;
-            mirror.attempt("sync", || mirror.file.sync_data())?;
+            for run in &runs {
+                mirror.write(run.first, &run.bytes)?;
+            }
+            mirror.sync()?;
         }
         Ok(())
     }
 
-    pub fn write_syncing_marks(&self, cells: &BTreeMap<u64, Cell>) -> Result<()> {
+    /// Writes cells to every mirror, the marks last, and makes only the marks durable.
+    pub(super) fn write_syncing_marks(&self, cells: &BTreeMap<u64, Cell>) -> Result<()> {
         for mirror in &self.0 {
-            for (index, cell) in cells.iter().rev() {
-                if *index >= cell::key_index(0) {
-                    mirror.write(*index, &cell.0)?;
+            for (&index, cell) in cells.iter().rev() {
+                if index < MARK_CELLS {
+                    mirror.write_durably(index, cell)?;
                 } else {
-                    mirror.attempt("sync", || {
-                        mirror.direct.write_all_at(&cell.0, index * SIZE as u64)
-                    })?;
+                    mirror.write(index, &cell.0)?;
                 }
             }
         }
         Ok(())
     }
 
-    pub fn write_unsynced(&self, index: u64, cell: &Cell) -> Result<()> {
+    /// Writes a cell to the first mirror only, and does not sync. It outlasts the process, but
+    /// perhaps not a power cut.
+    pub(super) fn write_unsynced(&self, index: u64, cell: &Cell) -> Result<()> {
         self.0[0].write(index, &cell.0)
     }
 
-    /// Appends cells, or nothing: a full disk must not leave keys that only look durable.
-    pub fn extend(&self, first: u64, cells: &[Cell]) -> Result<()> {
+    /// Appends cells at index `first`, unless another daemon already has. It appends all or none:
+    /// a full disk must not leave keys that only look durable.
+    pub(super) fn extend(&self, first: u64, cells: &[Cell]) -> Result<()> {
         // The ledger's lock already keeps daemons apart, unless one lost it while it was paused.
-        let guard = &self.0[0].file;
-        guard.lock().context("cannot lock the keyring")?;
-        let extended = self.cells().and_then(|length| {
-            if length > first + 1 {
-                return Ok(());
-            }
-            self.write(&(first..).zip(cells.iter().cloned()).collect()).inspect_err(|_| {
-                for SlotFile { file, .. } in &self.0 {
-                    let _ = file.set_len(first * SIZE as u64);
-                }
-            })
-        });
-        guard.unlock()?;
+        let locked = &self.0[0].file;
+        locked.lock().context("cannot lock the keyring")?;
+        let extended = self.extend_locked(first, cells);
+        locked.unlock()?;
         extended
     }
 
-    pub fn check_present(&self) -> Result<()> {
+    fn extend_locked(&self, first: u64, cells: &[Cell]) -> Result<()> {
+        if self.cells()? > first + 1 {
+            return Ok(());
+        }
+        let written = self.write(&(first..).zip(cells.iter().cloned()).collect());
+        if written.is_err() {
+            for mirror in &self.0 {
+                let _ = mirror.file.set_len(byte_offset(first));
+            }
+        }
+        written
+    }
+
+    /// Fails unless each open file is still the one at its path. An erasure in a file that was
+    /// removed or replaced would reach no mirror.
+    pub(super) fn check_present(&self) -> Result<()> {
         for SlotFile { path, file, .. } in &self.0 {
-            let (named, open) = (path.metadata().ok(), file.metadata()?);
-            let same =
-                named.is_some_and(|named| (named.dev(), named.ino()) == (open.dev(), open.ino()));
-            same.then_some(())
+            let named = path.metadata().ok();
+            let open = file.metadata()?;
+            named
+                .filter(|named| named.dev() == open.dev() && named.ino() == open.ino())
                 .context("a mirror of the keyring is missing")
                 .with_context(|| path.display().to_string())?;
         }
         Ok(())
     }
+}
+
+/// One mirror's slot file.
+struct SlotFile {
+    path: PathBuf,
+    file: File,
+    /// The same file with `O_DSYNC`: a write through it is durable, and syncs nothing else.
+    durable: File,
+}
+
+impl SlotFile {
+    fn open(path: PathBuf, mode: Mode) -> Result<Self> {
+        let open_with = |flags: OFlags| {
+            File::options()
+                .read(true)
+                .write(mode == Mode::ReadWrite)
+                .custom_flags(flags.bits() as i32)
+                .open(&path)
+                .with_context(|| format!("cannot open the keyring's {}", path.display()))
+        };
+        Ok(Self { file: open_with(OFlags::empty())?, durable: open_with(OFlags::DSYNC)?, path })
+    }
+
+    /// Fills `bytes` from cell `first` on, as far as the file goes.
+    fn read_into(&self, bytes: &mut [u8], first: u64) -> Result<()> {
+        let mut filled = 0;
+        while filled < bytes.len() {
+            let read = self.file.read_at(&mut bytes[filled..], byte_offset(first) + filled as u64);
+            match self.explain("read", read)? {
+                0 => break,
+                more => filled += more,
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, first: u64, bytes: &[u8]) -> Result<()> {
+        let write = || self.file.write_all_at(bytes, byte_offset(first));
+        self.explain("write", fault::point("keyring write", write))
+    }
+
+    fn write_durably(&self, index: u64, cell: &Cell) -> Result<()> {
+        let write = || self.durable.write_all_at(&cell.0, byte_offset(index));
+        self.explain("sync", fault::point("keyring sync", write))
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.explain("sync", fault::point("keyring sync", || self.file.sync_data()))
+    }
+
+    fn explain<T>(&self, verb: &str, result: io::Result<T>) -> Result<T> {
+        result.with_context(|| format!("cannot {verb} the keyring's {}", self.path.display()))
+    }
+}
+
+/// Neighbouring cells, which take one write.
+struct Run {
+    first: u64,
+    bytes: Vec<u8>,
+}
+
+impl Run {
+    fn gather(cells: &BTreeMap<u64, Cell>) -> Vec<Self> {
+        let mut runs: Vec<Self> = Vec::new();
+        for (&index, cell) in cells {
+            match runs.last_mut() {
+                Some(run) if run.end() == index => run.bytes.extend(cell.0),
+                _ => runs.push(Self { first: index, bytes: cell.0.to_vec() }),
+            }
+        }
+        runs
+    }
+
+    fn end(&self) -> u64 {
+        self.first + (self.bytes.len() / SIZE) as u64
+    }
+}
+
+fn byte_offset(index: u64) -> u64 {
+    index * SIZE as u64
 }
