@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
-use super::{fault, text};
+use super::{fault, platform, text};
 use crate::protocol::json::Json;
 use crate::{Error, ErrorKind, Result};
 
@@ -20,7 +20,8 @@ const MAX_TEXT: u64 = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
-    /// Mode 0600, from the moment that it exists.
+    /// Its owner alone, from the moment that it exists: by mode 0600, or on Windows by an access
+    /// list.
     Secret,
     Public,
 }
@@ -33,15 +34,13 @@ pub struct Staged {
 
 impl Staged {
     pub fn new(path: &Path, access: Access) -> Result<Self> {
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(match access {
-            Access::Secret => 0o600,
-            Access::Public => 0o644,
-        }));
-        fs::metadata(parent(path)).map_err(failed("write in", parent(path)))?;
-        let file =
-            builder.prefix(PARTIAL).tempfile_in(parent(path)).map_err(failed("write", path))?;
+        let folder = parent(path);
+        fs::metadata(folder).map_err(failed("write in", folder))?;
+        let file = match access {
+            Access::Secret => platform::temporary_secret_file(folder, PARTIAL),
+            Access::Public => platform::temporary_public_file(folder, PARTIAL),
+        };
+        let file = file.map_err(failed("write", path))?;
         Ok(Self { file, path: path.into() })
     }
 
@@ -64,21 +63,17 @@ impl Staged {
     /// Puts it in place, unless something is there.
     pub fn create(self) -> Result<()> {
         refuse_existing(&self.path)?;
-        self.publish(|file, path| file.persist_noclobber(path))
+        self.publish(|file, path| Ok(file.persist_noclobber(path).map(drop)?))
     }
 
     pub fn replace(self) -> Result<()> {
-        self.publish(|file, path| file.persist(path))
+        self.publish(platform::replace_file)
     }
 
-    fn publish(
-        self,
-        rename: fn(NamedTempFile, &Path) -> Result<File, tempfile::PersistError>,
-    ) -> Result<()> {
+    fn publish(self, rename: fn(NamedTempFile, &Path) -> io::Result<()>) -> Result<()> {
         let Self { file, path } = self;
-        fault::point("file sync", || file.as_file().sync_all())
-            .and_then(|()| fault::point("file rename", || Ok(rename(file, &path)?)))
-            .map_err(failed("write", &path))?;
+        fault::point("file sync", || file.as_file().sync_all()).map_err(failed("write", &path))?;
+        fault::point("file rename", || rename(file, &path)).map_err(failed("write", &path))?;
         sync_parent(&path)
     }
 }
@@ -112,10 +107,7 @@ pub fn create_folder(path: &Path) -> Result<()> {
         return Ok(());
     }
     create_folder(parent(path))?;
-    let mut builder = fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(path).map_err(failed("make the folder", path))?;
+    platform::create_private_folder(path).map_err(failed("make the folder", path))?;
     sync_parent(path)
 }
 
@@ -153,12 +145,8 @@ pub fn remove(path: &Path) -> Result<()> {
 }
 
 pub fn sync_parent(path: &Path) -> Result<()> {
-    if cfg!(unix) {
-        let folder = parent(path);
-        fault::point("folder sync", || File::open(folder)?.sync_all())
-            .map_err(failed("sync", folder))?;
-    }
-    Ok(())
+    let folder = parent(path);
+    fault::point("folder sync", || platform::sync_folder(folder)).map_err(failed("sync", folder))
 }
 
 /// A small text file, in whichever Unicode encoding it was saved.

@@ -4,8 +4,11 @@ pub mod clock;
 pub mod fault;
 pub mod files;
 pub mod human;
+mod platform;
 mod random;
 pub mod simulated;
 pub mod text;
 
+#[cfg(feature = "cli")]
+pub use self::platform::forbid_core_dumps;
 pub use self::random::rng;
