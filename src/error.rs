@@ -1,3 +1,5 @@
+//! The error of the public API: a message for a person, and a kind for the calling code.
+
 use std::fmt;
 
 /// The result of anything in this crate that can fail.
@@ -28,18 +30,22 @@ pub struct Error {
 }
 
 impl Error {
+    /// An error of any kind. The message names a field, and never quotes a secret.
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), private_hint: None }
     }
 
+    /// An error that the user mends by giving something else.
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Input, message)
     }
 
+    /// An error that says that a signature, proof or share was wrong.
     pub(crate) fn untrusted(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Untrusted, message)
     }
 
+    /// Adds help that must stay out of the message. See [`Self::private_hint`].
     pub(crate) fn with_private_hint(mut self, hint: String) -> Self {
         self.private_hint = Some(hint.into());
         self

@@ -3,25 +3,21 @@
 use std::sync::LazyLock;
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
+pub use super::reading::Reading;
 use super::simulated;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reading {
-    /// Unix seconds.
-    pub wall: u64,
-    /// From an arbitrary start, and unmoved when the wall clock is set.
-    pub monotonic_ms: u64,
-}
-
+/// The wall clock, in Unix seconds.
 pub fn now() -> u64 {
     read().wall
 }
 
+/// Whether a test or the simulator sets the time. Never in a release build.
 pub fn is_mocked() -> bool {
     simulated::is_active()
         || (cfg!(debug_assertions) && std::env::var_os("CTDAP_TEST_CLOCK").is_some())
 }
 
+/// Both clocks at once. A wall clock from before 1970 reads as 0.
 pub fn read() -> Reading {
     static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 

@@ -4,82 +4,74 @@
 //! sync from then on fails `before` or `after` it lands, `once`, `lasting`ly or by a `kill`.
 //! The name of each point that is made to fail is written to the same path plus `.hit`.
 
-use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{fs, io, process};
 
-/// Runs one write or sync.
+/// Runs one write or sync. `name` tells a test which kind it has hit.
 pub fn point<T>(name: &str, operation: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
     let armed = enter(name)?;
     let done = operation()?;
-    armed.leave().map(|()| done)
+    armed.leave()?;
+    Ok(done)
 }
 
-#[cfg(not(debug_assertions))]
-pub use disabled::*;
-#[cfg(debug_assertions)]
-pub use enabled::*;
+/// Whether a test has named a fault. While one has, the writer does not tick, so that each write
+/// has the same number in every run.
+pub fn is_planned() -> bool {
+    control_file().is_some_and(|file| fs::exists(file).unwrap_or(false))
+}
 
-#[cfg(not(debug_assertions))]
-mod disabled {
-    pub struct Armed;
+/// The first half of [`point`], for a write that is awaited. Call [`Armed::leave`] after the write.
+pub fn enter(name: &str) -> io::Result<Armed> {
+    static POINTS_PASSED: AtomicU64 = AtomicU64::new(0);
 
-    pub fn is_planned() -> bool {
-        false
+    let Some(file) = control_file() else { return Ok(Armed(None)) };
+    let order = fs::read_to_string(&file).unwrap_or_default();
+    let [target, when, how] = order.split_whitespace().collect::<Vec<_>>()[..] else {
+        POINTS_PASSED.store(0, Ordering::SeqCst);
+        return Ok(Armed(None));
+    };
+    let target: u64 = target.parse().expect("a fault's first word is a number");
+    let count = POINTS_PASSED.fetch_add(1, Ordering::SeqCst);
+    if count < target || (count > target && how != "lasting") {
+        return Ok(Armed(None));
     }
+    fs::write(format!("{file}.hit"), name)?;
+    let fault = if how == "kill" { Fault::Kill } else { Fault::Error };
+    if when == "after" && count == target { Ok(Armed(Some(fault))) } else { Err(fault.strike()) }
+}
 
-    pub fn enter(_: &str) -> std::io::Result<Armed> {
-        Ok(Armed)
+/// A write that is under way, with the fault, if any, that is due once it has landed.
+pub struct Armed(Option<Fault>);
+
+impl Armed {
+    /// The second half of [`point`]: says that the write has landed.
+    pub fn leave(self) -> io::Result<()> {
+        self.0.map_or(Ok(()), |fault| Err(fault.strike()))
     }
+}
 
-    impl Armed {
-        pub fn leave(self) -> std::io::Result<()> {
-            Ok(())
+enum Fault {
+    Error,
+    Kill,
+}
+
+impl Fault {
+    fn strike(self) -> io::Error {
+        match self {
+            Self::Error => io::Error::other("injected fault"),
+            Self::Kill => process::abort(),
         }
     }
 }
 
 #[cfg(debug_assertions)]
-mod enabled {
-    use std::sync::atomic::{AtomicU64, Ordering};
-    use std::{env, fs, io, process};
+fn control_file() -> Option<String> {
+    std::env::var("CTDAP_TEST_FAULT").ok()
+}
 
-    static PASSED: AtomicU64 = AtomicU64::new(0);
-
-    /// A failure that is due once the operation has landed: whether it is a kill.
-    pub struct Armed(Option<bool>);
-
-    /// While it is, the writer does not tick, so that each write has the same number in every run.
-    pub fn is_planned() -> bool {
-        env::var("CTDAP_TEST_FAULT").is_ok_and(|file| fs::exists(file).unwrap_or(false))
-    }
-
-    pub fn enter(name: &str) -> io::Result<Armed> {
-        let Ok(file) = env::var("CTDAP_TEST_FAULT") else { return Ok(Armed(None)) };
-        let plan = fs::read_to_string(&file).unwrap_or_default();
-        let [target, when, how] = plan.split_whitespace().collect::<Vec<_>>()[..] else {
-            PASSED.store(0, Ordering::SeqCst);
-            return Ok(Armed(None));
-        };
-        let target: u64 = target.parse().expect("a fault's first word is a number");
-        let count = PASSED.fetch_add(1, Ordering::SeqCst);
-        if count < target || (count > target && how != "lasting") {
-            return Ok(Armed(None));
-        }
-        fs::write(format!("{file}.hit"), name)?;
-        let armed = Armed(Some(how == "kill"));
-        if when == "after" && count == target {
-            Ok(armed)
-        } else {
-            armed.leave().map(|()| Armed(None))
-        }
-    }
-
-    impl Armed {
-        pub fn leave(self) -> io::Result<()> {
-            match self.0 {
-                None => Ok(()),
-                Some(true) => process::abort(),
-                Some(false) => Err(io::Error::other("injected fault")),
-            }
-        }
-    }
+/// A release build never reads the variable, so the compiler drops all that depends on it.
+#[cfg(not(debug_assertions))]
+fn control_file() -> Option<String> {
+    None
 }

@@ -9,6 +9,7 @@ use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
 use super::{fault, platform, text};
+use crate::error::require;
 use crate::protocol::json::Json;
 use crate::{Error, ErrorKind, Result};
 
@@ -16,13 +17,15 @@ use crate::{Error, ErrorKind, Result};
 pub const PARTIAL: &str = ".ctdap-partial-";
 
 /// No file that a person types or saves for us comes near this.
-const MAX_TEXT: u64 = 1 << 20;
+const MAX_TEXT_BYTES: u64 = 1 << 20;
 
+/// Who may read a new file.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
     /// Its owner alone, from the moment that it exists: by mode 0600, or on Windows by an access
     /// list.
     Secret,
+    /// Whoever its folder lets in.
     Public,
 }
 
@@ -33,6 +36,7 @@ pub struct Staged {
 }
 
 impl Staged {
+    /// Starts an empty file that is to become `path`. Its folder must exist.
     pub fn new(path: &Path, access: Access) -> Result<Self> {
         let folder = parent(path);
         fs::metadata(folder).map_err(failed("write in", folder))?;
@@ -44,6 +48,7 @@ impl Staged {
         Ok(Self { file, path: path.into() })
     }
 
+    /// Starts a file with all of its content.
     pub fn holding(path: &Path, bytes: &[u8], access: Access) -> Result<Self> {
         let staged = Self::new(path, access)?;
         fault::point("file write", || staged.file().write_all(bytes))
@@ -51,6 +56,7 @@ impl Staged {
         Ok(staged)
     }
 
+    /// The open file, to write more to.
     pub fn file(&self) -> &File {
         self.file.as_file()
     }
@@ -66,10 +72,12 @@ impl Staged {
         self.publish(|file, path| Ok(file.persist_noclobber(path).map(drop)?))
     }
 
+    /// Puts it in place, instead of whatever is there.
     pub fn replace(self) -> Result<()> {
         self.publish(platform::replace_file)
     }
 
+    /// A crash before the rename leaves the old file, and a partial one beside it.
     fn publish(self, rename: fn(NamedTempFile, &Path) -> io::Result<()>) -> Result<()> {
         let Self { file, path } = self;
         fault::point("file sync", || file.as_file().sync_all()).map_err(failed("write", &path))?;
@@ -78,10 +86,12 @@ impl Staged {
     }
 }
 
+/// Writes a new file, and fails if something is there.
 pub fn create(path: &Path, bytes: impl AsRef<[u8]>, access: Access) -> Result<()> {
     Staged::holding(path, bytes.as_ref(), access)?.create()
 }
 
+/// Writes a file, instead of whatever is there.
 pub fn replace(path: &Path, bytes: impl AsRef<[u8]>, access: Access) -> Result<()> {
     Staged::holding(path, bytes.as_ref(), access)?.replace()
 }
@@ -91,6 +101,7 @@ pub fn create_secret_line(path: &Path, line: &str) -> Result<()> {
     create(path, Zeroizing::new([line, "\n"].concat()), Access::Secret)
 }
 
+/// Fails if anything has that name, even a link that leads nowhere.
 pub fn refuse_existing(path: &Path) -> Result<()> {
     match fs::symlink_metadata(path) {
         Ok(_) => Err(Error::input(format!(
@@ -131,6 +142,7 @@ pub fn is_vacant(path: &Path) -> Result<bool> {
     }
 }
 
+/// Moves a file in one step, over whatever is at `to`.
 pub fn rename(from: &Path, to: &Path) -> Result<()> {
     fault::point("file rename", || fs::rename(from, to)).map_err(failed("move", from))?;
     sync_parent(to)
@@ -144,6 +156,7 @@ pub fn remove(path: &Path) -> Result<()> {
     }
 }
 
+/// Makes it durable that `path` was made, renamed or removed.
 pub fn sync_parent(path: &Path) -> Result<()> {
     let folder = parent(path);
     fault::point("folder sync", || platform::sync_folder(folder)).map_err(failed("sync", folder))
@@ -153,8 +166,10 @@ pub fn sync_parent(path: &Path) -> Result<()> {
 pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
     // Room for any secret, so that growing leaves no copy of one behind.
     let mut bytes = Zeroizing::new(Vec::with_capacity(16 * 1024));
-    let read = File::open(path).and_then(|file| file.take(MAX_TEXT + 1).read_to_end(&mut bytes));
-    if read.map_err(failed("read", path))? as u64 > MAX_TEXT {
+    let read =
+        File::open(path).and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes));
+    let length = read.map_err(failed("read", path))?;
+    if length as u64 > MAX_TEXT_BYTES {
         return Err(Error::input(format!(
             "{}: over 1 MiB, so it is not the file that is meant",
             path.display()
@@ -168,35 +183,35 @@ pub fn read_with<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Resul
     parse(&read_text(path)?).map_err(|error| error.within(path.display()))
 }
 
+/// Reads a small file of strict JSON, and names the file in any error.
 pub fn read_json<T: Json>(path: &Path) -> Result<T> {
     read_with(path, |text| T::from_bytes(text.as_bytes()))
 }
 
-/// A passphrase file, which loses one final line ending and nothing else.
+/// Reads a passphrase from a file. It loses one final line ending and nothing else.
 pub fn read_passphrase(path: &Path) -> Result<Zeroizing<String>> {
     let text = read_text(path)?;
     let line = text.strip_suffix("\r\n").or_else(|| text.strip_suffix('\n')).unwrap_or(&text);
     Ok(Zeroizing::new(line.into()))
 }
 
-/// A file that holds one token.
+/// Reads a file that holds one token. JSON is refused, so that a key or a card that was named by
+/// mistake is never sent as a token.
 pub fn read_token(path: &Path) -> Result<Zeroizing<String>> {
-    read_with(path, |text| match text.trim() {
-        token
-            if !token.is_empty()
-                && token.bytes().all(|c| c.is_ascii_graphic())
-                && !token.starts_with('{') =>
-        {
-            Ok(Zeroizing::new(token.into()))
-        }
-        _ => Err(Error::input("must hold the token and nothing else")),
+    read_with(path, |text| {
+        let token = text.trim();
+        let is_one_word = !token.is_empty() && token.bytes().all(|c| c.is_ascii_graphic());
+        require!(is_one_word && !token.starts_with('{'), "must hold the token and nothing else");
+        Ok(Zeroizing::new(token.into()))
     })
 }
 
+/// The folder that `path` is in: `.` for a bare name.
 pub fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// Turns an I/O error into ours, in the words "cannot `verb` `path`".
 pub fn failed<'a>(verb: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Error + 'a {
     move |error| Error::new(ErrorKind::Io, format!("cannot {verb} {}: {error}", path.display()))
 }

@@ -10,6 +10,24 @@ use crate::protocol::condition::DAY;
 use crate::protocol::json::NUMBER_LIMIT;
 use crate::{Error, Result};
 
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+
+const AMBIGUOUS_DATE: &str =
+    "this date is ambiguous: day and month could be either way round; write it as 2027-03-01";
+
 /// A duration in a flag or a settings file.
 #[derive(Clone, Copy, Debug, serde::Deserialize)]
 #[serde(try_from = "String")]
@@ -85,55 +103,55 @@ pub fn parse_instant(text: &str) -> Result<u64> {
     seconds.ok_or_else(|| Error::input("the date must be from 1970 to 9999"))
 }
 
+/// A date in three parts, in any order that leaves no doubt. The year has four digits, and stands
+/// first or last.
 fn spelled_date(text: &str) -> Result<Date> {
-    const MONTHS: [&str; 12] = [
-        "january",
-        "february",
-        "march",
-        "april",
-        "may",
-        "june",
-        "july",
-        "august",
-        "september",
-        "october",
-        "november",
-        "december",
-    ];
     let unreadable = || Error::input("write the date as year-month-day, such as 2027-03-01");
     let text = text.to_lowercase();
     let parts: Vec<_> =
         text.split([' ', ',', '/', '.', '-']).filter(|part| !part.is_empty()).collect();
-    let [a, b, c] = parts[..] else { return Err(unreadable()) };
-    let named = |part: &str| {
-        (1..)
-            .zip(MONTHS)
-            .find(|(_, name)| part.len() >= 3 && name.starts_with(part))
-            .map(|(n, _)| n)
+    let [first, second, third] = parts[..] else { return Err(unreadable()) };
+    let starts_with_year = first.len() == 4 && first.parse::<i16>().is_ok();
+    let year = if starts_with_year { first } else { third };
+    let month_and_day = if starts_with_year {
+        month_by_name(second).or(ordinal(second)).zip(ordinal(third))
+    } else {
+        month_and_day(first, second)?
     };
-    let number = |part: &str| {
-        let digits =
-            ["st", "nd", "rd", "th"].iter().find_map(|end| part.strip_suffix(end)).unwrap_or(part);
-        digits.parse::<i8>().ok()
-    };
-    let (year, month, day) = match (named(a), named(b), number(a), number(b)) {
-        _ if a.len() == 4 && a.parse::<i16>().is_ok() => (a, named(b).or(number(b)), number(c)),
-        (Some(month), _, _, day) | (_, Some(month), day, _) => (c, Some(month), day),
-        (_, _, Some(day), Some(month)) if day > 12 || day == month => (c, Some(month), Some(day)),
-        (_, _, Some(month), Some(day)) if day > 12 => (c, Some(month), Some(day)),
-        (_, _, Some(_), Some(_)) => {
-            return Err(Error::input(
-                "this date is ambiguous: day and month could be either way round; write it as 2027-03-01",
-            ));
-        }
-        _ => return Err(unreadable()),
-    };
-    let year = year.parse().ok().filter(|_| year.len() == 4);
-    let ((year, month), day) = year.zip(month).zip(day).ok_or_else(unreadable)?;
+    let (month, day) = month_and_day.ok_or_else(unreadable)?;
+    let year = year.parse().ok().filter(|_| year.len() == 4).ok_or_else(unreadable)?;
     Date::new(year, month, day).map_err(|_| Error::input("there is no such date"))
 }
 
-/// Such as `29 days 23 hours`: exact, in the units that it needs.
+/// Tells the month from the day, in whichever order they stand. `None` if they cannot be read.
+fn month_and_day(first: &str, second: &str) -> Result<Option<(i8, i8)>> {
+    if let Some(month) = month_by_name(first) {
+        return Ok(ordinal(second).map(|day| (month, day)));
+    }
+    if let Some(month) = month_by_name(second) {
+        return Ok(ordinal(first).map(|day| (month, day)));
+    }
+    match ordinal(first).zip(ordinal(second)) {
+        Some((day, month)) if day > 12 || day == month => Ok(Some((month, day))),
+        Some((month, day)) if day > 12 => Ok(Some((month, day))),
+        Some(_) => Err(Error::input(AMBIGUOUS_DATE)),
+        None => Ok(None),
+    }
+}
+
+/// The number of the month whose name begins with these three or more letters.
+fn month_by_name(part: &str) -> Option<i8> {
+    let index = MONTHS.iter().position(|name| part.len() >= 3 && name.starts_with(part))?;
+    Some(index as i8 + 1)
+}
+
+/// A number such as `3` or `3rd`.
+fn ordinal(part: &str) -> Option<i8> {
+    let digits = ["st", "nd", "rd", "th"].iter().find_map(|end| part.strip_suffix(end));
+    digits.unwrap_or(part).parse().ok()
+}
+
+/// Seconds in words, such as `29 days 23 hours`: exact, in the units that it needs.
 pub fn duration(seconds: u64) -> String {
     let parts = [
         (seconds / DAY, "day"),
@@ -151,7 +169,7 @@ pub fn time_left(seconds: u64) -> String {
     duration(seconds.next_multiple_of(rounding_step(seconds)))
 }
 
-/// The same rounded down, for a time that the reader must not overrate.
+/// A time left, rounded down, for one that the reader must not overrate.
 pub fn time_at_least(seconds: u64) -> String {
     duration(seconds - seconds % rounding_step(seconds))
 }
@@ -164,7 +182,7 @@ fn rounding_step(seconds: u64) -> u64 {
     }
 }
 
-/// Such as `2027-03-01 12:00:00 UTC`.
+/// Unix seconds in words, such as `2027-03-01 12:00:00 UTC`.
 pub fn instant(seconds: u64) -> String {
     match i64::try_from(seconds).ok().and_then(|seconds| Timestamp::from_second(seconds).ok()) {
         Some(instant) => instant.strftime("%Y-%m-%d %H:%M:%S UTC").to_string(),
@@ -172,7 +190,7 @@ pub fn instant(seconds: u64) -> String {
     }
 }
 
-/// Such as `1 holder` or `2 holders`.
+/// A number with its noun, such as `1 holder` or `2 holders`.
 pub fn count<N: std::fmt::Display + PartialEq + From<u8>>(n: N, thing: &str) -> String {
     format!("{n} {thing}{}", if n == N::from(1) { "" } else { "s" })
 }

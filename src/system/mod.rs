@@ -6,6 +6,7 @@ pub mod files;
 pub mod human;
 mod platform;
 mod random;
+mod reading;
 pub mod simulated;
 pub mod text;
 

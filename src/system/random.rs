@@ -1,4 +1,4 @@
-//! Randomness.
+//! The one supply of randomness, so that the simulator can replay a run from its seed.
 
 use std::convert::Infallible;
 

@@ -1,11 +1,11 @@
 //! Where the simulator stands in for the clock, randomness and the network, on its own thread.
 //!
-//! Only code in the same process can install it, and in a release build [`current`] is always `None`.
+//! Only code in the same process can install it. In a release build, [`current`] is always `None`.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::clock::Reading;
+use super::reading::Reading;
 use crate::protocol::card::Pin;
 
 /// All that a simulated machine gets from outside, but for its files.
@@ -19,17 +19,20 @@ pub trait Surroundings {
     /// The key that the server at `url` shows in its handshake. `None` if it cannot be reached.
     fn connect(&self, url: &str) -> Option<Pin>;
 
-    /// The status and body of the reply. `None` if the reply is lost.
+    /// The status and body of the response. `None` if the response is lost.
     fn exchange(&self, request: Request) -> Option<(u16, Vec<u8>)>;
 }
 
 /// An HTTP request, with no connection beneath it.
 #[derive(Clone, Debug)]
 pub struct Request {
+    /// Such as `POST`.
     pub method: String,
+    /// The whole URL, with its route and query.
     pub url: String,
     /// The bearer token.
     pub token: Option<String>,
+    /// JSON, or empty.
     pub body: String,
 }
 

@@ -29,6 +29,7 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Option<Zeroizing<String>> {
     gather(bytes.len(), units.iter().copied().map(unit).map(char::from_u32))
 }
 
+/// `capacity` is enough for all of the text, so that growing leaves no copy of a secret behind.
 fn gather(capacity: usize, chars: impl Iterator<Item = Option<char>>) -> Option<Zeroizing<String>> {
     let mut text = Zeroizing::new(String::with_capacity(capacity));
     for c in chars {
@@ -47,12 +48,17 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// Whether a character could steer a terminal, break a line, or change the direction of text.
 pub fn steers(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    let sets_direction = matches!(
+        c,
+        '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+    );
+    let breaks_line = matches!(c, '\u{2028}' | '\u{2029}');
+    c.is_control() || sets_direction || breaks_line
 }
 
-/// Someone else's lines, each marked so that none can pass for ours.
+/// Someone else's lines, each set off with a bar so that none can pass for ours.
 pub fn quoted(text: &str) -> String {
     text.split('\n').map(|line| format!("  | {}", printable(line))).collect::<Vec<_>>().join("\n")
 }
