@@ -1,71 +1,70 @@
 //! Reaching one custodian: by pin, and through its signed card when the pin has changed.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::Method;
-use reqwest::blocking::{Client, RequestBuilder};
 
+use super::failure::{Failure, ensure};
+use super::link::PinnedLink;
 use super::memory::Memory;
-use super::tls::{self, PinVerifier};
-use super::{Failure, Network, ensure, web};
+use super::network::Network;
 use crate::protocol::PublicKey;
-use crate::protocol::card::{Card, Pin, SignedCard};
+use crate::protocol::card::{Pin, SignedCard};
 use crate::protocol::json::Json;
-use crate::protocol::kit::Holder;
-use crate::protocol::message::Problem;
-use crate::system::{clock, simulated};
+use crate::system::clock;
 
-pub struct Custodian {
-    url: String,
-    pub(super) identity: PublicKey,
-    pub(super) memory: Memory,
+/// The way to one custodian. It sends nothing of the caller's to a server whose TLS key that
+/// custodian has not vouched for.
+pub struct Connection {
+    /// Where the custodian is, with no final slash.
+    pub url: String,
+    /// The key that signs its cards and checkpoints.
+    pub identity: PublicKey,
+    /// The newest of each that this machine has seen.
+    pub memory: Memory,
     timeout: Duration,
     pins: Vec<Pin>,
+    /// Made for the first request.
     link: Option<PinnedLink>,
 }
 
-impl Custodian {
-    pub fn of_holder(holder: &Holder, network: &Network) -> Self {
-        Self::new(&holder.name, &holder.url, holder.identity, &holder.pins, network)
-    }
-
-    pub fn of_card(card: &SignedCard, network: &Network) -> Self {
-        let Card { name, url, identity, pins, .. } = &**card;
-        let mut custodian = Self::new(name, url, *identity, pins, network);
-        custodian.memory.keep_card(card);
-        custodian
-    }
-
-    fn new(name: &str, url: &str, identity: PublicKey, pins: &[Pin], network: &Network) -> Self {
+impl Connection {
+    /// Starts from what a kit or a card says of the custodian. A new URL in `network`, and a card
+    /// in memory, override that.
+    pub fn new(
+        name: &str,
+        url: &str,
+        identity: PublicKey,
+        pins: &[Pin],
+        network: &Network,
+    ) -> Self {
         let moved =
             network.moved.iter().find(|(who, _)| *who == name || *who == identity.to_string());
         let url = moved.map_or(url, |(_, url)| url).trim_end_matches('/').into();
         let memory = Memory::load(network.memory.as_deref(), identity);
-        // A pin that a card has since dropped may have been dropped because its key was stolen.
-        let current = |pin: &&Pin| memory.card().is_none_or(|card| card.pins.contains(pin));
-        let mut pins: Vec<_> = pins.iter().filter(current).copied().collect();
-        if let Some(card) = memory.card().filter(|card| card.valid_until >= clock::now()) {
-            pins.clone_from(&card.pins);
-        }
+        let pins = match memory.card() {
+            None => pins.to_vec(),
+            Some(card) if card.valid_until >= clock::now() => card.pins.clone(),
+            // A lapsed card adds no pin. But one that it dropped may be that of a stolen key.
+            Some(card) => pins.iter().filter(|pin| card.pins.contains(pin)).copied().collect(),
+        };
         Self { url, identity, memory, timeout: network.timeout, pins, link: None }
     }
 
-    pub fn url(&self) -> &str {
-        &self.url
-    }
-
-    /// The custodian's current card.
+    /// Fetches the custodian's current card, checks it, and remembers it.
     pub fn card(&mut self) -> Result<SignedCard, Failure> {
         let body = self.get("/v1/card")?;
         self.accept_card(&body)
     }
 
-    pub(super) fn get(&mut self, route: &str) -> Result<Vec<u8>, Failure> {
+    /// The body of a public route.
+    pub fn get(&mut self, route: &str) -> Result<Vec<u8>, Failure> {
         self.request(Method::GET, route, None, "")
     }
 
-    pub(super) fn request(
+    /// Sends a request, and gives the body of a success. If the server shows an unknown key, the
+    /// request goes only after a current card of the custodian's has listed that key.
+    pub fn request(
         &mut self,
         method: Method,
         route: &str,
@@ -73,36 +72,39 @@ impl Custodian {
         body: &str,
     ) -> Result<Vec<u8>, Failure> {
         let url = format!("{}{route}", self.url);
-        if self.link.is_none() {
-            self.link = Some(PinnedLink::new(&self.url, self.pins.clone(), self.timeout)?);
-        }
-        let link = self.link.as_ref().expect("just made");
-        let sent = link.send(method.clone(), &url, token, body);
-        let (Err(Failure::NotConnected(_)), Some(unknown)) = (&sent, link.verifier.rejected())
-        else {
-            return sent;
+        let link = match &self.link {
+            Some(link) => link,
+            None => self.renew_link()?,
         };
+        let sent = link.send(method.clone(), &url, token, body);
+        match (&sent, link.take_rejected_pin()) {
+            (Err(Failure::NotConnected(_)), Some(unknown)) => {
+                self.pins = self.pins_vouching_for(unknown)?;
+                self.renew_link()?.send(method, &url, token, body)
+            }
+            _ => sent,
+        }
+    }
 
-        // The handshake was broken off, so the stranger has seen nothing. It gets one question.
+    fn renew_link(&mut self) -> Result<&PinnedLink, Failure> {
+        let link = PinnedLink::new(&self.url, self.pins.clone(), self.timeout)?;
+        Ok(self.link.insert(link))
+    }
+
+    /// The pins on the card that the server with the `unknown` pin shows, if that is among them.
+    /// The handshake with it was broken off, so it has seen nothing, and it is asked nothing else.
+    fn pins_vouching_for(&mut self, unknown: Pin) -> Result<Vec<Pin>, Failure> {
         let stranger = PinnedLink::new(&self.url, vec![unknown], self.timeout)?;
-        let card = stranger.send(Method::GET, &format!("{}/v1/card", self.url), None, "");
-        let card = card.and_then(|card| self.accept_card(&card)).and_then(|card| {
-            ensure(card.pins.contains(&unknown), "its card does not list that pin").map(|()| card)
-        });
-        let card = card.map_err(|failure| {
-            let why = if let Failure::Untrusted(why) = failure {
-                why
-            } else {
-                "it showed no card".into()
-            };
-            Failure::NotConnected(format!(
-                "the server has an unknown TLS pin ({unknown}), and {why}; nothing was sent"
-            ))
-        })?;
-        self.pins.clone_from(&card.pins);
-        self.link
-            .insert(PinnedLink::new(&self.url, self.pins.clone(), self.timeout)?)
-            .send(method, &url, token, body)
+        let body = stranger.send(Method::GET, &format!("{}/v1/card", self.url), None, "");
+        let why = match body.and_then(|body| self.accept_card(&body)) {
+            Ok(card) if card.pins.contains(&unknown) => return Ok(card.pins.clone()),
+            Ok(_) => "its card does not list that pin".into(),
+            Err(Failure::Untrusted(why)) => why,
+            Err(_) => "it showed no card".into(),
+        };
+        Err(Failure::NotConnected(format!(
+            "the server has an unknown TLS pin ({unknown}), and {why}; nothing was sent"
+        )))
     }
 
     fn accept_card(&mut self, body: &[u8]) -> Result<SignedCard, Failure> {
@@ -116,79 +118,4 @@ impl Custodian {
         self.memory.keep_card(&card);
         Ok(card)
     }
-}
-
-/// An HTTPS client that talks only to a server with one of the given pins.
-pub struct PinnedLink {
-    /// `None` in the simulator.
-    http: Option<Client>,
-    verifier: Arc<PinVerifier>,
-}
-
-impl PinnedLink {
-    pub fn new(url: &str, pins: Vec<Pin>, timeout: Duration) -> Result<Self, Failure> {
-        let verifier = Arc::new(PinVerifier::new(pins));
-        if simulated::is_active() {
-            return Ok(Self { http: None, verifier });
-        }
-        let http = web::builder(url, timeout)
-            .tls_backend_preconfigured(tls::pinned(verifier.clone()))
-            .build();
-        Ok(Self { http: Some(http.map_err(|error| web::failure(&error))?), verifier })
-    }
-
-    /// The body of a success.
-    pub fn send(
-        &self,
-        method: Method,
-        url: &str,
-        token: Option<&str>,
-        body: &str,
-    ) -> Result<Vec<u8>, Failure> {
-        let reply = match &self.http {
-            Some(http) => fetch(http.request(method, url), token, body),
-            None => self.simulate(method, url, token, body),
-        };
-        match reply? {
-            (200..300, body) => Ok(body),
-            (status, body) => Err(match serde_json::from_slice::<Problem>(&body) {
-                Ok(Problem { code, detail, .. }) => Failure::Refused { code, detail },
-                Err(_) => Failure::NoAnswer(format!("HTTP status {status}")),
-            }),
-        }
-    }
-
-    fn simulate(
-        &self,
-        method: Method,
-        url: &str,
-        token: Option<&str>,
-        body: &str,
-    ) -> Result<(u16, Vec<u8>), Failure> {
-        let network = simulated::current().expect("a simulated link stays on its thread");
-        if !network.connect(url).is_some_and(|pin| self.verifier.accepts(pin)) {
-            return Err(Failure::NotConnected("the handshake failed".into()));
-        }
-        let request = simulated::Request {
-            method: method.to_string(),
-            url: url.into(),
-            token: token.map(String::from),
-            body: body.into(),
-        };
-        network.exchange(request).ok_or_else(|| Failure::NoAnswer("timed out".into()))
-    }
-}
-
-fn fetch(
-    mut request: RequestBuilder,
-    token: Option<&str>,
-    body: &str,
-) -> Result<(u16, Vec<u8>), Failure> {
-    if let Some(token) = token {
-        request = request.bearer_auth(token);
-    }
-    if !body.is_empty() {
-        request = request.header("content-type", "application/json").body(body.to_owned());
-    }
-    web::fetch(request, 4 << 20)
 }

@@ -9,15 +9,18 @@ use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, Error, Signa
 
 use crate::protocol::card::Pin;
 
+/// The cryptography behind every TLS connection, as client and as server.
 pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(aws_lc_rs::default_provider())
 }
 
+/// The pin of a certificate's key. `None` if it cannot be read as a certificate.
 pub fn pin_of(certificate: &CertificateDer<'_>) -> Option<Pin> {
     let certificate = webpki::EndEntityCert::try_from(certificate).ok()?;
     Some(Pin::of(&certificate.subject_public_key_info()))
 }
 
+/// A client's settings in which `verifier` alone decides which server is trusted.
 pub fn pinned(verifier: Arc<PinVerifier>) -> ClientConfig {
     ClientConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&rustls::version::TLS13])
@@ -27,6 +30,7 @@ pub fn pinned(verifier: Arc<PinVerifier>) -> ClientConfig {
         .with_no_client_auth()
 }
 
+/// Accepts a server that proves, in the handshake, that it has a key with a known pin.
 #[derive(Debug)]
 pub struct PinVerifier {
     pins: Vec<Pin>,
@@ -35,11 +39,12 @@ pub struct PinVerifier {
 }
 
 impl PinVerifier {
+    /// Trusts these keys, and no others.
     pub fn new(pins: Vec<Pin>) -> Self {
         Self { pins, rejected: Mutex::new(None), provider: provider() }
     }
 
-    /// Whether a server with this key is trusted. If not, it is noted for [`Self::rejected`].
+    /// Whether a server with this key is trusted. If not, [`Self::take_rejected`] gives its pin.
     pub(super) fn accepts(&self, pin: Pin) -> bool {
         let is_known = self.pins.contains(&pin);
         if !is_known && let Ok(mut rejected) = self.rejected.lock() {
@@ -48,8 +53,8 @@ impl PinVerifier {
         is_known
     }
 
-    /// The unknown pin that ended the last handshake.
-    pub fn rejected(&self) -> Option<Pin> {
+    /// The unknown pin that ended a handshake since this was last called.
+    pub(super) fn take_rejected(&self) -> Option<Pin> {
         self.rejected.lock().ok()?.take()
     }
 }
@@ -85,12 +90,8 @@ impl ServerCertVerifier for PinVerifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls13_signature(
-            message,
-            certificate,
-            signature,
-            &self.provider.signature_verification_algorithms,
-        )
+        let algorithms = &self.provider.signature_verification_algorithms;
+        verify_tls13_signature(message, certificate, signature, algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {

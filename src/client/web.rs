@@ -8,12 +8,20 @@ use reqwest::blocking::{Client, ClientBuilder, RequestBuilder};
 use reqwest::redirect::Policy;
 use url::{Host, Url};
 
-use super::Failure;
+use super::failure::Failure;
 use crate::error::require;
 use crate::system::{files, text};
 use crate::{Error, Result};
 
-/// A client that follows no redirect, and asks no proxy for this machine's own addresses.
+/// An HTTP response, read to its end.
+pub struct Response {
+    /// Any status: the caller decides what counts as success.
+    pub status: u16,
+    /// All of it, since one that is too long is a failure.
+    pub body: Vec<u8>,
+}
+
+/// Begins a client that follows no redirect, and asks no proxy for a loopback `url`.
 pub fn async_builder(url: &str, timeout: Duration) -> reqwest::ClientBuilder {
     let builder = reqwest::Client::builder()
         .redirect(Policy::none())
@@ -22,6 +30,7 @@ pub fn async_builder(url: &str, timeout: Duration) -> reqwest::ClientBuilder {
     if is_loopback(url) { builder.no_proxy() } else { builder }
 }
 
+/// Begins a blocking client, with the habits of [`async_builder`].
 pub fn builder(url: &str, timeout: Duration) -> ClientBuilder {
     ClientBuilder::from(async_builder(url, timeout)).timeout(timeout)
 }
@@ -36,7 +45,8 @@ pub fn client(url: &str, ca_file: Option<&Path>, timeout: Duration) -> Result<Cl
     builder.build().map_err(|error| Error::input(text::causes(&error)))
 }
 
-/// The authorities to trust in place of the system's.
+/// The authorities to trust in place of the system's, or `None` for the system's own. Plain HTTP
+/// needs none, so it works on a machine that has none.
 pub fn authorities(url: &str, ca_file: Option<&Path>) -> Result<Option<Vec<reqwest::Certificate>>> {
     let Some(file) = ca_file else { return Ok(url.starts_with("http://").then(Vec::new)) };
     files::read_with(file, |pem| {
@@ -46,7 +56,7 @@ pub fn authorities(url: &str, ca_file: Option<&Path>) -> Result<Option<Vec<reqwe
     })
 }
 
-/// Only HTTPS may leave this machine.
+/// Fails unless the URL is HTTPS, or HTTP that stays on the loopback interface.
 pub fn check_url(url: &str) -> Result<()> {
     let allowed = Url::parse(url).is_ok_and(|parsed| match parsed.scheme() {
         "https" => true,
@@ -56,6 +66,7 @@ pub fn check_url(url: &str) -> Result<()> {
     Ok(())
 }
 
+/// Whether the URL's host is `localhost` or a loopback address.
 pub fn is_loopback(url: &str) -> bool {
     Url::parse(url).is_ok_and(|url| match url.host() {
         Some(Host::Ipv4(address)) => address.is_loopback(),
@@ -64,8 +75,8 @@ pub fn is_loopback(url: &str) -> bool {
     })
 }
 
-/// The status and at most `limit` bytes of body.
-pub fn fetch(request: RequestBuilder, limit: u64) -> Result<(u16, Vec<u8>), Failure> {
+/// Sends a request, and reads the response. A body of over `limit` bytes is a failure.
+pub fn send(request: RequestBuilder, limit: u64) -> Result<Response, Failure> {
     // A URL may hold an API key, so it stays out of errors.
     let response = request.send().map_err(|error| failure(&error.without_url()))?;
     let status = response.status().as_u16();
@@ -77,14 +88,18 @@ pub fn fetch(request: RequestBuilder, limit: u64) -> Result<(u16, Vec<u8>), Fail
     if body.len() as u64 > limit {
         return Err(Failure::NoAnswer(format!("the reply is over {limit} bytes")));
     }
-    Ok((status, body))
+    Ok(Response { status, body })
 }
 
+#[rustfmt::skip] pub fn fetch(request: RequestBuilder, limit: u64) -> Result<(u16, Vec<u8>), Failure> { send(request, limit).map(|it| (it.status, it.body)) } // ALIAS
+
+/// Says whether a request that failed can have been sent, and gives the root cause.
 pub fn failure(error: &reqwest::Error) -> Failure {
-    let root =
-        std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source()).last();
-    let why =
-        if error.is_timeout() { "timed out".into() } else { root.unwrap_or(error).to_string() };
+    let mut root: &dyn std::error::Error = error;
+    while let Some(cause) = root.source() {
+        root = cause;
+    }
+    let why = if error.is_timeout() { "timed out".into() } else { root.to_string() };
     if error.is_connect() || error.is_builder() {
         Failure::NotConnected(why)
     } else {
