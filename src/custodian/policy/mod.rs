@@ -1,12 +1,14 @@
 //! The rules, as pure functions: (condition, state, verified instruction, time) gives a new state
 //! with its log entry, or a refusal. Both databases and every route come through here.
 
+pub mod access;
 mod address;
 mod arrival;
 mod budget;
 mod claim;
 mod clock;
 mod control;
+pub mod forecast;
 pub mod issuing;
 mod marks;
 mod operator;
