@@ -1,4 +1,5 @@
-//! Public byte strings of a fixed length, which JSON carries as hex.
+//! Values that JSON carries as text: public byte strings of a fixed length, in hex, and enums
+//! with fixed names.
 
 use std::fmt;
 use std::str::FromStr;
@@ -33,14 +34,19 @@ macro_rules! as_json_text {
 }
 pub(crate) use as_json_text;
 
+/// `N` bytes that are no secret. They are written as lower-case hex, and read in either case.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Hex<const N: usize>(pub [u8; N]);
 
+/// A SHA-256 digest that has no type of its own, or a transcript's attachment of 32 bytes.
 pub type Hash = Hex<32>;
+/// The random bytes that make a transcript unique, or a salt.
 pub type Nonce = Hex<16>;
+/// An Ed25519 signature.
 pub type Signature = Hex<64>;
 
 impl<const N: usize> Hex<N> {
+    /// Fresh bytes from `rng`.
     pub fn random(rng: &mut impl CryptoRng) -> Self {
         let mut bytes = [0; N];
         rng.fill_bytes(&mut bytes);
@@ -75,6 +81,23 @@ impl<const N: usize> fmt::Debug for Hex<N> {
 
 as_json_text!(Hex<N>, const N);
 
+#[cfg(feature = "custodian")]
+impl<const N: usize> schemars::JsonSchema for Hex<N> {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        format!("Hex{N}").into()
+    }
+
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        let pattern = format!("^[0-9a-fA-F]{{{}}}$", 2 * N);
+        schemars::json_schema!({"type": "string", "pattern": pattern})
+    }
+}
+
+/// Declares a type for one kind of digest, so that it cannot be passed for another kind.
 macro_rules! named_hash {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
@@ -96,6 +119,21 @@ macro_rules! named_hash {
         }
 
         as_json_text!($name);
+
+        #[cfg(feature = "custodian")]
+        impl schemars::JsonSchema for $name {
+            fn inline_schema() -> bool {
+                true
+            }
+
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                Hash::json_schema(generator)
+            }
+        }
     };
 }
 
@@ -104,7 +142,7 @@ named_hash!(
     PathId
 );
 named_hash!(
-    /// `H(JCS(condition))`.
+    /// `H(JCS(condition))`: what binds a transcript or a sealed share to one condition.
     ConditionHash
 );
 
@@ -118,6 +156,7 @@ macro_rules! named_enum {
         }
 
         impl $name {
+            /// Every variant, in the order of their declaration.
             #[doc(hidden)]
             #[allow(dead_code, reason = "not every enum is listed somewhere")]
             pub const ALL: &[Self] = &[$(Self::$variant),+];
@@ -150,6 +189,22 @@ macro_rules! named_enum {
         }
 
         $crate::protocol::bytes::as_json_text!($name);
+
+        #[cfg(feature = "custodian")]
+        #[doc(hidden)]
+        impl schemars::JsonSchema for $name {
+            fn inline_schema() -> bool {
+                true
+            }
+
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                schemars::json_schema!({"type": "string", "enum": [$($text),+]})
+            }
+        }
     };
 }
 pub(crate) use named_enum;

@@ -7,10 +7,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::bytes::as_json_text;
+use super::bytes::{Signature, as_json_text};
 use super::json::{self, Fields, Json};
+use super::keys::{PublicKey, SigningKey};
 use super::primitives::{sha256, tag};
-use super::{PublicKey, Signature, SigningKey};
 use crate::error::require;
 use crate::{Error, Result};
 
@@ -19,6 +19,7 @@ use crate::{Error, Result};
 pub struct Pin([u8; 32]);
 
 impl Pin {
+    /// The pin of a key, from its DER encoding in a certificate.
     pub fn of(subject_public_key_info: &[u8]) -> Self {
         Self(sha256(&[subject_public_key_info]))
     }
@@ -43,30 +44,54 @@ impl fmt::Display for Pin {
 
 as_json_text!(Pin);
 
+/// Where to reach a custodian, and which TLS keys to trust there.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct Card {
+    /// The custodian's name, for people.
     pub name: String,
+    /// The base of its public routes.
     pub url: String,
+    /// Its long-lived key, which signs cards and checkpoints.
     pub identity: PublicKey,
+    /// The pins of its current TLS key and of the next: `sha256//` and a hash in base64.
+    #[cfg_attr(feature = "custodian", schemars(with = "Vec<String>"))]
     pub pins: Vec<Pin>,
+    /// When it was signed. A client refuses a card that is older than one it has seen.
     pub issued: u64,
+    /// When it stops vouching for its pins.
     pub valid_until: u64,
 }
 
 impl Card {
+    /// Signs it with the private half of its `identity`.
     pub fn sign(self, identity: &SigningKey) -> SignedCard {
         let signature = identity.sign(&signed_bytes(&self));
-        SignedCard { document: json!({"card": self, "signature": signature}), card: self }
+        let document = json!(CardDocument { card: &self, signature });
+        SignedCard { document, card: self }
     }
 }
 
-/// A card that the identity in it has signed. Whether that is the right identity is for the reader.
+/// A card that the identity in it has signed. The reader must still judge whether that is the right
+/// identity.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(transparent)]
 pub struct SignedCard {
+    /// As it arrived, since the signature also covers fields that this version does not know.
     document: Value,
     #[serde(skip)]
     card: Card,
+}
+
+#[cfg(feature = "custodian")]
+impl schemars::JsonSchema for SignedCard {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "SignedCard".into()
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        CardDocument::json_schema(generator)
+    }
 }
 
 impl std::ops::Deref for SignedCard {
@@ -100,11 +125,20 @@ impl Json for SignedCard {
     }
 }
 
+/// A card and its signature.
+#[derive(Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
+struct CardDocument<'a> {
+    card: &'a Card,
+    /// The signature of the card's canonical JSON, by the card's `identity`.
+    signature: Signature,
+}
+
 fn signed_bytes(card: &impl Serialize) -> Vec<u8> {
     [tag("card"), json::canonical(card).into_bytes()].concat()
 }
 
-/// Checks that routes can be appended to `text`.
+/// Checks that `text` is an https URL to which a route's path can be appended.
 pub fn check_url(text: &str) -> Result<url::Url> {
     let url = url::Url::parse(text).ok().filter(|url| url.scheme() == "https" && url.has_host());
     let url = url.ok_or_else(|| Error::input("must be a URL that begins with https://"))?;

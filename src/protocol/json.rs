@@ -14,8 +14,10 @@ pub const NUMBER_LIMIT: u64 = 1 << 53;
 
 /// A type with one strict reading from JSON.
 pub trait Json: Sized {
+    /// Reads a parsed value. An error names the field at fault, and never its value.
     fn from_json(value: Value) -> Result<Self>;
 
+    /// Parses `bytes` with [`parse`], and reads the result.
     fn from_bytes(bytes: &[u8]) -> Result<Self> {
         Self::from_json(parse(bytes)?)
     }
@@ -28,7 +30,7 @@ pub fn parse(bytes: &[u8]) -> Result<Value> {
         .map_err(|error| Error::input(format!("not valid JSON: {error}")))
 }
 
-/// RFC 8785.
+/// The canonical form of RFC 8785, which is what gets hashed and signed.
 pub fn canonical(value: &impl Serialize) -> String {
     serde_json_canonicalizer::to_string(value).expect("the protocol's types have string keys")
 }
@@ -38,7 +40,8 @@ pub fn line(value: &impl Serialize) -> String {
     line_of_about(128, value)
 }
 
-/// The same, for a caller that knows how long it will be: growing a buffer copies and wipes it.
+/// One line of JSON, for a caller that knows roughly its `length` in bytes. Growing a buffer would
+/// copy and wipe it.
 pub fn line_of_about(length: usize, value: &impl Serialize) -> String {
     let mut text = Vec::with_capacity(length);
     serde_json::to_writer(&mut text, value).expect("the protocol's types have string keys");
@@ -67,28 +70,35 @@ pub fn check_format(found: &str, known: &str) -> Result<()> {
 pub struct Fields(Map<String, Value>);
 
 impl Fields {
+    /// Takes out and reads a field that must be there.
     pub fn required<T: Json>(&mut self, name: &str) -> Result<T> {
         self.optional(name)?.ok_or_else(|| Error::input(format!("{name}: is missing")))
     }
 
+    /// Takes out and reads a field that may be left out. It may not be `null`.
     pub fn optional<T: Json>(&mut self, name: &str) -> Result<Option<T>> {
-        self.0.swap_remove(name).map(T::from_json).transpose().map_err(|error| error.within(name))
+        let value = self.0.swap_remove(name);
+        value.map(T::from_json).transpose().map_err(|error| error.within(name))
     }
 
+    /// Takes out the field `format`, and checks it with [`check_format`].
     pub fn format(&mut self, known: &str) -> Result<()> {
         check_format(&self.required::<String>("format")?, known)
     }
 
-    /// Refuses whatever was not read, as a request must.
+    /// Refuses any field that was not read, as a request must, and otherwise gives `read` back.
     pub fn finish<T>(self, read: T) -> Result<T> {
         refuse_unknown(&self.0).map(|()| read)
     }
 
+    /// The fields that were not read, for a document that may gain fields.
     pub fn rest(self) -> Map<String, Value> {
         self.0
     }
 }
 
+/// Fails if there is any field. It names the field only if that looks like a name, since a secret
+/// may have been pasted in its place.
 pub fn refuse_unknown(fields: &Map<String, Value>) -> Result<()> {
     let looks_like_a_name = |name: &str| {
         name.len() <= 24 && name.bytes().all(|c| c.is_ascii_alphabetic() || b"_-".contains(&c))
@@ -99,6 +109,24 @@ pub fn refuse_unknown(fields: &Map<String, Value>) -> Result<()> {
             Err(Error::input(format!("{name}: unknown field")))
         }
         Some(_) => Err(Error::input("has an unknown field")),
+    }
+}
+
+/// The type of a struct's field, which says whether an object must have that field.
+pub(super) trait Field: Sized {
+    /// Takes out and reads the field `name`.
+    fn take(fields: &mut Fields, name: &str) -> Result<Self>;
+}
+
+impl<T: Json> Field for T {
+    fn take(fields: &mut Fields, name: &str) -> Result<Self> {
+        fields.required(name)
+    }
+}
+
+impl<T: Json> Field for Option<T> {
+    fn take(fields: &mut Fields, name: &str) -> Result<Self> {
+        fields.optional(name)
     }
 }
 
@@ -170,6 +198,7 @@ macro_rules! deserialize_strictly {
 }
 pub(crate) use deserialize_strictly;
 
+/// A value in which no object has a field twice. `Value` alone would keep the last silently.
 struct Unrepeated(Value);
 
 impl<'de> Deserialize<'de> for Unrepeated {
@@ -195,23 +224,24 @@ impl<'de> Visitor<'de> for UnrepeatedVisitor {
         f.write_str("JSON")
     }
 
-    visit_scalars!(visit_bool: bool, visit_u64: u64, visit_i64: i64, visit_f64: f64, visit_str: &str);
+    visit_scalars!(visit_bool: bool, visit_str: &str);
+    visit_scalars!(visit_u64: u64, visit_i64: i64, visit_f64: f64);
 
     fn visit_unit<E>(self) -> Result<Value, E> {
         Ok(Value::Null)
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut source: A) -> Result<Value, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut items = Vec::new();
-        while let Some(Unrepeated(item)) = source.next_element()? {
+        while let Some(Unrepeated(item)) = access.next_element()? {
             items.push(item);
         }
         Ok(Value::Array(items))
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut source: A) -> Result<Value, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut fields = Map::new();
-        while let Some((name, Unrepeated(value))) = source.next_entry()? {
+        while let Some((name, Unrepeated(value))) = access.next_entry()? {
             if fields.insert(name, value).is_some() {
                 return Err(de::Error::custom("a field is repeated"));
             }

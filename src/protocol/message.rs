@@ -5,19 +5,21 @@ use serde_json::Value;
 use zeroize::Zeroizing;
 
 use super::beacon::Beacon;
-use super::bytes::named_enum;
-use super::condition::MAX_KEYS;
+use super::bytes::{Hash, Hex, Nonce, PathId, Signature, named_enum};
+use super::condition::{Condition, MAX_KEYS};
 use super::json::{self, Fields, Json};
 use super::primitives::{sha256, tag};
 use super::receipt::Receipt;
 use super::secret::Share;
+use super::transcript::Transcript;
 use super::transport::EncryptedShare;
-use super::{Condition, Hash, Hex, Nonce, PathId, Signature, Transcript};
 use crate::Result;
 use crate::error::require;
 
 /// The largest request body, in bytes.
 pub const MAX_BODY: usize = 64 * 1024;
+/// The longest address that SMTP carries, in bytes.
+const MAX_EMAIL: usize = 254;
 
 named_enum!(
     /// Where a path stands at one custodian.
@@ -36,18 +38,25 @@ named_enum!(
     }
 );
 
+/// An owner's request that a custodian keep a share.
 #[derive(Debug)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct EnrolRequest {
+    /// When the share may leave, and who has a say.
     pub condition: Condition,
+    /// The secret to keep.
+    #[cfg_attr(feature = "custodian", schemars(with = "Hex<32>"))]
     pub share: Share,
+    /// The owner's `enrol`, whose attachment is the share's commitment.
     pub transcript: Transcript,
 }
 
 impl EnrolRequest {
-    /// Written by hand, so that no type that holds a share is `Serialize`.
+    /// The body to send. It is written by hand, so that no type that holds a share is `Serialize`.
     pub fn to_json(&self) -> Zeroizing<String> {
         let share = Zeroizing::new(hex::encode(self.share.expose()));
-        let (condition, transcript) = (json::line(&self.condition), json::line(&self.transcript));
+        let condition = json::line(&self.condition);
+        let transcript = json::line(&self.transcript);
         let parts = [
             r#"{"condition":"#,
             &condition,
@@ -75,10 +84,16 @@ impl Json for EnrolRequest {
     }
 }
 
+/// A recipient's request to open a claim, or to collect one that is granted.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct ReleaseRequest {
+    /// The recipient's `claim`, whose attachment is the key to encrypt the share to.
     pub claim: Transcript,
+    /// Verifiers' `release` transcripts. Each must pass, whether it is needed or not.
+    #[cfg_attr(feature = "custodian", schemars(length(max = MAX_KEYS)))]
     pub attestations: Vec<Transcript>,
+    /// The signature of the condition's `beacon_round`, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub beacon: Option<Beacon>,
 }
@@ -98,7 +113,9 @@ impl Json for ReleaseRequest {
 
 /// The body of `veto`, `check-in`, `suspend`, `resume`, `revoke` and `status`.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct TranscriptRequest {
+    /// Its action must be the one that the route is named after.
     pub transcript: Transcript,
 }
 
@@ -110,10 +127,16 @@ impl Json for TranscriptRequest {
     }
 }
 
+/// An owner's request to set the address for notices.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct ContactRequest {
+    /// The owner's `contact`, whose attachment is the hash of `salt` and `email`.
     pub transcript: Transcript,
+    /// One bare address, or nothing to remove the address.
+    #[cfg_attr(feature = "custodian", schemars(length(max = MAX_EMAIL)))]
     pub email: String,
+    /// Random bytes that are never kept, so that the address cannot be guessed from the log.
     pub salt: Nonce,
 }
 
@@ -132,11 +155,13 @@ impl Json for ContactRequest {
     }
 }
 
+/// The attachment by which a `contact` transcript binds an address without showing it.
 pub fn contact_attachment(salt: &Nonce, email: &str) -> Hash {
     Hex(sha256(&[&salt.0, email.as_bytes()]))
 }
 
-/// One bare address, with nothing that could end a header or add a recipient.
+/// Checks that `address` is one bare address, with nothing that could end a header or add a
+/// recipient.
 pub fn check_email(address: &str) -> Result<()> {
     let dotted = |text: &str, extra: &str| {
         let allowed = |c: char| c.is_alphanumeric() || extra.contains(c);
@@ -146,24 +171,34 @@ pub fn check_email(address: &str) -> Result<()> {
         user.len() <= 64 && dotted(user, "!#$%&'*+-/=?^_`{|}~") && dotted(domain, "-")
     });
     require!(
-        well_formed && address.len() <= 254,
+        well_formed && address.len() <= MAX_EMAIL,
         "email: must be one address, such as owner@example.org"
     );
     Ok(())
 }
 
-/// The answer to every success on a path.
+/// A custodian's reply to every request about a path that succeeds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct Reply {
+    /// Where the path stands at this custodian.
     pub state: State,
+    /// How often the share has left.
     pub releases: u64,
+    /// Proof of the log entry that records the request. For a status, it is that of the path's last
+    /// change.
     pub receipt: Receipt,
+    /// Served seconds until the claim is granted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ready_in: Option<u64>,
+    /// A restore may have missed a release, so `releases` is a lower bound.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub uncertain: bool,
+    /// The share, encrypted by HPKE to the claim's attachment.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(feature = "custodian", schemars(skip))]
     pub share: Option<EncryptedShare>,
+    /// In a status: the possession key's signature, which proves that the share is still held.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub possession: Option<Signature>,
     /// Served seconds until the owner's silence has lasted long enough.
@@ -172,7 +207,7 @@ pub struct Reply {
     /// With a `contact` or a status: whether this custodian will e-mail the owner about a claim.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub notices: Option<bool>,
-    /// In the owner's status: the [`address_hash`] of where notices go.
+    /// In the owner's status: a hash of the PathID and the address for notices.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub address_hash: Option<Hash>,
     /// Whole served seconds for which an open claim stays good, its wait included.
@@ -181,7 +216,8 @@ pub struct Reply {
     /// Served seconds until an erasure that an operator has scheduled.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub erased_in: Option<u64>,
-    /// The custodian's clock. Earlier releases send neither this nor the three fields before it.
+    /// The custodian's clock. Earlier releases send neither this nor `address_hash`, `lapses_in`
+    /// and `erased_in`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<u64>,
 }
@@ -197,19 +233,29 @@ pub fn possession_bytes(path_id: &PathId, nonce: &Nonce, releases: u64, state: S
         .concat()
 }
 
-/// An RFC 9457 problem document.
+/// A refusal, as an RFC 9457 problem document.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct Problem {
+    /// The name of the HTTP status.
     #[serde(default)]
     pub title: String,
+    /// The HTTP status.
     #[serde(default)]
+    #[cfg_attr(feature = "custodian", schemars(with = "u64"))]
     pub status: u16,
+    /// The stable name of the refusal, for programs to act on. A later version may add names.
+    #[cfg_attr(feature = "custodian", schemars(with = "super::refusal::Code"))]
     pub code: String,
+    /// What is wrong and what to do, for people.
     #[serde(default)]
     pub detail: String,
 }
 
+/// Proof that a log extends an earlier state of itself.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct ConsistencyProof {
+    /// The hashes of RFC 9162's consistency proof.
     pub proof: Vec<Hash>,
 }

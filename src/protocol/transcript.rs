@@ -1,85 +1,49 @@
-//! Transcripts: signed instructions about a path, and the checks that make one [`Verified`].
+//! Transcripts: signed messages about a path, and the checks that make one [`Verified`].
 
 use rand_core::CryptoRng;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::bytes::named_enum;
+use super::action::Action;
+use super::bytes::{ConditionHash, Hash, Hex, Nonce, PathId, Signature};
+use super::condition::Condition;
 use super::json::{Fields, Json, deserialize_strictly};
-use super::keys::NamedKey;
+use super::keys::{NamedKey, PublicKey, SigningKey};
 use super::primitives::tag;
 use super::refusal::{Code, Refusal};
-use super::{
-    Condition, ConditionHash, Hash, Hex, Nonce, PathId, PublicKey, Signature, SigningKey, transport,
-};
+use super::transport;
 use crate::Result;
 use crate::error::require;
 
 /// How far a signer's clock may be ahead, and how long a `claim` or `status` lasts, in seconds.
 pub const SKEW: u64 = 300;
 
-named_enum!(
-    /// What a transcript asks for.
-    #[non_exhaustive]
-    Action {
-        /// The owner stores a share.
-        Enrol = "enrol",
-        /// A verifier attests that the statement holds.
-        Release = "release",
-        /// The recipient opens a claim, or collects it.
-        Claim = "claim",
-        /// The owner or a guardian closes any claim and voids the attestations so far.
-        Veto = "veto",
-        /// The owner gives a sign of life, which is a veto too.
-        CheckIn = "check-in",
-        /// A supervisor stops all claims.
-        Suspend = "suspend",
-        /// A supervisor lifts their own suspension.
-        Resume = "resume",
-        /// The owner or a supervisor has the share erased.
-        Revoke = "revoke",
-        /// The owner sets the address for notices.
-        Contact = "contact",
-        /// Anyone in the condition reads the state.
-        Status = "status",
-    }
-);
-
-#[doc(hidden)]
-impl Action {
-    /// Whether it can only ever protect, and so is never stale, void or rate-limited.
-    pub fn only_protects(self) -> bool {
-        matches!(self, Self::Veto | Self::Suspend | Self::Revoke)
-    }
-
-    pub fn names_custodian(self) -> bool {
-        matches!(self, Self::Enrol | Self::Claim | Self::Contact | Self::Status)
-    }
-
-    fn needs_attachment(self) -> bool {
-        matches!(self, Self::Enrol | Self::Claim | Self::Contact)
-    }
-
-    pub fn forbids_attachment(self) -> bool {
-        matches!(self, Self::Veto | Self::CheckIn | Self::Status)
-    }
-}
-
 /// The signed part of a transcript.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct Draft {
+    /// What the signer asks for.
     pub action: Action,
+    /// The path that it is about.
     pub path_id: PathId,
+    /// The hash of that path's condition.
     pub condition_hash: ConditionHash,
+    /// When it was signed, by the signer's clock.
     pub timestamp: u64,
+    /// Random bytes, which a custodian accepts once from this signer for this path.
     pub nonce: Nonce,
+    /// The identity of the one custodian that may accept it. Without this, each of the path's
+    /// custodians accepts it once.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub custodian: Option<PublicKey>,
+    /// What the action binds besides: a share's commitment, a claim's X25519 key, or the hash of an
+    /// address, of evidence or of an order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub attachment: Option<Hash>,
 }
 
 impl Draft {
+    /// A draft dated `now`, with a fresh nonce, for any custodian and with no attachment.
     pub fn new(
         action: Action,
         path_id: PathId,
@@ -99,18 +63,22 @@ impl Draft {
         }
     }
 
+    /// Addresses it to the custodian with this identity.
     pub fn to(self, custodian: PublicKey) -> Self {
         Self { custodian: Some(custodian), ..self }
     }
 
+    /// Sets or removes its attachment.
     pub fn attaching(self, attachment: Option<Hash>) -> Self {
         Self { attachment, ..self }
     }
 
+    /// Signs it as it is. Whether it has the form that its action demands is for its reader.
     pub fn sign(self, key: &SigningKey) -> Transcript {
         Transcript { signature: key.sign(&self.signed_bytes()), signer: key.public(), body: self }
     }
 
+    /// What the signature covers, as in the protocol's section 4.
     pub fn signed_bytes(&self) -> Vec<u8> {
         [
             &tag(self.action.name())[..],
@@ -132,6 +100,7 @@ impl Draft {
         }
     }
 
+    /// Whether it is neither too old at `now`, nor dated more than [`SKEW`] after it.
     pub fn in_date(&self, condition: &Condition, now: u64) -> bool {
         self.timestamp <= now + SKEW && now <= self.in_date_until(condition)
     }
@@ -159,18 +128,23 @@ impl Draft {
 
 /// A signed instruction about a path. It holds no secret, and anyone may carry it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct Transcript {
+    /// What is signed.
     #[doc(hidden)]
     #[serde(flatten)]
     pub body: Draft,
+    /// The key that signed it.
     #[doc(hidden)]
     pub signer: PublicKey,
+    /// The signer's Ed25519 signature of the fields before `signer`.
     #[doc(hidden)]
     pub signature: Signature,
 }
 
 impl Transcript {
-    /// The costly step. It needs no state, so any thread can do it.
+    /// Checks the signature, which is the costly step of verifying. It needs no state, so any
+    /// thread can do it.
     #[doc(hidden)]
     pub fn check_signature(self) -> SignatureChecked {
         let good = self.signer.verifies(&self.body.signed_bytes(), &self.signature);
@@ -191,8 +165,8 @@ impl Json for Transcript {
             attachment: fields.optional("attachment")?,
         };
         body.check_form()?;
-        let (NamedKey(signer), signature) =
-            (fields.required("signer")?, fields.required("signature")?);
+        let NamedKey(signer) = fields.required("signer")?;
+        let signature = fields.required("signature")?;
         fields.finish(Self { body, signer, signature })
     }
 }
@@ -202,12 +176,17 @@ deserialize_strictly!(Transcript);
 /// What a transcript must be about to pass.
 #[derive(Clone, Copy)]
 pub struct Expected<'a> {
+    /// The path that the request names.
     pub path_id: PathId,
+    /// That path's condition, which says who may sign what.
     pub condition: &'a Condition,
+    /// The hash of `condition`, so that it is not worked out for each transcript.
     pub condition_hash: ConditionHash,
+    /// The identity of the custodian that judges.
     pub custodian: PublicKey,
-    /// Where the rest of the request fixes the attachment.
+    /// The attachment that it must have, if the rest of the request fixes one.
     pub attachment: Option<Hash>,
+    /// The time by which it must be in date, in Unix seconds.
     pub now: u64,
 }
 
@@ -220,48 +199,55 @@ pub struct SignatureChecked {
 }
 
 impl SignatureChecked {
+    /// The transcript, to look things up by. Nothing may be decided on it.
     pub fn unverified(&self) -> &Transcript {
         &self.transcript
     }
 
+    /// Whether the signature is the named signer's. It says nothing of that signer's rights.
     pub fn is_good(&self) -> bool {
         self.good
     }
 
-    /// The protocol's first 403 row, in order.
+    /// Makes every check that needs no state, in the order of the first 403 row of the protocol's
+    /// table of refusals. `action` is what the route stands for.
     pub fn verify(&self, action: Action, expected: &Expected<'_>) -> Result<Verified<'_>, Refusal> {
         let Transcript { body, signer, .. } = &self.transcript;
-        let (code, problem) = if body.action != action {
-            (Code::WrongAction, format!("is signed as `{}`", body.action))
-        } else if body.path_id != expected.path_id {
-            (Code::WrongPath, "is for another path".into())
-        } else if body.condition_hash != expected.condition_hash {
-            (
-                Code::WrongCondition,
-                "is for another condition; sign it from this path's path.json".into(),
-            )
-        } else if body.custodian.is_some_and(|custodian| custodian != expected.custodian) {
-            (Code::WrongCustodian, "is addressed to another custodian".into())
-        } else if !expected.condition.permits(action, signer) {
-            (
-                Code::NotPermitted,
-                "is signed by a key that the condition does not allow to do so".into(),
-            )
-        } else if !self.good {
-            (Code::BadSignature, "has a signature that does not verify; sign it again".into())
-        } else if expected.attachment.is_some_and(|wanted| body.attachment != Some(wanted)) {
-            (
-                Code::WrongAttachment,
-                "has an attachment that does not match the rest of the request".into(),
-            )
-        } else if !action.only_protects() && !body.in_date(expected.condition, expected.now) {
-            let when =
-                if body.timestamp > expected.now { "dated in the future" } else { "too old" };
-            (Code::Stale, format!("is {when}; check the signer's clock, and sign a new one"))
-        } else {
-            return Ok(Verified(&self.transcript));
+        let refuse = |code: Code, problem: &str| {
+            Err(code.because(format!("the `{action}` transcript {problem}")))
         };
-        Err(Refusal::new(code, format!("the `{action}` transcript {problem}")))
+        if body.action != action {
+            return refuse(Code::WrongAction, &format!("is signed as `{}`", body.action));
+        }
+        if body.path_id != expected.path_id {
+            return refuse(Code::WrongPath, "is for another path");
+        }
+        if body.condition_hash != expected.condition_hash {
+            let problem = "is for another condition; sign it from this path's path.json";
+            return refuse(Code::WrongCondition, problem);
+        }
+        if body.custodian.is_some_and(|custodian| custodian != expected.custodian) {
+            return refuse(Code::WrongCustodian, "is addressed to another custodian");
+        }
+        if !expected.condition.permits(action, signer) {
+            let problem = "is signed by a key that the condition does not allow to do so";
+            return refuse(Code::NotPermitted, problem);
+        }
+        if !self.good {
+            let problem = "has a signature that does not verify; sign it again";
+            return refuse(Code::BadSignature, problem);
+        }
+        if expected.attachment.is_some_and(|wanted| body.attachment != Some(wanted)) {
+            let problem = "has an attachment that does not match the rest of the request";
+            return refuse(Code::WrongAttachment, problem);
+        }
+        if !action.only_protects() && !body.in_date(expected.condition, expected.now) {
+            let is_ahead = body.timestamp > expected.now;
+            let when = if is_ahead { "dated in the future" } else { "too old" };
+            let problem = format!("is {when}; check the signer's clock, and sign a new one");
+            return refuse(Code::Stale, &problem);
+        }
+        Ok(Verified(&self.transcript))
     }
 }
 

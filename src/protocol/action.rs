@@ -1,0 +1,53 @@
+//! The actions that a transcript can ask for, and the form that each demands of it.
+
+use super::bytes::named_enum;
+
+named_enum!(
+    /// What a transcript asks for.
+    #[non_exhaustive]
+    Action {
+        /// The owner stores a share.
+        Enrol = "enrol",
+        /// A verifier attests that the statement holds.
+        Release = "release",
+        /// The recipient opens a claim, or collects it.
+        Claim = "claim",
+        /// The owner or a guardian closes any claim and voids the attestations so far.
+        Veto = "veto",
+        /// The owner gives a sign of life, which is a veto too.
+        CheckIn = "check-in",
+        /// A supervisor stops all claims.
+        Suspend = "suspend",
+        /// A supervisor lifts their own suspension.
+        Resume = "resume",
+        /// The owner or a supervisor has the share erased.
+        Revoke = "revoke",
+        /// The owner sets the address for notices.
+        Contact = "contact",
+        /// Anyone in the condition reads the state.
+        Status = "status",
+    }
+);
+
+#[doc(hidden)]
+impl Action {
+    /// Whether it can only ever protect, and so is never stale, void or rate-limited.
+    pub fn only_protects(self) -> bool {
+        matches!(self, Self::Veto | Self::Suspend | Self::Revoke)
+    }
+
+    /// Whether its transcript must be addressed to one custodian. The others may be.
+    pub fn names_custodian(self) -> bool {
+        matches!(self, Self::Enrol | Self::Claim | Self::Contact | Self::Status)
+    }
+
+    /// Whether its transcript must have an attachment.
+    pub(super) fn needs_attachment(self) -> bool {
+        matches!(self, Self::Enrol | Self::Claim | Self::Contact)
+    }
+
+    /// Whether its transcript may have no attachment.
+    pub fn forbids_attachment(self) -> bool {
+        matches!(self, Self::Veto | Self::CheckIn | Self::Status)
+    }
+}
