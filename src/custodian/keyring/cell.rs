@@ -13,6 +13,7 @@
 
 use super::keys::{Keys, WrappedKey};
 use crate::custodian::policy::Position;
+pub use crate::custodian::policy::{Mark, PathNote};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::Cause;
 use crate::protocol::primitives::sha256;
@@ -79,58 +80,6 @@ pub enum Note {
     Reserved(PathId),
     /// The slot is an enrolled path's.
     Held(PathNote),
-}
-
-/// A path's last change, which an older row must not undo, and what a restore needs to know of it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PathNote {
-    /// The path that the slot belongs to.
-    pub path_id: PathId,
-    /// Where the change stands in the log. A row from before that has been put back.
-    pub position: Position,
-    /// Who has the path suspended, one bit for each.
-    pub suspensions: u64,
-    /// How many vetoes have counted against the condition's limit.
-    pub vetoes_used: u64,
-    /// How often the share has been released.
-    pub releases: u64,
-    /// The served time at which the open claim lapses, or 0 if there is none.
-    pub claim_lapses_ms: u64,
-}
-
-/// How far the ledger had come before a daemon replied. It repeats these fields of the head, so
-/// that a rollback shows, and a restore knows what it has missed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Mark {
-    /// The log's generation, size and root.
-    pub checkpoint: Checkpoint,
-    /// The served time, by which waits are measured.
-    pub served_ms: u64,
-    /// How many tokens have ever been revoked.
-    pub tokens_revoked: u64,
-    /// How many backups have ever been logged.
-    pub backups_made: u64,
-    /// The latest time that the clock had given, in Unix seconds, or 0 if it is not known.
-    pub wall: u64,
-    /// Releases of all paths, since they were first counted. A mark of schema 1 has 0.
-    pub releases: u64,
-    /// The earliest generation whose rows the notes can bring up to date with every release.
-    /// A mark of schema 1 has 0.
-    pub counts_since: u64,
-    /// Whether the clock was in doubt or on probation. A mark of schema 1 says no.
-    pub is_clock_unsettled: bool,
-}
-
-impl Mark {
-    /// Where the log's next entry would have stood.
-    pub fn position(&self) -> Position {
-        Position::after(self.checkpoint)
-    }
-
-    /// The last mark that any daemon wrote.
-    pub fn latest(marks: &[Self]) -> Option<&Self> {
-        marks.iter().max_by_key(|mark| (mark.position(), mark.served_ms))
-    }
 }
 
 /// A mark, and whose it is.
