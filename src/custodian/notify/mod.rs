@@ -2,7 +2,9 @@
 //! but the notices to that receiver, and no backlog of other notices delays a claim's.
 
 mod email;
+mod topic;
 mod webhook;
+mod wording;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,29 +13,36 @@ use anyhow::{Context, Result};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-pub use self::email::{Email, Mailer, RestoreNews, Topic, VETO_EVERYWHERE, link_tag};
+pub use self::email::Mailer;
+pub use self::topic::{Email, RestoreNews, Topic, link_tag};
+use self::webhook::DEADLINE;
 pub use self::webhook::Poster;
+pub use self::wording::VETO_EVERYWHERE;
 use super::keyring::keys::Keys;
 use super::ledger::Ledger;
 use super::ledger::outbox::{self, Lane, Leased, Turns};
 use crate::protocol::Hex;
 use crate::system::clock;
 
-/// Notices on their way in one lane.
-const AT_ONCE: usize = 16;
-const DEADLINE: Duration = Duration::from_secs(20);
-const POLL: Duration = Duration::from_millis(250);
-/// The longest pause between two tries, in seconds.
-const LONGEST_PAUSE: u64 = 3600;
+/// How many notices one lane has on their way at once.
+const MAX_IN_FLIGHT: usize = 16;
+/// The longest that a lane goes without looking in the outbox.
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// The pause between two tries at a notice doubles, up to this.
+const MAX_PAUSE_SECS: u64 = 3600;
 /// About thirty days of tries.
-const MOST_ATTEMPTS: u64 = 730;
+const MAX_ATTEMPTS: u64 = 730;
 
 /// The lanes of the outbox that hold e-mail.
 pub const EMAIL_LANES: [Lane; 4] =
     [Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail];
 
+/// A way of delivering notices. A notice leaves the outbox only after it is delivered or given up
+/// on, so a crash may repeat one, but loses none.
 pub enum Sender {
+    /// To owners.
     Email(Box<Mailer>),
+    /// To the firm.
     Webhook(Poster),
 }
 
@@ -53,13 +62,13 @@ impl Sender {
         // The clock may have been set back while no daemon ran.
         let mut last_look = u64::MAX;
         loop {
-            let room = AT_ONCE - sending.len();
+            let room = MAX_IN_FLIGHT - sending.len();
             let lease = async {
                 let mut db = ledger.db().await?;
                 let now = clock::now();
                 if now != last_look {
                     // Even if this clock is right, another daemon's may have been ahead.
-                    let longest = if now < last_look { 0 } else { LONGEST_PAUSE };
+                    let longest = if now < last_look { 0 } else { MAX_PAUSE_SECS };
                     outbox::hasten(&mut db, lane, now, longest).await?;
                 }
                 last_look = now;
@@ -72,64 +81,76 @@ impl Sender {
             let is_idle = sending.is_empty();
             let mut finished = Vec::new();
             let gather = async {
-                while let Some((id, next_try)) = sending.next().await {
-                    turns.finish(id);
-                    finished.push((id, next_try));
+                while let Some(attempt) = sending.next().await {
+                    turns.finish(attempt.id);
+                    finished.push(attempt);
                 }
+                // With nothing to send, wait out the interval. After sending, look again at once.
                 if is_idle {
                     std::future::pending::<()>().await;
                 }
             };
-            let _ = tokio::time::timeout(POLL, gather).await;
+            let _ = tokio::time::timeout(POLL_INTERVAL, gather).await;
             if let Err(error) = record(&ledger, &finished).await {
                 tracing::warn!(%error, "cannot update the outbox; a notice may be sent twice");
             }
         }
     }
 
-    /// Gives the time of the next try, if there is to be one.
-    async fn attempt(&self, lane: Lane, notice: Leased, keys: &Keys) -> (Hex<16>, Option<u64>) {
+    /// Tries one notice, and decides whether it is to be tried again.
+    async fn attempt(&self, lane: Lane, notice: Leased, keys: &Keys) -> Attempt {
         let Leased { id, sealed, attempts } = notice;
         let channel = lane.name();
         let Some(payload) = keys.reveal(channel, &sealed) else {
             tracing::error!(%id, channel, "dropping a notice that is not authentic");
-            return (id, None);
+            return Attempt { id, next_try: None };
         };
+        let Err(error) = self.send(id, &payload).await else {
+            return Attempt { id, next_try: None };
+        };
+        let error = error.to_string();
+        if attempts >= MAX_ATTEMPTS {
+            tracing::error!(%id, channel, attempts, ?error, "giving up on a notice");
+            return Attempt { id, next_try: None };
+        }
+        tracing::warn!(
+            %id, channel, attempts, ?error,
+            "cannot send a notice; it will be tried again"
+        );
+        let pause_secs = (1 << attempts.min(12)).min(MAX_PAUSE_SECS);
+        Attempt { id, next_try: Some(clock::now() + pause_secs) }
+    }
+
+    async fn send(&self, id: Hex<16>, payload: &[u8]) -> Result<()> {
         let send = async {
             match self {
-                Self::Email(mailer) => mailer.send(id, &serde_json::from_slice(&payload)?).await,
-                Self::Webhook(poster) => poster.send(id, &payload).await,
+                Self::Email(mailer) => mailer.send(id, &serde_json::from_slice(payload)?).await,
+                Self::Webhook(poster) => poster.send(id, payload).await,
             }
         };
-        match tokio::time::timeout(DEADLINE, send)
-            .await
-            .context("the receiver does not answer")
-            .and_then(|sent| sent)
-        {
-            Ok(()) => (id, None),
-            Err(error) if attempts >= MOST_ATTEMPTS => {
-                tracing::error!(%id, channel, attempts, error = ?error.to_string(), "giving up on a notice");
-                (id, None)
-            }
-            Err(error) => {
-                tracing::warn!(%id, channel, attempts, error = ?error.to_string(), "cannot send a notice; it will be tried again");
-                (id, Some(clock::now() + (1 << attempts.min(12)).min(LONGEST_PAUSE)))
-            }
-        }
+        tokio::time::timeout(DEADLINE, send).await.context("the receiver does not answer")?
     }
 }
 
-async fn record(ledger: &Ledger, finished: &[(Hex<16>, Option<u64>)]) -> Result<()> {
+/// A finished try at one notice.
+struct Attempt {
+    id: Hex<16>,
+    /// In Unix seconds. `None` if the notice was delivered, or is given up on.
+    next_try: Option<u64>,
+}
+
+/// Takes out of the outbox the notices that are done with, and puts off the rest.
+async fn record(ledger: &Ledger, finished: &[Attempt]) -> Result<()> {
     if finished.is_empty() {
         return Ok(());
     }
     let mut db = ledger.db().await?;
-    let done: Vec<_> =
-        finished.iter().filter(|(_, again)| again.is_none()).map(|(id, _)| *id).collect();
+    let done = finished.iter().filter(|attempt| attempt.next_try.is_none());
+    let done: Vec<_> = done.map(|attempt| attempt.id).collect();
     outbox::remove(&mut db, &done).await?;
-    for (id, again) in finished {
-        if let Some(until) = again {
-            outbox::postpone(&mut db, *id, *until).await?;
+    for attempt in finished {
+        if let Some(until) = attempt.next_try {
+            outbox::postpone(&mut db, attempt.id, until).await?;
         }
     }
     Ok(())

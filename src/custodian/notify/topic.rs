@@ -1,0 +1,88 @@
+//! What an e-mail to an owner is about, as the outbox keeps it until it is sent.
+
+use serde::{Deserialize, Serialize};
+
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::policy::Position;
+use crate::protocol::{Hex, PathId};
+
+/// One notice to an owner. It holds facts, and is put into words only when it is sent.
+#[derive(Serialize, Deserialize)]
+pub struct Email {
+    /// The owner's address.
+    pub to: String,
+    /// What happened.
+    pub topic: Topic,
+    /// The path that it happened to.
+    pub path_id: PathId,
+    /// The statement in the path's condition, unless this address must not be sent it.
+    pub statement: Option<String>,
+    /// When it happened, in Unix seconds.
+    pub time: u64,
+    /// The secret of the veto link, if there is a claim to veto. See [`link_tag`].
+    pub link: Option<Hex<16>>,
+}
+
+/// What an owner is told of.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Topic {
+    /// A claim has opened, and can be vetoed.
+    Claimed {
+        /// Seconds until the share can be released.
+        ready_in: u64,
+    },
+    /// A reminder of a claim that is still open.
+    StillWaiting {
+        /// Seconds until the share can be released.
+        ready_in: u64,
+    },
+    /// The owner has not been heard from, and the path will soon be claimable for that.
+    SilenceEnding {
+        /// Seconds until it is.
+        silent_in: u64,
+    },
+    /// The button behind a claim's link was pressed.
+    VetoedByLink {
+        /// How often the share had already been released.
+        releases: u64,
+    },
+    /// The share has gone to the recipient.
+    Released,
+    /// The path cannot be claimed until it is resumed.
+    Suspended,
+    /// An operator has revoked the path, and the erasure waits for its delay.
+    RevocationScheduled,
+    /// The share is erased.
+    Revoked,
+    /// To a new address, so that the owner sees that mail arrives.
+    AddressSet,
+    /// To the old address, in case the owner did not ask for the change.
+    AddressReplaced,
+    /// The custodian went back to an older ledger.
+    Restored(RestoreNews),
+    /// A restore found no share that opens.
+    Lost,
+}
+
+/// What a restore means for one path.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct RestoreNews {
+    /// The time of the ledger that was restored, in Unix seconds.
+    pub known_until: u64,
+    /// Whether the restore closed an open claim.
+    pub claim_closed: bool,
+    /// Whether the path is suspended after the restore.
+    pub is_suspended: bool,
+    /// How many releases are known.
+    pub releases: u64,
+    /// Whether `releases` may be too low.
+    pub uncertain: bool,
+    /// Whether the keyring knows of every revocation and suspension since.
+    pub keyring_vouches: bool,
+}
+
+/// The secret in the veto link of the claim that was opened at `opened`.
+pub fn link_tag(keys: &Keys, path_id: &PathId, opened: Position) -> Hex<16> {
+    Hex(keys.mac("veto link", &[&path_id.0, &opened.0.to_be_bytes()]))
+}

@@ -1,0 +1,163 @@
+//! The words of each e-mail. An owner may read one years after enrolling, so each says what to do.
+
+use super::topic::{Email, RestoreNews, Topic};
+use crate::system::{human, text};
+
+/// The command that vetoes at every holder. A custodian does not know a path's other holders, so
+/// this is the only advice that covers them.
+pub const VETO_EVERYWHERE: &str = "ctdap veto --wallet wallet";
+const WHICH_WALLET: &str = "In place of the last word, put the name of your wallet folder.";
+
+/// An e-mail in words.
+pub struct Letter {
+    /// The custodian's name, and what happened.
+    pub subject: String,
+    /// Plain text.
+    pub body: String,
+}
+
+/// Puts a notice into words, from the custodian of that `name` at `url`.
+pub fn compose(email: &Email, name: &str, url: &str) -> Letter {
+    let headline = headline(email.topic);
+    let opening = format!("{name}, {}: {headline}.", human::instant(email.time));
+    let advice = advice(email, url);
+    let is_about_address = matches!(email.topic, Topic::AddressSet | Topic::AddressReplaced);
+    let statement = match &email.statement {
+        Some(statement) if !is_about_address => {
+            format!("The path's statement:\n\n{}\n\n", text::quoted(statement))
+        }
+        _ => String::new(),
+    };
+    Letter {
+        subject: format!("{name}: {headline}"),
+        body: format!("{opening}\n\n{advice}\n\n{statement}Path {}\n", email.path_id),
+    }
+}
+
+fn headline(topic: Topic) -> &'static str {
+    match topic {
+        Topic::Claimed { .. } => "someone has claimed your key",
+        Topic::StillWaiting { .. } => "reminder: a claim on your key is waiting",
+        Topic::SilenceEnding { .. } => "please check in",
+        Topic::VetoedByLink { .. } => "your veto is recorded here only",
+        Topic::Released => "our share of your key was released",
+        Topic::Suspended => "your path was suspended",
+        Topic::RevocationScheduled => "our share of your key is to be erased",
+        Topic::Revoked => "our share of your key was erased",
+        Topic::AddressSet => "notices will come to this address",
+        Topic::AddressReplaced => "notices will no longer come to this address",
+        Topic::Restored(_) => "we restored our records; please check your path",
+        Topic::Lost => "we have lost our share of your key",
+    }
+}
+
+fn advice(email: &Email, url: &str) -> String {
+    let advice = match email.topic {
+        Topic::Claimed { ready_in } | Topic::StillWaiting { ready_in } => {
+            return how_to_veto(email, url, ready_in);
+        }
+        Topic::SilenceEnding { silent_in } => return how_to_check_in(silent_in),
+        Topic::VetoedByLink { releases } => return after_link_veto(releases),
+        Topic::Restored(news) => return after_restore(news),
+        Topic::Released => "If you did not expect this, move the assets to another key now.",
+        Topic::Suspended => "It cannot be claimed until whoever suspended it resumes it.",
+        Topic::RevocationScheduled => {
+            "An operator has suspended your path and scheduled its erasure. If that is a mistake, \
+             contact us now."
+        }
+        Topic::Revoked => "The path was revoked or has expired. This cannot be undone.",
+        Topic::AddressSet => {
+            "We will write if anyone claims your key. Keep us out of your spam folder."
+        }
+        Topic::AddressReplaced => {
+            "If you did not ask for this, someone has your owner key: revoke the path now."
+        }
+        Topic::Lost => {
+            "We had to restore our records, and this share was damaged. Run `ctdap path replace`."
+        }
+    };
+    advice.into()
+}
+
+fn how_to_veto(email: &Email, url: &str, ready_in: u64) -> String {
+    let link = match email.link {
+        Some(tag) => format!("{url}/veto/{}/{tag}", email.path_id),
+        None => String::new(),
+    };
+    format!(
+        "Unless it is vetoed, our share is released in {}.\n\n\
+         If the statement is true, do nothing. If it is false, veto the claim at all of your\n\
+         custodians with this command:\n\n{VETO_EVERYWHERE}\n\n{WHICH_WALLET}\n\n\
+         If you cannot run that now, open this link and press the button:\n\n{link}\n\n\
+         The link reaches this custodian only, and one link may not be enough. Use the link from\n\
+         each of your custodians.",
+        human::time_left(ready_in)
+    )
+}
+
+fn how_to_check_in(silent_in: u64) -> String {
+    format!(
+        "Your key can be claimed in {}, unless you run:\n\n\
+         ctdap check-in --wallet wallet\n\n{WHICH_WALLET}",
+        human::time_left(silent_in)
+    )
+}
+
+fn after_link_veto(releases: u64) -> String {
+    let released = if releases == 0 {
+        ""
+    } else {
+        "\n\n\
+         We had already released our share, and a veto cannot call that back. If the claim is\n\
+         false, move the assets to another key now."
+    };
+    format!(
+        "The button behind our link was pressed, and we have closed the claim here.{released}\n\n\
+         Your key can still leave. It may have other custodians, whom we do not know, and they go \
+         on\n\
+         until enough of them have your veto too. This command reaches them all, and tells you\n\
+         whether that was enough:\n\n{VETO_EVERYWHERE}\n\n{WHICH_WALLET}\n\n\
+         Until you run it, our link will not work on another claim. If you cannot run it now, use \
+         the\n\
+         link from each of your other custodians."
+    )
+}
+
+fn after_restore(news: RestoreNews) -> String {
+    let forgotten = format!(
+        "Our records go back to how they were at {}. If you vetoed, checked in or\n\
+         changed your address after that, we may have forgotten it. Please do it again.",
+        human::instant(news.known_until)
+    );
+    let releases = known_releases(news);
+    let mut paragraphs = vec![forgotten.as_str()];
+    if !news.keyring_vouches {
+        paragraphs.push(
+            "We may also have forgotten a revocation or a suspension. If the path was revoked\n\
+             or suspended, do that again now.",
+        );
+    }
+    paragraphs.push(&releases);
+    if news.claim_closed {
+        paragraphs
+            .push("Someone had claimed your key. We closed that claim, and they can open another.");
+    }
+    if news.is_suspended {
+        paragraphs.push("The path is suspended, and cannot be claimed until it is resumed.");
+    }
+    paragraphs.push("To see how your paths stand, run `ctdap path check --wallet YOUR-WALLET`.");
+    paragraphs.join("\n\n")
+}
+
+fn known_releases(news: RestoreNews) -> String {
+    let times = human::count(news.releases, "time");
+    if news.uncertain {
+        format!("We know that our share was released {times}, and cannot rule out more.")
+    } else if news.releases == 0 {
+        "Our share has never been released.".into()
+    } else {
+        format!(
+            "Our share has been released {times}. If you did not expect that, move the assets now."
+        )
+    }
+}
