@@ -3,6 +3,8 @@
 //! Clients refuse a card that is older than one they have seen. So `issued` only ever goes up,
 //! whatever the clock does, while `valid_until` follows the clock.
 
+use std::path::Path;
+
 use anyhow::Result;
 
 use super::folder::{CARD, Folder};
@@ -14,39 +16,52 @@ use crate::protocol::json;
 use crate::system::clock;
 use crate::system::files::{self, Access};
 
-/// A card is signed again when half of this is left.
-const LIFE: u64 = 90 * DAY;
+/// How long a card is valid. It is signed again when half of this is left.
+const LIFETIME_SECS: u64 = 90 * DAY;
 
-/// The card as it stands.
+/// The folder's card, with its signature checked, but not its signer or its dates.
 pub fn read(folder: &Folder) -> Result<SignedCard> {
     Ok(files::read_json(&folder.path(CARD))?)
 }
 
-/// The card, signed again first if it is out of date at `now`.
+/// The folder's card. It is signed anew first if its name, URL or pins have changed, or if it is
+/// half way to lapsing at `now`.
 pub fn keep_current(folder: &Folder, pins: &[Pin], keys: &Keys, now: u64) -> Result<SignedCard> {
     let _lock = tls::lock(folder)?;
     let is_current = |old: &SignedCard| {
         old.name == folder.profile.name
             && old.url == folder.url()
             && old.pins == pins
-            && old.valid_until >= now + LIFE / 2
+            && old.valid_until >= now + LIFETIME_SECS / 2
     };
     match read_own(folder) {
         Some(old) if is_current(&old) => Ok(old),
-        old => sign(folder, pins, keys, now, old.map_or(now, |old| now.max(old.issued + 1))),
+        Some(old) => sign(folder, pins, keys, now, now.max(old.issued + 1)),
+        None => sign(folder, pins, keys, now, now),
     }
 }
 
-/// Signs a new card, issued at `least` or later.
-pub fn sign_anew(folder: &Folder, pins: &[Pin], keys: &Keys, least: u64) -> Result<SignedCard> {
+/// Signs a new card, issued at `earliest` or later, and after the folder's own.
+pub fn sign_anew(folder: &Folder, pins: &[Pin], keys: &Keys, earliest: u64) -> Result<SignedCard> {
     let _lock = tls::lock(folder)?;
-    let issued = read_own(folder).map_or(least, |old| least.max(old.issued + 1));
+    let issued = read_own(folder).map_or(earliest, |old| earliest.max(old.issued + 1));
     sign(folder, pins, keys, clock::now(), issued)
 }
 
 /// The folder's card, unless it is damaged or another custodian's.
 pub fn read_own(folder: &Folder) -> Option<SignedCard> {
     read(folder).ok().filter(|card| card.identity == folder.profile.identity)
+}
+
+/// The pins that a daemon in the folder `data` may show: the certificate's, and also the card's,
+/// since a daemon takes up a new certificate a moment after it is written.
+pub fn local_pins(data: &Path) -> Result<Vec<Pin>> {
+    let card = files::read_json::<SignedCard>(&data.join(CARD));
+    let mut pins = vec![tls::pin_in(&data.join(tls::CERTIFICATE))?];
+    if let Ok(card) = card {
+        pins.extend(&card.pins);
+    }
+    Ok(pins)
 }
 
 fn sign(folder: &Folder, pins: &[Pin], keys: &Keys, now: u64, issued: u64) -> Result<SignedCard> {
@@ -56,7 +71,7 @@ fn sign(folder: &Folder, pins: &[Pin], keys: &Keys, now: u64, issued: u64) -> Re
         identity: folder.profile.identity,
         pins: pins.into(),
         issued,
-        valid_until: now + LIFE,
+        valid_until: now + LIFETIME_SECS,
     };
     let card = card.sign(&keys.identity);
     files::replace(&folder.path(CARD), json::pretty(&card), Access::Public)?;

@@ -1,73 +1,89 @@
-//! The custodian's folder: what is where, and making a new one.
+//! The custodian's folder: what is where, and the way from it to the ledger and the keyring.
 
 use std::fs::File;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::card;
-use super::keyring::Keyring;
 use super::keyring::keys::Keys;
-use super::keyring::lock::{Credential, NewLock};
-use super::keyring::master::Master;
-use super::keyring::mirrors::{Mirrors, Sharing, try_lock};
-use super::ledger::head::Head;
-use super::ledger::{Ledger, Location, log, tokens};
+use super::keyring::lock::Credential;
+use super::keyring::mirrors::{IfMissing, Mirrors, Sharing, try_lock};
+use super::ledger::{Ledger, Location};
 use super::settings::Settings;
-use super::tls::Tls;
 use super::writer::{Duties, Store};
 use crate::protocol::PublicKey;
 use crate::protocol::card::check_url;
-use crate::protocol::json::{self, Fields};
-use crate::system::clock;
+use crate::protocol::json::{self, Fields, Json};
 use crate::system::files::{self, Access};
+use crate::system::text;
 
 const FORMAT: &str = "ctdap-custodian-v1";
-pub const PROFILE: &str = "custodian.json";
-pub const CARD: &str = "card.json";
-pub const ADMIN_TOKEN: &str = "admin.token";
-/// The passphrase of a trial, which lies beside what it protects.
-pub const TRIAL_PASSPHRASE: &str = "trial.passphrase";
 const LISTENERS: &str = "listeners.json";
-/// In a mirror that came out of a backup, until the restore has finished.
+
+/// The file that holds the [`Profile`].
+pub const PROFILE: &str = "custodian.json";
+/// The file that holds the signed card, which the firm gives to owners.
+pub const CARD: &str = "card.json";
+/// The file that holds the first admin token, for whoever can read the folder.
+pub const ADMIN_TOKEN: &str = "admin.token";
+/// The file that holds a trial's passphrase, beside what it protects.
+pub const TRIAL_PASSPHRASE: &str = "trial.passphrase";
+/// The keyring's only mirror, unless the operator names others.
+pub const DEFAULT_MIRROR: &str = "keyring";
+/// A file that stands in a mirror that came out of a backup, until the restore has finished.
 pub const FROM_BACKUP: &str = "from-backup";
 
 /// What the folder remembers, so that commands need no flags to find the rest.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
+    /// The format's name and version.
     pub format: String,
+    /// The name on the card.
     pub name: String,
-    /// With none, the card has the address that the daemon listens on.
+    /// The URL on the card. With none, the card has the address that the daemon listens on.
     pub url: Option<String>,
+    /// Whose folder this is. Another custodian's keyring is refused.
     pub identity: PublicKey,
-    /// `sqlite` or `postgres`.
+    /// Where the ledger is kept: `sqlite` or `postgres`.
     pub database: String,
-    /// Relative to the folder, if they are in it.
+    /// The keyring's mirrors: relative to the folder if they are in it, and else absolute.
     pub keyrings: Vec<PathBuf>,
 }
 
 /// Where the daemon that started last is listening.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Listeners {
+    /// For owners and recipients.
     pub public: SocketAddr,
+    /// For operators.
     pub admin: SocketAddr,
 }
 
 impl Listeners {
+    /// `None` if no daemon has run in the folder `data`, or if the file is damaged.
     pub fn read(data: &Path) -> Option<Self> {
         serde_json::from_slice(&std::fs::read(data.join(LISTENERS)).ok()?).ok()
     }
+
+    /// Does what [`Self::read`] does, for a command that cannot go on without a daemon.
+    pub fn require(data: &Path) -> Result<Self> {
+        Self::read(data).with_context(|| format!("no daemon has run in {}", data.display()))
+    }
 }
 
+/// One custodian's folder. Holding this takes no lock and no credential.
 pub struct Folder {
+    /// What the operator gave this run.
     pub settings: Settings,
+    /// What the folder remembers, with `settings` laid over it. [`Self::save`] writes it.
     pub profile: Profile,
 }
 
 impl Folder {
+    /// Whether a custodian was made in `data`, to the end.
     pub fn exists(data: &Path) -> bool {
         data.join(PROFILE).exists()
     }
@@ -77,134 +93,46 @@ impl Folder {
         let data = settings.data.display();
         ensure!(
             Self::exists(&settings.data),
-            "there is no custodian in {data}: is the right volume mounted? `ctdap init`, or `serve --init`, makes a new one in an empty folder"
+            "there is no custodian in {data}: is the right volume mounted? `ctdap init`, or `serve \
+             --init`, makes a new one in an empty folder"
         );
         let profile = files::read_json::<serde_json::Value>(&settings.data.join(PROFILE))?;
         Self::with_profile(settings, profile)
     }
 
+    /// Does what [`Self::open`] does, with a profile from elsewhere, such as an archive's.
     pub fn with_profile(settings: Settings, profile: serde_json::Value) -> Result<Self> {
-        <Fields as json::Json>::from_json(profile.clone())
+        Fields::from_json(profile.clone())
             .and_then(|mut fields| fields.format(FORMAT))
             .context(PROFILE)?;
-        let mut folder = Self {
-            profile: serde_json::from_value(profile).context("custodian.json is damaged")?,
-            settings,
-        };
-        folder.take_settings()?;
-        Ok(folder)
+        let profile = serde_json::from_value(profile).context("custodian.json is damaged")?;
+        Self::overlay(settings, profile)
     }
 
-    /// Fails unless a new custodian can be made here without harming an old one.
-    pub fn check_vacant(settings: &Settings) -> Result<()> {
-        let data = &settings.data;
-        ensure!(!Self::exists(data), "{} already holds a custodian", data.display());
-        let default = [data.join("keyring")];
-        let keyrings = if settings.keyrings.is_empty() { &default[..] } else { &settings.keyrings };
-        for folder in keyrings {
-            ensure!(
-                files::is_vacant(folder)?,
-                "{} is not empty; a new custodian is made only in empty folders",
-                folder.display()
-            );
-        }
-        // An empty folder in it may be the mount point of the keyring's volume.
-        let entries = std::fs::read_dir(data).into_iter().flatten().flatten();
-        if let Some(entry) = entries
-            .filter(|entry| entry.file_name() != "lost+found")
-            .find(|entry| !files::is_vacant(&entry.path()).unwrap_or(false))
-        {
-            bail!(
-                "{} is not empty (it has {:?}); a new custodian is made only in an empty folder",
-                data.display(),
-                entry.file_name()
-            );
-        }
-        Ok(())
-    }
-
-    /// Makes a custodian. `custodian.json` is written last, so a crash leaves no half of one in use.
-    pub async fn create(
-        settings: Settings,
-        lock: &NewLock,
-        hand_out: impl FnOnce() -> Result<()>,
-    ) -> Result<Self> {
-        Self::check_vacant(&settings)?;
-        let keys = Keys::random();
+    /// The folder of a custodian that is yet to be made. Its kind of database is left blank.
+    pub(super) fn unsaved(settings: Settings, identity: PublicKey) -> Result<Self> {
         let profile = Profile {
             format: FORMAT.into(),
             name: "custodian".into(),
             url: None,
-            identity: keys.identity.public(),
+            identity,
             database: String::new(),
-            keyrings: vec!["keyring".into()],
+            keyrings: vec![DEFAULT_MIRROR.into()],
         };
-        let mut folder = Self { settings, profile };
-        folder.take_settings()?;
-        let location = folder.configured_location()?;
-        folder.profile.database = location.kind().into();
-        files::create_folder(&folder.settings.data)?;
-        let ledger = Ledger::create(&location).await?;
-        ensure!(!ledger.is_occupied().await?, "{location} already holds a custodian");
-        hand_out()?;
-
-        Mirrors::create(&folder.keyrings()[0], Master::new(&keys, lock))?;
-        let mut mirrors = Mirrors::find(&folder.keyrings(), Sharing::Exclusive)?;
-        mirrors.settle(false)?;
-        let (mut keyring, head) = (Keyring::open(mirrors, keys.clone())?, Head::new(clock::now()));
-        keyring.grow(0)?;
-        keyring.mark(head.mark());
-        keyring.flush()?;
-        let mut db = ledger.session().await?;
-        head.write(&mut db, &keys).await?;
-        log::store_checkpoint(&mut db, head.checkpoint(), &keys).await?;
-        drop(db);
-        ledger.close().await;
-        folder.furnish(&keys)?;
-        Ok(folder)
+        Self::overlay(settings, profile)
     }
 
-    /// Makes whichever of the TLS keys, the card and the admin token are missing, and saves the profile.
-    pub fn furnish(&self, keys: &Keys) -> Result<()> {
-        Tls::create_if_missing(self)?;
-        card::keep_current(self, &Tls::load(self)?.pins, keys, clock::now())?;
-        if !self.path(ADMIN_TOKEN).exists() {
-            files::create_secret_line(&self.path(ADMIN_TOKEN), &tokens::generate())?;
-        }
-        self.save()
-    }
-
+    /// Writes the profile, so that later commands need not repeat this run's settings.
     pub fn save(&self) -> Result<()> {
-        self.update(PROFILE, &self.profile)
+        self.write_if_changed(PROFILE, &self.profile)
     }
 
-    fn take_settings(&mut self) -> Result<()> {
-        let Settings { name, url, keyrings, data, .. } = &self.settings;
-        if let Some(name) = name {
-            let plain =
-                (1..=100).contains(&name.len()) && crate::system::text::printable(name) == *name;
-            ensure!(plain, "name: must be 1 to 100 bytes of plain text");
-            self.profile.name.clone_from(name);
-        }
-        if let Some(url) = url {
-            check_url(url).context("url")?;
-            self.profile.url = Some(url.trim_end_matches('/').into());
-        }
-        if !keyrings.is_empty() {
-            let data = std::path::absolute(data)?;
-            let remembered = |folder| {
-                std::path::absolute(folder)
-                    .map(|folder| folder.strip_prefix(&data).unwrap_or(&folder).into())
-            };
-            self.profile.keyrings = keyrings.iter().map(remembered).collect::<Result<_, _>>()?;
-        }
-        Ok(())
-    }
-
+    /// Where the folder's file `name` is.
     pub fn path(&self, name: &str) -> PathBuf {
         self.settings.data.join(name)
     }
 
+    /// The folders that are named as the keyring's mirrors. They need not exist.
     pub fn keyrings(&self) -> Vec<PathBuf> {
         self.profile.keyrings.iter().map(|folder| self.settings.data.join(folder)).collect()
     }
@@ -216,28 +144,21 @@ impl Folder {
         self.profile.url.clone().unwrap_or_else(|| local_url(listening))
     }
 
+    /// Records where a daemon listens, so that `ctdap admin` and `ctdap health` can find it.
     pub fn set_listeners(&self, listeners: Listeners) -> Result<()> {
-        self.update(LISTENERS, &listeners)
+        self.write_if_changed(LISTENERS, &listeners)
     }
 
-    /// Writes nothing if nothing changed, so that a daemon can start on a full disk.
-    fn update(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        let (path, text) = (self.path(name), json::pretty(value));
-        if !std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
-            files::replace(&path, text, Access::Public)?;
-        }
-        Ok(())
-    }
-
+    /// Where the settings put the ledger, whatever the profile remembers.
     pub fn configured_location(&self) -> Result<Location> {
-        self.settings
-            .database
-            .as_ref()
-            .map_or(Ok(Location::Sqlite(self.path("ledger.db"))), |url| {
-                Location::parse(url, self.settings.database_password_file.as_deref())
-            })
+        match &self.settings.database {
+            Some(url) => Location::parse(url, self.settings.database_password_file.as_deref()),
+            None => Ok(Location::Sqlite(self.path("ledger.db"))),
+        }
     }
 
+    /// Where the ledger is. It fails if the settings name the wrong kind of database, so that a
+    /// forgotten flag never opens another ledger.
     pub fn location(&self) -> Result<Location> {
         let location = self.configured_location()?;
         match location {
@@ -251,19 +172,21 @@ impl Folder {
         }
     }
 
-    /// Keeps other writers off a SQLite ledger for as long as the result lives.
+    /// Keeps other writers off a SQLite ledger for as long as the result lives. PostgreSQL needs no
+    /// such lock, and gives `None`.
     pub fn lock_ledger(location: &Location) -> Result<Option<File>> {
         let Location::Sqlite(path) = location else { return Ok(None) };
-        let lock = try_lock(
-            &path.canonicalize().unwrap_or(path.clone()).with_added_extension("lock"),
-            Sharing::Exclusive,
-        )?;
-        let advice =
-            "SQLite serves one daemon, so stop that one first (several can share PostgreSQL)";
-        lock.map(Some)
-            .with_context(|| format!("{location} is in use by another ctdap process; {advice}"))
+        let real_path = path.canonicalize().unwrap_or(path.clone());
+        let lock = try_lock(&real_path.with_added_extension("lock"), Sharing::Exclusive)?;
+        ensure!(
+            lock.is_some(),
+            "{location} is in use by another ctdap process; SQLite serves one daemon, so stop that \
+             one first (several can share PostgreSQL)"
+        );
+        Ok(lock)
     }
 
+    /// Finds and locks the keyring's mirrors, and checks that they are this custodian's.
     pub fn mirrors(&self, sharing: Sharing) -> Result<Mirrors> {
         let mirrors = Mirrors::find(&self.keyrings(), sharing)?;
         ensure!(
@@ -271,6 +194,21 @@ impl Folder {
             "the keyring is another custodian's than {}",
             self.path(PROFILE).display()
         );
+        Ok(mirrors)
+    }
+
+    /// Makes the keyring's mirrors those that are named, and remembers them. No daemon may run.
+    pub fn change_mirrors(&mut self, if_missing: IfMissing) -> Result<Mirrors> {
+        // A missing mirror's path is used again only if it is named again.
+        if if_missing == IfMissing::Forget && self.settings.keyrings.is_empty() {
+            let data = &self.settings.data;
+            let is_there =
+                |mirror: &PathBuf| matches!(files::is_vacant(&data.join(mirror)), Ok(false));
+            self.profile.keyrings.retain(is_there);
+        }
+        let mut mirrors = self.mirrors(Sharing::Exclusive)?;
+        mirrors.bring_into_line(if_missing)?;
+        self.save()?;
         Ok(mirrors)
     }
 
@@ -284,7 +222,7 @@ impl Folder {
         let unfinished = mirrors.folders().iter().any(|mirror| mirror.join(FROM_BACKUP).exists());
         ensure!(!unfinished, "a restore was interrupted; run `ctdap restore` again");
         let keys = mirrors.master.unlock(credential)?;
-        mirrors.settle(false)?;
+        mirrors.bring_into_line(IfMissing::Refuse)?;
         Ok((mirrors, keys))
     }
 
@@ -294,12 +232,44 @@ impl Folder {
         let (mirrors, keys) = self.unlock(credential, Sharing::Shared)?;
         Store::new(ledger.clone(), mirrors, keys, Duties::default())?.store_checkpoint().await
     }
+
+    /// Checks the name, URL and mirrors that the settings give, and puts them in the profile.
+    fn overlay(settings: Settings, mut profile: Profile) -> Result<Self> {
+        if let Some(name) = &settings.name {
+            let is_plain = (1..=100).contains(&name.len()) && text::printable(name) == *name;
+            ensure!(is_plain, "name: must be 1 to 100 bytes of plain text");
+            profile.name.clone_from(name);
+        }
+        if let Some(url) = &settings.url {
+            check_url(url).context("url")?;
+            profile.url = Some(url.trim_end_matches('/').into());
+        }
+        if !settings.keyrings.is_empty() {
+            let data = std::path::absolute(&settings.data)?;
+            profile.keyrings.clear();
+            for mirror in &settings.keyrings {
+                let mirror = std::path::absolute(mirror)?;
+                profile.keyrings.push(mirror.strip_prefix(&data).unwrap_or(&mirror).into());
+            }
+        }
+        Ok(Self { settings, profile })
+    }
+
+    /// Writes nothing if nothing changed, so that a daemon can start on a full disk.
+    fn write_if_changed(&self, name: &str, value: &impl Serialize) -> Result<()> {
+        let path = self.path(name);
+        let text = json::pretty(value);
+        if !std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
+            files::replace(&path, text, Access::Public)?;
+        }
+        Ok(())
+    }
 }
 
-/// How this machine reaches one of its own listeners.
+/// The URL at which a program on the daemon's own host reaches a listener.
 pub fn local_url(address: SocketAddr) -> String {
     match address.ip() {
-        ip if ip.is_unspecified() || ip == std::net::Ipv4Addr::LOCALHOST => {
+        ip if ip.is_unspecified() || ip == Ipv4Addr::LOCALHOST => {
             format!("https://127.0.0.1:{}", address.port())
         }
         _ => format!("https://{address}"),

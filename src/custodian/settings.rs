@@ -1,35 +1,65 @@
 //! What local configuration decides. No path or URL comes from anywhere else.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use anyhow::{Result, ensure};
 use zeroize::Zeroizing;
 
+use super::policy::LARGEST_ENTRY;
+use crate::protocol::condition::DAY;
+
+/// How one custodian is set up. The command line fills it from flags, variables and a file.
 #[derive(Clone)]
 pub struct Settings {
+    /// The custodian's folder.
     pub data: PathBuf,
+    /// The name on the card. `None` keeps the one that the folder remembers.
     pub name: Option<String>,
+    /// The public URL on the card. `None` keeps the one that the folder remembers.
     pub url: Option<String>,
+    /// The address for the routes that owners and recipients call.
     pub listen: SocketAddr,
+    /// The address for the admin routes and the console.
     pub admin_listen: SocketAddr,
-    /// A PostgreSQL or SQLite URL. It may hold a password.
+    /// A PostgreSQL or SQLite URL, which may hold a password. `None` is a file in the folder.
     pub database: Option<Zeroizing<String>>,
+    /// A file with PostgreSQL's password, which keeps that out of the URL.
     pub database_password_file: Option<PathBuf>,
-    /// Empty for the mirrors that the folder remembers.
+    /// The keyring's mirrors. Empty for those that the folder remembers.
     pub keyrings: Vec<PathBuf>,
+    /// The HSM's library, for a custodian that is unsealed by one.
     pub pkcs11_module: Option<PathBuf>,
     /// Served seconds between an operator's revocation and the erasure.
     pub revocation_delay: u64,
+    /// Whether served time counts only while the daemon reaches its own public URL. Then no wait
+    /// runs out while the daemon is cut off from vetoes.
     pub require_reachable: bool,
+    /// What keeps one client from harming the others.
     pub limits: Limits,
+    /// How e-mail reaches owners. With `None`, none is sent.
     pub smtp: Option<Smtp>,
+    /// Where the firm's own systems are told of events. With `None`, they are not.
     pub webhook: Option<Webhook>,
 }
 
+impl Settings {
+    /// Loopback, so that a new custodian is public only once its operator says so.
+    pub const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8443);
+    /// Loopback, beside the public listener.
+    pub const DEFAULT_ADMIN_LISTEN: SocketAddr =
+        SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8444);
+    /// In seconds. It is the time that there is to undo an operator's mistake.
+    pub const DEFAULT_REVOCATION_DELAY: u64 = 7 * DAY;
+}
+
+/// Bounds on what clients can use up.
 #[derive(Clone, Copy)]
 pub struct Limits {
+    /// How many refusals one address may have before it is rate-limited.
     pub refusals_per_minute: u32,
+    /// How many connections each listener keeps open at once.
     pub connections: usize,
     /// Bytes of log a day, for one signer on one path.
     pub log_budget: u64,
@@ -37,20 +67,67 @@ pub struct Limits {
     pub client_timeout: Duration,
 }
 
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            refusals_per_minute: 1000,
+            connections: 512,
+            log_budget: 4096 * 1024,
+            client_timeout: Duration::from_secs(10),
+        }
+    }
+}
+
+impl Limits {
+    /// Sets the log budget. It must have room for the largest entry, or some path could never be
+    /// released.
+    pub fn set_log_budget_kib(&mut self, kib: u32) -> Result<()> {
+        let bytes = u64::from(kib) * 1024;
+        let least = LARGEST_ENTRY / 1024;
+        ensure!(bytes >= LARGEST_ENTRY, "log_budget_kib: must be at least {least}");
+        self.log_budget = bytes;
+        Ok(())
+    }
+
+    /// Sets the clients' timeout, to no less than a second and no more than a day.
+    pub fn set_client_timeout_secs(&mut self, seconds: u64) {
+        self.client_timeout = Duration::from_secs(seconds.clamp(1, DAY));
+    }
+}
+
+/// The server that takes notices to owners. The connection to it always uses TLS.
 #[derive(Clone)]
 pub struct Smtp {
+    /// Its name, which its certificate must have.
     pub host: String,
+    /// `None` is 587, or 465 with `implicit_tls`.
     pub port: Option<u16>,
     /// TLS from the first byte, in place of STARTTLS.
     pub implicit_tls: bool,
+    /// The sender's address.
     pub from: String,
-    pub login: Option<(String, PathBuf)>,
+    /// `None` for a server that asks for none.
+    pub login: Option<SmtpLogin>,
+    /// The authority to trust, in place of the system's.
     pub ca_file: Option<PathBuf>,
 }
 
+/// An account at the SMTP server.
+#[derive(Clone)]
+pub struct SmtpLogin {
+    /// The account's name.
+    pub user: String,
+    /// Read once, when the daemon starts.
+    pub password_file: PathBuf,
+}
+
+/// The firm's receiver of webhooks.
 #[derive(Clone)]
 pub struct Webhook {
+    /// HTTPS, or HTTP on the loopback interface.
     pub url: String,
+    /// A file with the `whsec_` secret that signs each webhook.
     pub secret_file: PathBuf,
+    /// The authorities to trust, in place of the system's.
     pub ca_file: Option<PathBuf>,
 }

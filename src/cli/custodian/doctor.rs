@@ -3,8 +3,8 @@
 use clap::Args;
 use serde_json::json;
 
-use super::credential::{Shares, Source};
-use super::options::Site;
+use super::credential::ShareFiles;
+use super::options::FolderFlags;
 use crate::cli::output::{Output, table};
 use crate::cli::{Exit, Outcome, ask};
 use crate::custodian::doctor::{Verdict, examine};
@@ -14,28 +14,24 @@ use crate::custodian::doctor::{Verdict, examine};
 #[command(after_help = example!("ctdap doctor --data ./data"))]
 pub struct Doctor {
     #[command(flatten)]
-    site: Site,
+    folder_flags: FolderFlags,
     #[command(flatten)]
-    shares: Shares,
+    shares: ShareFiles,
 }
 
 impl Doctor {
+    /// Runs the checks. Those that need the credential are left out if it cannot be had.
     pub async fn run(self, out: &Output) -> Outcome {
-        let (folder, passphrase_file) = self.site.open()?;
-        let source = Source {
-            settings: &folder.settings,
-            passphrase_file: passphrase_file.as_deref(),
-            shares: &self.shares,
-        };
+        let (folder, credential) = self.folder_flags.open_with_credential(self.shares)?;
         let findings = examine(&folder, |lock| {
             if ask::has_terminal() {
-                source.get(lock).map(Some)
+                credential.get(lock).map(Some)
             } else {
-                source.get_if_at_hand(lock)
+                credential.get_if_at_hand(lock)
             }
         })
         .await;
-        let sound = findings.iter().all(|finding| finding.verdict != Verdict::Failed);
+        let is_sound = findings.iter().all(|finding| finding.verdict != Verdict::Failed);
         let rows = findings.iter().map(|finding| {
             let verdict = match finding.verdict {
                 Verdict::Ok => "ok",
@@ -44,10 +40,8 @@ impl Doctor {
             };
             [verdict.into(), finding.check.into(), finding.detail.clone()]
         });
-        out.result(
-            &json!({"ok": sound, "findings": findings}),
-            table(["RESULT", "CHECK", "DETAIL"], rows),
-        )
-        .map(|()| Exit::done_if(sound))
+        let words = table(["RESULT", "CHECK", "DETAIL"], rows);
+        out.result(&json!({"ok": is_sound, "findings": findings}), words)?;
+        Ok(Exit::done_if(is_sound))
     }
 }

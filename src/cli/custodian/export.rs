@@ -6,14 +6,16 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::credential::{Shares, Source};
-use super::options::Site;
+use super::credential::ShareFiles;
+use super::options::FolderFlags;
+use super::runtime::block_on;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::custodian::export::{Exported, export};
 use crate::system::files::{self, Access, Staged};
 
-/// Write the log with its conditions, beside a running daemon or not. The conditions hold owners' statements
+/// Write the log with its conditions, beside a running daemon or not. The conditions hold owners'
+/// statements
 #[derive(Args)]
 #[command(after_help = example!("ctdap audit export --data ./data --out log.jsonl"))]
 pub struct Export {
@@ -21,21 +23,17 @@ pub struct Export {
     #[arg(long, value_name = "FILE", required_if_eq("json", "true"))]
     out: Option<PathBuf>,
     #[command(flatten)]
-    site: Site,
+    folder_flags: FolderFlags,
     #[command(flatten)]
-    shares: Shares,
+    shares: ShareFiles,
 }
 
 impl Export {
+    /// Writes the export, and fails if the log in it is damaged.
     pub fn run(self, out: &Output) -> Outcome {
-        let (folder, passphrase_file) = self.site.open()?;
-        let source = Source {
-            settings: &folder.settings,
-            passphrase_file: passphrase_file.as_deref(),
-            shares: &self.shares,
-        };
-        super::block_on(async {
-            let credential = |lock: &_| source.get(lock);
+        let (folder, credential) = self.folder_flags.open_with_credential(self.shares)?;
+        block_on(async {
+            let credential = |lock: &_| credential.get(lock);
             let Some(file) = &self.out else {
                 let exported =
                     export(&folder, BufWriter::new(std::io::stdout()), credential).await?;
@@ -55,12 +53,13 @@ impl Export {
     }
 }
 
+/// Warns of the damage that the export met, and gives the exit status.
 fn conclude(out: &Output, exported: &Exported) -> Exit {
     let of_condition = exported.has_damaged_condition.then_some("a path's condition is damaged");
     for problem in exported.problem.as_deref().into_iter().chain(of_condition) {
         out.warn(format!(
-            "{problem}, so the auditor cannot pass this export in full. Keep the older exports, and \
-             run `ctdap mend`"
+            "{problem}, so the auditor cannot pass this export in full. Keep the older exports, \
+             and run `ctdap mend`"
         ));
     }
     Exit::done_if(exported.problem.is_none())

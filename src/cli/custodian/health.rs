@@ -1,14 +1,20 @@
 //! `ctdap health`.
 
+use std::time::Duration;
+
 use anyhow::Context;
 use clap::Args;
 use reqwest::Method;
 use serde_json::json;
 
-use super::admin::local_link;
-use super::options::Site;
+use super::options::FolderFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
+use crate::client::PinnedLink;
+use crate::custodian::card::local_pins;
+use crate::custodian::folder::{Listeners, local_url};
+
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Exit 0 if this machine's daemon could record a veto now. For a container's health check
 #[derive(Args)]
@@ -18,12 +24,16 @@ pub struct Health {
     #[arg(long)]
     live: bool,
     #[command(flatten)]
-    site: Site,
+    folder_flags: FolderFlags,
 }
 
 impl Health {
+    /// Asks the daemon's public listener, as a load balancer would.
     pub fn run(self, out: &Output) -> Outcome {
-        let (link, url) = local_link(&self.site.open()?.0, |listeners| listeners.public)?;
+        let data = self.folder_flags.open()?.settings.data;
+        let url = local_url(Listeners::require(&data)?.public);
+        let link =
+            PinnedLink::new(&url, local_pins(&data)?, TIMEOUT).map_err(crate::Error::from)?;
         let route = if self.live { "healthz" } else { "readyz" };
         link.send(Method::GET, &format!("{url}/{route}"), None, "")
             .map_err(crate::Error::from)

@@ -3,11 +3,12 @@
 use clap::Args;
 use serde_json::json;
 
-use super::credential::{Choice, Method, PASSPHRASE_FLAG};
-use super::options::{Naming, Resolved, Serving, Site};
+use super::credential::PASSPHRASE_FLAG;
+use super::new_credential::{NewCredential, UnsealMethod};
+use super::options::{Configuration, FolderFlags, Naming, Serving};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::custodian::folder::Folder;
+use crate::custodian::setup;
 use crate::custodian::tls::Tls;
 
 /// Make a new custodian in an empty folder
@@ -18,32 +19,33 @@ use crate::custodian::tls::Tls;
 ))]
 pub struct Init {
     #[command(flatten)]
-    site: Site,
+    folder_flags: FolderFlags,
     #[command(flatten)]
     naming: Naming,
     #[command(flatten)]
-    choice: Choice,
+    new_credential: NewCredential,
 }
 
 impl Init {
+    /// Makes the custodian, and prints what owners will know it by.
     pub async fn run(self, out: &Output) -> Outcome {
-        let Resolved { settings, passphrase_file, .. } =
-            self.site.resolve(self.naming, Serving::default())?;
-        Folder::check_vacant(&settings)?;
-        let lock = self.choice.make(
-            out,
-            self.choice.method(Method::Passphrase)?,
-            &settings,
-            passphrase_file.as_deref(),
-            PASSPHRASE_FLAG,
-        )?;
-        let folder = Folder::create(settings, &lock, || self.choice.hand_out(out, &lock)).await?;
-        let (identity, pin, data) =
-            (folder.profile.identity, Tls::load(&folder)?.pins[0], folder.settings.data.display());
+        let Configuration { settings, passphrase_file, .. } =
+            self.folder_flags.resolve(self.naming, Serving::default())?;
+        setup::check_vacant(&settings)?;
+        let method = self.new_credential.method(UnsealMethod::Passphrase)?;
+        let file = passphrase_file.as_deref();
+        let lock = self.new_credential.make_lock(out, method, &settings, file, PASSPHRASE_FLAG)?;
+        let hand_out = || self.new_credential.hand_out(out, &lock);
+        let folder = setup::create(settings, &lock, hand_out).await?;
+
+        let identity = folder.profile.identity;
+        let pin = Tls::load(&folder)?.pins[0];
+        let data = folder.settings.data.display();
         let words = format!(
-            "Made a custodian in {data}.\n  Identity  {identity}\n  Pin       {pin}\nNext: ctdap serve --data {data}"
+            "Made a custodian in {data}.\n  Identity  {identity}\n  Pin       {pin}\n\
+             Next: ctdap serve --data {data}"
         );
-        out.result(&json!({"identity": identity, "pin": pin, "url": folder.url()}), words)
-            .map(|()| Exit::Done)
+        out.result(&json!({"identity": identity, "pin": pin, "url": folder.url()}), words)?;
+        Ok(Exit::Done)
     }
 }

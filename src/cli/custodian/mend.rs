@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::credential::{Shares, Source};
-use super::options::Site;
+use super::credential::ShareFiles;
+use super::options::FolderFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::custodian::keyring::mirrors::Sharing;
@@ -17,28 +17,24 @@ use crate::system::human::count;
 #[derive(Args)]
 #[command(after_help = example!("ctdap mend monday.ctdap tuesday.jsonl --data ./data"))]
 pub struct Mend {
-    /// From before the damage. An archive's key is not needed. With none, only what the ledger holds
-    /// twice is repaired
+    /// From before the damage. An archive's key is not needed. With none, only what the ledger
+    /// holds twice is repaired
     #[arg(value_name = "ARCHIVE_OR_EXPORT")]
-    sources: Vec<PathBuf>,
+    copies: Vec<PathBuf>,
     #[command(flatten)]
-    site: Site,
+    folder_flags: FolderFlags,
     #[command(flatten)]
-    shares: Shares,
+    shares: ShareFiles,
 }
 
 impl Mend {
+    /// Mends what it can, and says what is left and what to try next.
     pub async fn run(self, out: &Output) -> Outcome {
-        let (folder, passphrase_file) = self.site.open()?;
-        let source = Source {
-            settings: &folder.settings,
-            passphrase_file: passphrase_file.as_deref(),
-            shares: &self.shares,
-        };
+        let (folder, credential) = self.folder_flags.open_with_credential(self.shares)?;
         let master = folder.mirrors(Sharing::Shared)?.master;
-        let keys = master.unlock(&source.get(&master.lock)?)?;
+        let keys = master.unlock(&credential.get(&master.lock)?)?;
         out.step("checking the ledger, and mending it");
-        let report = mend(&folder, &self.sources, &keys).await?;
+        let report = mend(&folder, &self.copies, &keys).await?;
         for problem in &report.unread {
             out.warn(format!("only the start was read of {problem}"));
         }
@@ -60,8 +56,8 @@ fn describe(report: &MendReport) -> String {
         lines.push("Still damaged:".into());
         lines.extend(report.problems.iter().map(|problem| format!("  {problem}")));
         lines.push(
-            "Try an older archive. If none has it, `ctdap restore` rebuilds what it can, and goes on \
-             without the rest."
+            "Try an older archive. If none has it, `ctdap restore` rebuilds what it can, and goes \
+             on without the rest."
                 .into(),
         );
     }

@@ -3,33 +3,36 @@
 use std::net::SocketAddr;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
 use serde::Deserialize;
-use tracing_subscriber::EnvFilter;
 use zeroize::Zeroizing;
 
+use super::credential::{CredentialInput, ShareFiles};
+use super::logs::{LogFormat, Logs};
 use crate::cli::usage;
-use crate::custodian::LARGEST_ENTRY;
 use crate::custodian::folder::Folder;
-use crate::custodian::settings::{Limits, Settings, Smtp, Webhook};
-use crate::protocol::condition::DAY;
+use crate::custodian::settings::{Limits, Settings, Smtp, SmtpLogin, Webhook};
 use crate::system::human::Seconds;
 use crate::system::{files, text};
 
-/// Defines each setting once, as a flag with its variable and as a key of the file.
+/// Defines each setting once: as a flag with its variable, and as a key of the file. Each group
+/// becomes a struct of flags, for the commands that have a use for it.
 macro_rules! settings {
     ($($group:ident { $($(#[$about:meta])* $name:ident: $type:ty,)+ })+) => {
         $(
             #[derive(Args, Default)]
             pub struct $group {
-                $($(#[$about])* #[arg(long, env = variable(stringify!($name)))] pub $name: Option<$type>,)+
+                $(
+                    $(#[$about])*
+                    #[arg(long, env = variable(stringify!($name)))]
+                    $name: Option<$type>,
+                )+
             }
 
             impl $group {
-                fn or_from(self, file: &mut File) -> Self {
+                fn or_from(self, file: &mut SettingsFile) -> Self {
                     Self { $($name: self.$name.or(file.$name.take()),)+ }
                 }
             }
@@ -37,7 +40,7 @@ macro_rules! settings {
 
         #[derive(Default, Deserialize)]
         #[serde(deny_unknown_fields)]
-        struct File {
+        struct SettingsFile {
             #[serde(default)]
             keyring: Vec<PathBuf>,
             $($($name: Option<$type>,)+)+
@@ -45,6 +48,7 @@ macro_rules! settings {
     };
 }
 
+/// The variable of a setting. Clap wants a name that lives as long as the program.
 fn variable(name: &str) -> &'static str {
     format!("CTDAP_{}", name.to_uppercase()).leak()
 }
@@ -135,25 +139,19 @@ settings! {
     }
 }
 
-#[derive(Clone, Copy, Deserialize, ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum LogFormat {
-    Text,
-    Json,
-}
-
+// Whether TLS begins after a plain greeting, or with the first byte.
 #[derive(Clone, Copy, PartialEq, Deserialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
-pub enum SmtpTls {
+enum SmtpTls {
     Starttls,
     Implicit,
 }
 
-/// The flags of every command that works on a custodian's folder.
+// The flags of every command that works on a custodian's folder.
 #[derive(Args)]
-pub struct Site {
+pub struct FolderFlags {
     #[command(flatten)]
-    pub storage: Storage,
+    storage: Storage,
     /// A mirror of the keyring; give it once for each [default: those used last, or DIR/keyring]
     #[arg(long, env = "CTDAP_KEYRING", value_name = "DIR", value_delimiter = ',')]
     keyring: Vec<PathBuf>,
@@ -162,106 +160,87 @@ pub struct Site {
     config: Option<PathBuf>,
 }
 
-pub struct Resolved {
+/// What the flags, the variables and the file say together.
+pub struct Configuration {
+    /// What the library takes.
     pub settings: Settings,
+    /// The file with the passphrase or the HSM's PIN, if one is named.
     pub passphrase_file: Option<PathBuf>,
-    pub log: (LogFormat, String),
+    /// What `serve` writes to standard error.
+    pub logs: Logs,
 }
 
-impl Site {
-    pub fn settings(self) -> Result<Resolved> {
+impl FolderFlags {
+    /// Opens the folder, for a command that needs no credential.
+    pub fn open(self) -> Result<Folder> {
+        Folder::open(self.configuration()?.settings)
+    }
+
+    /// Opens the folder, and says where its credential can be had.
+    pub fn open_with_credential(self, shares: ShareFiles) -> Result<(Folder, CredentialInput)> {
+        let Configuration { settings, passphrase_file, .. } = self.configuration()?;
+        let input = CredentialInput::new(&settings, passphrase_file, shares);
+        Ok((Folder::open(settings)?, input))
+    }
+
+    /// The configuration of a command that has no flags for naming or serving.
+    pub fn configuration(self) -> Result<Configuration> {
         self.resolve(Naming::default(), Serving::default())
     }
 
-    /// The folder, and the passphrase's file if one is named.
-    pub fn open(self) -> Result<(Folder, Option<PathBuf>)> {
-        let Resolved { settings, passphrase_file, .. } = self.settings()?;
-        Ok((Folder::open(settings)?, passphrase_file))
-    }
-
-    pub fn resolve(self, naming: Naming, serving: Serving) -> Result<Resolved> {
-        let beside = self
-            .storage
-            .data
-            .as_ref()
-            .map(|data| data.join("custodian.toml"))
-            .filter(|file| file.exists());
-        let mut file =
-            self.config.or(beside).as_deref().map(File::read).transpose()?.unwrap_or_default();
-        let (storage, naming, serving) = (
-            self.storage.or_from(&mut file),
-            naming.or_from(&mut file),
-            serving.or_from(&mut file),
-        );
+    /// Fills what the flags and variables leave open from the file, and then from the defaults.
+    pub fn resolve(self, naming: Naming, serving: Serving) -> Result<Configuration> {
+        let mut file = self.read_file()?;
+        let storage = self.storage.or_from(&mut file);
+        let naming = naming.or_from(&mut file);
+        let serving = serving.or_from(&mut file);
+        let revocation_delay = serving.revocation_delay.map(|Seconds(delay)| delay);
         let settings = Settings {
             data: storage.data.ok_or_else(|| usage("name the custodian's folder with --data"))?,
             name: naming.name,
             url: naming.url,
-            listen: serving.listen.unwrap_or(([127, 0, 0, 1], 8443).into()),
-            admin_listen: serving.admin_listen.unwrap_or(([127, 0, 0, 1], 8444).into()),
+            listen: serving.listen.unwrap_or(Settings::DEFAULT_LISTEN),
+            admin_listen: serving.admin_listen.unwrap_or(Settings::DEFAULT_ADMIN_LISTEN),
             database: storage.database.filter(|url| !url.is_empty()).map(Zeroizing::new),
             database_password_file: storage.database_password_file,
             keyrings: if self.keyring.is_empty() { file.keyring } else { self.keyring },
             pkcs11_module: storage.pkcs11_module,
-            revocation_delay: serving.revocation_delay.map_or(7 * DAY, |delay| delay.0),
+            revocation_delay: revocation_delay.unwrap_or(Settings::DEFAULT_REVOCATION_DELAY),
             require_reachable: serving.require_reachable.unwrap_or(false),
-            limits: Limits {
-                refusals_per_minute: serving.refusals_per_minute.map_or(1000, NonZero::get),
-                log_budget: serving.log_budget()?,
-                connections: serving.max_connections.map_or(512, NonZero::get),
-                client_timeout: Duration::from_secs(
-                    serving.client_timeout.map_or(10, |timeout| timeout.0.clamp(1, DAY)),
-                ),
-            },
+            limits: serving.limits()?,
             smtp: serving.smtp()?,
             webhook: serving.webhook()?,
         };
-        let level = serving.log_level.unwrap_or("info".into());
-        let is_level = |directive: &str| {
-            directive
-                .rsplit('=')
-                .next()
-                .is_some_and(|level| level.parse::<tracing::level_filters::LevelFilter>().is_ok())
-        };
-        ensure!(
-            level.split(',').all(is_level) && EnvFilter::try_new(&level).is_ok(),
-            "log_level: must be a level, such as info, or a list such as warn,ctdap=debug"
-        );
-        Ok(Resolved {
-            settings,
-            passphrase_file: storage.passphrase_file,
-            log: (serving.log_format.unwrap_or(LogFormat::Text), level),
-        })
+        let log_format = serving.log_format.unwrap_or(LogFormat::Text);
+        let logs = Logs::new(log_format, serving.log_level.unwrap_or("info".into()))?;
+        Ok(Configuration { settings, passphrase_file: storage.passphrase_file, logs })
+    }
+
+    /// The file that is named, or else the one in the folder, or else no settings at all.
+    fn read_file(&self) -> Result<SettingsFile> {
+        let in_folder = self.storage.data.as_ref().map(|data| data.join("custodian.toml"));
+        match self.config.clone().or(in_folder.filter(|file| file.exists())) {
+            Some(path) => SettingsFile::read(&path),
+            None => Ok(SettingsFile::default()),
+        }
     }
 }
 
-impl File {
-    /// File names in it are relative to it.
+impl SettingsFile {
+    /// Reads the file. The names of other files in it are taken as relative to its own folder.
     fn read(path: &Path) -> Result<Self> {
         let mut file: Self = files::read_with(path, text::toml)?;
-        let Self {
-            data,
-            database_password_file,
-            passphrase_file,
-            pkcs11_module,
-            smtp_password_file,
-            smtp_ca_file,
-            webhook_secret_file,
-            webhook_ca_file,
-            keyring,
-            ..
-        } = &mut file;
-        let named = [
-            data,
-            database_password_file,
-            passphrase_file,
-            pkcs11_module,
-            smtp_password_file,
-            smtp_ca_file,
-            webhook_secret_file,
-            webhook_ca_file,
+        let names = [
+            &mut file.data,
+            &mut file.database_password_file,
+            &mut file.passphrase_file,
+            &mut file.pkcs11_module,
+            &mut file.smtp_password_file,
+            &mut file.smtp_ca_file,
+            &mut file.webhook_secret_file,
+            &mut file.webhook_ca_file,
         ];
-        for name in named.into_iter().flatten().chain(keyring) {
+        for name in names.into_iter().flatten().chain(&mut file.keyring) {
             *name = files::parent(path).join(&name);
         }
         Ok(file)
@@ -269,12 +248,21 @@ impl File {
 }
 
 impl Serving {
-    /// In bytes.
-    fn log_budget(&self) -> Result<u64> {
-        let budget = u64::from(self.log_budget_kib.unwrap_or(4096)) * 1024;
-        let least = LARGEST_ENTRY / 1024;
-        ensure!(budget >= LARGEST_ENTRY, "log_budget_kib: must be at least {least}");
-        Ok(budget)
+    fn limits(&self) -> Result<Limits> {
+        let mut limits = Limits::default();
+        if let Some(refusals) = self.refusals_per_minute {
+            limits.refusals_per_minute = refusals.get();
+        }
+        if let Some(connections) = self.max_connections {
+            limits.connections = connections.get();
+        }
+        if let Some(kib) = self.log_budget_kib {
+            limits.set_log_budget_kib(kib)?;
+        }
+        if let Some(Seconds(timeout)) = self.client_timeout {
+            limits.set_client_timeout_secs(timeout);
+        }
+        Ok(limits)
     }
 
     fn smtp(&self) -> Result<Option<Smtp>> {
@@ -289,12 +277,13 @@ impl Serving {
             self.smtp_user.is_some() == self.smtp_password_file.is_some(),
             "smtp_user and smtp_password_file go together"
         );
+        let login = self.smtp_user.clone().zip(self.smtp_password_file.clone());
         Ok(Some(Smtp {
             host,
             port: self.smtp_port,
             implicit_tls: self.smtp_tls == Some(SmtpTls::Implicit),
             from: self.smtp_from.clone().context("smtp_from: is missing")?,
-            login: self.smtp_user.clone().zip(self.smtp_password_file.clone()),
+            login: login.map(|(user, password_file)| SmtpLogin { user, password_file }),
             ca_file: self.smtp_ca_file.clone(),
         }))
     }
@@ -311,46 +300,4 @@ impl Serving {
             ca_file: self.webhook_ca_file.clone(),
         }))
     }
-}
-
-pub fn start_logs(format: LogFormat, level: &str) {
-    use std::io::IsTerminal;
-    // A library's debug lines could quote what it carries, so no filter turns them on.
-    let filter = EnvFilter::new(format!(
-        "{level},sqlx=error,hyper=warn,hyper_util=warn,reqwest=warn,rustls=error,rustls_platform_verifier=off,lettre=warn"
-    ));
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
-    match format {
-        LogFormat::Text => logs.with_ansi(std::io::stderr().is_terminal()).init(),
-        LogFormat::Json => logs.json().flatten_event(true).init(),
-    }
-}
-
-/// The `CTDAP_*` variables that no command reads, each with the nearest that one does.
-pub fn misspelt_variables() -> Vec<(String, String)> {
-    fn gather(command: &clap::Command, known: &mut Vec<String>) {
-        known.extend(
-            command.get_arguments().filter_map(|flag| flag.get_env()?.to_str().map(String::from)),
-        );
-        command.get_subcommands().for_each(|inner| gather(inner, known));
-    }
-    let mut known = Vec::new();
-    gather(&crate::cli::command(), &mut known);
-    let set = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
-    let unknown = set.filter(|name| {
-        name.starts_with("CTDAP_") && !name.starts_with("CTDAP_TEST_") && !known.contains(name)
-    });
-    unknown
-        .filter_map(|name| {
-            Some((
-                known.iter().min_by_key(|known| strsim::osa_distance(known, &name))?.clone(),
-                name,
-            ))
-        })
-        .map(|(near, name)| (name, near))
-        .collect()
 }

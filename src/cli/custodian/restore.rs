@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::credential::{Shares, Source};
-use super::options::{Resolved, Site};
+use super::credential::{CredentialInput, ShareFiles};
+use super::options::{Configuration, FolderFlags};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::custodian::restore::{Plan, RestoreReport, restore};
@@ -26,43 +26,44 @@ pub struct Restore {
     /// A later export, whose revocations, vetoes and suspensions are applied
     #[arg(long, value_name = "EXPORT")]
     replay: Option<PathBuf>,
-    /// An older archive or export, from which damaged entries and paths are mended; give it once for each
+    /// An older archive or export, from which damaged entries and paths are mended; give it once
+    /// for each
     #[arg(long, value_name = "FILE")]
     mend_from: Vec<PathBuf>,
-    /// If the folder is lost, take the archive's TLS keys and certificate. Only if they were not rotated since
+    /// If the folder is lost, take the archive's TLS keys and certificate. Only if they were not
+    /// rotated since
     #[arg(long, requires = "key_file")]
     keep_tls_keys: bool,
-    /// The keyring too was put back, as by a snapshot of the whole machine, so it has forgotten what came later
+    /// The keyring too was put back, as by a snapshot of the whole machine, so it has forgotten
+    /// what came later
     #[arg(long)]
     keyring_was_put_back: bool,
     /// Only the keyring was lost: take the archive's, and keep the ledger in place
     #[arg(long, requires = "key_file")]
     keep_ledger: bool,
-    /// Go on without the mirrors that are not found. Erasures will no longer reach them, so destroy them
+    /// Go on without the mirrors that are not found. Erasures will no longer reach them, so destroy
+    /// them
     #[arg(long)]
     forget_missing: bool,
-    /// The least number for the new generation. After a total loss, if there was a restore since the
-    /// archive, give one that was never used
+    /// The least number for the new generation. After a total loss, if there was a restore since
+    /// the archive, give one that was never used
     #[arg(long, value_name = "N")]
     generation: Option<u64>,
     /// This machine's clock is right, although the custodian last ran at a later time
     #[arg(long)]
     clock_was_ahead: bool,
     #[command(flatten)]
-    site: Site,
+    folder_flags: FolderFlags,
     #[command(flatten)]
-    shares: Shares,
+    shares: ShareFiles,
 }
 
 impl Restore {
+    /// Restores, and says what the operator must do before serving again.
     pub async fn run(self, out: &Output) -> Outcome {
-        let Resolved { settings, passphrase_file, .. } = self.site.settings()?;
-        let source = Source {
-            settings: &settings,
-            passphrase_file: passphrase_file.as_deref(),
-            shares: &self.shares,
-        };
-        let plan = Plan {
+        let Configuration { settings, passphrase_file, .. } = self.folder_flags.configuration()?;
+        let credential = CredentialInput::new(&settings, passphrase_file, self.shares);
+        let options = Plan {
             archive: self.archive,
             key_file: self.key_file,
             replay: self.replay,
@@ -74,11 +75,9 @@ impl Restore {
             generation: self.generation,
             clock_was_ahead: self.clock_was_ahead,
         };
-        let report = restore(settings.clone(), &plan, |lock| {
-            source.get(lock).inspect(|_| out.step("restoring"))
-        })
-        .await?;
-        for warning in warnings(&report, &plan) {
+        let get_credential = |lock: &_| credential.get(lock).inspect(|_| out.step("restoring"));
+        let report = restore(settings, &options, get_credential).await?;
+        for warning in warnings(&report, &options) {
             out.warn(warning);
         }
         out.result(&report, describe(&report)).map(|()| Exit::Done)
@@ -86,17 +85,17 @@ impl Restore {
 }
 
 /// What the operator must act on, whether or not the result is JSON.
-fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
+fn warnings(report: &RestoreReport, options: &Plan) -> Vec<String> {
     let mut warnings = Vec::new();
-    let is_a_copy = report.keyring_from_backup || plan.keyring_was_put_back;
-    if is_a_copy && !plan.keep_ledger {
+    let keyring_is_old = report.keyring_from_backup || options.keyring_was_put_back;
+    if keyring_is_old && !options.keep_ledger {
         warnings.push(format!(
             "revocations and suspensions since {} are unknown; if any later export exists, run \
              `ctdap restore --replay` with it before you serve",
             instant(report.known_until)
         ));
     }
-    if is_a_copy && !plan.keep_ledger && plan.generation.is_none() {
+    if keyring_is_old && !options.keep_ledger && options.generation.is_none() {
         warnings.push(format!(
             "if generation {} was begun before, by a restore that is now forgotten, clients will \
              distrust this one: run `ctdap restore` with a higher --generation before you serve",
@@ -110,9 +109,9 @@ fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
     }
     if let Some(time) = report.clock_was_at.map(instant) {
         warnings.push(format!(
-            "the custodian last ran at {time}. If that clock was right after all, attestations that \
-             were spent or vetoed up to then may work again: set this one, and restore again before \
-             you serve"
+            "the custodian last ran at {time}. If that clock was right after all, attestations \
+             that were spent or vetoed up to then may work again: set this one, and restore again \
+             before you serve"
         ));
         if !report.rebuilt.is_empty() {
             warnings.push(format!(
@@ -129,7 +128,8 @@ fn warnings(report: &RestoreReport, plan: &Plan) -> Vec<String> {
     }
     if report.mirrors < report.mirrors_before {
         warnings.push(format!(
-            "the keyring had {}, and now has {}. Add the rest with `ctdap mirrors` before you serve",
+            "the keyring had {}, and now has {}. Add the rest with `ctdap mirrors` before you \
+             serve",
             count(report.mirrors_before, "mirror"),
             report.mirrors
         ));
@@ -169,45 +169,40 @@ fn describe(report: &RestoreReport) -> String {
         lines.push(format!("{} {what}:", count(ids.len(), "path")));
         lines.extend(ids.iter().map(|id| format!("  {id}")));
     }
-    let mut say_if = |applies: bool, line: String| lines.extend(applies.then_some(line));
-    say_if(
-        report.mended_entries > 0,
-        format!("Mended {} of the log.", count(report.mended_entries, "row")),
-    );
-    say_if(report.head_rebuilt, "The ledger's head was damaged, and is made anew.".into());
-    say_if(
-        report.uncertain > 0,
-        format!(
-            "A release may have been missed on {}, whose receipts now say `uncertain`.",
-            count(report.uncertain, "path")
-        ),
-    );
-    say_if(
-        report.owners_mailed > 0,
-        format!(
-            "The owners of {} are mailed once a daemon with smtp_host runs.",
-            count(report.owners_mailed, "path")
-        ),
-    );
-    say_if(
-        report.without_address > 0,
-        format!(
-            "There is no address for {}: tell those owners yourself to check their paths.",
-            count(report.without_address, "live path")
-        ),
-    );
-    say_if(
-        report.tokens_revoked > 0,
-        format!(
-            "Revoked {}, whose later history is unknown; issue new ones.",
-            count(report.tokens_revoked, "token")
-        ),
-    );
-    say_if(report.new_tls_keys, NEW_TLS_KEYS.into());
-    say_if(
-        report.clock_in_doubt,
-        "The clock is in doubt: once the daemon runs, see `ctdap admin confirm-clock`.".into(),
-    );
+    if report.mended_entries > 0 {
+        lines.push(format!("Mended {} of the log.", count(report.mended_entries, "row")));
+    }
+    if report.head_rebuilt {
+        lines.push("The ledger's head was damaged, and is made anew.".into());
+    }
+    if report.uncertain > 0 {
+        let paths = count(report.uncertain, "path");
+        lines.push(format!(
+            "A release may have been missed on {paths}, whose receipts now say `uncertain`."
+        ));
+    }
+    if report.owners_mailed > 0 {
+        let paths = count(report.owners_mailed, "path");
+        lines.push(format!("The owners of {paths} are mailed once a daemon with smtp_host runs."));
+    }
+    if report.without_address > 0 {
+        let paths = count(report.without_address, "live path");
+        lines.push(format!(
+            "There is no address for {paths}: tell those owners yourself to check their paths."
+        ));
+    }
+    if report.tokens_revoked > 0 {
+        let tokens = count(report.tokens_revoked, "token");
+        lines.push(format!("Revoked {tokens}, whose later history is unknown; issue new ones."));
+    }
+    if report.new_tls_keys {
+        lines.push(NEW_TLS_KEYS.into());
+    }
+    if report.clock_in_doubt {
+        lines.push(
+            "The clock is in doubt: once the daemon runs, see `ctdap admin confirm-clock`.".into(),
+        );
+    }
     if let Some(file) = &report.set_aside {
         lines.push(format!("The ledger that was in place is kept as {}.", file.display()));
     }

@@ -44,7 +44,7 @@ impl Mailer {
         })
     }
 
-    /// Tries once. The Message-ID comes from the notice's `id`, so a second try is the same message.
+    /// Tries once. Every try at a notice has the same Message-ID, which comes from its `id`.
     pub(super) async fn send(&self, id: Hex<16>, email: &Email) -> Result<()> {
         let letter = wording::compose(email, &self.custodian_name, &self.custodian_url);
         let message = Message::builder()

@@ -1,4 +1,5 @@
-//! The admin API's answers in words.
+//! The admin API's responses in words. They are read as loose JSON, since the daemon may be
+//! older or newer than this program.
 
 use serde_json::Value;
 
@@ -6,6 +7,7 @@ use crate::cli::output::table;
 use crate::system::human;
 use crate::system::text::printable;
 
+/// One value, safe to print. A string loses its quotes, and null is empty.
 pub fn text(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
@@ -14,17 +16,18 @@ pub fn text(value: &Value) -> String {
     }
 }
 
-/// One line for each field, and for each field of those.
-pub fn fields(answer: &Value) -> String {
+/// Any object: one line for each field, with the fields of inner objects indented.
+pub fn fields(response: &Value) -> String {
     let line = |(name, value): (&String, &Value)| match value {
         Value::Object(_) => format!("{name}:\n  {}", fields(value).replace('\n', "\n  ")),
         _ => format!("{name}: {}", text(value)),
     };
-    answer.as_object().into_iter().flatten().map(line).collect::<Vec<_>>().join("\n")
+    response.as_object().into_iter().flatten().map(line).collect::<Vec<_>>().join("\n")
 }
 
-pub fn tokens(answer: &Value) -> String {
-    page(answer, "tokens", ["ID", "ROLE", "USED", "QUOTA", "ENDS", "NAME"], |token| {
+/// A page of tokens, as a table.
+pub fn tokens(response: &Value) -> String {
+    page(response, "tokens", ["ID", "ROLE", "USED", "QUOTA", "ENDS", "NAME"], |token| {
         let ends =
             if token["revoked"] == true { "revoked".into() } else { instant(&token["expires"]) };
         [
@@ -38,50 +41,47 @@ pub fn tokens(answer: &Value) -> String {
     })
 }
 
-pub fn paths(answer: &Value) -> String {
-    page(answer, "paths", ["PATH", "STATE", "RELEASES", "TIME LEFT"], |path| {
+/// A page of paths, as a table.
+pub fn paths(response: &Value) -> String {
+    page(response, "paths", ["PATH", "STATE", "RELEASES", "TIME LEFT"], |path| {
         [text(&path["path_id"]), text(&path["state"]), text(&path["releases"]), time_left(path)]
     })
 }
 
-pub fn standing(path: &Value) -> String {
+/// One path's state, and what is next due on it.
+pub fn state(path: &Value) -> String {
     format!("The path is {}. {}", text(&path["state"]), time_left(path)).trim_end().into()
 }
 
-pub fn log(answer: &Value) -> String {
-    page(answer, "entries", ["ENTRY", "TIME", "EVENT", "PATH", "OPERATOR", "DETAILS"], |entry| {
-        let details = ["code", "cause", "via", "subject", "reason"]
-            .map(|name| text(&entry[name]))
-            .into_iter()
-            .filter(|detail| !detail.is_empty());
-        let (place, path) = (
-            format!("{}/{}", entry["generation"], entry["index"]),
-            format!("{:.12}", text(&entry["path_id"])),
-        );
+/// A page of the log, as a table.
+pub fn log(response: &Value) -> String {
+    const DETAILS: [&str; 5] = ["code", "cause", "via", "subject", "reason"];
+    page(response, "entries", ["ENTRY", "TIME", "EVENT", "PATH", "OPERATOR", "DETAILS"], |entry| {
+        let mut details = Vec::from(DETAILS.map(|name| text(&entry[name])));
+        details.retain(|detail| !detail.is_empty());
         [
-            place,
+            format!("{}/{}", entry["generation"], entry["index"]),
             instant(&entry["time"]),
             text(&entry["event"]),
-            path,
+            format!("{:.12}", text(&entry["path_id"])),
             text(&entry["operator"]),
-            details.collect::<Vec<_>>().join(", "),
+            details.join(", "),
         ]
     })
 }
 
-pub fn backups(answer: &Value) -> String {
-    page(answer, "backups", ["ID", "MADE", "KEY", "CHECK"], |backup| {
+/// The backups, as a table.
+pub fn backups(response: &Value) -> String {
+    page(response, "backups", ["ID", "MADE", "KEY", "CHECK"], |backup| {
         let made =
             if backup["made"] == 0 { "before a restore".into() } else { instant(&backup["made"]) };
-        [
-            text(&backup["id"]),
-            made,
-            if backup["key_destroyed"] == true { "destroyed" } else { "may exist" }.into(),
-            if backup["sound"] == true { "passed" } else { "not known to have passed" }.into(),
-        ]
+        let key = if backup["key_destroyed"] == true { "destroyed" } else { "may exist" };
+        let check = if backup["sound"] == true { "passed" } else { "not known to have passed" };
+        [text(&backup["id"]), made, key.into(), check.into()]
     })
 }
 
+/// Whether the daemon is sealed, and how far unsealing by shares has come.
 pub fn seal(status: &Value) -> String {
     match (status["sealed"] == true, status["method"] == "shares") {
         (false, _) => "The custodian is unsealed.".into(),
@@ -93,25 +93,27 @@ pub fn seal(status: &Value) -> String {
     }
 }
 
+/// The array `list` of a response as a table, and then how to get the next page.
 fn page<const N: usize>(
-    answer: &Value,
+    response: &Value,
     list: &str,
     heading: [&str; N],
     row: impl Fn(&Value) -> [String; N],
 ) -> String {
     let more =
-        answer["next"].as_str().map_or(String::new(), |next| format!("\nMore: --cursor {next}"));
-    table(heading, answer[list].as_array().into_iter().flatten().map(row)) + &more
+        response["next"].as_str().map_or(String::new(), |next| format!("\nMore: --cursor {next}"));
+    table(heading, response[list].as_array().into_iter().flatten().map(row)) + &more
 }
 
+/// The most pressing of a path's timers, in a sentence. Empty if none runs.
 fn time_left(path: &Value) -> String {
-    let named = [("erased_in", "Erased"), ("ready_in", "Granted"), ("lapses_in", "Lapses")];
-    named
-        .into_iter()
-        .find_map(|(name, verb)| {
-            Some(format!("{verb} in {}.", human::time_left(path[name].as_u64()?)))
-        })
-        .unwrap_or_default()
+    let timers = [("erased_in", "Erased"), ("ready_in", "Granted"), ("lapses_in", "Lapses")];
+    for (field, verb) in timers {
+        if let Some(seconds) = path[field].as_u64() {
+            return format!("{verb} in {}.", human::time_left(seconds));
+        }
+    }
+    String::new()
 }
 
 fn instant(value: &Value) -> String {
