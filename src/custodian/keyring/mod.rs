@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use self::cell::{Cell, Content, Mark, Note, SEATS, SeatedMark};
+use self::cell::{Cell, Content, Mark, Note, SeatedMark};
 use self::keys::{Keys, ShareKey};
 use self::mirrors::Mirrors;
 pub use self::slot_state::{Slot, SlotKey};
