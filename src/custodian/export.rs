@@ -1,4 +1,4 @@
-//! Writing the log, with its conditions, for an auditor.
+//! Writing the log, with its paths' conditions, for an auditor.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -9,132 +9,166 @@ use anyhow::{Context, Result};
 use super::folder::Folder;
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::Sharing;
+use super::ledger::checkpoints::{self, StoredCheckpoint};
 use super::ledger::head::Head;
+use super::ledger::log::{self, EntryWithCondition};
 use super::ledger::log_check::{LogCheck, Reference};
-use super::ledger::{Db, Ledger, Location, log, values};
+use super::ledger::{Db, Ledger, Location};
 use super::policy::Position;
 use crate::audit::format::{FIRST_FORMAT, FORMAT, Line};
 use crate::protocol::checkpoint::Checkpoint;
-use crate::protocol::entry::Event;
-use crate::protocol::json;
 use crate::protocol::primitives::sha256;
+use crate::protocol::{PublicKey, json};
 
-/// Entries read at a time.
-const PAGE: u64 = 1000;
+const ENTRIES_PER_PAGE: u64 = 1000;
 
-/// What was written.
+/// What an export holds, and what the auditor will object to.
 pub struct Exported {
+    /// How many entries it has, of all generations.
     pub entries: u64,
-    /// Damage that no restore accounts for. The auditor will refuse the export for it.
+    /// Damage to the log that no restore accounts for. The auditor will refuse the export for it.
     pub problem: Option<String>,
-    /// The auditor cannot check its path, although the log is whole and a restore can replay it.
+    /// Whether some path's condition is not the one that its transcripts were signed for. The
+    /// auditor cannot check that path, although the log is whole and a restore can replay it.
     pub has_damaged_condition: bool,
 }
 
-/// The credential is asked for only if no daemon runs and the last
-/// one was killed before it stored its checkpoint.
+/// Writes an export's lines, and keeps count of what went into them.
+struct ExportWriter<'a, W> {
+    out: W,
+    check: &'a LogCheck,
+    current_generation: u64,
+    exported: Exported,
+}
+
+/// Writes the whole log to `out`, beside a running daemon or not.
+///
+/// An export ends at a checkpoint that a daemon has signed and stored. So `credential` is called
+/// only if the log is ahead of the last such checkpoint, and no daemon stores a later one in time.
 pub async fn export(
     folder: &Folder,
-    mut out: impl Write,
+    out: impl Write,
     credential: impl FnOnce(&Lock) -> Result<Credential>,
 ) -> Result<Exported> {
-    let (ledger, identity) = (Ledger::open(&folder.location()?).await?, folder.profile.identity);
+    let ledger = Ledger::open(&folder.location()?).await?;
+    let identity = folder.profile.identity;
     let head = Head::read_unauthenticated(&mut ledger.db().await?).await?;
-    let wanted = head.checkpoint();
-    let is_signed = async || {
-        let stored = log::checkpoints(&mut ledger.db().await?, &identity).await?;
-        anyhow::Ok(stored.iter().any(|(signed, _)| {
-            (signed.generation, signed.size) >= (wanted.generation, wanted.size)
-        }))
-    };
-    let may_be_running = || {
-        matches!(ledger.location, Location::Postgres(_))
-            || Folder::lock_ledger(&ledger.location).is_err()
-    };
-    for _ in 0..50 {
-        if is_signed().await? || !may_be_running() {
-            break;
-        }
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
-    if !is_signed().await? {
+    if !wait_until_signed(&ledger, head.checkpoint(), &identity).await? {
         let credential = credential(&folder.mirrors(Sharing::Shared)?.master.lock)?;
         folder.run_once(&ledger, &credential).await?;
     }
 
     let mut db = ledger.session().await?;
     db.begin_snapshot().await?;
-    let signed = log::checkpoints(&mut db, &identity).await?;
-    let (current, _) = *signed.last().context("the ledger has no signed checkpoint")?;
+    let signed = checkpoints::verified(&mut db, &identity).await?;
+    let current = signed.last().context("the ledger has no signed checkpoint")?.checkpoint;
     let check = LogCheck::run(&mut db, Reference { current, identity, keys: None }).await?;
-    let is_second = check.needs_second_format || !check.unvouched().is_empty();
-    let format = if is_second { FORMAT } else { FIRST_FORMAT };
-    write_line(&mut out, &Line::Header { format: format.into(), identity })?;
-
-    let mut generations: BTreeMap<_, _> =
-        signed.into_iter().map(|it| (it.0.generation, Some(it))).collect();
-    generations.extend(check.broken.iter().map(|range| (range.generation, None)));
-    let mut entries = 0;
-    let mut has_damaged_condition = false;
-    for (generation, signed) in generations {
-        let Some((signed, checkpoint)) = signed else {
-            write_line(&mut out, &Line::LostGeneration { lost_generation: generation })?;
-            continue;
-        };
-        write_line(&mut out, &Line::Checkpoint { checkpoint })?;
-        let is_current = generation == current.generation;
-        has_damaged_condition |=
-            write_entries(&mut db, &mut out, signed, is_current, &check).await?;
-        entries += signed.size;
-    }
-    write_line(&mut out, &Line::End { entries })?;
-    out.flush()?;
+    let problem = check.damage(&head.unvouched).describe();
+    let mut writer = ExportWriter {
+        out,
+        check: &check,
+        current_generation: current.generation,
+        exported: Exported { entries: 0, problem, has_damaged_condition: false },
+    };
+    writer.write_log(&mut db, identity, signed).await?;
     drop(db);
     ledger.close().await;
-    let problem = check.damage(&head.unvouched).describe();
-    Ok(Exported { entries, problem, has_damaged_condition })
+    Ok(writer.exported)
 }
 
-/// Says whether any entry has a transcript for another condition than the one beside it, unless a
-/// restore has given that path up.
-async fn write_entries(
-    db: &mut Db,
-    out: &mut impl Write,
-    signed: Checkpoint,
-    is_current: bool,
-    check: &LogCheck,
+/// Gives a daemon that may be running five seconds to store a checkpoint as far as `wanted`. Says
+/// whether there is one.
+async fn wait_until_signed(
+    ledger: &Ledger,
+    wanted: Checkpoint,
+    identity: &PublicKey,
 ) -> Result<bool> {
-    let mut lacks_conditions = false;
-    let sql = "SELECT pos, entry, event, coalesce(condition, ''), coalesce(standing, 'lost') \
-        FROM log LEFT JOIN paths ON id = path WHERE pos >= ? AND pos < ? ORDER BY pos";
-    for first in (0..signed.size).step_by(PAGE as usize) {
-        let [from, end] = [first, signed.size.min(first + PAGE)]
-            .map(|index| Position::new(signed.generation, index));
-        for mut row in db.fetch(sql, values![from, end]).await? {
-            if let Some(leaf) = check.lost.get(&Position(row.number()?)) {
-                write_line(out, &Line::LostEntry { lost_entry: *leaf })?;
-                continue;
-            }
-            let entry = row.text()?;
-            let is_refusal = row.text()? == Event::Refused.name();
-            let condition = row.text().unwrap_or_default();
-            let is_given_up = !is_current && row.text().is_ok_and(|standing| standing == "lost");
-            lacks_conditions |= !is_given_up && is_for_another_condition(&entry, &condition);
-            // By the reader's own parser, so that a damaged condition cannot spoil its line.
-            let condition = json::parse(condition.as_bytes()).ok().filter(|_| !is_refusal);
-            write_line(out, &Line::Entry { entry, condition })?;
+    for _ in 0..50 {
+        if is_signed(ledger, wanted, identity).await? || !may_be_served(&ledger.location) {
+            break;
         }
+        tokio::time::sleep(Duration::from_millis(100)).await;
     }
-    Ok(lacks_conditions)
+    // Asked again, because a daemon that has just stopped stores one as its last act.
+    is_signed(ledger, wanted, identity).await
 }
 
-/// By the entry's text, since parsing it would cost more than all the rest of an export.
+async fn is_signed(ledger: &Ledger, wanted: Checkpoint, identity: &PublicKey) -> Result<bool> {
+    let stored = checkpoints::verified(&mut ledger.db().await?, identity).await?;
+    let extent = |checkpoint: Checkpoint| (checkpoint.generation, checkpoint.size);
+    Ok(stored.iter().any(|stored| extent(stored.checkpoint) >= extent(wanted)))
+}
+
+fn may_be_served(location: &Location) -> bool {
+    matches!(location, Location::Postgres(_)) || Folder::lock_ledger(location).is_err()
+}
+
+impl<W: Write> ExportWriter<'_, W> {
+    async fn write_log(
+        &mut self,
+        db: &mut Db,
+        identity: PublicKey,
+        signed: Vec<StoredCheckpoint>,
+    ) -> Result<()> {
+        // The first format wherever it will do, so that older auditors can read the export.
+        let needs_second = self.check.needs_second_format || !self.check.unvouched().is_empty();
+        let format = if needs_second { FORMAT } else { FIRST_FORMAT };
+        self.write_line(&Line::Header { format: format.into(), identity })?;
+
+        let mut generations = BTreeMap::new();
+        for stored in signed {
+            generations.insert(stored.checkpoint.generation, Some(stored));
+        }
+        for range in &self.check.broken {
+            generations.insert(range.generation, None);
+        }
+        for (generation, stored) in generations {
+            match stored {
+                Some(stored) => self.write_generation(db, stored).await?,
+                None => self.write_line(&Line::LostGeneration { lost_generation: generation })?,
+            }
+        }
+        self.write_line(&Line::End { entries: self.exported.entries })?;
+        Ok(self.out.flush()?)
+    }
+
+    async fn write_generation(&mut self, db: &mut Db, signed: StoredCheckpoint) -> Result<()> {
+        let Checkpoint { generation, size, .. } = signed.checkpoint;
+        self.write_line(&Line::Checkpoint { checkpoint: signed.note })?;
+        for first in (0..size).step_by(ENTRIES_PER_PAGE as usize) {
+            let start = Position::new(generation, first);
+            let end = Position::new(generation, size.min(first + ENTRIES_PER_PAGE));
+            for row in log::rows_for_export(db, start..end).await? {
+                match self.check.lost.get(&row.position) {
+                    Some(leaf) => self.write_line(&Line::LostEntry { lost_entry: *leaf })?,
+                    None => self.write_entry(generation, row.content?)?,
+                }
+            }
+        }
+        self.exported.entries += size;
+        Ok(())
+    }
+
+    fn write_entry(&mut self, generation: u64, entry: EntryWithCondition) -> Result<()> {
+        let EntryWithCondition { text, is_refusal, condition, is_path_lost } = entry;
+        // The auditor expects no condition for a path that a later restore has given up.
+        let is_given_up = is_path_lost && generation != self.current_generation;
+        if !is_given_up && is_for_another_condition(&text, &condition) {
+            self.exported.has_damaged_condition = true;
+        }
+        // By the reader's own parser, so that a damaged condition cannot spoil its line.
+        let condition = json::parse(condition.as_bytes()).ok().filter(|_| !is_refusal);
+        self.write_line(&Line::Entry { entry: text, condition })
+    }
+
+    fn write_line(&mut self, line: &Line) -> Result<()> {
+        Ok(writeln!(self.out, "{}", json::line(line))?)
+    }
+}
+
+/// Whether the entry has a transcript that was signed for some other condition. It searches the
+/// entry's text, since parsing it would cost more than all the rest of an export.
 fn is_for_another_condition(entry: &str, condition: &str) -> bool {
-    entry.split_once(r#""condition_hash":""#).is_some_and(|(_, signed_for)| {
-        !signed_for.starts_with(&hex::encode(sha256(&[condition.as_bytes()])))
-    })
-}
-
-fn write_line(out: &mut impl Write, line: &Line) -> Result<()> {
-    Ok(writeln!(out, "{}", json::line(line))?)
+    let Some((_, signed_for)) = entry.split_once(r#""condition_hash":""#) else { return false };
+    !signed_for.starts_with(&hex::encode(sha256(&[condition.as_bytes()])))
 }

@@ -3,17 +3,19 @@
 use anyhow::{Result, bail, ensure};
 
 use super::folder::Folder;
+use super::keyring::keys::Keys;
 use super::keyring::lock::Credential;
 use super::keyring::mirrors::Sharing;
 use super::ledger::head::Head;
 use super::ledger::log_check::{LogCheck, Reference};
-use super::ledger::tables::TABLES;
-use super::ledger::{Ledger, Location, log, records};
+use super::ledger::tables::Table;
+use super::ledger::{Db, Ledger, Location, inbox, log};
 use super::writer::{Duties, Store};
 use crate::protocol::entry::Event;
 use crate::system::files;
 
-/// Gives the number of rows moved. Killed before `custodian.json` changes, it can be run again.
+/// Moves a stopped custodian's ledger to `to`, and gives the number of rows moved. The keyring
+/// stays where it is. Killed before `custodian.json` changes, it can be run again.
 pub async fn relocate(mut folder: Folder, to: &Location, credential: &Credential) -> Result<u64> {
     let from = folder.location()?;
     let (Location::Sqlite(file), Location::Postgres(_)) = (&from, to) else {
@@ -22,45 +24,60 @@ pub async fn relocate(mut folder: Folder, to: &Location, credential: &Credential
         )
     };
     let _lock = Folder::lock_ledger(&from)?;
-    let (old, new) = (Ledger::open(&from).await?, Ledger::create(to).await?);
+    let old_ledger = Ledger::open(&from).await?;
+    let new_ledger = Ledger::create(to).await?;
     let (mirrors, keys) = folder.unlock(credential, Sharing::Exclusive)?;
-    let mut store = Store::new(old.clone(), mirrors, keys.clone(), Duties::default())?;
+    let mut store = Store::new(old_ledger.clone(), mirrors, keys.clone(), Duties::default())?;
     store.store_checkpoint().await?;
 
-    let (mut source, mut target) = (old.db().await?, new.session().await?);
-    let head = Head::read(&mut source, &keys).await?;
-    target.begin().await?;
-    if new.is_occupied().await? {
-        let copy = Head::read(&mut target, &keys).await.ok();
-        let is_earlier_copy = match copy {
-            Some(copy) => log::extends(&mut source, &head, copy.checkpoint()).await?,
-            None => false,
-        };
-        ensure!(is_earlier_copy, "{to} already holds a custodian");
+    let mut old = old_ledger.db().await?;
+    let mut new = new_ledger.session().await?;
+    let head = Head::read(&mut old, &keys).await?;
+    new.begin().await?;
+    if new_ledger.is_occupied().await? {
+        let is_ours = is_earlier_copy(&mut new, &mut old, &head, &keys).await?;
+        ensure!(is_ours, "{to} already holds a custodian");
     }
-    let mut moved = 0;
-    for table in &TABLES {
-        table.clear(&mut target).await?;
-        let mut cursor = None;
-        while let Some(rows) = table.next_page(&mut source, &mut cursor).await? {
-            moved += rows.len() as u64;
-            table.insert(&mut target, rows).await?;
-        }
-    }
-    let identity = keys.identity.public();
-    let reference = Reference { current: head.checkpoint(), identity, keys: Some(&keys) };
-    let damage = LogCheck::run(&mut target, reference).await?.damage(&head.unvouched);
-    if let Some(problem) = damage.describe() {
+    let moved = copy_tables(&mut old, &mut new).await?;
+    let check = LogCheck::run(&mut new, Reference::with_keys(head.checkpoint(), &keys)).await?;
+    if let Some(problem) = check.damage(&head.unvouched).describe() {
         bail!("{problem}; run `ctdap mend` first. Nothing was moved");
     }
-    records::announce(&mut target, Event::Moved, "postgres").await?;
-    target.commit().await?;
+    inbox::announce(&mut new, Event::Moved, "postgres").await?;
+    new.commit().await?;
 
+    // A crash here leaves the custodian on SQLite, and a copy that the next move overwrites.
     folder.profile.database = to.kind().into();
     folder.save()?;
-    drop((source, target, store));
-    old.close().await;
-    new.close().await;
+    // A crash here leaves it on PostgreSQL, and the unused file under its old name.
+    drop(old);
+    drop(new);
+    drop(store);
+    old_ledger.close().await;
+    new_ledger.close().await;
     files::rename(file, &file.with_added_extension("moved"))?;
     Ok(moved)
+}
+
+/// Whether `new` holds what an interrupted move left: this custodian's ledger, at a point that the
+/// log in `old` has come by on its way to `head`.
+async fn is_earlier_copy(new: &mut Db, old: &mut Db, head: &Head, keys: &Keys) -> Result<bool> {
+    match Head::read(new, keys).await {
+        Ok(copy) => log::extends(old, head, copy.checkpoint()).await,
+        Err(_) => Ok(false),
+    }
+}
+
+/// Replaces each table of `new` with that of `old`, and gives the number of rows copied.
+async fn copy_tables(old: &mut Db, new: &mut Db) -> Result<u64> {
+    let mut copied = 0;
+    for table in Table::ALL {
+        table.clear(new).await?;
+        let mut pages = table.pages();
+        while let Some(rows) = pages.next(old).await? {
+            copied += rows.count();
+            rows.insert(new).await?;
+        }
+    }
+    Ok(copied)
 }

@@ -1,5 +1,7 @@
-//! Rotating the credential, the master key and the TLS key. A kill at any point leaves either the old
-//! credential or the new one in force, and the next start finishes the rest.
+//! Rotating the credential, the master key and the TLS key.
+//!
+//! A kill at any point leaves either the old credential or the new one in force, and the next start
+//! finishes the rest.
 
 use std::io::Write;
 use std::path::Path;
@@ -11,10 +13,10 @@ use super::folder::Folder;
 use super::keyring::cell::{self, Cell, Content};
 use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, NewLock};
-use super::keyring::mirrors::Sharing;
-use super::keyring::slots::SlotFiles;
+use super::keyring::master::Master;
+use super::keyring::mirrors::{Mirrors, Sharing};
 use super::ledger::head::Head;
-use super::ledger::{Ledger, records};
+use super::ledger::{Ledger, inbox};
 use super::tls::Tls;
 use crate::protocol::entry::Event;
 use crate::system::clock;
@@ -36,6 +38,8 @@ pub async fn credential(
 
 /// Wraps every live key under a new master key, in new slot files, and overwrites the old files.
 /// What a disk has kept of erased slots is then under a master key that no credential opens.
+///
+/// No daemon may be running. `new_lock` is called once the old credential has been accepted.
 pub async fn master_key(
     folder: &Folder,
     old: &Credential,
@@ -50,29 +54,9 @@ pub async fn master_key(
     );
     let new_keys = keys.with_new_master();
     let master = mirrors.master.relocked(&new_keys, &lock, mirrors.master.epoch + 1);
-
-    let staged = mirrors
-        .folders()
-        .iter()
-        .map(|mirror| Staged::new(&master.slot_file(mirror), Access::Secret));
-    let staged = staged.collect::<Result<Vec<_>, _>>()?;
-    SlotFiles::open(&mirrors, false)?.merged(Some(&keys), |first, cells| {
-        let rewrap = |(index, cell): (u64, Option<Cell>)| match cell.as_ref()?.content()? {
-            Content::Key(wrapped) => {
-                let slot = cell::slots_in(index);
-                Some(Cell::new(
-                    index,
-                    &Content::Key(new_keys.wrap(slot, &keys.unwrap(slot, &wrapped)?)),
-                    &new_keys,
-                ))
-            }
-            _ => cell,
-        };
-        let bytes = cell::join((first..).zip(cells).map(rewrap).collect());
-        Ok(staged.iter().try_for_each(|file| file.file().write_all(&bytes))?)
-    })?;
-    staged.into_iter().try_for_each(Staged::replace)?;
-    // Until here the new files are litter, which the next start shreds. From here the old ones are.
+    write_new_slot_files(&mirrors, &master, &keys, &new_keys)?;
+    // A crash up to here leaves the new slot files unused, and the next start shreds them. After
+    // the next line it shreds the old ones.
     mirrors.publish(master)?;
     mirrors.shred_leftovers()?;
     announce(ledger, "master key").await
@@ -90,19 +74,56 @@ pub async fn tls(folder: &Folder, certificate: Option<&Path>, keys: Option<&Keys
     Ok(tls)
 }
 
-/// Beside a daemon, the time since its last commit may be a jump that it has yet to notice.
+/// Gives each mirror the slot file that `new_master` names, beside the one that is in use.
+fn write_new_slot_files(
+    mirrors: &Mirrors,
+    new_master: &Master,
+    old_keys: &Keys,
+    new_keys: &Keys,
+) -> Result<()> {
+    let mut new_files = Vec::new();
+    for mirror in mirrors.folders() {
+        new_files.push(Staged::new(&new_master.slot_file(mirror), Access::Secret)?);
+    }
+    mirrors.slots()?.merged(Some(old_keys), |first, cells| {
+        let numbered = (first..).zip(cells);
+        let rewrapped = numbered.map(|(index, cell)| rewrap(index, cell?, old_keys, new_keys));
+        let bytes = cell::join(rewrapped.collect());
+        for new_file in &new_files {
+            new_file.file().write_all(&bytes)?;
+        }
+        Ok(())
+    })?;
+    for new_file in new_files {
+        new_file.replace()?;
+    }
+    Ok(())
+}
+
+/// The cell as the new slot file has it, or `None` if it is damaged. Only a key's cell changes.
+fn rewrap(index: u64, cell: Cell, old_keys: &Keys, new_keys: &Keys) -> Option<Cell> {
+    let Content::Key(wrapped) = cell.content()? else { return Some(cell) };
+    let slot = cell::slots_in(index);
+    let key = old_keys.unwrap(slot, &wrapped)?;
+    Some(Cell::new(index, &Content::Key(new_keys.wrap(slot, &key)), new_keys))
+}
+
+/// The time by which to date a new card. Beside a daemon it is that of the daemon's last commit,
+/// since the time that has passed after it may be a jump that the daemon has yet to notice.
 async fn card_time(ledger: &Ledger) -> Result<u64> {
     let mut db = ledger.db().await?;
     let mut clock = Head::read_unauthenticated(&mut db).await?.clock;
-    let is_running = Folder::lock_ledger(&ledger.location).is_err() || db.is_served().await?;
-    if !is_running {
+    let is_served = Folder::lock_ledger(&ledger.location).is_err() || db.is_served().await?;
+    if !is_served {
         clock.advance(None, clock::read(), false);
     }
     Ok(clock.card_time())
 }
 
+/// Leaves the rotation for a daemon to log, and closes the ledger. A crash before this leaves the
+/// rotation in force, with no entry.
 async fn announce(ledger: Ledger, what: &str) -> Result<()> {
-    records::announce(&mut ledger.db().await?, Event::Rotated, what).await?;
+    inbox::announce(&mut ledger.db().await?, Event::Rotated, what).await?;
     ledger.close().await;
     Ok(())
 }

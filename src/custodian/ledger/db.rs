@@ -1,142 +1,58 @@
-//! One connection to either database. Statements are written once, with `?` for each argument,
-//! and no value is ever part of their text.
+//! One connection to either database.
+//!
+//! Callers outside the ledger begin and end transactions with it. The ledger's own modules also run
+//! statements. Those are written once for both databases, with `?` for each argument, and no value
+//! is ever part of their text.
+
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use sqlx::pool::PoolConnection;
-use sqlx::{AssertSqlSafe, Postgres, Row as _, Sqlite, TypeInfo, ValueRef};
+use sqlx::query::Query;
+use sqlx::{AssertSqlSafe, ColumnIndex, Database, Decode, Encode, Postgres, Sqlite, Type};
+use sqlx::{TypeInfo, ValueRef};
 
-use super::inline::Inline;
-use super::{Row, Value};
+use super::inline::InlineSqlite;
+use super::value::{Row, Value};
 use crate::system::fault;
 
-pub enum Db {
+/// Each number of rows makes another statement to prepare and keep, so there is a limit to them.
+const MAX_ROWS_PER_INSERT: usize = 64;
+/// The same for the keys after an `IN`. It is a power of two.
+const MAX_KEYS_PER_STATEMENT: usize = 256;
+
+// PostgreSQL's advisory locks have two numbers. The first says which of our two locks it is. The
+// second names the `head` table, so that custodians in different schemas share no lock.
+const LOCK_AND_BEGIN: &str = "SELECT pg_advisory_lock(1668572260, 'head'::regclass::oid::int); \
+    BEGIN ISOLATION LEVEL READ COMMITTED";
+const UNLOCK: &str = "SELECT pg_advisory_unlock(1668572260, 'head'::regclass::oid::int)";
+const SHARE_DAEMON_LOCK: &str =
+    "SELECT pg_advisory_lock_shared(1668572261, 'head'::regclass::oid::int)";
+const TRY_DAEMON_LOCK: &str =
+    "SELECT pg_try_advisory_xact_lock(1668572261, 'head'::regclass::oid::int)::int::int8";
+
+/// A connection to a ledger, which every query of the ledger takes.
+pub struct Db {
+    driver: Driver,
+}
+
+/// The library through which a connection runs its statements.
+pub(super) enum Driver {
+    /// SQLite through sqlx, on a thread of the connection's own.
     Sqlite(PoolConnection<Sqlite>),
-    /// SQLite too. It blocks.
-    Inline(Inline),
+    /// SQLite through rusqlite, which blocks the caller's thread.
+    Inline(InlineSqlite),
+    /// PostgreSQL through sqlx.
     Postgres(PoolConnection<Postgres>),
 }
 
-/// Rows in one statement. Each count is a statement to prepare and keep.
-const MOST_ROWS: usize = 64;
-
-macro_rules! bound {
-    ($sql:expr, $arguments:expr) => {
-        $arguments.into_iter().fold(sqlx::query(AssertSqlSafe($sql)), |query, value| match value {
-            Value::Number(number) => query.bind(number),
-            Value::Bytes(bytes) => query.bind(bytes),
-            Value::Text(text) => query.bind(text),
-        })
-    };
-}
-
-macro_rules! changed {
-    ($done:expr) => {
-        $done.map(|done| done.rows_affected()).map_err(explain)
-    };
-}
-
-macro_rules! decoded {
-    ($rows:expr) => {
-        $rows
-            .map_err(explain)?
-            .iter()
-            .map(|row| {
-                let column = |n| {
-                    Ok(match row.try_get_raw(n)?.type_info().name() {
-                        "INTEGER" | "INT8" => Value::Number(row.try_get_unchecked(n)?),
-                        "BLOB" | "BYTEA" => Value::Bytes(row.try_get_unchecked(n)?),
-                        _ => Value::stored_text(row.try_get_unchecked(n)?),
-                    })
-                };
-                Ok(Row((0..row.len()).map(column).collect::<Result<Vec<_>>>()?.into_iter()))
-            })
-            .collect()
-    };
-}
-
 impl Db {
-    /// Gives the number of rows changed.
-    pub async fn execute(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
-        let fault = fault::enter("ledger write")?;
-        let changed = match self {
-            Self::Sqlite(db) => changed!(bound!(sql, arguments).execute(&mut **db).await),
-            Self::Inline(db) => db.execute(sql, &[arguments]),
-            Self::Postgres(db) => {
-                changed!(bound!(numbered(sql), arguments).execute(&mut **db).await)
-            }
-        };
-        fault.leave()?;
-        changed
-    }
-
-    pub async fn fetch(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
-        let fault =
-            (!sql.starts_with("SELECT")).then(|| fault::enter("ledger write")).transpose()?;
-        let rows = self.rows(sql, arguments).await;
-        fault.map(fault::Armed::leave).transpose()?;
-        rows
-    }
-
-    async fn rows(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
-        match self {
-            Self::Sqlite(db) => decoded!(bound!(sql, arguments).fetch_all(&mut **db).await),
-            Self::Inline(db) => db.rows(sql, &arguments),
-            Self::Postgres(db) => {
-                decoded!(bound!(numbered(sql), arguments).fetch_all(&mut **db).await)
-            }
-        }
-    }
-
-    pub async fn number(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
-        self.fetch(sql, arguments).await?.first_mut().context("the database gave no row")?.number()
-    }
-
-    /// Runs `select`, which ends in `IN`, over `keys`.
-    pub async fn fetch_in(&mut self, select: &str, keys: Vec<Value>) -> Result<Vec<Row>> {
-        let mut rows = Vec::new();
-        for chunk in keys.chunks(4 * MOST_ROWS) {
-            // Padded with repeats, so that there are few statements to prepare.
-            let padded: Vec<_> =
-                chunk.iter().cycle().take(chunk.len().next_power_of_two()).cloned().collect();
-            rows.extend(self.fetch(&format!("{select} {}", tuple(padded.len())), padded).await?);
-        }
-        Ok(rows)
-    }
-
-    /// Runs `INSERT INTO table VALUES … suffix` with many rows at a time.
-    pub async fn insert(
-        &mut self,
-        table: &str,
-        mut rows: Vec<Vec<Value>>,
-        suffix: &str,
-    ) -> Result<()> {
-        if let (Self::Inline(db), Some(first)) = (&self, rows.first()) {
-            // For a statement of many rows, SQLite would first copy each page to a journal of its own.
-            let sql = format!("INSERT INTO {table} VALUES {} {suffix}", tuple(first.len()));
-            let fault = fault::enter("ledger write")?;
-            let done = db.execute(&sql, &rows);
-            fault.leave()?;
-            return done.map(drop);
-        }
-        while let Some(first) = rows.first() {
-            let count = rows.len().min(MOST_ROWS);
-            let tuples = vec![tuple(first.len()); count].join(",");
-            self.execute(
-                &format!("INSERT INTO {table} VALUES {tuples} {suffix}"),
-                rows.drain(..count).flatten().collect(),
-            )
-            .await?;
-        }
-        Ok(())
-    }
-
     /// Takes the one lock under which the ledger and the keyring change, and begins a transaction.
     ///
     /// On PostgreSQL the lock outlasts the commit, until [`Self::unlock`], so that daemons write to
     /// the keyring in the order of their commits. SQLite has one daemon.
     pub async fn begin(&mut self) -> Result<()> {
-        let postgres = "SELECT pg_advisory_lock(1668572260, 'head'::regclass::oid::int); BEGIN ISOLATION LEVEL READ COMMITTED";
-        self.script("BEGIN IMMEDIATE", postgres).await
+        self.script("BEGIN IMMEDIATE", LOCK_AND_BEGIN).await
     }
 
     /// Begins a transaction that sees one moment of the ledger, and holds nobody up.
@@ -144,40 +60,40 @@ impl Db {
         self.script("BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await
     }
 
+    /// Makes the transaction durable. After an error, it may have been committed or not.
     pub async fn commit(&mut self) -> Result<()> {
         let fault = fault::enter("ledger commit")?;
         self.script("COMMIT", "COMMIT").await?;
         Ok(fault.leave()?)
     }
 
+    /// Ends a transaction or a snapshot, and keeps nothing that it wrote.
     pub async fn rollback(&mut self) -> Result<()> {
         self.script("ROLLBACK", "ROLLBACK").await
     }
 
+    /// Lets go of the lock that [`Self::begin`] took, once the keyring has been written too.
     pub async fn unlock(&mut self) -> Result<()> {
-        self.script("", "SELECT pg_advisory_unlock(1668572260, 'head'::regclass::oid::int)").await
+        self.script("", UNLOCK).await
     }
 
-    /// Shows for as long as this connection lasts that a daemon uses the database. SQLite has a lock file.
-    pub async fn announce_daemon(&mut self) -> Result<()> {
-        self.script("", "SELECT pg_advisory_lock_shared(1668572261, 'head'::regclass::oid::int)")
-            .await
-    }
-
-    /// Whether a daemon has announced itself. One that has just stopped is given time to disappear.
+    /// Whether a daemon uses this PostgreSQL database. One that has just stopped is given two
+    /// seconds to disappear. On SQLite it is always false: there a lock file tells.
     pub async fn is_served(&mut self) -> Result<bool> {
-        let sql =
-            "SELECT pg_try_advisory_xact_lock(1668572261, 'head'::regclass::oid::int)::int::int8";
+        if !self.is_postgres() {
+            return Ok(false);
+        }
         for _ in 0..20 {
-            if !self.is_postgres() || self.number(sql, Vec::new()).await? == 1 {
+            if self.number(TRY_DAEMON_LOCK, Vec::new()).await? == 1 {
                 return Ok(false);
             }
-            tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+            tokio::time::sleep(Duration::from_millis(100)).await;
         }
         Ok(true)
     }
 
-    /// SQLite's own check of its pages and indexes. PostgreSQL looks after its own.
+    /// Whether SQLite finds its own pages and indexes sound. PostgreSQL looks after its own, so
+    /// there it is always true.
     pub async fn is_intact(&mut self) -> Result<bool> {
         if self.is_postgres() {
             return Ok(true);
@@ -186,41 +102,194 @@ impl Db {
         Ok(verdict.first_mut().is_some_and(|row| row.text().is_ok_and(|text| text == "ok")))
     }
 
-    pub fn is_postgres(&self) -> bool {
-        matches!(self, Self::Postgres(_))
+    /// Wraps a connection that is in no transaction.
+    pub(super) fn new(driver: Driver) -> Self {
+        Self { driver }
     }
 
-    /// Runs whichever of the two is for this database.
-    pub async fn script(&mut self, sqlite: &'static str, postgres: &'static str) -> Result<()> {
-        match self {
-            Self::Sqlite(db) if !sqlite.is_empty() => {
-                sqlx::raw_sql(sqlite).execute(&mut **db).await.map(drop)
-            }
-            Self::Inline(db) => return db.script(sqlite),
-            Self::Postgres(db) if !postgres.is_empty() => {
-                sqlx::raw_sql(postgres).execute(&mut **db).await.map(drop)
-            }
-            _ => Ok(()),
+    /// Keeps this connection from going back to its pool, with whatever it has begun or locked.
+    pub(super) fn close_on_drop(&mut self) {
+        match &mut self.driver {
+            Driver::Sqlite(connection) => connection.close_on_drop(),
+            Driver::Inline(_) => {}
+            Driver::Postgres(connection) => connection.close_on_drop(),
         }
-        .map_err(explain)
+    }
+
+    /// Makes [`Self::is_served`] true for others, for as long as this connection lasts.
+    pub(super) async fn announce_daemon(&mut self) -> Result<()> {
+        self.script("", SHARE_DAEMON_LOCK).await
+    }
+
+    /// For the few statements that differ between the two databases.
+    pub fn is_postgres(&self) -> bool {
+        matches!(self.driver, Driver::Postgres(_))
+    }
+
+    /// Runs a statement that writes, and gives the number of rows that it changed.
+    pub async fn execute(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
+        let fault = fault::enter("ledger write")?;
+        let changed = match &mut self.driver {
+            Driver::Sqlite(connection) => {
+                let done = bind(AssertSqlSafe(sql), arguments).execute(&mut **connection).await;
+                done.map(|done| done.rows_affected()).map_err(explain)
+            }
+            Driver::Inline(connection) => connection.execute(sql, &[arguments]),
+            Driver::Postgres(connection) => {
+                let done = bind(numbered(sql), arguments).execute(&mut **connection).await;
+                done.map(|done| done.rows_affected()).map_err(explain)
+            }
+        };
+        fault.leave()?;
+        changed
+    }
+
+    /// Runs a statement, and gives all its rows. To the tests that inject faults, any statement
+    /// but a `SELECT` is a write.
+    pub async fn fetch(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
+        if sql.starts_with("SELECT") {
+            return self.rows(sql, arguments).await;
+        }
+        let fault = fault::enter("ledger write")?;
+        let rows = self.rows(sql, arguments).await;
+        fault.leave()?;
+        rows
+    }
+
+    /// Runs a query whose result is one number, such as a count.
+    pub async fn number(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
+        let mut rows = self.fetch(sql, arguments).await?;
+        rows.first_mut().context("the database gave no row")?.number()
+    }
+
+    /// Runs `sql`, which ends in `IN`, over any number of `keys`. With none, it runs nothing.
+    pub(super) async fn fetch_in(&mut self, sql: &str, keys: Vec<Value>) -> Result<Vec<Row>> {
+        let mut rows = Vec::new();
+        for chunk in keys.chunks(MAX_KEYS_PER_STATEMENT) {
+            // Padded with repeats, so that there are few statements to prepare.
+            let length = chunk.len().next_power_of_two();
+            let padded = chunk.iter().cycle().take(length).cloned().collect();
+            rows.extend(self.fetch(&format!("{sql} {}", placeholders(length)), padded).await?);
+        }
+        Ok(rows)
+    }
+
+    /// Runs `INSERT INTO {table} VALUES … {on_conflict}` for any number of rows of one width.
+    pub(super) async fn insert(
+        &mut self,
+        table: &str,
+        mut rows: Vec<Vec<Value>>,
+        on_conflict: &str,
+    ) -> Result<()> {
+        let Some(first) = rows.first() else { return Ok(()) };
+        let one_row = placeholders(first.len());
+        if let Driver::Inline(connection) = &self.driver {
+            // One row at a time: for a statement of many rows, SQLite would first copy each page to
+            // a journal of its own.
+            let sql = format!("INSERT INTO {table} VALUES {one_row} {on_conflict}");
+            let fault = fault::enter("ledger write")?;
+            let done = connection.execute(&sql, &rows);
+            fault.leave()?;
+            return done.map(drop);
+        }
+        while !rows.is_empty() {
+            let count = rows.len().min(MAX_ROWS_PER_INSERT);
+            let many_rows = vec![one_row.as_str(); count].join(",");
+            let sql = format!("INSERT INTO {table} VALUES {many_rows} {on_conflict}");
+            self.execute(&sql, rows.drain(..count).flatten().collect()).await?;
+        }
+        Ok(())
+    }
+
+    /// Runs whichever of two scripts is for this database. An empty one does nothing.
+    pub(super) async fn script(
+        &mut self,
+        sqlite: &'static str,
+        postgres: &'static str,
+    ) -> Result<()> {
+        match &mut self.driver {
+            Driver::Sqlite(connection) if !sqlite.is_empty() => {
+                sqlx::raw_sql(sqlite).execute(&mut **connection).await.map_err(explain)?;
+            }
+            Driver::Inline(connection) => connection.script(sqlite)?,
+            Driver::Postgres(connection) if !postgres.is_empty() => {
+                sqlx::raw_sql(postgres).execute(&mut **connection).await.map_err(explain)?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    async fn rows(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
+        match &mut self.driver {
+            Driver::Sqlite(connection) => {
+                let rows = bind(AssertSqlSafe(sql), arguments).fetch_all(&mut **connection).await;
+                rows.map_err(explain)?.iter().map(decode).collect()
+            }
+            Driver::Inline(connection) => connection.rows(sql, &arguments),
+            Driver::Postgres(connection) => {
+                let rows = bind(numbered(sql), arguments).fetch_all(&mut **connection).await;
+                rows.map_err(explain)?.iter().map(decode).collect()
+            }
+        }
     }
 }
 
-fn tuple(length: usize) -> String {
-    format!("({}?)", "?,".repeat(length - 1))
-}
-
-/// PostgreSQL's `$1, $2, …` for each `?`.
-fn numbered(sql: &str) -> String {
-    let mut parts = sql.split('?');
-    let first = parts.next().unwrap_or_default().to_owned();
-    (1..).zip(parts).fold(first, |done, (n, part): (u32, _)| done + "$" + &n.to_string() + part)
-}
-
-/// The database's own words, without sqlx's wrapping.
+/// The database's own words for an error, without sqlx's wrapping.
 pub(super) fn explain(error: sqlx::Error) -> anyhow::Error {
     match error {
         sqlx::Error::Database(error) => anyhow!("{}", error.message()),
         other => anyhow!("{other}"),
     }
+}
+
+/// Makes a query of sqlx's from a statement and its arguments.
+fn bind<'q, D>(sql: impl sqlx::SqlSafeStr, arguments: Vec<Value>) -> Query<'q, D, D::Arguments>
+where
+    D: Database,
+    i64: Encode<'q, D> + Type<D>,
+    Vec<u8>: Encode<'q, D> + Type<D>,
+    String: Encode<'q, D> + Type<D>,
+{
+    arguments.into_iter().fold(sqlx::query(sql), |query, value| match value {
+        Value::Number(number) => query.bind(number),
+        Value::Bytes(bytes) => query.bind(bytes),
+        Value::Text(text) => query.bind(text),
+    })
+}
+
+/// Reads a row of sqlx's by the types that its columns really have, which damage may have changed.
+fn decode<'r, R>(row: &'r R) -> Result<Row>
+where
+    R: sqlx::Row,
+    usize: ColumnIndex<R>,
+    i64: Decode<'r, R::Database>,
+    Vec<u8>: Decode<'r, R::Database>,
+{
+    let mut values = Vec::with_capacity(row.len());
+    for column in 0..row.len() {
+        values.push(match row.try_get_raw(column)?.type_info().name() {
+            "INTEGER" | "INT8" => Value::Number(row.try_get_unchecked(column)?),
+            "BLOB" | "BYTEA" => Value::Bytes(row.try_get_unchecked(column)?),
+            _ => Value::stored_text(row.try_get_unchecked(column)?),
+        });
+    }
+    Ok(Row::new(values))
+}
+
+/// `(?,?,?)`, for a `count` of 3.
+fn placeholders(count: usize) -> String {
+    format!("({}?)", "?,".repeat(count - 1))
+}
+
+/// The statement with PostgreSQL's `$1`, `$2`, … in place of each `?`.
+fn numbered(sql: &str) -> AssertSqlSafe<String> {
+    let mut parts = sql.split('?');
+    let mut numbered = parts.next().unwrap_or_default().to_owned();
+    for (number, part) in (1u32..).zip(parts) {
+        numbered.push('$');
+        numbered.push_str(&number.to_string());
+        numbered.push_str(part);
+    }
+    AssertSqlSafe(numbered)
 }

@@ -9,44 +9,41 @@ use anyhow::{Result, anyhow};
 use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{Connection, OpenFlags, ToSql, params_from_iter};
 
-use super::{BUSY_TIMEOUT, PRAGMAS, Row, STATEMENTS_KEPT, Value};
+use super::tuning::{SQLITE_BUSY_TIMEOUT, SQLITE_PRAGMAS, STATEMENT_CACHE_SIZE};
+use super::value::{Row, Value};
 
-pub struct Inline(Connection);
+/// A connection through rusqlite. Each method blocks until SQLite is done.
+pub(super) struct InlineSqlite(Connection);
 
-impl Inline {
-    /// The file must exist.
-    pub fn open(path: &Path) -> Result<Self> {
-        let open = || {
-            let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-            let connection = Connection::open_with_flags(path, flags)?;
-            connection.busy_timeout(BUSY_TIMEOUT)?;
-            connection.set_prepared_statement_cache_capacity(STATEMENTS_KEPT);
-            for (name, value) in PRAGMAS {
-                connection.pragma_update(None, name, value)?;
-            }
-            Ok(Self(connection))
-        };
-        open().map_err(explain)
+impl InlineSqlite {
+    /// Opens a ledger's file, which must exist.
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        connect(path).map(Self).map_err(explain)
     }
 
-    /// Runs one statement for each list of arguments, and gives the number of rows changed.
-    pub fn execute(&self, sql: &str, lists: &[Vec<Value>]) -> Result<u64> {
+    /// Runs a statement once for each list of arguments, and gives the number of rows changed.
+    pub(super) fn execute(&self, sql: &str, argument_lists: &[Vec<Value>]) -> Result<u64> {
         let mut statement = self.0.prepare_cached(sql).map_err(explain)?;
-        let changed = lists.iter().map(|list| statement.execute(params_from_iter(list)));
-        Ok(changed.sum::<rusqlite::Result<usize>>().map_err(explain)? as u64)
+        let mut changed = 0;
+        for arguments in argument_lists {
+            changed += statement.execute(params_from_iter(arguments)).map_err(explain)?;
+        }
+        Ok(changed as u64)
     }
 
-    pub fn rows(&self, sql: &str, arguments: &[Value]) -> Result<Vec<Row>> {
+    /// Runs a statement, and gives all its rows.
+    pub(super) fn rows(&self, sql: &str, arguments: &[Value]) -> Result<Vec<Row>> {
         let mut statement = self.0.prepare_cached(sql).map_err(explain)?;
-        let columns = statement.column_count();
+        let width = statement.column_count();
         let rows = statement.query_map(params_from_iter(arguments), |row| {
-            let values = (0..columns).map(|n| row.get_ref(n).map(decode));
-            Ok(Row(values.collect::<rusqlite::Result<Vec<_>>>()?.into_iter()))
+            let values = (0..width).map(|column| row.get_ref(column).map(decode));
+            values.collect::<rusqlite::Result<_>>().map(Row::new)
         });
         rows.and_then(Iterator::collect).map_err(explain)
     }
 
-    pub fn script(&self, sql: &str) -> Result<()> {
+    /// Runs statements that take no arguments, such as `BEGIN` or a pragma.
+    pub(super) fn script(&self, sql: &str) -> Result<()> {
         self.0.execute_batch(sql).map_err(explain)
     }
 }
@@ -59,6 +56,17 @@ impl ToSql for Value {
             Self::Text(text) => text.to_sql(),
         }
     }
+}
+
+fn connect(path: &Path) -> rusqlite::Result<Connection> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let connection = Connection::open_with_flags(path, flags)?;
+    connection.busy_timeout(SQLITE_BUSY_TIMEOUT)?;
+    connection.set_prepared_statement_cache_capacity(STATEMENT_CACHE_SIZE);
+    for (name, value) in SQLITE_PRAGMAS {
+        connection.pragma_update(None, name, value)?;
+    }
+    Ok(connection)
 }
 
 fn decode(value: ValueRef<'_>) -> Value {

@@ -1,134 +1,164 @@
-//! The `log` table, and proofs from its stored hashes.
+//! The `log` table: appending entries, reading them, and making proofs from their stored hashes.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
+use subtle::ConstantTimeEq;
 
+pub use super::checkpoints::store as store_checkpoint; // ALIAS
+use super::db::Db;
 use super::head::Head;
-use super::{Db, Value, values};
+use super::value::{Row, Value, values};
 use crate::custodian::keyring::keys::{Keys, Tag};
 use crate::custodian::policy::Position;
 use crate::protocol::checkpoint::Checkpoint;
-use crate::protocol::entry::Entry;
+use crate::protocol::entry::{Entry, Event};
 use crate::protocol::merkle::{self, Node, Span};
 use crate::protocol::receipt::Receipt;
-use crate::protocol::{Hash, Hex, PathId, PublicKey, json};
+use crate::protocol::{Hash, Hex, PathId, json};
 
 const DAMAGED: &str = "the ledger's log is damaged; run `ctdap doctor`";
+/// Room that is made for an entry's text, so that the usual one is written without growing it.
+const USUAL_ENTRY_BYTES: usize = 1536;
+/// A position has 40 bits for the index, so no generation's tree is this large.
+const TREE_SIZE_LIMIT: u64 = 1 << 40;
 
-/// An entry that is in the head's tree and not yet in the table.
-pub struct Appended {
+/// An entry that is in the head's tree, and is ready for [`write()`].
+pub struct AppendedEntry {
+    /// Its generation and its index.
     pub position: Position,
+    /// The bytes that the tree has hashed, and that its receipt carries.
     pub text: String,
-    /// The subtrees that end with it, from its leaf up.
+    /// The roots of the subtrees that end with it, from its leaf up.
     pub hashes: Vec<Hash>,
-    columns: Vec<Value>,
+    /// The row's `pos`, `time`, `event`, `path` and `prev`.
+    first_columns: Vec<Value>,
+}
+pub use self::AppendedEntry as Appended; // ALIAS
+
+/// An entry that the MAC in its row vouches for.
+pub struct ProvenEntry {
+    /// The checkpoint of its first receipt.
+    pub checkpoint: Checkpoint,
+    /// What it says.
+    pub entry: Entry,
 }
 
-/// Gives `entry` its index and times, and adds it to the tree. `previous` is its path's last entry.
-pub fn append(head: &mut Head, entry: &mut Entry, previous: Position) -> Appended {
+/// One row of the log, as an export reads it. Nothing in it is authenticated.
+pub struct ExportRow {
+    /// Its generation and its index.
+    pub position: Position,
+    /// An error if a column has the wrong type. That matters only if the caller needs the entry.
+    pub content: Result<EntryWithCondition>,
+}
+
+/// An entry, with what its path's row says.
+pub struct EntryWithCondition {
+    /// The entry's text.
+    pub text: String,
+    /// Whether it records a refusal.
+    pub is_refusal: bool,
+    /// The condition's text. Empty if the entry is about no path, or about one with no row.
+    pub condition: String,
+    /// Whether its path is lost, or has no row.
+    pub is_path_lost: bool,
+}
+
+/// An entry's text, and its way up to the checkpoint of its first receipt.
+struct InclusionProof {
+    text: String,
+    hashes: Vec<Hash>,
+    checkpoint: Checkpoint,
+}
+
+/// Gives `entry` its index and its times, and adds it to the head's tree. `previous` is its path's
+/// last entry. Nothing is written yet.
+pub fn append(head: &mut Head, entry: &mut Entry, previous: Position) -> AppendedEntry {
     let position = head.position();
-    (entry.index, entry.time, entry.served_ms) =
-        (position.index(), head.clock.wall, Some(head.clock.served_ms));
-    let text = json::line_of_about(1536, entry);
-    let path = entry.path_id.map_or(Vec::new(), |id| id.0.into());
-    let columns = values![position, entry.time, entry.event.as_str(), path, previous];
-    Appended { position, hashes: head.tree.push(merkle::leaf_hash(text.as_bytes())), text, columns }
+    entry.index = position.index();
+    entry.time = head.clock.wall;
+    entry.served_ms = Some(head.clock.served_ms);
+    let text = json::line_of_about(USUAL_ENTRY_BYTES, entry);
+    let hashes = head.tree.push(merkle::leaf_hash(text.as_bytes()));
+    let first_columns =
+        values![position, entry.time, entry.event.as_str(), entry.path_id, previous];
+    AppendedEntry { position, text, hashes, first_columns }
 }
 
-/// `checkpoint` is the one that these entries' receipts will have.
+/// Stores appended entries. `checkpoint` is the one that their receipts will have: each row keeps
+/// its size and its MAC, so that the same receipt can be made again.
 pub async fn write(
     db: &mut Db,
-    entries: &[Appended],
+    entries: &[AppendedEntry],
     checkpoint: Checkpoint,
     keys: &Keys,
 ) -> Result<()> {
     let mac = checkpoint_mac(checkpoint, keys);
-    let row = |entry: &Appended| {
+    let row = |entry: &AppendedEntry| {
         let hashes: Vec<u8> = entry.hashes.iter().flat_map(|hash| hash.0).collect();
         let rest = values![entry.text.as_str(), hashes, checkpoint.size, mac];
-        entry.columns.iter().cloned().chain(rest).collect()
+        entry.first_columns.iter().cloned().chain(rest).collect()
     };
     db.insert("log", entries.iter().map(row).collect(), "").await
 }
 
-/// The receipt that an entry was first given, byte for byte.
+/// The receipt that an entry was first given, byte for byte. It fails if the log is damaged there.
 pub async fn receipt(db: &mut Db, position: Position, keys: &Keys) -> Result<Receipt> {
-    let (text, proof, checkpoint) = prove(db, position, keys).await?;
-    Ok(Receipt::new(text, position.index(), &proof, &checkpoint.sign(&keys.identity)))
+    let InclusionProof { text, hashes, checkpoint } = prove(db, position, keys).await?;
+    Ok(Receipt::new(text, position.index(), &hashes, &checkpoint.sign(&keys.identity)))
 }
 
-/// The last entry below `end` that proves itself, with the checkpoint of its receipt. It stands in
-/// for a head or a stored checkpoint that is damaged.
-pub async fn last_proven(
-    db: &mut Db,
-    end: Position,
-    keys: &Keys,
-) -> Result<Option<(Checkpoint, Entry)>> {
+/// Of the last 64 entries below `end`, the last that can be proven. Its checkpoint stands in for a
+/// head or a stored checkpoint that is damaged.
+pub async fn last_proven(db: &mut Db, end: Position, keys: &Keys) -> Result<Option<ProvenEntry>> {
     let sql = "SELECT pos FROM log WHERE pos < ? ORDER BY pos DESC LIMIT 64";
     for mut row in db.fetch(sql, values![end]).await? {
-        if let Ok((text, _, checkpoint)) = prove(db, Position(row.number()?), keys).await {
-            return Ok(Some((checkpoint, Entry::parse(&text)?)));
+        if let Ok(proof) = prove(db, Position(row.number()?), keys).await {
+            let entry = Entry::parse(&proof.text)?;
+            return Ok(Some(ProvenEntry { checkpoint: proof.checkpoint, entry }));
         }
     }
     Ok(None)
 }
 
-/// An entry's text, and its proof up to the checkpoint of its first receipt.
-async fn prove(
-    db: &mut Db,
-    position: Position,
-    keys: &Keys,
-) -> Result<(String, Vec<Hash>, Checkpoint)> {
-    let mut rows = db
-        .fetch("SELECT entry, tree_size, tree_mac FROM log WHERE pos = ?", values![position])
-        .await?;
-    let row = rows.first_mut().context(DAMAGED)?;
-    let (text, size, mac) = (row.text()?, row.number()?, row.bytes()?);
-    let (generation, index) = (position.generation(), position.index());
-    ensure!(index < size && size < 1 << 40, DAMAGED);
-    let proof = hashes(db, generation, &merkle::inclusion_spans(index, size)).await?;
-    let root = merkle::root_from_inclusion(merkle::leaf_hash(text.as_bytes()), index, size, &proof)
-        .context(DAMAGED)?;
-    // The stored hashes are not authenticated, so nothing made from them is signed on trust.
-    let checkpoint = Checkpoint { generation, size, root };
-    ensure!(
-        bool::from(subtle::ConstantTimeEq::ct_eq(&checkpoint_mac(checkpoint, keys)[..], &mac)),
-        DAMAGED
-    );
-    Ok((text, proof, checkpoint))
-}
-
+/// The proof that a generation's tree of size `to` extends its tree of size `from`. It is made from
+/// stored hashes, which only the proof's verification vouches for.
 pub async fn consistency(db: &mut Db, generation: u64, from: u64, to: u64) -> Result<Vec<Hash>> {
-    hashes(db, generation, &merkle::consistency_spans(from, to)).await
+    span_hashes(db, generation, &merkle::consistency_spans(from, to)).await
 }
 
-/// Whether the log at `head` is at least as far as `mark`, and came by way of it.
-pub async fn extends(db: &mut Db, head: &Head, mark: Checkpoint) -> Result<bool> {
-    if mark.generation < head.generation {
-        return Ok(head
-            .previous
-            .is_some_and(|known| (mark.generation, mark.size) <= (known.generation, known.size)));
+/// Whether the log at `head` is at least as far as `earlier`, and came by way of it. A checkpoint
+/// of an older generation need only be no further than what the last restore knew of.
+pub async fn extends(db: &mut Db, head: &Head, earlier: Checkpoint) -> Result<bool> {
+    if earlier.generation < head.generation {
+        let Some(known) = head.previous else { return Ok(false) };
+        return Ok((earlier.generation, earlier.size) <= (known.generation, known.size));
     }
-    if mark.generation > head.generation || mark.size > head.tree.size() {
+    if earlier.generation > head.generation || earlier.size > head.tree.size() {
         return Ok(false);
     }
-    let proof = consistency(db, head.generation, mark.size, head.tree.size()).await?;
-    Ok(merkle::is_consistent(mark.tree(), head.checkpoint().tree(), &proof))
+    let proof = consistency(db, head.generation, earlier.size, head.tree.size()).await?;
+    Ok(merkle::is_consistent(earlier.tree(), head.checkpoint().tree(), &proof))
 }
 
-/// Calls `each` with every entry about one of `paths`, oldest first. It reads the whole log.
+/// Calls `each` with every readable entry about one of `paths`, oldest first. It reads the whole
+/// log, and authenticates nothing.
 pub async fn each_about(
     db: &mut Db,
     paths: &HashSet<PathId>,
     mut each: impl FnMut(Position, Entry),
 ) -> Result<()> {
-    let mut from = Some(0).filter(|_| !paths.is_empty());
-    while let Some(first) = from.take() {
-        let sql = "SELECT pos, path, entry FROM log WHERE pos >= ? ORDER BY pos LIMIT 2048";
+    if paths.is_empty() {
+        return Ok(());
+    }
+    let sql = "SELECT pos, path, entry FROM log WHERE pos >= ? ORDER BY pos LIMIT 2048";
+    let mut next_page = Some(0);
+    while let Some(first) = next_page.take() {
         for mut row in db.fetch(sql, values![first]).await? {
             let position = Position(row.number()?);
-            from = Some(position.0 + 1).filter(|next| *next < i64::MAX as u64);
+            // A damaged position at the top of the databases' range would be read for ever.
+            next_page = Some(position.0 + 1).filter(|next| *next < i64::MAX as u64);
             if row.array().is_ok_and(|id| paths.contains(&PathId(id)))
                 && let Ok(entry) = Entry::parse(&row.text().unwrap_or_default())
             {
@@ -139,48 +169,75 @@ pub async fn each_about(
     Ok(())
 }
 
-/// The stored checkpoints that verify, with their notes, oldest first.
-pub async fn checkpoints(db: &mut Db, identity: &PublicKey) -> Result<Vec<(Checkpoint, String)>> {
-    let rows = db.fetch("SELECT note FROM checkpoints ORDER BY generation", values![]).await?;
-    let notes = rows.into_iter().filter_map(|mut row| row.text().ok());
-    Ok(notes.filter_map(|note| Some((Checkpoint::verify(&note, identity).ok()?, note))).collect())
+/// Whether the log has an entry about a path after `position`, other than a refusal.
+pub async fn has_change_after(db: &mut Db, id: PathId, position: Position) -> Result<bool> {
+    let sql = "SELECT pos FROM log WHERE pos > ? AND path = ? AND event <> 'refused' LIMIT 1";
+    Ok(!db.fetch(sql, values![position, id]).await?.is_empty())
 }
 
-pub async fn store_checkpoint(db: &mut Db, checkpoint: Checkpoint, keys: &Keys) -> Result<()> {
-    let row = values![checkpoint.generation, checkpoint.sign(&keys.identity)];
-    db.insert(
-        "checkpoints",
-        vec![row],
-        "ON CONFLICT (generation) DO UPDATE SET note = excluded.note",
-    )
-    .await
-}
-
-pub(super) async fn hashes(db: &mut Db, generation: u64, spans: &[Span]) -> Result<Vec<Hash>> {
-    let wanted: BTreeSet<_> = spans
-        .iter()
-        .flat_map(Span::nodes)
-        .map(|node| Position::new(generation, node.last))
-        .collect();
-    let mut stored = HashMap::new();
-    for mut row in db
-        .fetch_in(
-            "SELECT pos, hashes FROM log WHERE pos IN",
-            wanted.into_iter().map(Value::from).collect(),
-        )
-        .await?
-    {
-        stored.insert(Position(row.number()?).index(), row.bytes()?);
+/// The entries at `positions`, in order, each with its path's condition.
+pub async fn rows_for_export(db: &mut Db, positions: Range<Position>) -> Result<Vec<ExportRow>> {
+    let sql = "SELECT pos, entry, event, coalesce(condition, ''), coalesce(standing, 'lost') \
+        FROM log LEFT JOIN paths ON id = path WHERE pos >= ? AND pos < ? ORDER BY pos";
+    let mut rows = Vec::new();
+    for mut row in db.fetch(sql, values![positions.start, positions.end]).await? {
+        let position = Position(row.number()?);
+        rows.push(ExportRow { position, content: read_entry_with_condition(row) });
     }
-    let node = |node: Node| {
-        stored.get(&node.last)?.as_chunks().0.get(node.level as usize).copied().map(Hex)
-    };
-    spans.iter().map(|span| span.hash(node).context(DAMAGED)).collect()
+    Ok(rows)
 }
 
+/// The root of each span of a generation's leaves, from the stored hashes.
+pub(super) async fn span_hashes(db: &mut Db, generation: u64, spans: &[Span]) -> Result<Vec<Hash>> {
+    // A subtree's hash is stored in the row of its last leaf.
+    let nodes = spans.iter().flat_map(Span::nodes);
+    let positions: BTreeSet<_> = nodes.map(|node| Position::new(generation, node.last)).collect();
+    let positions = positions.into_iter().map(Value::from).collect();
+    let mut hashes_by_index = HashMap::new();
+    for mut row in db.fetch_in("SELECT pos, hashes FROM log WHERE pos IN", positions).await? {
+        let position = Position(row.number()?);
+        hashes_by_index.insert(position.index(), row.bytes()?);
+    }
+    let hash_of = |node: Node| {
+        let (levels, _) = hashes_by_index.get(&node.last)?.as_chunks();
+        levels.get(node.level as usize).copied().map(Hex)
+    };
+    spans.iter().map(|span| span.hash(hash_of).context(DAMAGED)).collect()
+}
+
+/// What a row's `tree_mac` holds, if its first receipt had `checkpoint`.
 pub(super) fn checkpoint_mac(checkpoint: Checkpoint, keys: &Keys) -> Tag {
-    keys.mac(
-        "checkpoint",
-        &[&checkpoint.generation.to_be_bytes(), &checkpoint.size.to_be_bytes(), &checkpoint.root.0],
-    )
+    let Checkpoint { generation, size, root } = checkpoint;
+    keys.mac("checkpoint", &[&generation.to_be_bytes(), &size.to_be_bytes(), &root.0])
+}
+
+async fn prove(db: &mut Db, position: Position, keys: &Keys) -> Result<InclusionProof> {
+    let sql = "SELECT entry, tree_size, tree_mac FROM log WHERE pos = ?";
+    let mut rows = db.fetch(sql, values![position]).await?;
+    let row = rows.first_mut().context(DAMAGED)?;
+    let text = row.text()?;
+    let size = row.number()?;
+    let stored_mac = row.bytes()?;
+
+    let generation = position.generation();
+    let index = position.index();
+    ensure!(index < size && size < TREE_SIZE_LIMIT, DAMAGED);
+    let hashes = span_hashes(db, generation, &merkle::inclusion_spans(index, size)).await?;
+    let leaf = merkle::leaf_hash(text.as_bytes());
+    let root = merkle::root_from_inclusion(leaf, index, size, &hashes).context(DAMAGED)?;
+
+    // The stored hashes are not authenticated, so nothing made from them is signed on trust.
+    let checkpoint = Checkpoint { generation, size, root };
+    let is_authentic = checkpoint_mac(checkpoint, keys)[..].ct_eq(&stored_mac);
+    ensure!(bool::from(is_authentic), DAMAGED);
+    Ok(InclusionProof { text, hashes, checkpoint })
+}
+
+fn read_entry_with_condition(mut row: Row) -> Result<EntryWithCondition> {
+    Ok(EntryWithCondition {
+        text: row.text()?,
+        is_refusal: row.text()? == Event::Refused.name(),
+        condition: row.text().unwrap_or_default(),
+        is_path_lost: row.text().is_ok_and(|standing| standing == "lost"),
+    })
 }

@@ -1,33 +1,47 @@
-//! The three column types that the ledger uses. It has no NULL, so both databases read alike.
+//! Columns and rows, as the ledger's modules exchange them with either database.
 
-use std::string::FromUtf8Error;
-
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use crate::custodian::policy::Position;
+use crate::protocol::PathId;
 
+const WRONG_TYPE: &str = "the ledger is damaged: a column has the wrong type";
+
+/// One column, or one argument of a statement. The ledger has no NULL, so both databases read
+/// alike.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
+    /// `INTEGER` in SQLite, `BIGINT` in PostgreSQL.
     Number(i64),
+    /// `BLOB` in SQLite, `BYTEA` in PostgreSQL.
     Bytes(Vec<u8>),
+    /// `TEXT` in both.
     Text(String),
 }
 
-impl Value {
-    /// Text that is not UTF-8 is damage, and so is a NUL, which PostgreSQL would not take. Either
-    /// must fail one row's MAC, and not a whole statement or a restore.
-    pub fn stored_text(bytes: Vec<u8>) -> Self {
-        let lossy = |error: FromUtf8Error| String::from_utf8_lossy(error.as_bytes()).into();
-        let text = String::from_utf8(bytes).unwrap_or_else(lossy);
-        Self::Text(if text.contains('\0') { text.replace('\0', "\u{fffd}") } else { text })
-    }
-}
+/// A row of a result. Each method takes the next column from the left, even when it fails.
+pub struct Row(std::vec::IntoIter<Value>);
 
+/// A list of [`Value`]s, from anything that converts to one.
 macro_rules! values {
     ($($value:expr),* $(,)?) => { vec![$($crate::custodian::ledger::Value::from($value)),*] };
 }
 pub(crate) use values;
 
+impl Value {
+    /// Text as it was read from storage, with U+FFFD for what is not UTF-8, and for a NUL, which
+    /// PostgreSQL would not take. Either is damage that must fail one row's MAC, and not a whole
+    /// statement or a restore.
+    pub(super) fn stored_text(bytes: Vec<u8>) -> Self {
+        let text = match String::from_utf8(bytes) {
+            Ok(text) => text,
+            Err(error) => String::from_utf8_lossy(error.as_bytes()).into(),
+        };
+        Self::Text(if text.contains('\0') { text.replace('\0', "\u{fffd}") } else { text })
+    }
+}
+
+/// A number beyond the databases' range becomes their largest, so `u64::MAX` can stand for "never".
 impl From<u64> for Value {
     fn from(number: u64) -> Self {
         Self::Number(number.try_into().unwrap_or(i64::MAX))
@@ -37,6 +51,19 @@ impl From<u64> for Value {
 impl From<Position> for Value {
     fn from(position: Position) -> Self {
         position.0.into()
+    }
+}
+
+impl From<PathId> for Value {
+    fn from(id: PathId) -> Self {
+        id.0.into()
+    }
+}
+
+/// "No path" is no bytes, which sorts before every id.
+impl From<Option<PathId>> for Value {
+    fn from(id: Option<PathId>) -> Self {
+        id.map_or(Self::Bytes(Vec::new()), Self::from)
     }
 }
 
@@ -64,28 +91,37 @@ impl From<&str> for Value {
     }
 }
 
-/// A row, read from left to right.
-pub struct Row(pub std::vec::IntoIter<Value>);
-
-const DAMAGED: &str = "the ledger is damaged: a column has the wrong type";
-
 impl Row {
+    /// A row of which no column has been taken yet.
+    pub(super) fn new(values: Vec<Value>) -> Self {
+        Self(values.into_iter())
+    }
+
+    /// Takes a number. A negative one is damage too, but shows only when the row is authenticated.
     pub fn number(&mut self) -> Result<u64> {
-        // A negative number is damage too, which shows when the row is authenticated.
-        if let Some(Value::Number(number)) = self.0.next() { Some(number as u64) } else { None }
-            .context(DAMAGED)
+        let Some(Value::Number(number)) = self.0.next() else { bail!(WRONG_TYPE) };
+        Ok(number as u64)
     }
 
+    /// Takes bytes of any length.
     pub fn bytes(&mut self) -> Result<Vec<u8>> {
-        if let Some(Value::Bytes(bytes)) = self.0.next() { Some(bytes) } else { None }
-            .context(DAMAGED)
+        let Some(Value::Bytes(bytes)) = self.0.next() else { bail!(WRONG_TYPE) };
+        Ok(bytes)
     }
 
+    /// Takes exactly `N` bytes, such as an id or a hash.
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
-        self.bytes()?.try_into().ok().context(DAMAGED)
+        self.bytes()?.try_into().ok().context(WRONG_TYPE)
     }
 
+    /// Takes text.
     pub fn text(&mut self) -> Result<String> {
-        if let Some(Value::Text(text)) = self.0.next() { Some(text) } else { None }.context(DAMAGED)
+        let Some(Value::Text(text)) = self.0.next() else { bail!(WRONG_TYPE) };
+        Ok(text)
+    }
+
+    /// Takes `count` columns, whatever their types.
+    pub(super) fn values(&mut self, count: usize) -> Vec<Value> {
+        self.0.by_ref().take(count).collect()
     }
 }

@@ -1,82 +1,88 @@
-//! Reading an archive or an export for its copies of entries, rows and conditions.
+//! Reading an older archive or export for its copies of entries, rows and conditions.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use serde_json::{Value as Json, json};
 
 use crate::audit::format::{self, Line};
 use crate::audit::reader::each_line;
-use crate::custodian::backup::archive::{ArchiveReader, Item};
-use crate::custodian::ledger::paths::Stored;
-use crate::custodian::ledger::{Row, Value};
+use crate::custodian::backup::archive::{self, ArchiveReader, Item};
+use crate::custodian::ledger::paths::StoredPath;
+use crate::custodian::ledger::tables::{EntryText, Table};
 use crate::custodian::policy::Position;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::Entry;
-use crate::protocol::merkle::leaf_hash;
 use crate::protocol::{PathId, PublicKey};
 use crate::system::files;
 
-pub enum Copy {
-    Entry(Position, String),
-    Row(Stored),
-    Condition(PathId, Json),
+/// Something that an older file has, and the ledger may have lost. It is not to be believed.
+pub(super) enum OlderCopy {
+    /// An entry of the log, from an archive or an export.
+    Entry(EntryText),
+    /// A path's whole row, from an archive.
+    Row(StoredPath),
+    /// A path's condition, from an export.
+    Condition(PathId, serde_json::Value),
 }
 
-/// Calls `each` with all that the file has. If it is damaged after its header, that is no error,
-/// since what came before may be enough: this gives the reason why it stopped.
-pub fn read(path: &Path, identity: &PublicKey, each: impl FnMut(Copy)) -> Result<Option<String>> {
+/// Fails unless the file is an archive or an export of the custodian that has this identity.
+pub fn check_file(path: &Path, identity: &PublicKey) -> Result<()> {
+    read(path, identity, drop).map(drop)
+}
+
+/// Calls `each` with all that the file has.
+///
+/// Damage after its header is no error, since what came before may be enough. Then this gives the
+/// reason why it stopped early.
+pub(super) fn read(
+    path: &Path,
+    identity: &PublicKey,
+    each: impl FnMut(OlderCopy),
+) -> Result<Option<String>> {
     let mut file = BufReader::new(File::open(path).map_err(files::failed("read", path))?);
-    let is_archive =
-        file.fill_buf().map_err(files::failed("read", path))?.starts_with(b"ctdap-backup-");
-    let read = match is_archive {
-        true => read_archive(file, identity, each),
-        false => read_export(file, identity, each),
+    let start = file.fill_buf().map_err(files::failed("read", path))?;
+    let read = if start.starts_with(archive::FORMAT_PREFIX.as_bytes()) {
+        read_archive(file, identity, each)
+    } else {
+        read_export(file, identity, each)
     };
-    let stopped = read.with_context(|| {
+    let stopped_early = read.with_context(|| {
         format!("{} is no archive or export of this custodian; nothing was changed", path.display())
     })?;
-    Ok(stopped.map(|why| format!("{}: {why}", path.display())))
+    Ok(stopped_early.map(|why| format!("{}: {why}", path.display())))
 }
 
 fn read_archive(
     file: impl BufRead,
     identity: &PublicKey,
-    mut each: impl FnMut(Copy),
+    mut each: impl FnMut(OlderCopy),
 ) -> Result<Option<String>> {
     let (mut reader, header) = ArchiveReader::new(file)?;
-    ensure!(header.profile["identity"] == json!(identity), "it is another custodian's");
+    ensure!(header.names(identity), "it is another custodian's");
     loop {
-        let (table, rows) = match reader.next(None) {
-            Ok(Some(Item::Rows(table, rows))) => (table, rows),
+        let rows = match reader.next(None) {
+            Ok(Some(Item::Rows(rows))) => rows,
             Ok(_) => return Ok(None),
             Err(error) => return Ok(Some(error.to_string())),
         };
-        let copies = rows.into_iter().filter_map(|row| match table.name {
-            "paths" => Stored::read(Row(row.into_iter())).ok().map(Copy::Row),
-            "log" => sound_entry(&row),
-            _ => None,
-        });
-        copies.for_each(&mut each);
+        match rows.table() {
+            Table::Paths => rows.into_paths().into_iter().map(OlderCopy::Row).for_each(&mut each),
+            Table::Log => {
+                // The archive may have been made after the damage.
+                let entries = rows.into_undamaged_entries();
+                entries.into_iter().map(OlderCopy::Entry).for_each(&mut each);
+            }
+            _ => {}
+        }
     }
-}
-
-/// The archive may have been made after the damage.
-fn sound_entry(row: &[Value]) -> Option<Copy> {
-    let [Value::Number(position), _, _, _, _, Value::Text(text), Value::Bytes(hashes), ..] = row
-    else {
-        return None;
-    };
-    let is_sound = hashes.starts_with(&leaf_hash(text.as_bytes()).0);
-    is_sound.then(|| Copy::Entry(Position(*position as u64), text.clone()))
 }
 
 fn read_export(
     file: impl BufRead,
     identity: &PublicKey,
-    mut each: impl FnMut(Copy),
+    mut each: impl FnMut(OlderCopy),
 ) -> Result<Option<String>> {
     let mut has_header = false;
     let mut has_end = false;
@@ -93,9 +99,10 @@ fn read_export(
             Line::Entry { entry: text, condition } => {
                 let Ok(entry) = Entry::parse(&text) else { return Ok(()) };
                 if let Some((id, condition)) = entry.path_id.zip(condition) {
-                    each(Copy::Condition(id, condition));
+                    each(OlderCopy::Condition(id, condition));
                 }
-                each(Copy::Entry(Position::new(generation, entry.index), text));
+                let position = Position::new(generation, entry.index);
+                each(OlderCopy::Entry(EntryText { position, text }));
             }
             Line::End { .. } => has_end = true,
             _ => {}

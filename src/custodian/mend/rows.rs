@@ -1,195 +1,268 @@
-//! Putting a path's row together again from its own columns and those of its copies.
+//! Putting a path's row together again, from its own columns and those of its older copies.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 
-use super::Restorable;
+use crate::custodian::keyring::SlotKey;
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
-use crate::custodian::keyring::{Slot, SlotKey};
-use crate::custodian::ledger::paths::{self, Authentic, Stored};
-use crate::custodian::ledger::{Db, Value, values};
+use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, PathRow, StoredPath};
+use crate::custodian::ledger::{Db, log};
 use crate::custodian::policy::Position;
-use crate::custodian::writer::found::Found;
+use crate::custodian::writer::PathLookup;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::{PathId, json};
 
-/// An authentic row, to be written in place of `found`.
-pub struct RowRepair {
-    pub found: Option<Stored>,
-    pub id: PathId,
-    pub row: Vec<Value>,
+/// A path whose share opens, but whose state is gone. Only a restore can give it a new one.
+pub struct Restorable {
+    /// A row with the slot, the condition and the share that open together. It is not authentic.
+    pub row: StoredPath,
+    /// Whether the path had no row, or a lost one, so that its owner could not reach it.
+    pub was_gone: bool,
 }
 
-/// The paths whose rows are damaged, lost or missing, and what the sources have of each.
-pub struct RowCopies(BTreeMap<PathId, Wanted>);
+/// An authentic row, to be written in place of a damaged or missing one.
+pub(super) struct RowRepair {
+    /// The path's true id.
+    pub id: PathId,
+    /// What the ledger had when it was read, if anything.
+    pub damaged: Option<StoredPath>,
+    /// What it should have.
+    pub sound: PathRow,
+}
 
+/// What can be done for the unsound paths. One that is in neither list stays as it is.
 #[derive(Default)]
-struct Wanted {
-    /// As the ledger has it. Its id may be what is damaged.
-    found: Option<Stored>,
+pub(super) struct Remedies {
+    /// The rows that can be made authentic again.
+    pub repairs: Vec<RowRepair>,
+    /// Of the rest, those whose share opens.
+    pub restorable: Vec<Restorable>,
+}
+
+/// The paths whose rows are damaged, lost or missing, with all that has been seen of each.
+pub(super) struct UnsoundPaths(BTreeMap<PathId, Candidates>);
+
+/// The values that one path's columns have had in the ledger, the keyring or any older file.
+#[derive(Default)]
+struct Candidates {
+    /// Its row as the ledger has it. The id may be what is damaged.
+    in_ledger: Option<StoredPath>,
     slots: BTreeSet<u64>,
     conditions: BTreeSet<String>,
     shares: BTreeSet<Vec<u8>>,
-    rows: Vec<Stored>,
+    older_rows: Vec<StoredPath>,
 }
 
-impl RowCopies {
-    pub async fn wanted(
+impl UnsoundPaths {
+    /// Reads every row, and every note in the keyring, for the paths that need mending.
+    pub(super) async fn find(
         db: &mut Db,
         generation: u64,
         slots: &SlotFiles,
         keys: &Keys,
     ) -> Result<Self> {
-        let mut wanted = BTreeMap::<PathId, Wanted>::new();
-        for (slot, guard) in paths::missing(db, slots, u64::MAX, Some(keys)).await? {
-            wanted.entry(guard.path_id).or_default().slots.insert(slot);
+        let mut unsound = Self(BTreeMap::new());
+        for missing in paths::missing_rows(db, slots, u64::MAX, Some(keys)).await? {
+            unsound.0.entry(missing.path_id).or_default().slots.insert(missing.slot);
         }
-        let mut after = None;
-        loop {
-            let rows = paths::page(db, after, 512).await?;
-            let Some(last) = rows.last() else { break };
-            after = Some(last.id);
+        let mut pages = paths::Pages::all();
+        while let Some(rows) = pages.next(db).await? {
             for row in rows {
                 let is_sound = row.is_authentic(generation, keys)
                     && row.checksum_holds(generation) != Some(false);
-                if is_sound && !row.is_lost() {
-                    continue;
-                }
-                // If its slot is that of a path with no row, it is that path's row under a damaged id.
-                let is_missing = |id: &PathId| wanted.get(id).is_some_and(|it| it.found.is_none());
-                let id =
-                    noted_id(&slots.slot(row.slot, keys)?).filter(is_missing).unwrap_or(row.id);
-                let path = wanted.entry(id).or_default();
-                path.add(&row);
-                // A revoked row has none.
-                path.shares.insert(Vec::new());
-                path.found = Some(row);
-            }
-        }
-        // If its slot is what is damaged, the keyring's note names the true one.
-        if wanted.values().any(|path| path.found.is_some()) {
-            for page in slots.guards(u64::MAX, Some(keys))? {
-                for (slot, guard) in page? {
-                    if let Some(path) = wanted.get_mut(&guard.path_id) {
-                        path.slots.insert(slot);
-                    }
+                if !is_sound || row.is_lost() {
+                    unsound.add_ledger_row(row, slots, keys)?;
                 }
             }
         }
-        Ok(Self(wanted))
+        if unsound.0.values().any(|path| path.in_ledger.is_some()) {
+            unsound.add_noted_slots(slots, keys)?;
+        }
+        Ok(unsound)
     }
 
-    pub fn offer_row(&mut self, row: Stored) {
+    /// Keeps an older archive's row, if its path needs mending.
+    pub(super) fn offer_row(&mut self, row: StoredPath) {
         if let Some(path) = self.0.get_mut(&row.id) {
-            path.add(&row);
-            path.rows.push(row);
+            path.add_columns(&row);
+            path.older_rows.push(row);
         }
     }
 
-    pub fn offer_condition(&mut self, id: PathId, condition: &serde_json::Value) {
+    /// Keeps an older export's condition, if its path needs mending.
+    pub(super) fn offer_condition(&mut self, id: PathId, condition: &serde_json::Value) {
         if let Some(path) = self.0.get_mut(&id) {
             path.conditions.insert(json::canonical(condition));
         }
     }
 
-    /// Gives the rows that can be made authentic again, and of the rest those whose share opens.
-    pub async fn decide(
+    /// Finds the best remedy for each path. `current` is the ledger's own checkpoint.
+    pub(super) async fn choose_remedies(
         self,
         db: &mut Db,
         current: Checkpoint,
         slots: &SlotFiles,
         keys: &Keys,
-    ) -> Result<(Vec<RowRepair>, Vec<Restorable>)> {
+    ) -> Result<Remedies> {
         let generation = current.generation;
-        let mut repairs = Vec::new();
-        let mut restorable = Vec::new();
+        let mut remedies = Remedies::default();
         for (id, path) in self.0 {
-            let found = path.found.as_ref();
-            let lost = match found.and_then(|row| row.authenticate(generation, keys)) {
-                Some(Authentic::Lost(lost)) => Some(lost),
-                _ => None,
-            };
-            let is_lost = lost.is_some();
-            let mut row = None;
-            if !is_lost || found.is_some_and(|row| row.checksum_holds(generation) == Some(false)) {
-                let pieced =
-                    path.combinations(id).filter_map(|bare| Some(found?.with_columns_of(bare)));
-                row = pieced.into_iter().find_map(|row| row.renewed(generation, keys));
-            }
-            for copy in path.rows.iter().filter(|_| !is_lost) {
-                if row.is_none() && is_up_to_date(db, copy, current, slots, keys).await? {
-                    row = copy.renewed(generation, keys);
+            let lost = path.as_lost(generation, keys);
+            let sound = match lost {
+                // A lost path stays lost until a restore, so only its checksum can be mended.
+                Some(_) if path.has_bad_checksum(generation) => {
+                    path.piece_together(id, generation, keys)
                 }
-            }
-            if let Some(row) = row {
-                repairs.push(RowRepair { found: path.found, id, row });
+                Some(_) => None,
+                None => match path.piece_together(id, generation, keys) {
+                    Some(row) => Some(row),
+                    None => path.up_to_date_copy(db, current, slots, keys).await?,
+                },
+            };
+            if let Some(sound) = sound {
+                remedies.repairs.push(RowRepair { id, damaged: path.in_ledger, sound });
                 continue;
             }
-            if lost.is_some_and(|lost| lost.revoked.is_some()) {
-                continue;
+            let is_revoked = lost.is_some_and(|lost| lost.revoked.is_some());
+            if !is_revoked && let Some(row) = path.row_whose_share_opens(id, slots, keys)? {
+                let was_gone = lost.is_some() || path.in_ledger.is_none();
+                remedies.restorable.push(Restorable { row, was_gone });
             }
-            for bare in path.combinations(id) {
-                if opens(&bare, slots, keys)? {
-                    let row = found.map_or(bare.clone(), |found| found.with_columns_of(bare));
-                    restorable.push(Restorable { row, was_gone: is_lost || found.is_none() });
-                    break;
+        }
+        Ok(remedies)
+    }
+
+    fn add_ledger_row(&mut self, row: StoredPath, slots: &SlotFiles, keys: &Keys) -> Result<()> {
+        let lacks_row = |id| self.0.get(&id).is_some_and(|path| path.in_ledger.is_none());
+        let id = match slots.slot(row.slot, keys)?.note {
+            // Its slot is that of a path with no row, so it is that path's row under a damaged id.
+            Some(Note::Held(note)) if lacks_row(note.path_id) => note.path_id,
+            _ => row.id,
+        };
+        let path = self.0.entry(id).or_default();
+        path.add_columns(&row);
+        // It may be a revoked row, which has no share.
+        path.shares.insert(Vec::new());
+        path.in_ledger = Some(row);
+        Ok(())
+    }
+
+    /// If a row's slot is what is damaged, the keyring's note of its path is in the true one.
+    fn add_noted_slots(&mut self, slots: &SlotFiles, keys: &Keys) -> Result<()> {
+        for page in slots.path_notes(u64::MAX, Some(keys))? {
+            for (slot, note) in page? {
+                if let Some(path) = self.0.get_mut(&note.path_id) {
+                    path.slots.insert(slot);
                 }
             }
         }
-        Ok((repairs, restorable))
+        Ok(())
     }
 }
 
-impl Wanted {
-    fn add(&mut self, row: &Stored) {
+impl Candidates {
+    fn add_columns(&mut self, row: &StoredPath) {
         self.slots.insert(row.slot);
         self.conditions.insert(row.condition.clone());
         self.shares.insert(row.sealed.clone());
     }
 
+    /// What the ledger's row says, if it is the authentic row of a lost path.
+    fn as_lost(&self, generation: u64, keys: &Keys) -> Option<LostPath> {
+        match self.in_ledger.as_ref()?.authenticate(generation, keys)? {
+            AuthenticRow::Lost(lost) => Some(lost),
+            AuthenticRow::Path(_) => None,
+        }
+    }
+
+    fn has_bad_checksum(&self, generation: u64) -> bool {
+        self.in_ledger.as_ref().is_some_and(|row| row.checksum_holds(generation) == Some(false))
+    }
+
+    /// The ledger's own state and MAC, with whichever other columns make that MAC hold.
+    fn piece_together(&self, id: PathId, generation: u64, keys: &Keys) -> Option<PathRow> {
+        let in_ledger = self.in_ledger.as_ref()?;
+        let mut pieced = self.combinations(id).map(|bare| in_ledger.with_columns_of(bare));
+        pieced.find_map(|row| row.renewed(generation, keys))
+    }
+
+    /// A whole older row, if the path has not changed since.
+    async fn up_to_date_copy(
+        &self,
+        db: &mut Db,
+        current: Checkpoint,
+        slots: &SlotFiles,
+        keys: &Keys,
+    ) -> Result<Option<PathRow>> {
+        for copy in &self.older_rows {
+            if is_up_to_date(db, copy, current, slots, keys).await?
+                && let Some(row) = copy.renewed(current.generation, keys)
+            {
+                return Ok(Some(row));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A slot, a condition and a share that open together, with what is left of the ledger's state.
+    fn row_whose_share_opens(
+        &self,
+        id: PathId,
+        slots: &SlotFiles,
+        keys: &Keys,
+    ) -> Result<Option<StoredPath>> {
+        for bare in self.combinations(id) {
+            if share_opens(&bare, slots, keys)? {
+                return Ok(Some(match &self.in_ledger {
+                    Some(in_ledger) => in_ledger.with_columns_of(bare),
+                    None => bare,
+                }));
+            }
+        }
+        Ok(None)
+    }
+
     /// Every choice among the values that were seen for each column. There are a few at most.
-    fn combinations(&self, id: PathId) -> impl Iterator<Item = Stored> {
-        self.slots.iter().flat_map(move |slot| {
-            self.conditions.iter().flat_map(move |condition| {
-                let bare = move |sealed: &Vec<u8>| {
-                    Stored::bare(id, *slot, condition.clone(), sealed.clone())
-                };
-                self.shares.iter().map(bare)
-            })
-        })
+    fn combinations(&self, id: PathId) -> impl Iterator<Item = StoredPath> {
+        let mut rows = Vec::new();
+        for slot in &self.slots {
+            for condition in &self.conditions {
+                for sealed in &self.shares {
+                    rows.push(StoredPath::bare(id, *slot, condition.clone(), sealed.clone()));
+                }
+            }
+        }
+        rows.into_iter()
     }
 }
 
-fn noted_id(slot: &Slot) -> Option<PathId> {
-    match slot.note {
-        Some(Note::Held(guard)) => Some(guard.path_id),
-        _ => None,
-    }
-}
-
-fn opens(row: &Stored, slots: &SlotFiles, keys: &Keys) -> Result<bool> {
+fn share_opens(row: &StoredPath, slots: &SlotFiles, keys: &Keys) -> Result<bool> {
     let SlotKey::Live(key) = slots.slot(row.slot, keys)?.key else { return Ok(false) };
-    let unseal = |path: paths::Path| key.unseal(&path.sealed, &path.id, &path.condition_hash);
-    Ok(row.without_state().and_then(unseal).is_some())
+    let Some(path) = row.without_state() else { return Ok(false) };
+    Ok(key.unseal(&path.sealed, &path.id, &path.condition_hash).is_some())
 }
 
 /// Whether a whole copy can stand in: the keyring and the log must both know of no later change.
 async fn is_up_to_date(
     db: &mut Db,
-    copy: &Stored,
+    copy: &StoredPath,
     current: Checkpoint,
     slots: &SlotFiles,
     keys: &Keys,
 ) -> Result<bool> {
-    let found = Found::inspect(copy, current.generation, keys, || slots.slot(copy.slot, keys))?;
-    let (None, Found::Held(held)) = (found.problem(), &found) else { return Ok(false) };
-    let logged = held.path.state.logged;
-    if held.noted == Position::default() || logged >= Position::after(current) {
+    let read_slot = || slots.slot(copy.slot, keys);
+    let lookup = PathLookup::inspect(copy, current.generation, keys, read_slot)?;
+    if lookup.problem().is_some() {
         return Ok(false);
     }
-    let later = "SELECT pos FROM log WHERE pos > ? AND path = ? AND event <> 'refused' LIMIT 1";
-    Ok(db.fetch(later, values![logged, copy.id.0]).await?.is_empty())
+    let PathLookup::Held(enrolled) = &lookup else { return Ok(false) };
+    let last_logged = enrolled.path.state.logged;
+    let has_note = enrolled.noted != Position::default();
+    if !has_note || last_logged >= Position::after(current) {
+        return Ok(false);
+    }
+    Ok(!log::has_change_after(db, copy.id, last_logged).await?)
 }

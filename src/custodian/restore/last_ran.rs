@@ -3,7 +3,8 @@
 
 use anyhow::{Result, ensure};
 
-use super::{Plan, RestoreReport};
+use super::options::RestoreOptions;
+use super::report::RestoreReport;
 use crate::audit::history::Replay;
 use crate::custodian::keyring::cell::Mark;
 use crate::custodian::ledger::head::Head;
@@ -11,8 +12,9 @@ use crate::custodian::policy::{Clock, Position};
 use crate::system::clock;
 use crate::system::human::instant;
 
-/// By whichever source knows most of the log: an older one's clock may have been set right since.
-pub fn find<'a>(
+/// The time on whichever head, mark or export knows most of the log, or 0 if there is none. That
+/// need not be the latest time of all, since a clock that was ahead may have been set right.
+pub(super) fn find<'a>(
     heads: impl Iterator<Item = &'a Head>,
     marks: &[Mark],
     replay: Option<&Replay>,
@@ -28,13 +30,17 @@ pub fn find<'a>(
 
 /// Refuses a clock that is behind, unless the operator vouches for it. Gives the earliest time
 /// that the restore may count from.
-pub fn check(last_ran: u64, plan: &Plan, report: &mut RestoreReport) -> Result<u64> {
+pub(super) fn check_clock(
+    last_ran: u64,
+    options: &RestoreOptions,
+    report: &mut RestoreReport,
+) -> Result<u64> {
     let now = clock::now();
     if !Clock::is_behind(now, last_ran) {
         return Ok(last_ran);
     }
     ensure!(
-        plan.clock_was_ahead,
+        options.clock_was_ahead,
         "this machine's clock says {}, but the custodian last ran at {}. A restore under a clock \
          that is behind would revive what was spent or vetoed in between. Set the clock or, if it \
          is right, add --clock-was-ahead; nothing was changed",

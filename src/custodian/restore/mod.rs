@@ -5,230 +5,148 @@
 
 mod carry;
 mod counts;
-mod furnish;
+mod folder_files;
+mod keyring;
 mod last_ran;
 mod old_ledger;
+mod options;
+mod origin;
 mod reconcile;
 mod replaced;
-mod source;
+mod report;
 
 use std::fs::File;
 use std::io::BufReader;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use serde::Serialize;
 
+use self::keyring::ChosenKeyring;
+pub use self::options::RestoreOptions;
+pub use self::options::RestoreOptions as Plan; // ALIAS
+use self::origin::Origin;
 use self::reconcile::Evidence;
-use self::source::Source;
-use super::folder::{FROM_BACKUP, Folder};
-use super::keyring::cell::Mark;
+use self::replaced::Destination;
+pub use self::report::RestoreReport;
+use super::folder::Folder;
 use super::keyring::lock::{Credential, Lock};
-use super::keyring::mirrors::{Mirrors, Sharing};
-use super::ledger::Ledger;
 use super::ledger::head::Head;
+use super::ledger::{Ledger, Location};
 use super::mend;
 use super::settings::Settings;
 use super::writer::{Duties, Store};
 use crate::audit::history::Replay;
-use crate::protocol::PathId;
-use crate::protocol::entry::EntryRange;
-use crate::system::files::{self, Staged};
+use crate::system::files;
 
-#[derive(Default)]
-pub struct Plan {
-    /// With none, the ledger in place is accepted.
-    pub archive: Option<PathBuf>,
-    pub key_file: Option<PathBuf>,
-    pub replay: Option<PathBuf>,
-    /// Older archives and exports, for what is damaged.
-    pub mend_from: Vec<PathBuf>,
-    /// Takes the archive's TLS keys, if the folder has lost its own.
-    pub keep_tls_keys: bool,
-    /// The keyring in place is itself a copy that was put back.
-    pub keyring_was_put_back: bool,
-    /// Takes only the keyring from the archive.
-    pub keep_ledger: bool,
-    /// Goes on without mirrors that are not found.
-    pub forget_missing: bool,
-    /// The least number for the new generation.
-    pub generation: Option<u64>,
-    /// Goes on although the custodian last ran at a later time than the clock now gives.
-    pub clock_was_ahead: bool,
-}
-
-#[derive(Default, Serialize)]
-pub struct RestoreReport {
-    pub generation: u64,
-    pub keyring_from_backup: bool,
-    /// Paths that can still be released.
-    pub paths: u64,
-    /// Revocations and suspensions that the ledger did not have.
-    pub revoked: u64,
-    pub suspended: u64,
-    pub claims_closed: u64,
-    pub closed_claims: Vec<PathId>,
-    /// Of `paths`, those whose count of releases may be too low.
-    pub uncertain: u64,
-    /// Notices that wait for a daemon that sends e-mail, and live paths with no address to send one to.
-    pub owners_mailed: u64,
-    pub without_address: u64,
-    /// Enrolled, and with no share here. Their owners must be told.
-    pub lost: Vec<PathId>,
-    /// Their rows were damaged, and their shares were not.
-    pub rebuilt: Vec<PathId>,
-    /// They had been lost, and a copy had their shares. They are suspended until an operator decides.
-    pub revived: Vec<PathId>,
-    /// What was damaged, and is put right.
-    pub mended_entries: u64,
-    pub mended_paths: Vec<PathId>,
-    /// Copies that could not be read to their end, and why.
-    pub unread: Vec<String>,
-    /// Entries that are damaged, and that the log goes on without.
-    pub unvouched: Vec<EntryRange>,
-    /// Entries and generations that the replayed export lacks.
-    pub replay_gaps: u64,
-    pub head_rebuilt: bool,
-    pub clock_in_doubt: bool,
-    pub new_tls_keys: bool,
-    /// An operator's erasure was scheduled. They stay suspended until someone decides again.
-    pub erasures_cancelled: Vec<PathId>,
-    pub tokens_revoked: u64,
-    pub void_until: u64,
-    /// The last time that the restored ledger, the keyring or the export knows of.
-    pub known_until: u64,
-    /// When the custodian last ran, if the operator said that its clock was ahead.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub clock_was_at: Option<u64>,
-    /// Where the ledger that was replaced has been put.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub set_aside: Option<PathBuf>,
-    pub forgotten_mirrors: Vec<PathBuf>,
-    /// How many mirrors the keyring has, and how many it had.
-    pub mirrors: u64,
-    pub mirrors_before: u64,
-}
-
+/// Begins a new generation of the log from an archive, or from the ledger in place. No daemon may
+/// be running. `credential` is called once it is known which keyring it must open.
 pub async fn restore(
     settings: Settings,
-    plan: &Plan,
+    options: &RestoreOptions,
     credential: impl FnOnce(&Lock) -> Result<Credential>,
 ) -> Result<RestoreReport> {
-    let source = plan
-        .archive
-        .as_deref()
-        .map(|archive| Source::check(archive, plan.key_file.as_deref()))
-        .transpose()?;
-    let mut folder = match &source {
-        Some(source) if !Folder::exists(&settings.data) => source.folder(settings)?,
+    // Read and check all that the operator has named.
+    let key_file = options.key_file.as_deref();
+    let origin = options.archive.as_deref().map(|it| Origin::check(it, key_file)).transpose()?;
+    let origin = origin.as_ref();
+    // The origin, if its ledger is to replace the one in place.
+    let incoming = origin.filter(|_| !options.keep_ledger);
+    let mut folder = match origin {
+        Some(origin) if !Folder::exists(&settings.data) => origin.folder(settings)?,
         _ => Folder::open(settings)?,
     };
-    let location = if source.is_some() && !plan.keep_ledger && folder.settings.database.is_some() {
-        folder.configured_location()?
-    } else {
-        folder.location()?
-    };
+    let location = ledger_location(&folder, incoming)?;
     folder.profile.database = location.kind().into();
-
-    let keyrings = folder.keyrings();
-    let from_backup = keyrings.iter().any(|mirror| mirror.join(FROM_BACKUP).exists());
-    let live = Mirrors::newest_master(&keyrings)?;
-    if let Some(source) = source.as_ref().filter(|_| live.is_some()) {
-        source.refuse_another_backups_keyring(&keyrings)?;
-    }
-    let master = match (&live, &source) {
-        (None, Some(source)) => source.master(&keyrings)?,
-        (Some(live), _) => live.clone(),
-        (None, None) => folder.mirrors(Sharing::Exclusive)?.master,
-    };
-    ensure!(
-        master.identity == folder.profile.identity,
-        "the keyring is another custodian's than the folder"
-    );
-    let keys = master.unlock(&credential(&master.lock)?)?;
-    let archived = source.as_ref().map(|source| source.head(&keys)).transpose()?.flatten();
-    let replay = plan.replay.as_deref().map(|export| read_export(export, &folder)).transpose()?;
-    for copy in &plan.mend_from {
-        mend::check_source(copy, &folder.profile.identity)?;
+    let keyring = ChosenKeyring::choose(&folder, origin)?;
+    let keys = keyring.master.unlock(&credential(&keyring.master.lock)?)?;
+    let archived_head = origin.map(|origin| origin.head(&keys)).transpose()?.flatten();
+    let replay = options.replay.as_deref().map(|it| read_export(it, &folder)).transpose()?;
+    let replay = replay.as_ref();
+    for file in &options.mend_from {
+        mend::check_file(file, &folder.profile.identity)?;
     }
 
+    // Lock the ledger in place, and check it and the clock.
     files::create_folder(&folder.settings.data)?;
     let _lock = Folder::lock_ledger(&location)?;
-    let incoming = source.as_ref().filter(|_| !plan.keep_ledger);
-    let in_place = replaced::inspect(&location, &keys).await?;
+    let head_in_place = replaced::inspect(&location, &keys).await?;
     if incoming.is_none() {
+        // With no ledger to take its place, it has to open.
         Ledger::open(&location).await?.close().await;
     }
+    let position_in_place = head_in_place.as_ref().map(Head::position);
+    let marks = keyring.marks(&folder, &keys)?;
+    // Of a ledger that is replaced, only the revocations are carried over.
+    let restored_head = if incoming.is_some() { &archived_head } else { &head_in_place };
     let mut report = RestoreReport {
-        keyring_from_backup: from_backup || live.is_none(),
+        keyring_from_backup: keyring.is_from_backup,
+        known_until: last_ran::find(restored_head.iter(), &marks, replay),
+        replay_gaps: replay.map_or(0, |replay| replay.gaps),
         ..RestoreReport::default()
     };
-    let marks = match live {
-        Some(_) => folder.mirrors(Sharing::Exclusive)?.marks(&keys)?,
-        None => Vec::new(),
-    };
-    let last_ran = last_ran::find(in_place.iter().chain(&archived), &marks, replay.as_ref());
-    // Of a ledger that is replaced, only the revocations are carried over.
-    let restored = if incoming.is_some() { &archived } else { &in_place };
-    report.known_until = last_ran::find(restored.iter(), &marks, replay.as_ref());
-    report.replay_gaps = replay.as_ref().map_or(0, |replay| replay.gaps);
-    let time = last_ran::check(last_ran, plan, &mut report)?;
-    if let Some(source) = source.as_ref().filter(|_| live.is_none()) {
-        let is_newer = in_place.as_ref().map(Head::position) > archived.map(|head| head.position());
-        ensure!(
-            plan.keep_ledger || !is_newer,
-            "{location} is newer than the archive, and may know of revocations that the archive does not. \
-             If only the keyring is lost, add --keep-ledger; nothing was changed"
-        );
-        source.install_keyring(&keyrings[0], master)?;
-    }
-    let mut mirrors = folder.mirrors(Sharing::Exclusive)?;
-    report.forgotten_mirrors = mirrors.missing().into();
-    report.mirrors_before = mirrors.master.mirrors.len() as u64;
-    mirrors.settle(plan.forget_missing)?;
-    report.mirrors = mirrors.folders().len() as u64;
-    if let Some(source) = source.as_ref().filter(|_| report.keyring_from_backup) {
-        let archived = source.mirrors();
-        report.mirrors_before = report.mirrors_before.max(archived.len() as u64);
-        if report.mirrors < report.mirrors_before {
-            let gone = archived.into_iter().filter(|mirror| !mirrors.folders().contains(mirror));
-            report.forgotten_mirrors.extend(gone);
-        }
-    }
+    let last_ran = last_ran::find(head_in_place.iter().chain(&archived_head), &marks, replay);
+    let least_time = last_ran::check_clock(last_ran, options, &mut report)?;
 
-    let (ledger, copy) = match incoming {
+    // Put the keyring in order. A crash from here on may leave the archive's keyring installed,
+    // with a marker by which the next restore knows it for a copy.
+    if let Some(origin) = origin.filter(|_| !keyring.is_in_place) {
+        let is_newer = position_in_place > archived_head.as_ref().map(Head::position);
+        ensure!(
+            options.keep_ledger || !is_newer,
+            "{location} is newer than the archive, and may know of revocations that the archive \
+             does not. If only the keyring is lost, add --keep-ledger; nothing was changed"
+        );
+        keyring.install(&folder, origin)?;
+    }
+    let mirrors = keyring.settle_mirrors(&folder, origin, options, &mut report)?;
+
+    // Change the ledger, in one transaction.
+    let Destination { ledger, staged_copy } = match incoming {
         Some(_) => replaced::set_aside(&folder, &location, &mut report).await?,
-        None => (Ledger::open(&location).await?, None),
+        None => Destination { ledger: Ledger::open(&location).await?, staged_copy: None },
     };
     let mut db = ledger.session().await?;
     db.begin().await?;
     let mut store = Store::new(ledger.clone(), mirrors, keys.clone(), Duties::default())?;
-    if let Some(source) = incoming {
-        if let Some(head) = &in_place {
+    if let Some(origin) = incoming {
+        if let Some(head) = &head_in_place {
             replaced::carry_revocations(&mut store, &mut db, head.generation).await?;
         }
-        source.load(&mut db).await?;
+        origin.load_tables(&mut db).await?;
     }
     let evidence = Evidence {
-        replay: replay.as_ref(),
-        copies: plan.mend_from.iter().chain(&plan.replay).cloned().collect(),
-        replaced: in_place.as_ref().map(Head::position),
-        keyring_is_a_copy: report.keyring_from_backup || plan.keyring_was_put_back,
-        is_clock_suspect: plan.keyring_was_put_back || plan.clock_was_ahead,
-        least_generation: plan.generation.max(in_place.map(|head| head.generation + 1)),
-        least_time: time,
+        replay,
+        copies: options.mend_from.iter().chain(&options.replay).cloned().collect(),
+        replaced: position_in_place,
+        keyring_is_a_copy: keyring.is_from_backup || options.keyring_was_put_back,
+        is_clock_suspect: options.keyring_was_put_back || options.clock_was_ahead,
+        least_generation: options.generation.max(head_in_place.map(|head| head.generation + 1)),
+        least_time,
     };
     let batch = reconcile::reconcile(&mut store, db, evidence, &mut report).await?;
-    copy.map(Staged::create).transpose()?;
+    // Before the commit, so that no crash loses both the replaced ledger and its copy.
+    if let Some(copy) = staged_copy {
+        copy.create()?;
+    }
     batch.commit().await?;
     store.tick().await?;
     drop(store);
     ledger.close().await;
 
-    let saw_jump = Mark::latest(&marks).is_some_and(|mark| mark.is_clock_unsettled);
-    furnish::furnish(&folder, source.as_ref(), plan, &keys, saw_jump, &mut report)?;
-    keyrings.iter().try_for_each(|mirror| files::remove(&mirror.join(FROM_BACKUP)))?;
+    // A crash here leaves the ledger restored, and the folder perhaps without TLS keys or a card.
+    folder_files::renew(&folder, origin, options, &keys, &marks, &mut report)?;
+    keyring::remove_backup_markers(&folder)?;
     Ok(report)
+}
+
+/// An archive's ledger goes wherever the settings say, which may be another kind of database than
+/// the folder had. In any other case the ledger stays where it is.
+fn ledger_location(folder: &Folder, incoming: Option<&Origin>) -> Result<Location> {
+    if incoming.is_some() && folder.settings.database.is_some() {
+        folder.configured_location()
+    } else {
+        folder.location()
+    }
 }
 
 fn read_export(path: &Path, folder: &Folder) -> Result<Replay> {

@@ -4,36 +4,41 @@ use anyhow::{Context, Result};
 
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::{Db, log};
+use crate::custodian::ledger::{Db, checkpoints, log};
 use crate::custodian::policy::{Clock, Position};
 use crate::protocol::checkpoint::Checkpoint;
 
+/// The state from which a restore begins its new generation.
 pub struct OldLedger {
-    /// Its `tree` is not to be used: a head that was made anew has none.
+    /// The ledger's head, or one that was made anew. Use `checkpoint` and not its `tree`, which in
+    /// a new one is empty.
     pub head: Head,
+    /// The furthest point of the log that is authentic.
     pub checkpoint: Checkpoint,
+    /// Whether the stored head was damaged, or behind the log. Its counts are then unknown.
     pub is_head_rebuilt: bool,
 }
 
 impl OldLedger {
-    /// The log's last receipt and the stored checkpoints are authentic too, and the furthest counts.
+    /// Takes the furthest of the head, the last receipt in the log, and the last signed checkpoint.
+    /// It fails if none of the three is authentic.
     pub async fn read(db: &mut Db, keys: &Keys) -> Result<Self> {
         let head = Head::read_if_sound(db, Some(keys)).await?;
         let proven = log::last_proven(db, Position(u64::MAX), keys).await?;
-        let signed = log::checkpoints(db, &keys.identity.public()).await?.pop();
-        let checkpoints = [
-            signed.map(|(checkpoint, _)| checkpoint),
-            proven.as_ref().map(|(checkpoint, _)| *checkpoint),
+        let signed = checkpoints::verified(db, &keys.identity.public()).await?.pop();
+        let candidates = [
+            signed.map(|signed| signed.checkpoint),
+            proven.as_ref().map(|proven| proven.checkpoint),
             head.as_ref().map(Head::checkpoint),
         ];
-        let checkpoint = checkpoints.into_iter().flatten().max_by_key(|it| Position::after(*it));
+        let furthest = candidates.into_iter().flatten().max_by_key(|it| Position::after(*it));
         let checkpoint =
-            checkpoint.context("nothing in this ledger is authentic; use an earlier backup")?;
+            furthest.context("nothing in this ledger is authentic; use an earlier backup")?;
         if let Some(head) = head.filter(|head| head.checkpoint() == checkpoint) {
             return Ok(Self { head, checkpoint, is_head_rebuilt: false });
         }
 
-        let last = proven.map(|(_, entry)| entry).unwrap_or_default();
+        let last = proven.map(|proven| proven.entry).unwrap_or_default();
         let head = Head {
             generation: checkpoint.generation,
             clock: Clock::in_doubt(last.time, last.served_ms.unwrap_or(0)),
@@ -42,6 +47,7 @@ impl OldLedger {
         Ok(Self { head, checkpoint, is_head_rebuilt: true })
     }
 
+    /// Where its next entry would have stood.
     pub fn position(&self) -> Position {
         Position::after(self.checkpoint)
     }

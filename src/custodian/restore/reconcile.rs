@@ -14,7 +14,7 @@ use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::log_check::LogCheck;
 use crate::custodian::ledger::paths::{self, Authentic, Stored};
-use crate::custodian::ledger::{Db, log, log_repair, outbox, records, tokens, values};
+use crate::custodian::ledger::{Db, backups, checkpoints, log, log_repair, outbox, tokens};
 use crate::custodian::mend::Mending;
 use crate::custodian::policy::{OUTSIDER, Position};
 use crate::custodian::writer::Store;
@@ -79,9 +79,9 @@ pub async fn reconcile<'s>(
     store.keyring.reconcile()?;
     let slots = SlotFiles::open(&store.keyring.mirrors, false)?;
     let (log, revived) = mend(&mut db, &old, &slots, store, &evidence.copies, report).await?;
-    log::store_checkpoint(&mut db, old.checkpoint, &keys).await?;
-    let kept = log::checkpoints(&mut db, &keys.identity.public()).await?;
-    let kept = kept.iter().map(|(stored, _)| (stored.generation, stored.size)).collect();
+    checkpoints::store(&mut db, old.checkpoint, &keys).await?;
+    let kept = checkpoints::verified(&mut db, &keys.identity.public()).await?;
+    let kept = kept.iter().map(|it| (it.checkpoint.generation, it.checkpoint.size)).collect();
     // Other notices of before the restore were sent then, and their claims are closed now.
     outbox::clear_for_restore(&mut db).await?;
 
@@ -160,10 +160,10 @@ async fn mend(
     report: &mut RestoreReport,
 ) -> Result<(LogCheck, HashSet<PathId>)> {
     let keys = &*store.keys;
-    db.execute("DELETE FROM paths WHERE length(id) <> 32", values![]).await?;
+    paths::delete_with_malformed_ids(db).await?;
     log_repair::delete_strays(db, old.position()).await?;
     let mut revived = HashSet::new();
-    let mut mending = Mending::plan(db, old.checkpoint, slots, keys, copies).await?;
+    let mut mending = Mending::prepare(db, old.checkpoint, slots, keys, copies).await?;
     report.mended_paths = mending.repair_rows(db).await?;
     for restorable in mending.restorable {
         revived.extend(restorable.was_gone.then_some(restorable.row.id));
@@ -238,9 +238,8 @@ impl Restorer<'_, '_> {
     /// Backups that the ledger has not heard of have keys too, and receipts must go on counting them.
     async fn count_missed_backups(&mut self, marks: &[Mark]) -> Result<()> {
         let made = marks.iter().map(|mark| mark.backups_made).max().unwrap_or(0);
-        for _ in records::backups(&mut self.batch.db).await?.len() as u64..made {
-            records::add_backup(&mut self.batch.db, &Hex::<8>::random(&mut rng()).to_string(), 0)
-                .await?;
+        for _ in backups::list(&mut self.batch.db).await?.len() as u64..made {
+            backups::add(&mut self.batch.db, &Hex::<8>::random(&mut rng()).to_string(), 0).await?;
         }
         self.batch.load_backups().await
     }
@@ -345,12 +344,12 @@ impl Restorer<'_, '_> {
         {
             token.revoked = !unchanged || (token.quota.is_some() && missed_enrolments > 0);
             if token.revoked {
-                rows.push(tokens::row(&hash, &token, &keys));
+                rows.push((hash, token));
             }
         }
         self.report.tokens_revoked = rows.len() as u64;
         self.batch.head.tokens_revoked += self.report.tokens_revoked;
-        tokens::write(&mut self.batch.db, rows).await
+        tokens::write(&mut self.batch.db, &rows, &keys).await
     }
 
     async fn flush_if_full(&mut self) -> Result<()> {

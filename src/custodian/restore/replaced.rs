@@ -5,120 +5,145 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::RestoreReport;
+use super::report::RestoreReport;
 use crate::custodian::backup::archive::{ArchiveWriter, Header};
-use crate::custodian::backup::dump;
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::paths::Authentic;
-use crate::custodian::ledger::{Db, Ledger, Location, NewerSchema, paths, values};
+use crate::custodian::ledger::paths::{self, AuthenticRow};
+use crate::custodian::ledger::{Db, Ledger, Location, NewerSchema, checkpoints};
 use crate::custodian::writer::Store;
 use crate::system::clock;
 use crate::system::files::{self, Access, Staged};
 
-/// The head of the ledger in place, if it can be read. It fails if that ledger is not ours to replace.
-pub async fn inspect(location: &Location, keys: &Keys) -> Result<Option<Head>> {
+/// The ledger that a restore writes to.
+pub(super) struct Destination {
+    /// It is open, and may still hold the rows that are to be replaced.
+    pub ledger: Ledger,
+    /// An archive of those rows, which must be put in place before the restore commits.
+    pub staged_copy: Option<Staged>,
+}
+
+/// The head of the ledger in place, if it can be read. It fails if that ledger is in use, or is
+/// another custodian's.
+pub(super) async fn inspect(location: &Location, keys: &Keys) -> Result<Option<Head>> {
     let Ok(ledger) = Ledger::open(location).await else { return Ok(None) };
-    let inspected = async {
-        let mut db = ledger.session().await?;
-        ensure!(
-            !db.is_served().await?,
-            "{location} is in use by another ctdap process; stop every daemon first"
-        );
-        let head = Head::read(&mut db, keys).await.ok();
-        let identity = hex::encode(keys.identity.public().as_bytes());
-        let notes = db.fetch("SELECT note FROM checkpoints", values![]).await.unwrap_or_default();
-        let notes: Vec<_> = notes.into_iter().filter_map(|mut row| row.text().ok()).collect();
-        ensure!(
-            head.is_some() || notes.is_empty() || notes.iter().any(|note| note.contains(&identity)),
-            "{location} is another custodian's; nothing was changed"
-        );
-        Ok(head)
-    };
-    let head = inspected.await;
+    let head = read_head_if_ours(&ledger, keys).await;
     ledger.close().await;
     head
 }
 
 /// Stages the erasure of every share that this ledger has revoked and the keyring still has.
-pub async fn carry_revocations(store: &mut Store, db: &mut Db, generation: u64) -> Result<()> {
-    let mut after = Vec::new();
-    loop {
-        let filter = "id > ? AND standing IN ('revoked', 'lost') ORDER BY id LIMIT 512";
-        let rows = paths::select(db, filter, values![after]).await?;
-        let Some(last) = rows.last() else { return Ok(()) };
-        after = last.id.0.to_vec();
-        for row in &rows {
+/// `generation` is that of its head.
+pub(super) async fn carry_revocations(
+    store: &mut Store,
+    db: &mut Db,
+    generation: u64,
+) -> Result<()> {
+    let mut pages = paths::Pages::revoked_or_lost();
+    while let Some(rows) = pages.next(db).await? {
+        for row in rows {
             let revoked = match row.authenticate(generation, &store.keys) {
-                Some(Authentic::Path(path)) => path.state.revoked,
-                Some(Authentic::Lost(lost)) => lost.revoked,
+                Some(AuthenticRow::Path(path)) => path.state.revoked,
+                Some(AuthenticRow::Lost(lost)) => lost.revoked,
                 None => None,
             };
-            if let Some(cause) = revoked
-                && let Slot { key: SlotKey::Live(_), note } = store.keyring.slot(row.slot)?
-                && !matches!(note, Some(Note::Held(guard)) if guard.path_id != row.id)
-            {
+            let Some(cause) = revoked else { continue };
+            let Slot { key, note } = store.keyring.slot(row.slot)?;
+            let is_another_paths = matches!(note, Some(Note::Held(note)) if note.path_id != row.id);
+            if matches!(key, SlotKey::Live(_)) && !is_another_paths {
                 store.keyring.erase(row.slot, row.id, cause);
             }
         }
     }
+    Ok(())
 }
 
-/// The ledger in place may have shares that the archive lacks, so it is kept: as an archive that
-/// can itself be restored or, if it cannot be read, as it is.
-pub async fn set_aside(
+/// Keeps the ledger in place, which may have shares that the archive lacks. It is copied to an
+/// archive that can itself be restored or, if SQLite cannot read it, renamed as it is.
+pub(super) async fn set_aside(
     folder: &Folder,
     location: &Location,
     report: &mut RestoreReport,
-) -> Result<(Ledger, Option<Staged>)> {
-    let header = Header::of(folder);
+) -> Result<Destination> {
+    let header = Header::new(folder);
     let name = format!("replaced-{}-{}", clock::now(), header.id);
-    let path = folder.path(&format!("{name}.ctdap"));
-    let staged = Staged::new(&path, Access::Secret)?;
-    let error = match Ledger::create(location).await {
-        Ok(ledger) => match copy(&ledger, &header, &staged).await {
-            Ok(occupied) => {
-                report.set_aside = occupied.then_some(path);
-                return Ok((ledger, occupied.then_some(staged)));
-            }
-            Err(error) => {
-                ledger.close().await;
-                error
-            }
-        },
-        Err(error) => error,
-    };
-    let (Location::Sqlite(file), false) = (location, error.is::<NewerSchema>()) else {
-        return Err(error);
-    };
-    let aside = file.with_added_extension(name);
-    rename_with_wal(file, &aside)?;
-    report.set_aside = Some(aside);
-    Ok((Ledger::create(location).await?, None))
-}
-
-/// Says whether there was anything to copy.
-async fn copy(ledger: &Ledger, header: &Header, to: &Staged) -> Result<bool> {
-    let occupied = ledger.is_occupied().await?;
-    if occupied {
-        let mut db = ledger.db().await?;
-        ensure!(db.is_intact().await?, "{} is damaged", ledger.location);
-        let mut writer = ArchiveWriter::new(BufWriter::new(to.file()), header)?;
-        dump(&mut db, &mut writer).await?;
-        writer.finish()?;
+    let archive_path = folder.path(&format!("{name}.ctdap"));
+    let staged = Staged::new(&archive_path, Access::Secret)?;
+    match open_and_copy(location, &header, staged).await {
+        Ok(destination) => {
+            report.set_aside = destination.staged_copy.is_some().then_some(archive_path);
+            Ok(destination)
+        }
+        Err(error) if error.is::<NewerSchema>() => Err(error),
+        Err(error) => {
+            let Location::Sqlite(file) = location else { return Err(error) };
+            let aside = file.with_added_extension(name);
+            rename_with_wal(file, &aside)?;
+            // A crash here leaves no ledger in place, and the next restore makes one.
+            report.set_aside = Some(aside);
+            Ok(Destination { ledger: Ledger::create(location).await?, staged_copy: None })
+        }
     }
-    Ok(occupied)
 }
 
+async fn read_head_if_ours(ledger: &Ledger, keys: &Keys) -> Result<Option<Head>> {
+    let location = &ledger.location;
+    let mut db = ledger.session().await?;
+    ensure!(
+        !db.is_served().await?,
+        "{location} is in use by another ctdap process; stop every daemon first"
+    );
+    let head = Head::read(&mut db, keys).await.ok();
+    // A head that is not authentic may be ours and damaged. A checkpoint names its signer.
+    let identity = hex::encode(keys.identity.public().as_bytes());
+    let notes = checkpoints::unverified_notes(&mut db).await.unwrap_or_default();
+    let may_be_ours = notes.is_empty() || notes.iter().any(|note| note.contains(&identity));
+    ensure!(
+        head.is_some() || may_be_ours,
+        "{location} is another custodian's; nothing was changed"
+    );
+    Ok(head)
+}
+
+/// Opens or makes the ledger and, unless it is empty, copies it to `staged`.
+async fn open_and_copy(
+    location: &Location,
+    header: &Header,
+    staged: Staged,
+) -> Result<Destination> {
+    let ledger = Ledger::create(location).await?;
+    match copy(&ledger, header, staged).await {
+        Ok(staged_copy) => Ok(Destination { ledger, staged_copy }),
+        Err(error) => {
+            ledger.close().await;
+            Err(error)
+        }
+    }
+}
+
+/// Gives `staged` back filled, or `None` if there was nothing to copy.
+async fn copy(ledger: &Ledger, header: &Header, staged: Staged) -> Result<Option<Staged>> {
+    if !ledger.is_occupied().await? {
+        return Ok(None);
+    }
+    let mut db = ledger.db().await?;
+    ensure!(db.is_intact().await?, "{} is damaged", ledger.location);
+    let mut writer = ArchiveWriter::new(BufWriter::new(staged.file()), header)?;
+    writer.write_ledger(&mut db).await?;
+    writer.finish()?;
+    Ok(Some(staged))
+}
+
+/// The main file goes last, so that no crash leaves an old WAL where a new ledger would be made.
 fn rename_with_wal(file: &Path, aside: &Path) -> Result<()> {
     for ending in ["-wal", "-shm", ""] {
-        let [from, to] =
-            [file, aside].map(|path| PathBuf::from(format!("{}{ending}", path.display())));
+        let with_ending = |path: &Path| PathBuf::from(format!("{}{ending}", path.display()));
+        let from = with_ending(file);
         if from.exists() {
-            files::rename(&from, &to)?;
+            files::rename(&from, &with_ending(aside))?;
         }
     }
     Ok(())

@@ -11,9 +11,11 @@ use super::found::{Found, Held};
 use super::{Committed, Store};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::log::{self, Appended};
-use crate::custodian::ledger::nonces::{self, NonceId};
+use crate::custodian::ledger::nonces::{self, NonceId, NonceRow};
+use crate::custodian::ledger::outbox::{self, NoticeRow};
+use crate::custodian::ledger::paths::{self, PathRow};
 use crate::custodian::ledger::tokens::{self, Token};
-use crate::custodian::ledger::{Db, Value, paths, records, values};
+use crate::custodian::ledger::{Db, backups, erasures};
 use crate::custodian::policy::{Account, Change, Position, Tick};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, Event};
@@ -47,10 +49,10 @@ pub struct Batch<'s> {
 pub struct Writes {
     pub entries: Vec<Appended>,
     /// A path with no row here is written as the batch holds it.
-    pub paths: BTreeMap<PathId, Option<Vec<Value>>>,
-    pub nonces: Vec<Vec<Value>>,
+    pub paths: BTreeMap<PathId, Option<PathRow>>,
+    pub nonces: Vec<NonceRow>,
     pub tokens: BTreeSet<Hash>,
-    pub outbox: Vec<Vec<Value>>,
+    pub outbox: Vec<NoticeRow>,
     /// Revocations of this batch.
     pub erasures: Vec<PathId>,
     /// Every erasure that this batch's flush of the keyring will make sure of.
@@ -82,7 +84,7 @@ impl<'s> Batch<'s> {
     }
 
     pub async fn load_backups(&mut self) -> Result<()> {
-        self.backups = records::live_backup_keys(&mut self.db).await?;
+        self.backups = backups::slots_under_live_keys(&mut self.db).await?;
         Ok(())
     }
 
@@ -181,19 +183,10 @@ impl<'s> Batch<'s> {
         }
         nonces::write(&mut self.db, nonces).await?;
         log::write(&mut self.db, &entries, self.head.checkpoint(), keys).await?;
-        tokens::write(
-            &mut self.db,
-            tokens.iter().map(|hash| tokens::row(hash, &self.tokens[hash], keys)).collect(),
-        )
-        .await?;
-        self.db.insert("outbox", outbox, "").await?;
-        self.db
-            .insert(
-                "erasures",
-                erasures.iter().map(|id| values![id.0]).collect(),
-                "ON CONFLICT (path) DO NOTHING",
-            )
-            .await?;
+        let tokens: Vec<_> = tokens.iter().map(|hash| (*hash, self.tokens[hash].clone())).collect();
+        tokens::write(&mut self.db, &tokens, keys).await?;
+        outbox::write(&mut self.db, outbox).await?;
+        erasures::list(&mut self.db, &erasures).await?;
         Ok(entries)
     }
 
@@ -211,8 +204,7 @@ impl<'s> Batch<'s> {
         if idle_since.is_some() {
             db.rollback().await?;
         } else {
-            let finished = store.erased.iter().map(|id| id.0.into()).collect();
-            db.fetch_in("DELETE FROM erasures WHERE path IN", finished).await?;
+            erasures::finish(&mut db, &store.erased).await?;
             head.write(&mut db, &store.keys).await?;
             db.commit().await?;
             store.erased.clear();

@@ -7,7 +7,7 @@ use super::batch::Batch;
 use super::found::Found;
 use crate::custodian::ledger::head::ScrubResult;
 use crate::custodian::ledger::tokens::{self, Token};
-use crate::custodian::ledger::{paths, values};
+use crate::custodian::ledger::{backups, paths};
 use crate::custodian::notify::{VETO_EVERYWHERE, link_tag};
 use crate::custodian::policy::{self, OUTSIDER, OperatorAct};
 use crate::protocol::entry::{Entry, Event};
@@ -115,12 +115,7 @@ impl Batch<'_> {
                 (Event::ClockConfirmed, None, Value::Null)
             }
             Operation::DestroyBackupKey(id) => {
-                if self
-                    .db
-                    .execute("UPDATE backups SET destroyed = 1 WHERE id = ?", values![id.as_str()])
-                    .await?
-                    == 0
-                {
+                if !backups::destroy_key(&mut self.db, &id).await? {
                     return Ok(Err(Code::NotFound.because("no backup has this id")));
                 }
                 self.load_backups().await?;

@@ -13,7 +13,7 @@ use crate::custodian::keyring::Keyring;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::{Db, Ledger, log, paths};
+use crate::custodian::ledger::{Db, Ledger, erasures, log, paths};
 use crate::custodian::policy::{Clock, Tick};
 use crate::protocol::PathId;
 use crate::protocol::checkpoint::Checkpoint;
@@ -94,7 +94,7 @@ impl Store {
         self.keyring.reconcile()?;
         // A keyring that was copied before it was put to use has missed the revocations since.
         match self.keyring.marks()?.iter().map(|mark| mark.position()).max() {
-            Some(since) if paths::list_erasures_since(&mut db, since).await? > 0 => {
+            Some(since) if erasures::list_revocations_since(&mut db, since).await? > 0 => {
                 db.commit().await?
             }
             _ => db.rollback().await?,
@@ -167,7 +167,7 @@ impl Store {
         self.keyring.check_present()?;
         let mut db = match self.db.take() {
             Some(db) => db,
-            None => self.connect().await?,
+            None => self.ledger.writer_session().await?,
         };
         db.begin().await?;
         self.keyring.begin()?;
@@ -201,16 +201,6 @@ impl Store {
             batch.log(Entry::new(Event::ClockDoubted));
         }
         Ok(batch)
-    }
-
-    async fn connect(&mut self) -> Result<Db> {
-        let mut db = self.ledger.blocking_session().await?;
-        // A daemon that hangs while it has the lock must not stop the others for long.
-        let postgres = "SET idle_in_transaction_session_timeout = '10s'; SET idle_session_timeout = '10s'; SET lock_timeout = '15s'";
-        // SQLite walks its whole cache at a commit that split a page, so a larger one is slower.
-        db.script("PRAGMA cache_size = -4000", postgres).await?;
-        db.announce_daemon().await?;
-        Ok(db)
     }
 
     async fn check_marks(&mut self, db: &mut Db, head: &mut Head) -> Result<Vec<Checkpoint>> {

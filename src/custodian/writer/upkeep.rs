@@ -4,7 +4,8 @@ use anyhow::Result;
 
 use super::batch::Batch;
 use super::found::Found;
-use crate::custodian::ledger::{log, nonces, paths, records, values};
+use crate::custodian::ledger::inbox::{self, Announcement};
+use crate::custodian::ledger::{checkpoints, nonces, paths};
 use crate::custodian::policy;
 use crate::protocol::entry::{Entry, Event};
 
@@ -15,7 +16,7 @@ impl Batch<'_> {
     pub(super) async fn upkeep(&mut self) -> Result<()> {
         (self.unless_written, self.notes_can_wait) = (None, false);
         self.store_checkpoint().await?;
-        for (event, subject) in records::take_announcements(&mut self.db).await? {
+        for Announcement { event, subject } in inbox::take(&mut self.db).await? {
             self.head.backups_made += u64::from(event == Event::BackupMade);
             self.log(Entry {
                 operator: Some("local".into()),
@@ -33,9 +34,7 @@ impl Batch<'_> {
         for id in due {
             if !matches!(self.paths.get(&id), Some(Found::Held(_))) {
                 // A damaged row must not fill every tick and keep the sound ones waiting.
-                self.db
-                    .execute("UPDATE paths SET due_ms = 0, expires = 0 WHERE id = ?", values![id.0])
-                    .await?;
+                paths::clear_timers(&mut self.db, id).await?;
                 continue;
             }
             let _ = self.with_path(id, |batch, held| {
@@ -70,11 +69,13 @@ impl Batch<'_> {
             return Ok(());
         };
         if self.store.stored_checkpoint != Some(last) {
-            let stored = log::checkpoints(&mut self.db, &self.store.keys.identity.public()).await?;
-            if stored.last().is_none_or(|(stored, _)| {
+            let stored =
+                checkpoints::verified(&mut self.db, &self.store.keys.identity.public()).await?;
+            if stored.last().is_none_or(|last_stored| {
+                let stored = last_stored.checkpoint;
                 (stored.generation, stored.size) < (last.generation, last.size)
             }) {
-                log::store_checkpoint(&mut self.db, last, &self.store.keys).await?;
+                checkpoints::store(&mut self.db, last, &self.store.keys).await?;
             }
             self.stored_checkpoint = Some(last);
         }

@@ -1,0 +1,71 @@
+//! Checks of the folder's own files: their permissions, the disk, the certificate and the card.
+
+use std::os::unix::fs::PermissionsExt;
+
+use super::findings::{Findings, Verdict};
+use crate::custodian::card;
+use crate::custodian::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE};
+use crate::custodian::tls::{self, Tls};
+use crate::protocol::condition::DAY;
+use crate::system::clock;
+use crate::system::human::instant;
+
+/// Less free space than this gets a warning.
+const LOW_DISK_MIB: u64 = 100;
+/// A certificate that ends sooner than this gets a warning.
+const CERTIFICATE_NOTICE_SECONDS: u64 = 14 * DAY;
+
+/// Adds the findings `files`, `disk`, `tls` and `card`.
+pub(super) fn examine(folder: &Folder, findings: &mut Findings) {
+    examine_secrets(folder, findings);
+    examine_disk(folder, findings);
+    if let Some(tls) = findings.require("tls", Tls::load(folder)) {
+        examine_certificate(&tls, findings);
+        examine_card(folder, &tls, findings);
+    }
+}
+
+fn examine_secrets(folder: &Folder, findings: &mut Findings) {
+    for name in [ADMIN_TOKEN, tls::KEY, tls::NEXT_KEY] {
+        if folder.path(name).metadata().is_ok_and(|file| file.permissions().mode() & 0o077 != 0) {
+            findings.warn("files", format!("other users can read {name}; chmod 600 it"));
+        }
+    }
+    if folder.path(TRIAL_PASSPHRASE).exists() {
+        let warning = "the passphrase lies in the folder, which suits a trial only; run \
+            `ctdap rotate master-key`";
+        findings.warn("files", warning);
+    }
+}
+
+fn examine_disk(folder: &Folder, findings: &mut Findings) {
+    let Ok(disk) = rustix::fs::statvfs(&folder.settings.data) else { return };
+    let free_mib = (disk.f_bavail * disk.f_frsize) >> 20;
+    let verdict = if free_mib < LOW_DISK_MIB { Verdict::Warning } else { Verdict::Ok };
+    findings.add("disk", verdict, format!("{free_mib} MiB free"));
+}
+
+fn examine_certificate(tls: &Tls, findings: &mut Findings) {
+    let ends = u64::try_from(tls.expires).unwrap_or(0);
+    let ends_soon = ends < clock::now() + CERTIFICATE_NOTICE_SECONDS;
+    let verdict = if ends_soon { Verdict::Warning } else { Verdict::Ok };
+    let detail = format!("pin {}, certificate until {}", tls.pins[0], instant(ends));
+    findings.add("tls", verdict, detail);
+}
+
+fn examine_card(folder: &Folder, tls: &Tls, findings: &mut Findings) {
+    match card::read(folder) {
+        Ok(card) if card.issued > clock::now() + DAY => {
+            let warning = format!(
+                "is dated {}, so a clock was or is wrong. Back up: clients that have seen it \
+                 would refuse the card of an older archive",
+                instant(card.issued)
+            );
+            findings.warn("card", warning);
+        }
+        Ok(card) if card.pins == tls.pins && card.valid_until > clock::now() => {
+            findings.pass("card", format!("valid until {}", instant(card.valid_until)));
+        }
+        _ => findings.warn("card", "is damaged or out of date; an unsealed daemon signs it again"),
+    }
+}

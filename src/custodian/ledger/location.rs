@@ -1,0 +1,58 @@
+//! Where a ledger is: a SQLite file, or a PostgreSQL database.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use anyhow::{Result, anyhow, bail};
+use sqlx::postgres::PgConnectOptions;
+
+use crate::system::files;
+
+/// All that is needed to connect to a ledger. It is displayed as "the ledger …", for messages.
+#[derive(Clone)]
+pub enum Location {
+    /// A file on this machine, which one daemon serves.
+    Sqlite(PathBuf),
+    /// A database that several daemons may share. The options may hold a password.
+    Postgres(Box<PgConnectOptions>),
+}
+
+impl Location {
+    /// Reads the `database` setting. A password in `password_file` overrides one in the URL.
+    pub fn parse(url: &str, password_file: Option<&Path>) -> Result<Self> {
+        match url.split_once(':') {
+            Some(("postgres" | "postgresql", _)) => {
+                // The parser's own error might repeat a password.
+                let mut options = PgConnectOptions::from_str(url)
+                    .map_err(|_| anyhow!("database: is not a valid PostgreSQL URL"))?;
+                if let Some(file) = password_file {
+                    options = options.password(&files::read_passphrase(file)?);
+                }
+                Ok(Self::Postgres(Box::new(options)))
+            }
+            Some(("sqlite", path)) => {
+                Ok(Self::Sqlite(path.strip_prefix("//").unwrap_or(path).into()))
+            }
+            _ => bail!("database: must begin with postgres:// or sqlite:"),
+        }
+    }
+
+    /// The kind of database, as `custodian.json` records it.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Sqlite(_) => "sqlite",
+            Self::Postgres(_) => "postgres",
+        }
+    }
+}
+
+/// Never shows the URL, which may hold a password.
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => write!(f, "the ledger {}", path.display()),
+            Self::Postgres(_) => f.write_str("the ledger in PostgreSQL"),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The folder's own files after a restore: TLS keys, and a card that every client will take.
+
+use anyhow::Result;
+
+use super::options::RestoreOptions;
+use super::origin::Origin;
+use super::report::RestoreReport;
+use crate::custodian::card;
+use crate::custodian::folder::Folder;
+use crate::custodian::keyring::cell::Mark;
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::tls::{self, Tls};
+use crate::protocol::transcript::SKEW;
+
+/// Makes whichever of the folder's files are missing, and signs a new card. `marks` are those that
+/// the keyring had before the restore.
+///
+/// An archive's TLS keys may have been rotated out since, perhaps because they were stolen. So a
+/// folder that has lost its own gets new ones, unless the operator asks for the archive's.
+pub(super) fn renew(
+    folder: &Folder,
+    origin: Option<&Origin>,
+    options: &RestoreOptions,
+    keys: &Keys,
+    marks: &[Mark],
+    report: &mut RestoreReport,
+) -> Result<()> {
+    if let Some(origin) = origin.filter(|_| options.keep_tls_keys) {
+        origin.install_tls_files(folder)?;
+    }
+    report.new_tls_keys = !folder.path(tls::KEY).exists();
+    Tls::create_if_missing(folder)?;
+    let issued = card_date(folder, origin, options, marks, report);
+    card::sign_anew(folder, &Tls::load(folder)?.pins, keys, issued)?;
+    folder.furnish(keys)
+}
+
+/// The time by which to date the new card. A client takes no card that is older than one it has
+/// seen, and it may have seen cards that are lost to us.
+fn card_date(
+    folder: &Folder,
+    origin: Option<&Origin>,
+    options: &RestoreOptions,
+    marks: &[Mark],
+    report: &RestoreReport,
+) -> u64 {
+    let after_archived = origin.and_then(Origin::card).map_or(0, |card| card.issued + SKEW);
+
+    // A daemon that doubted its clock dated no card by it, and nor should this, since a wrong date
+    // could never be taken back. Nor need it, while the folder's own card is known to be the last.
+    let doubted_clock = Mark::latest(marks).is_some_and(|mark| mark.is_clock_unsettled);
+    let keyring_is_live = !report.keyring_from_backup && !options.keyring_was_put_back;
+    if doubted_clock
+        && keyring_is_live
+        && let Some(own) = card::read_own(folder)
+    {
+        return own.issued.max(after_archived);
+    }
+
+    // Each lost card was issued by the time the custodian last ran, or a second after the one
+    // before it.
+    let after_last_run = report.clock_was_at.map_or(0, |time| time + SKEW);
+    report.void_until.max(after_last_run).max(after_archived)
+}
