@@ -9,7 +9,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 
 use super::card;
-use super::folder::Folder;
+use super::folder::{Folder, TRIAL_PASSPHRASE};
 use super::keyring::cell::{self, Cell, Content};
 use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, NewLock};
@@ -20,7 +20,7 @@ use super::ledger::{Ledger, inbox};
 use super::tls::Tls;
 use crate::protocol::entry::Event;
 use crate::system::clock;
-use crate::system::files::{Access, Staged};
+use crate::system::files::{self, Access, Staged};
 
 /// Wraps the same master key under a new credential. Daemons may go on running.
 /// `new_lock` is called once the old credential has been accepted.
@@ -33,7 +33,8 @@ pub async fn credential(
     let (mut mirrors, keys) = folder.unlock(old, Sharing::Shared)?;
     let master = mirrors.master.relocked(&keys, &new_lock()?, mirrors.master.epoch);
     mirrors.publish(master)?;
-    announce(ledger, "credential").await
+    announce(ledger, "credential").await?;
+    remove_trial_passphrase(folder)
 }
 
 /// Wraps every live key under a new master key, in new slot files, and overwrites the old files.
@@ -59,7 +60,8 @@ pub async fn master_key(
     // the next line it shreds the old ones.
     mirrors.publish(master)?;
     mirrors.shred_leftovers()?;
-    announce(ledger, "master key").await
+    announce(ledger, "master key").await?;
+    remove_trial_passphrase(folder)
 }
 
 /// Moves to the TLS key that the card has announced. With `keys`, it signs the new card too.
@@ -126,4 +128,9 @@ async fn announce(ledger: Ledger, what: &str) -> Result<()> {
     inbox::announce(&mut ledger.db().await?, Event::Rotated, what).await?;
     ledger.close().await;
     Ok(())
+}
+
+/// The passphrase that a trial keeps in its folder is the old credential, so it goes.
+fn remove_trial_passphrase(folder: &Folder) -> Result<()> {
+    Ok(files::remove(&folder.path(TRIAL_PASSPHRASE))?)
 }
