@@ -4,20 +4,23 @@
 //! such keys. A backup runs without the credential, so these rows are not authenticated.
 
 use anyhow::Result;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::db::Db;
 use super::value::{Row, values};
+use crate::protocol::Hex;
 
 /// The `slots` of a backup that is unfinished or flawed. It counts as having every slot.
 const EVERY_SLOT: u64 = i64::MAX as u64;
 
 /// What the ledger remembers of one backup.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 pub struct BackupRecord {
     /// The id that its archive and its key file have.
+    #[schemars(with = "Hex<8>")]
     pub id: String,
-    /// When it was begun, in Unix seconds. It is 0 if only the keyring's count tells of it.
+    /// When it was begun, in Unix seconds. It is 0 if a restore has lost the backup's record.
     pub made: u64,
     /// Whether it was finished, with no flaw.
     pub sound: bool,
