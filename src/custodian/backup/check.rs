@@ -59,8 +59,7 @@ impl<'a> BackupCheck<'a> {
     /// Takes the keyring's cells as they were copied, in order, from the one with index `first`.
     pub(super) fn record_cells(&mut self, first: u64, cells: &[Option<Cell>]) {
         for (index, cell) in (first..).zip(cells) {
-            // The marks come before the first slot.
-            if index < cell::key_index(0) {
+            if index < cell::MARK_CELLS {
                 continue;
             }
             let content = cell.as_ref().and_then(Cell::content);

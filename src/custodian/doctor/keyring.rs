@@ -39,8 +39,8 @@ fn count_differing_cells(slots: &SlotFiles) -> Result<usize> {
     slots.merged(None, |first, best_cells| {
         let copies = slots.read(first, best_cells.len() as u64)?;
         for (offset, best) in best_cells.iter().enumerate() {
-            // The marks, which come before the first slot, change with every tick.
-            if first + (offset as u64) < cell::key_index(0) {
+            // The marks change with every tick.
+            if first + (offset as u64) < cell::MARK_CELLS {
                 continue;
             }
             let all_agree = best

@@ -5,11 +5,11 @@ use anyhow::Result;
 use super::options::RestoreOptions;
 use super::origin::Origin;
 use super::report::RestoreReport;
-use crate::custodian::card;
 use crate::custodian::folder::Folder;
-use crate::custodian::keyring::cell::Mark;
 use crate::custodian::keyring::keys::Keys;
+use crate::custodian::policy::Mark;
 use crate::custodian::tls::{self, Tls};
+use crate::custodian::{card, setup};
 use crate::protocol::transcript::SKEW;
 
 /// Makes whichever of the folder's files are missing, and signs a new card. `marks` are those that
@@ -32,7 +32,7 @@ pub(super) fn renew(
     Tls::create_if_missing(folder)?;
     let issued = card_date(folder, origin, options, marks, report);
     card::sign_anew(folder, &Tls::load(folder)?.pins, keys, issued)?;
-    folder.furnish(keys)
+    setup::furnish(folder, keys)
 }
 
 /// The time by which to date the new card. A client takes no card that is older than one it has

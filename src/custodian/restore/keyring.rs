@@ -7,10 +7,10 @@ use super::options::RestoreOptions;
 use super::origin::Origin;
 use super::report::RestoreReport;
 use crate::custodian::folder::{FROM_BACKUP, Folder};
-use crate::custodian::keyring::cell::Mark;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::master::Master;
 use crate::custodian::keyring::mirrors::{IfMissing, Mirrors, Sharing};
+use crate::custodian::policy::Mark;
 use crate::system::files;
 
 /// The keyring that a restore has settled on.
