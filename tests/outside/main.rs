@@ -1,5 +1,7 @@
 //! The second suite, which needs other programs and the published vectors. `.ci/run` sets it up.
-//! A missing tool fails its test; nothing is skipped.
+//!
+//! No test skips itself: a missing tool or vector is a failure. In a clone that has no vectors,
+//! `.ci/run` leaves out the module `published`, and names each of its tests.
 
 #[path = "../support/mod.rs"]
 mod support;

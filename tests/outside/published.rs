@@ -1,24 +1,31 @@
-//! Published vectors. They are others' work, so they are read from `CTDAP_TEST_VECTORS`.
+//! Our code against published vectors. They are others' work, so they are read from the folder that
+//! `CTDAP_TEST_VECTORS` names. `docs/testing.md` says where each file comes from.
+//!
+//! Only this module may need them, because `.ci/run` leaves it out by name where they are missing.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ctdap::protocol::merkle::{self, Frontier};
 use ctdap::protocol::primitives::{Cipher, hkdf};
+use ctdap::protocol::transport::ReplyKey;
 use ctdap::protocol::{Hex, PublicKey, beacon, checkpoint, words};
 use ctdap::wallet::{Chain, Context, ControlKey, Holds, Passphrase, Place, Secret, hd};
 use serde_json::{Value, json};
 
 use crate::support::{Family, Server, World};
 
+/// The text of one file of vectors.
 fn text(name: &str) -> String {
     let folder = std::env::var("CTDAP_TEST_VECTORS")
-        .expect("CTDAP_TEST_VECTORS names the folder of published vectors");
-    std::fs::read_to_string(format!("{folder}/{name}")).unwrap()
+        .expect("CTDAP_TEST_VECTORS names the folder of published vectors; see docs/testing.md");
+    std::fs::read_to_string(format!("{folder}/{name}"))
+        .unwrap_or_else(|error| panic!("cannot read {folder}/{name}: {error}"))
 }
 
 fn vectors(name: &str) -> Value {
     serde_json::from_str(&text(&format!("{name}.json"))).unwrap()
 }
 
+/// The cases of a list. It must have some, or a test would pass without checking anything.
 fn each(list: &Value) -> Vec<Value> {
     let items = list.as_array().unwrap().clone();
     assert!(!items.is_empty());
@@ -46,10 +53,8 @@ fn hkdf_gcm_siv_and_argon2id_match_their_rfcs() {
         );
     }
     for case in each(&vectors("rfc8452-aes256gcmsiv")) {
-        let (cipher, nonce) = (
-            Cipher::new(&bytes(&case["key"]).try_into().unwrap()),
-            bytes(&case["nonce"]).try_into().unwrap(),
-        );
+        let cipher = Cipher::new(&bytes(&case["key"]).try_into().unwrap());
+        let nonce = bytes(&case["nonce"]).try_into().unwrap();
         let [plain, sealed, aad] =
             ["plaintext", "ciphertext", "aad"].map(|field| bytes(&case[field]));
         assert_eq!(cipher.seal(nonce, &plain, &aad), sealed);
@@ -60,7 +65,8 @@ fn hkdf_gcm_siv_and_argon2id_match_their_rfcs() {
     let case = vectors("rfc9106-argon2id");
     let [password, salt, secret, data, tag] =
         ["password", "salt", "secret", "associated_data", "tag"].map(|field| bytes(&case[field]));
-    let (mut reference, mut fast) = ([0; 32], [0; 32]);
+    let mut reference = [0; 32];
+    let mut fast = [0; 32];
     let params = argon2::ParamsBuilder::new()
         .m_cost(32)
         .t_cost(3)
@@ -95,11 +101,10 @@ fn hkdf_gcm_siv_and_argon2id_match_their_rfcs() {
 fn hpke_matches_its_rfc() {
     use hpke::{Deserializable, kdf::HkdfSha256, kem::X25519HkdfSha256};
     fn open<A: hpke::aead::Aead>(case: &Value) -> Vec<u8> {
-        let (key, enc) = (
-            Deserializable::from_bytes(&bytes(&case["skRm"])).unwrap(),
-            Deserializable::from_bytes(&bytes(&case["enc"])).unwrap(),
-        );
-        let (info, first) = (bytes(&case["info"]), &case["encryptions"][0]);
+        let key = Deserializable::from_bytes(&bytes(&case["skRm"])).unwrap();
+        let enc = Deserializable::from_bytes(&bytes(&case["enc"])).unwrap();
+        let info = bytes(&case["info"]);
+        let first = &case["encryptions"][0];
         hpke::single_shot_open::<A, HkdfSha256, X25519HkdfSha256>(
             &hpke::OpModeR::Base,
             &key,
@@ -117,21 +122,15 @@ fn hpke_matches_its_rfc() {
             open::<hpke::aead::ChaCha20Poly1305>(&case)
         };
         assert_eq!(opened, bytes(&case["encryptions"][0]["pt"]));
-        assert_eq!(
-            json!(
-                ctdap::protocol::transport::ReplyKey::new(
-                    &bytes(&case["skRm"]).try_into().unwrap()
-                )
-                .public()
-            ),
-            case["pkRm"]
-        );
+        let reply_key = ReplyKey::new(&bytes(&case["skRm"]).try_into().unwrap());
+        assert_eq!(json!(reply_key.public()), case["pkRm"]);
     }
 }
 
 #[test]
 fn merkle_trees_and_proofs_match_the_published_cases() {
-    let (published, mut tree) = (vectors("rfc6962-tree"), Frontier::default());
+    let published = vectors("rfc6962-tree");
+    let mut tree = Frontier::default();
     for (n, root) in each(&published["roots_hex_by_size"]).iter().enumerate() {
         assert_eq!(json!(tree.root()), *root);
         tree.push(merkle::leaf_hash(
@@ -146,14 +145,13 @@ fn merkle_trees_and_proofs_match_the_published_cases() {
     };
     for case in each(&vectors("rfc6962-inclusion")) {
         let verify = || {
-            Some(
-                merkle::root_from_inclusion(
-                    hash(&case["leafHash"])?,
-                    case["leafIdx"].as_u64()?,
-                    case["treeSize"].as_u64()?,
-                    &proof(&case)?,
-                )? == hash(&case["root"])?,
-            )
+            let root = merkle::root_from_inclusion(
+                hash(&case["leafHash"])?,
+                case["leafIdx"].as_u64()?,
+                case["treeSize"].as_u64()?,
+                &proof(&case)?,
+            )?;
+            Some(root == hash(&case["root"])?)
         };
         assert_eq!(verify() == Some(true), case["wantErr"] == false, "{case}");
     }
@@ -259,7 +257,8 @@ fn hierarchical_keys_match_bip_32_and_slip_10() {
 #[test]
 fn bitcoin_addresses_match_bip_84_and_bip_86() {
     for (name, chain) in [("bip84", Chain::Bitcoin), ("bip86", Chain::BitcoinTaproot)] {
-        let (published, world) = (vectors(name), World::new());
+        let published = vectors(name);
+        let world = World::new();
         for index in 0..2 {
             let mut place = Place::from(chain);
             place.index = index;
@@ -283,14 +282,9 @@ fn bitcoin_addresses_match_bip_84_and_bip_86() {
 fn ml_dsa_keys_match_nists() {
     for case in each(&vectors("mldsa-keygen-subset")) {
         let algorithm = string(&case["parameterSet"]).to_lowercase();
-        let key = Secret::from_bytes(
-            Holds::Key,
-            &Context::new(&algorithm, "", 0).unwrap(),
-            &bytes(&case["seed"]),
-        )
-        .unwrap()
-        .key()
-        .unwrap();
+        let context = Context::new(&algorithm, "", 0).unwrap();
+        let secret = Secret::from_bytes(Holds::Key, &context, &bytes(&case["seed"])).unwrap();
+        let key = secret.key().unwrap();
         assert_eq!(
             key.public_key().unwrap(),
             format!("{algorithm}:{}", string(&case["pk"]).to_lowercase())
@@ -303,8 +297,8 @@ fn a_path_opens_only_with_the_real_beacon_of_its_round() {
     let published = vectors("drand-quicknet");
     assert_eq!(published["info"]["hash"], beacon::CHAIN_HASH);
     for real in each(&published["beacons"]) {
-        let (round, signature) =
-            (real["round"].as_u64().unwrap(), string(&real["signature"]).parse().unwrap());
+        let round = real["round"].as_u64().unwrap();
+        let signature = string(&real["signature"]).parse().unwrap();
         assert!(beacon::verifies(round, &signature) && !beacon::verifies(round + 1, &signature));
         assert_eq!(
             (json!(beacon::time_of(round)), beacon::round_at(beacon::time_of(round))),
@@ -312,8 +306,9 @@ fn a_path_opens_only_with_the_real_beacon_of_its_round() {
         );
     }
 
-    let (family, [right, wrong]) =
-        (Family::new(1), [1, 2].map(|n| published["beacons"][n].clone()));
+    let family = Family::new(1);
+    let right = published["beacons"][1].clone();
+    let wrong = published["beacons"][2].clone();
     let raw = family.custodians[0].enrolled(|condition| condition.beacon_round = Some(1000));
     for (beacon, code) in [
         (wrong["signature"].clone(), "too-early"),
@@ -338,15 +333,9 @@ fn a_path_opens_only_with_the_real_beacon_of_its_round() {
     );
     family.advance(1);
     let relay = Server::https(&family, move |request| {
-        Some((
-            200,
-            if request.path == format!("/{}/public/1000", beacon::CHAIN_HASH) {
-                &right
-            } else {
-                &wrong
-            }
-            .to_string(),
-        ))
+        let is_honest = request.path == format!("/{}/public/1000", beacon::CHAIN_HASH);
+        let served = if is_honest { &right } else { &wrong };
+        Some((200, served.to_string()))
     });
     family
         .activate("timed", &format!("--relay {}/liar --relay-ca-file ca.pem", relay.url))
