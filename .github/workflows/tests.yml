@@ -1,0 +1,42 @@
+# Runs .ci/run, with RustSec's advisories. The published vectors are not in the repository, so the
+# end of the log names the tests that were left out.
+name: tests
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  # Advisories appear without any change of ours.
+  schedule:
+    - cron: "17 4 * * 1"
+
+permissions:
+  contents: read
+
+concurrency:
+  group: tests-${{ github.ref }}
+  cancel-in-progress: ${{ github.event_name == 'pull_request' }}
+
+jobs:
+  tests:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    # The runner is Ubuntu with an ordinary user, and the second suite needs Debian's packages and
+    # root. The capability and the AppArmor setting let its tests of a full disk mount a tmpfs.
+    container:
+      image: rust:1.95-bookworm
+      options: --init --shm-size 1g --cap-add SYS_ADMIN --security-opt apparmor=unconfined
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      # .ci/run builds actionlint with it.
+      - uses: actions/setup-go@v6
+        with:
+          go-version: stable
+          cache: false
+      - name: Let the container's root read the runner's checkout with git
+        run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: .ci/run
+        env:
+          CTDAP_TEST_ADVISORIES: "1"
