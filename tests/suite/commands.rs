@@ -51,7 +51,7 @@ fn every_command_in_the_docs_parses_and_every_link_leads_somewhere() {
         .files(&source("docs"))
         .into_iter()
         .filter(|file| file.ends_with(".md"))
-        .chain([source("README.md")])
+        .chain(["README.md", "CONTRIBUTING.md", "SECURITY.md"].map(source))
     {
         let text = world.read(&page).replace("\\\n", "");
         let blocks = text.split("```").skip(1).step_by(2).filter(|block| block.starts_with("sh"));
