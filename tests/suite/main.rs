@@ -26,6 +26,7 @@ mod neighbours;
 mod oracle;
 mod owners;
 mod properties;
+mod readme;
 mod reassurance;
 mod requests;
 mod rotation;
