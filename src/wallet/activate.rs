@@ -62,7 +62,8 @@ pub enum Activation {
 pub struct Attempt {
     /// How it ended.
     pub activation: Activation,
-    /// Its `collection` says by when a claim that waits must be collected. `None` with no custodians.
+    /// Its `collection` says by when a claim that waits must be collected. `None` with no
+    /// custodians.
     pub outlook: Option<Outlook>,
 }
 
@@ -153,7 +154,8 @@ impl Kit {
         Ok(Attempt { activation, outlook: Some(outlook) })
     }
 
-    /// The key with which a recipient asks for the status. It also shows a wrong credential at once.
+    /// The key with which a recipient asks for the status. It also shows a wrong credential at
+    /// once.
     pub fn recipient_key(&self, credential: &Credential) -> Result<SigningKey> {
         let key = SigningKey::recipient(self.artifact.salt(), credential);
         let fits = self.path.as_ref().is_none_or(|path| path.condition.recipient == key.public());
@@ -171,10 +173,18 @@ impl Kit {
         let password = Password::new(&claim.credential, &claim.passphrase, factors);
         let secret = self.artifact.open(&password, &self.binding)?.ok_or_else(|| {
             Error::input(match (self.passphrase, self.path.is_some()) {
-                (true, true) => "the kit does not open: the passphrase is wrong. The claim stays good, so try again",
+                (true, true) => {
+                    "the kit does not open: the passphrase is wrong. The claim stays good, so try \
+                     again"
+                }
                 (true, false) => "the kit does not open: the credential or the passphrase is wrong",
-                (false, false) => "the kit does not open: these twelve words are not its credential",
-                (false, true) => "the kit does not open although every share is right: its `argon2`, `holds` or `passphrase` was changed",
+                (false, false) => {
+                    "the kit does not open: these twelve words are not its credential"
+                }
+                (false, true) => {
+                    "the kit does not open although every share is right: its `argon2`, `holds` \
+                     or `passphrase` was changed"
+                }
             })
         })?;
         Ok(Activation::Opened(Box::new(Secret::from_bytes(
@@ -270,7 +280,8 @@ fn usable(
             Ok(()) => good.push(attestation.clone()),
             Err(refusal) if refusal.code == Code::Stale => {
                 progress(Progress::Warning(format!(
-                    "attestation {n} is out of date (stale), which matters only if the claim is not open yet"
+                    "attestation {n} is out of date (stale), which matters only if the claim is \
+                     not open yet"
                 )));
             }
             Err(refusal) => progress(Progress::Warning(format!(

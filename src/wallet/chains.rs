@@ -7,9 +7,8 @@ use k256::{ProjectivePoint, Scalar, ecdsa, schnorr};
 use ripemd::Ripemd160;
 use sha3::{Digest, Keccak256};
 
-use super::ControlKey;
 use super::hd::{Curve, HARDENED};
-use super::signing::Single;
+use super::key_pair::KeyPair;
 use crate::error::require;
 use crate::protocol::bytes::named_enum;
 use crate::protocol::primitives::sha256;
@@ -34,7 +33,7 @@ named_enum!(
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Place {
-    /// Which kind.
+    /// The kind of address.
     pub chain: Chain,
     /// By default 0, or the account that the kit holds.
     pub account: Option<u32>,
@@ -49,10 +48,12 @@ impl From<Chain> for Place {
 }
 
 impl Chain {
+    /// The curve that this chain's keys are on.
     pub(super) fn curve(self) -> Curve {
         if self == Self::Solana { Curve::Ed25519 } else { Curve::Secp256k1 }
     }
 
+    /// The derivation path of one address, counted from the master key.
     pub(super) fn path(self, account: u32, index: u32) -> Result<Vec<u32>> {
         require!(account < HARDENED && index < HARDENED, "account and index must be below 2^31");
         require!(
@@ -67,26 +68,21 @@ impl Chain {
         };
         Ok([purpose, coin, account].map(|step| step | HARDENED).into_iter().chain(rest).collect())
     }
-}
 
-impl ControlKey {
-    /// The address at `place`.
-    pub fn address(&self, place: Place) -> Result<String> {
-        let encoded = match (self.single(Some(place))?, place.chain) {
-            (Single::Ed25519(key), _) => {
-                return Ok(bs58::encode(key.public().as_bytes()).into_string());
+    /// The address of `key_pair`, which must be on this chain's curve.
+    pub(super) fn address(self, key_pair: &KeyPair) -> Result<String> {
+        let key = match key_pair {
+            KeyPair::Ed25519(key) => return Ok(bs58::encode(key.public().as_bytes()).into_string()),
+            KeyPair::Secp256k1(key) => key.verifying_key(),
+            KeyPair::MlDsa(..) => unreachable!("no chain takes such a key"),
+        };
+        let encoded = match self {
+            Self::Ethereum => return Ok(ethereum_address(key)),
+            Self::Bitcoin => {
+                let key_hash = Ripemd160::digest(sha256(&[key.to_sec1_point(true).as_bytes()]));
+                segwit::encode_v0(hrp::BC, &key_hash)
             }
-            (Single::Secp256k1(key), Chain::Ethereum) => {
-                return Ok(ethereum_address(key.verifying_key()));
-            }
-            (Single::Secp256k1(key), Chain::Bitcoin) => segwit::encode_v0(
-                hrp::BC,
-                &Ripemd160::digest(sha256(&[key.verifying_key().to_sec1_point(true).as_bytes()])),
-            ),
-            (Single::Secp256k1(key), _) => {
-                segwit::encode_v1(hrp::BC, &taproot_output(key.verifying_key())?)
-            }
-            (Single::MlDsa(..), _) => unreachable!("no chain takes such a key"),
+            _ => segwit::encode_v1(hrp::BC, &taproot_output(key)?),
         };
         encoded.map_err(|error| Error::input(error.to_string()))
     }
@@ -102,7 +98,7 @@ fn taproot_output(key: &ecdsa::VerifyingKey) -> Result<[u8; 32]> {
     Ok((ProjectivePoint::GENERATOR * tweak + even.as_affine()).to_affine().x().into())
 }
 
-/// With the capitals of EIP-55.
+/// The Ethereum address of `key`, with the capitals that are EIP-55's checksum.
 pub(super) fn ethereum_address(key: &ecdsa::VerifyingKey) -> String {
     let lower = hex::encode(&Keccak256::digest(&key.to_sec1_point(false).as_bytes()[1..])[12..]);
     let check = hex::encode(Keccak256::digest(&lower));

@@ -111,7 +111,8 @@ impl WalletFolder {
         }
         require!(
             is_acknowledged,
-            "there is nothing to acknowledge: `ctdap path check` raises no {expected} alarm for {name:?}"
+            "there is nothing to acknowledge: `ctdap path check` raises no {expected} alarm for \
+             {name:?}"
         );
         Ok(())
     }
@@ -141,8 +142,8 @@ impl WalletFolder {
         };
         let mut alarms = Vec::from_iter(unread.as_ref().map(|error| Alarm {
             text: format!(
-                "{error}. Put back a copy, or delete it: the wallet then forgets what it knew \
-                 of this path"
+                "{error}. Put back a copy, or delete it: the wallet then forgets what it knew of \
+                 this path"
             ),
             expected: None,
         }));
@@ -257,13 +258,21 @@ impl PathInfo {
     /// The one of `keys` that is this path's owner key.
     pub fn owner_among<'k>(&self, keys: &'k [SigningKey]) -> Result<&'k SigningKey> {
         let found = keys.iter().find(|key| key.public() == self.owner());
-        found.ok_or_else(|| Error::input("its owner key is not in the wallet folder; `ctdap wallet owner-key` writes the keys again"))
+        found.ok_or_else(|| {
+            Error::input(
+                "its owner key is not in the wallet folder; `ctdap wallet owner-key` writes the \
+                 keys again",
+            )
+        })
     }
 }
 
 /// No checksum or signature covers the costs, and with wrong ones a kit does not open.
 fn check_costs(kit: &Kit) -> Result<()> {
     kit.profile().map(drop).ok_or_else(|| {
-        Error::input("the kit's `argon2` is none of the four profiles, so it may be damaged; compare it with another copy")
+        Error::input(
+            "the kit's `argon2` is none of the four profiles, so it may be damaged; compare it \
+             with another copy",
+        )
     })
 }

@@ -5,67 +5,45 @@ use std::fmt;
 use bip39::Mnemonic;
 use zeroize::Zeroizing;
 
+use super::algorithm::Algorithm;
 use super::chains::Place;
 use super::hd::{Curve, HARDENED, Node};
-use super::sealed::Seeded;
-use super::signing::Single;
+use super::key_pair::KeyPair;
+use super::mnemonic::MnemonicWallet;
 use crate::error::require;
-use crate::protocol::bytes::named_enum;
 use crate::protocol::derive::Context;
 use crate::protocol::secret::{DerivedKey, Passphrase};
 use crate::{Error, Result};
 
-named_enum!(
-    Algorithm {
-        Ed25519 = "ed25519",
-        Secp256k1 = "secp256k1",
-        MlDsa44 = "ml-dsa-44",
-        MlDsa65 = "ml-dsa-65",
-        MlDsa87 = "ml-dsa-87",
-        Bip39 = "bip39",
-        Raw = "raw",
-    }
-);
-
-impl Algorithm {
-    pub fn of(context: &Context) -> Option<Self> {
-        context.algorithm().parse().ok()
-    }
-}
-
 /// The key that a path protects. Wiped on drop.
 pub struct ControlKey(pub(super) Material);
 
+/// The secret behind a [`ControlKey`].
 pub(super) enum Material {
-    /// A key of an algorithm that this version does not know counts as `raw`.
+    /// A key derived from the root. An algorithm that this version does not know counts as `raw`.
     Derived(Algorithm, DerivedKey),
-    Imported(Seeded),
+    /// A whole wallet that the owner imported.
+    Imported(MnemonicWallet),
+    /// One account of a wallet, without the keys above it.
     Account(Node),
 }
 
 impl ControlKey {
-    pub(super) fn derived(context: &Context, key: DerivedKey) -> Result<Self> {
-        let algorithm = Algorithm::of(context).unwrap_or(Algorithm::Raw);
-        if algorithm == Algorithm::Secp256k1 {
-            Single::on(Curve::Secp256k1, &key)?;
-        }
-        Ok(Self(Material::Derived(algorithm, key)))
-    }
-
     /// The algorithm, a colon and the key in hex; for a wallet or an account, that of its top key.
     /// A `raw` key has none.
     pub fn public_key(&self) -> Option<String> {
         let top = match &self.0 {
-            Material::Account(node) => Single::on(node.curve, &node.key),
+            Material::Account(node) => KeyPair::on(node.curve, &node.key),
             _ if self.is_hierarchical() => self
                 .node(Curve::Secp256k1, &[])
-                .and_then(|master| Single::on(master.curve, &master.key)),
-            _ => self.single(None),
+                .and_then(|master| KeyPair::on(master.curve, &master.key)),
+            _ => self.key_pair(None),
         };
         top.ok().map(|key| key.public_key())
     }
 
-    /// The key's bytes: 32, or an account's chain code and key, or an imported wallet's BIP-39 seed.
+    /// The key's bytes: 32, or an account's chain code and key, or an imported wallet's BIP-39
+    /// seed.
     pub fn expose(&self) -> Zeroizing<Vec<u8>> {
         match &self.0 {
             Material::Derived(_, key) => Zeroizing::new(key.expose().to_vec()),
@@ -74,9 +52,24 @@ impl ControlKey {
         }
     }
 
-    pub(super) fn seeded(&self) -> Option<Seeded> {
+    /// The address at `place`.
+    pub fn address(&self, place: Place) -> Result<String> {
+        place.chain.address(&self.key_pair(Some(place))?)
+    }
+
+    /// The control key that `key` is in `context`. Fails if it is no valid key of that algorithm.
+    pub(super) fn derived(context: &Context, key: DerivedKey) -> Result<Self> {
+        let algorithm = Algorithm::of(context).unwrap_or(Algorithm::Raw);
+        if algorithm == Algorithm::Secp256k1 {
+            KeyPair::on(Curve::Secp256k1, &key)?;
+        }
+        Ok(Self(Material::Derived(algorithm, key)))
+    }
+
+    /// The BIP-39 wallet that this key is, if it is a whole one, imported or derived.
+    pub(super) fn mnemonic_wallet(&self) -> Option<MnemonicWallet> {
         match &self.0 {
-            Material::Derived(Algorithm::Bip39, key) => Some(Seeded {
+            Material::Derived(Algorithm::Bip39, key) => Some(MnemonicWallet {
                 mnemonic: Mnemonic::from_entropy(key.expose()).ok()?,
                 passphrase: Passphrase::default(),
             }),
@@ -85,40 +78,41 @@ impl ControlKey {
         }
     }
 
+    /// Whether it is a wallet or an account, which has a key pair for each address.
     pub(super) fn is_hierarchical(&self) -> bool {
         !matches!(self.0, Material::Derived(algorithm, _) if algorithm != Algorithm::Bip39)
     }
 
+    /// The key at a derivation path. Fails for a single key, and outside the account that this is.
     pub(super) fn node(&self, curve: Curve, path: &[u32]) -> Result<Node> {
-        match (&self.0, self.seeded()) {
+        match (&self.0, self.mnemonic_wallet()) {
             (Material::Account(node), _) => node.at(curve, path),
             (_, Some(wallet)) => Node::master(curve, &wallet.seed()[..])?.at(curve, path),
             _ => Err(Error::input("this is a single key, with no accounts")),
         }
     }
 
-    /// The path of `place`. An account's own number is the default for its places.
+    /// The derivation path of `place`. If this key is one account, that is the default account.
     pub(super) fn path_of(&self, place: Place) -> Result<Vec<u32>> {
-        let own = if let Material::Account(node) = &self.0 {
-            node.path.get(2).map(|number| number & !HARDENED)
-        } else {
-            None
+        let own_account = match &self.0 {
+            Material::Account(node) => node.path.get(2).map(|number| number & !HARDENED),
+            _ => None,
         };
-        place.chain.path(place.account.or(own).unwrap_or(0), place.index)
+        place.chain.path(place.account.or(own_account).unwrap_or(0), place.index)
     }
 
     /// The one key pair at `place`, or with no place the key itself.
-    pub(super) fn single(&self, place: Option<Place>) -> Result<Single> {
+    pub(super) fn key_pair(&self, place: Option<Place>) -> Result<KeyPair> {
         match (&self.0, place) {
             (_, Some(place)) if self.is_hierarchical() => {
                 let node = self.node(place.chain.curve(), &self.path_of(place)?)?;
-                Single::on(node.curve, &node.key)
+                KeyPair::on(node.curve, &node.key)
             }
             (Material::Derived(algorithm, key), _) if !self.is_hierarchical() => {
-                let single = Single::new(*algorithm, key)?;
+                let key_pair = KeyPair::new(*algorithm, key)?;
                 if let Some(Place { chain, account, index }) = place {
                     require!(
-                        single.curve() == Some(chain.curve()),
+                        key_pair.curve() == Some(chain.curve()),
                         "{chain} has no use for a key of the algorithm {algorithm}"
                     );
                     require!(
@@ -126,7 +120,7 @@ impl ControlKey {
                         "this is a single key, with no other account or index"
                     );
                 }
-                Ok(single)
+                Ok(key_pair)
             }
             _ => Err(Error::input("this is a wallet with many keys; say on which chain")),
         }

@@ -120,7 +120,8 @@ impl PathInfo {
                     "The verifier must attest the statement, at most {max_age} before the claim."
                 )),
                 (need, of) => Some(format!(
-                    "{need} of the {of} verifiers must attest the statement, at most {max_age} before the claim."
+                    "{need} of the {of} verifiers must attest the statement, at most {max_age} \
+                     before the claim."
                 )),
             },
             condition.silence.map(|silence| {
@@ -141,7 +142,8 @@ impl PathInfo {
             Some(match condition.wait {
                 0 => format!("A claim is granted at once, and is good for {collect}."),
                 _ => format!(
-                    "A claim waits {wait}, in which {guardians} can veto it. It must then be collected within {collect}."
+                    "A claim waits {wait}, in which {guardians} can veto it. It must then be \
+                     collected within {collect}."
                 ),
             }),
             (!condition.supervisors.is_empty())

@@ -50,8 +50,9 @@ pub struct Added {
 }
 
 impl Wallet {
-    /// Makes the path that `plan` describes, in [`WalletFolder::path_folder`](super::WalletFolder::path_folder).
-    /// If any custodian fails, what was enrolled is revoked and no kit is written.
+    /// Makes the path that `plan` describes, in
+    /// [`WalletFolder::path_folder`](super::WalletFolder::path_folder). If any custodian fails,
+    /// what was enrolled is revoked and no kit is written.
     pub fn add_path(
         &self,
         plan: &Plan,
@@ -69,8 +70,9 @@ impl Wallet {
         );
         if !self.folder.missing_ids(&plan.name).is_empty() {
             progress(Progress::Warning(
-                "the wallet knows an earlier path of this name, whose kit is gone. Adding this one \
-                 does not end it: see `ctdap path check`".into(),
+                "the wallet knows an earlier path of this name, whose kit is gone. Adding this \
+                 one does not end it: see `ctdap path check`"
+                    .into(),
             ));
         }
         self.enrol_in(&folder, plan, plan.email.as_deref(), recipient, network, progress)
@@ -92,7 +94,8 @@ impl Wallet {
         );
         require!(
             self.latest_owner_number()? == self.folder.owner_number,
-            "a path in this folder obeys a later owner key than owner.pem; run `ctdap wallet owner-key` first"
+            "a path in this folder obeys a later owner key than owner.pem; run `ctdap wallet \
+             owner-key` first"
         );
         let secret = self.secret.part(plan.holds, &plan.context)?;
         if plan.holds == Holds::Root && self.secret.holds() == Holds::Bip39 {
@@ -198,7 +201,8 @@ impl Wallet {
             holder.error.is_some() && holder.code.as_deref() != Some(Code::UnknownPath.name())
         }) {
             progress(Progress::Warning(format!(
-                "{} did not confirm the revocation; any share that it has is useless, because there is no kit",
+                "{} did not confirm the revocation; any share that it has is useless, because \
+                 there is no kit",
                 holder.holder
             )));
         }
@@ -243,7 +247,8 @@ fn split(
     for (factor, planned) in factors.iter().zip(&plan.factors) {
         let threshold = planned.threshold;
         let shares = shamir::split(factor, threshold, planned.holders.len(), &mut rng())?;
-        // The self-test covers the sharing too: each run of `threshold` shares must give the factor.
+        // The self-test covers the sharing too: each run of `threshold` shares must give the
+        // factor.
         let points: Vec<_> = (1..).zip(shares.iter().cloned()).collect();
         if !points
             .windows(threshold)

@@ -1,18 +1,15 @@
 //! A control key in the forms that other tools import.
 
 use bip32::Prefix;
-use pkcs8::{EncodePrivateKey, LineEnding};
 use zeroize::Zeroizing;
 
-use super::ControlKey;
 use super::chains::{Chain, Place};
-use super::control_key::{Algorithm, Material};
-use super::hd::{self, Curve};
-use super::signing::{Single, at_level};
+use super::control_key::{ControlKey, Material};
+use super::hd::{self, Curve, Node};
+use super::key_pair::KeyPair;
 use crate::error::require;
 use crate::protocol::bytes::named_enum;
 use crate::protocol::primitives::sha256;
-use crate::protocol::secret::DerivedKey;
 use crate::protocol::words;
 use crate::{Error, Result};
 
@@ -58,110 +55,114 @@ impl ControlKey {
     /// The private key as text. Whoever has that has the key, and no revocation reaches it.
     pub fn export(&self, form: Export, place: Option<Place>) -> Result<Zeroizing<String>> {
         let place = place.or(form.chain().map(Place::from));
-        let join = |parts: &[&str]| Ok(Zeroizing::new(parts.concat()));
         require!(
             place.is_none() || !form.is_whole(),
             "`{form}` is everything that the kit holds, so it takes no chain, account or index"
         );
-        if form == Export::Hex {
-            return join(&[&Zeroizing::new(hex::encode(self.expose())), "\n"]);
+        match form {
+            Export::Hex => Ok(join(&[&Zeroizing::new(hex::encode(self.expose())), "\n"])),
+            Export::Xprv => self.export_xprv(),
+            Export::Mnemonic => self.export_mnemonic(),
+            _ => self.export_key_pair(form, place),
         }
-        if form == Export::Xprv {
-            return match &self.0 {
-                Material::Account(node) if node.curve == Curve::Secp256k1 => {
-                    join(&[&node.xprv()?.to_string(Prefix::XPRV), "\n"])
-                }
-                _ => Err(Error::input("this key is not one BIP-32 account, so it has no xprv")),
-            };
-        }
-        if form == Export::Mnemonic {
-            let wallet = self.seeded().ok_or_else(|| {
-                Error::input("this key is not a whole wallet, so it has no mnemonic")
-            })?;
-            let passphrase = wallet.passphrase.expose();
-            return join(&[
-                &words::phrase(&wallet.mnemonic),
-                "\n",
-                passphrase,
-                if passphrase.is_empty() { "" } else { "\n" },
-            ]);
-        }
-        match (form, self.single(place)?, place.map(|place| (place, place.chain))) {
-            (Export::Pkcs8, single, _) => single.to_pem(),
-            (
-                Export::Descriptor,
-                Single::Secp256k1(key),
-                Some((place, Chain::Bitcoin | Chain::BitcoinTaproot)),
-            ) => self.descriptors(&key, place),
-            (Export::EthereumKey, Single::Secp256k1(key), Some((_, Chain::Ethereum))) => {
-                join(&["0x", &Zeroizing::new(hex::encode(Zeroizing::new(key.to_bytes()))), "\n"])
+    }
+
+    fn export_xprv(&self) -> Result<Zeroizing<String>> {
+        match &self.0 {
+            Material::Account(node) if node.curve == Curve::Secp256k1 => {
+                Ok(join(&[&node.xprv()?.to_string(Prefix::XPRV), "\n"]))
             }
-            (Export::SolanaKey, Single::Ed25519(key), _) => {
+            _ => Err(Error::input("this key is not one BIP-32 account, so it has no xprv")),
+        }
+    }
+
+    fn export_mnemonic(&self) -> Result<Zeroizing<String>> {
+        let Some(wallet) = self.mnemonic_wallet() else {
+            return Err(Error::input("this key is not a whole wallet, so it has no mnemonic"));
+        };
+        let phrase = words::phrase(&wallet.mnemonic);
+        Ok(match wallet.passphrase.expose() {
+            "" => join(&[&phrase, "\n"]),
+            passphrase => join(&[&phrase, "\n", passphrase, "\n"]),
+        })
+    }
+
+    /// The forms that depend on the key pair at `place`.
+    fn export_key_pair(&self, form: Export, place: Option<Place>) -> Result<Zeroizing<String>> {
+        match (form, self.key_pair(place)?, place) {
+            (Export::Pkcs8, key_pair, _) => key_pair.to_pem(),
+            (Export::Descriptor, KeyPair::Secp256k1(key), Some(place))
+                if matches!(place.chain, Chain::Bitcoin | Chain::BitcoinTaproot) =>
+            {
+                self.descriptors(&key, place)
+            }
+            (Export::EthereumKey, KeyPair::Secp256k1(key), Some(place))
+                if place.chain == Chain::Ethereum =>
+            {
+                let digits = Zeroizing::new(hex::encode(Zeroizing::new(key.to_bytes())));
+                Ok(join(&["0x", &digits, "\n"]))
+            }
+            (Export::SolanaKey, KeyPair::Ed25519(key), _) => {
                 let pair =
                     Zeroizing::new([&key.expose_seed()[..], key.public().as_bytes()].concat());
-                join(&[&Zeroizing::new(bs58::encode(&pair).into_string()), "\n"])
+                Ok(join(&[&Zeroizing::new(bs58::encode(&pair).into_string()), "\n"]))
             }
             _ => Err(Error::input(format!("`{form}` is not a form of that chain's keys"))),
         }
     }
 
+    /// One descriptor for a single key, and two for an account: to receive, and for change.
     fn descriptors(
         &self,
-        single: &k256::ecdsa::SigningKey,
+        key: &k256::ecdsa::SigningKey,
         place: Place,
     ) -> Result<Zeroizing<String>> {
-        let script = if place.chain == Chain::Bitcoin { "wpkh(" } else { "tr(" };
-        let line = |key: &[&str]| {
-            let descriptor = Zeroizing::new([&[script], key, &[")"]].concat().concat());
-            Zeroizing::new([descriptor.as_str(), "#", &checksum(&descriptor), "\n"].concat())
-        };
         if !self.is_hierarchical() {
-            let payload =
-                Zeroizing::new([&[0x80][..], &Zeroizing::new(single.to_bytes()), &[1]].concat());
-            let wif =
-                Zeroizing::new([&payload[..], &sha256(&[&sha256(&[&payload])])[..4]].concat());
-            return Ok(line(&[&Zeroizing::new(bs58::encode(&wif).into_string())]));
+            return Ok(descriptor_line(place.chain, &wallet_import_format(key)));
         }
         require!(place.index == 0, "a descriptor is for a whole account; leave the index out");
         let account = self.node(Curve::Secp256k1, &self.path_of(place)?[..3])?;
-        // A kit that holds one account does not know the master's fingerprint.
-        let fingerprint = self
-            .node(Curve::Secp256k1, &[])
-            .and_then(|master| master.xprv())
-            .map(|master| master.public_key().fingerprint());
-        let origin = fingerprint.map_or(String::new(), |fingerprint| {
-            format!(
-                "[{}{}]",
-                hex::encode(fingerprint),
-                hd::text(&account.path)[1..].replace('\'', "h")
-            )
-        });
+        let origin = self.key_origin(&account).unwrap_or_default();
         let xprv = account.xprv()?.to_string(Prefix::XPRV);
-        let [receive, change] = ["/0/*", "/1/*"].map(|branch| line(&[&origin, &xprv, branch]));
-        Ok(Zeroizing::new([receive.as_str(), &change].concat()))
+        let receive = descriptor_line(place.chain, &join(&[&origin, &xprv, "/0/*"]));
+        let change = descriptor_line(place.chain, &join(&[&origin, &xprv, "/1/*"]));
+        Ok(join(&[&receive, &change]))
+    }
+
+    /// The master's fingerprint and the account's path, as a descriptor puts them before a key.
+    /// `None` from a kit that holds one account, since that does not know the master.
+    fn key_origin(&self, account: &Node) -> Option<String> {
+        let master = self.node(Curve::Secp256k1, &[]).ok()?.xprv().ok()?;
+        let fingerprint = hex::encode(master.public_key().fingerprint());
+        let steps = hd::path_text(&account.path)[1..].replace('\'', "h");
+        Some(format!("[{fingerprint}{steps}]"))
     }
 }
 
-impl Single {
-    fn to_pem(&self) -> Result<Zeroizing<String>> {
-        fn pem<P: ml_dsa::MlDsaParams>(seed: &DerivedKey) -> pkcs8::Result<Zeroizing<String>>
-        where
-            ml_dsa::SigningKey<P>: EncodePrivateKey,
-        {
-            ml_dsa::SigningKey::<P>::from_seed(seed.expose().into()).to_pkcs8_pem(LineEnding::LF)
-        }
-        let encoded = match self {
-            Self::Ed25519(key) => return key.to_pem(None),
-            Self::Secp256k1(key) => key.to_pkcs8_pem(LineEnding::LF),
-            Self::MlDsa(algorithm, seed) => at_level!(algorithm, pem(seed)),
-        };
-        encoded.map_err(|error| Error::input(format!("cannot write PKCS#8: {error}")))
-    }
+/// Joins secret text in one allocation, so that growing leaves no copy of it behind.
+fn join(parts: &[&str]) -> Zeroizing<String> {
+    Zeroizing::new(parts.concat())
+}
+
+/// Bitcoin's WIF: the key in Base58Check, flagged for mainnet and a compressed public key.
+fn wallet_import_format(key: &k256::ecdsa::SigningKey) -> Zeroizing<String> {
+    let payload = Zeroizing::new([&[0x80][..], &Zeroizing::new(key.to_bytes()), &[1]].concat());
+    let check = sha256(&[&sha256(&[&payload])]);
+    let bytes = Zeroizing::new([&payload[..], &check[..4]].concat());
+    Zeroizing::new(bs58::encode(&bytes).into_string())
+}
+
+/// The descriptor of `key` on one of the two Bitcoin chains, with its checksum and a line feed.
+fn descriptor_line(chain: Chain, key: &str) -> Zeroizing<String> {
+    let script = if chain == Chain::Bitcoin { "wpkh(" } else { "tr(" };
+    let descriptor = join(&[script, key, ")"]);
+    join(&[&descriptor, "#", &checksum(&descriptor), "\n"])
 }
 
 /// The checksum of BIP-380.
 fn checksum(descriptor: &str) -> String {
-    const INPUT: &str = "0123456789()[],'/*abcdefgh@:$%{}IJKLMNOPQRSTUVWXYZ&+-.;<=>?!^_|~ijklmnopqrstuvwxyzABCDEFGH`#\"\\ ";
+    const INPUT: &str = "0123456789()[],'/*abcdefgh@:$%{}\
+        IJKLMNOPQRSTUVWXYZ&+-.;<=>?!^_|~ijklmnopqrstuvwxyzABCDEFGH`#\"\\ ";
     const OUTPUT: &[u8; 32] = b"qpzry9x8gf2tvdw0s3jn54khce6mua7l";
     const GENERATOR: [u64; 5] =
         [0xf5dee51989, 0xa9fdca3312, 0x1bab10e32d, 0x3706b1677a, 0x644d626ffd];

@@ -158,7 +158,8 @@ impl WalletFolder {
     }
 
     /// The `path.json` of each other path that a replacement has left under this name, and that
-    /// may still open: an old one that is not revoked everywhere, or a new one that has not taken over.
+    /// may still open: an old one that is not revoked everywhere, or a new one that has not taken
+    /// over.
     pub fn leftovers(&self, name: &str) -> Vec<PathBuf> {
         let folder = self.path_folder(name);
         let entries = std::fs::read_dir(&folder).into_iter().flatten().flatten();

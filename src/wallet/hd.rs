@@ -10,18 +10,26 @@ use crate::protocol::derive::Context;
 use crate::protocol::secret::DerivedKey;
 use crate::{Error, Result};
 
+/// The bit that marks a step as hardened, so that the child's key does not give away its parent's.
 pub const HARDENED: u32 = 1 << 31;
 
+/// The curve of a tree of keys, which decides how a child is derived.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Curve {
+    /// Derived by BIP-32.
     Secp256k1,
+    /// Derived by SLIP-10, in which every step is hardened.
     Ed25519,
 }
 
+/// One key in a tree, with what it takes to derive those below it.
 #[derive(Clone)]
 pub struct Node {
+    /// The curve of the whole tree.
     pub curve: Curve,
+    /// The steps from the master key to this one.
     pub path: Vec<u32>,
+    /// The private key.
     pub key: DerivedKey,
     chain_code: DerivedKey,
     /// Zeros where the parent is not known.
@@ -29,6 +37,7 @@ pub struct Node {
 }
 
 impl Node {
+    /// The top of the tree that a BIP-39 seed gives on `curve`.
     pub fn master(curve: Curve, seed: &[u8]) -> Result<Self> {
         match curve {
             Curve::Secp256k1 => {
@@ -44,32 +53,14 @@ impl Node {
         let rest = rest.ok_or_else(|| {
             Error::input(format!(
                 "this kit holds the account {}, and {} is not in it",
-                text(&self.path),
-                text(path)
+                path_text(&self.path),
+                path_text(path)
             ))
         })?;
         rest.iter().try_fold(self.clone(), |node, index| node.child(*index))
     }
 
-    fn child(&self, index: u32) -> Result<Self> {
-        let path = [&self.path[..], &[index]].concat();
-        if self.curve == Curve::Secp256k1 {
-            return Ok(Self::from_xprv(
-                &self.xprv()?.derive_child(ChildNumber(index)).map_err(unusable)?,
-                path,
-            ));
-        }
-        require!(
-            index >= HARDENED,
-            "every step of an Ed25519 path is hardened, as in m/44'/501'/0'"
-        );
-        Ok(Self::from_hmac(
-            self.chain_code.expose(),
-            &[&[0], self.key.expose(), &index.to_be_bytes()],
-            path,
-        ))
-    }
-
+    /// This node as a BIP-32 extended private key. It means something on secp256k1 only.
     pub fn xprv(&self) -> Result<XPrv> {
         let attrs = ExtendedKeyAttrs {
             depth: self.path.len() as u8,
@@ -82,11 +73,12 @@ impl Node {
         XPrv::try_from(extended).map_err(unusable)
     }
 
-    /// Chain code ‖ key.
+    /// Chain code ‖ key, which is what a kit that holds one account seals.
     pub fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
         Zeroizing::new([&self.chain_code.expose()[..], self.key.expose()].concat())
     }
 
+    /// Reads what [`Self::to_bytes`] wrote. `None` unless it is 64 bytes.
     pub fn from_bytes(curve: Curve, path: Vec<u32>, bytes: &[u8]) -> Option<Self> {
         let ([chain_code, key], []) = bytes.as_chunks() else { return None };
         Some(Self {
@@ -98,8 +90,26 @@ impl Node {
         })
     }
 
+    fn child(&self, index: u32) -> Result<Self> {
+        let path = [&self.path[..], &[index]].concat();
+        if self.curve == Curve::Secp256k1 {
+            let child = self.xprv()?.derive_child(ChildNumber(index)).map_err(unusable)?;
+            return Ok(Self::from_xprv(&child, path));
+        }
+        require!(
+            index >= HARDENED,
+            "every step of an Ed25519 path is hardened, as in m/44'/501'/0'"
+        );
+        Ok(Self::from_hmac(
+            self.chain_code.expose(),
+            &[&[0], self.key.expose(), &index.to_be_bytes()],
+            path,
+        ))
+    }
+
     fn from_xprv(xprv: &XPrv, path: Vec<u32>) -> Self {
-        let (key, attrs) = (DerivedKey::new(&Zeroizing::new(xprv.to_bytes())), xprv.attrs());
+        let key = DerivedKey::new(&Zeroizing::new(xprv.to_bytes()));
+        let attrs = xprv.attrs();
         Self {
             curve: Curve::Secp256k1,
             path,
@@ -109,11 +119,13 @@ impl Node {
         }
     }
 
+    /// SLIP-10's step: the two halves of an HMAC-SHA-512 are the key and the chain code.
     fn from_hmac(key: &[u8], parts: &[&[u8]], path: Vec<u32>) -> Self {
         let mac = Hmac::<Sha512>::new_from_slice(key).expect("HMAC takes any length");
         let output = parts.iter().fold(mac, |mac, part| mac.chain_update(part)).finalize();
-        let [key, chain_code] =
-            [0, 1].map(|half| DerivedKey::new(&output.as_bytes().as_chunks().0[half]));
+        let halves = output.as_bytes().as_chunks().0;
+        let key = DerivedKey::new(&halves[0]);
+        let chain_code = DerivedKey::new(&halves[1]);
         Self { curve: Curve::Ed25519, path, key, chain_code, parent_fingerprint: [0; 4] }
     }
 }
@@ -125,18 +137,15 @@ pub fn account_of(context: &Context) -> Result<(Curve, Vec<u32>)> {
         "slip10-ed25519" => Curve::Ed25519,
         _ => return Err(Error::input("an account's algorithm is \"bip32\" or \"slip10-ed25519\"")),
     };
-    let path = context
-        .domain()
-        .replace(['h', 'H'], "'")
-        .parse::<DerivationPath>()
-        .ok()
-        .filter(|path| path.len() <= 16);
+    let written = context.domain().replace(['h', 'H'], "'");
+    let path = written.parse::<DerivationPath>().ok().filter(|path| path.len() <= 16);
     let path = path
         .ok_or_else(|| Error::input("an account's domain is its path, such as \"m/84'/0'/0'\""))?;
     Ok((curve, path.iter().map(u32::from).collect()))
 }
 
-pub fn text(path: &[u32]) -> String {
+/// A derivation path as people write it, such as `m/84'/0'/0'`.
+pub fn path_text(path: &[u32]) -> String {
     path.iter().fold("m".into(), |text, index| format!("{text}/{}", ChildNumber(*index)))
 }
 

@@ -138,7 +138,8 @@ impl PathInfo {
     }
 
     /// Tells every holder where to send the owner's notices. An empty address removes it.
-    /// For a path of a wallet folder, use [`WalletFolder::set_contact`](super::WalletFolder::set_contact).
+    /// For a path of a wallet folder, use
+    /// [`WalletFolder::set_contact`](super::WalletFolder::set_contact).
     pub fn set_contact(
         &self,
         owner: &SigningKey,

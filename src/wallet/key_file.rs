@@ -31,19 +31,18 @@ impl SigningKey {
             "PRIVATE KEY" => {
                 KeypairBytes::from_pkcs8_der(&der).map(from_pkcs8).map_err(|_| not_ed25519())
             }
-            "ENCRYPTED PRIVATE KEY" => in_any_form(&passphrase()?, |typed| {
-                KeypairBytes::from_pkcs8_encrypted_der(&der, typed).ok()
-            })
-            .map(from_pkcs8),
+            "ENCRYPTED PRIVATE KEY" => {
+                let decrypt =
+                    |typed: &[u8]| KeypairBytes::from_pkcs8_encrypted_der(&der, typed).ok();
+                in_any_form(&passphrase()?, decrypt).map(from_pkcs8)
+            }
             "OPENSSH PRIVATE KEY" => {
                 let mut key = ssh_key::PrivateKey::from_bytes(&der).map_err(|_| not_ed25519())?;
                 if key.is_encrypted() {
                     key = in_any_form(&passphrase()?, |typed| key.decrypt(typed).ok())?;
                 }
-                key.key_data()
-                    .ed25519()
-                    .map(|pair| Self::from_seed(pair.private.as_ref()))
-                    .ok_or_else(not_ed25519)
+                let pair = key.key_data().ed25519().ok_or_else(not_ed25519)?;
+                Ok(Self::from_seed(pair.private.as_ref()))
             }
             "PUBLIC KEY" => Err(Error::input("is a public key; signing takes the private one")),
             _ => Err(not_ed25519()),
@@ -54,10 +53,10 @@ impl SigningKey {
     pub fn to_pem(&self, passphrase: Option<&str>) -> Result<Zeroizing<String>> {
         let pair = KeypairBytes { secret_key: *self.expose_seed(), public_key: None };
         let pem = match passphrase {
-            Some(passphrase) => pair.to_pkcs8_encrypted_pem(
-                Zeroizing::new(passphrase.nfc().collect::<String>()).as_bytes(),
-                LineEnding::LF,
-            ),
+            Some(passphrase) => {
+                let composed = Zeroizing::new(passphrase.nfc().collect::<String>());
+                pair.to_pkcs8_encrypted_pem(composed.as_bytes(), LineEnding::LF)
+            }
             None => pair.to_pkcs8_pem(LineEnding::LF),
         };
         pem.map_err(|error| Error::input(format!("cannot write PKCS#8: {error}")))
@@ -67,7 +66,8 @@ impl SigningKey {
 impl PublicKey {
     /// Reads `ed25519:…`, an OpenSSH public key, or a PEM one.
     pub fn parse_any(text: &str) -> Result<Self> {
-        let (text, wrong) = (text.trim(), || Error::input("is not an Ed25519 public key"));
+        let text = text.trim();
+        let wrong = || Error::input("is not an Ed25519 public key");
         require!(
             !text.contains("PRIVATE KEY"),
             "is a private key, which its signer should keep; `ctdap key show` gives the public one"
@@ -94,7 +94,8 @@ fn pem_block(text: &str) -> Option<(&str, Zeroizing<Vec<u8>>)> {
     Some((label, Zeroizing::new(BASE64_STANDARD.decode(&digits).ok()?)))
 }
 
-/// Other tools use a passphrase's bytes as they were typed, so each likely form is tried.
+/// Tries `open` with each Unicode normal form of a passphrase. Other tools use its bytes as they
+/// were typed, and keyboards differ in how they compose a letter with its accent.
 fn in_any_form<T>(typed: &str, open: impl Fn(&[u8]) -> Option<T>) -> Result<T> {
     let forms: [String; 5] = [
         typed.into(),

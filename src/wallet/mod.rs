@@ -16,6 +16,7 @@
 
 mod activate;
 mod alarms;
+mod algorithm;
 mod asker;
 mod chains;
 mod check;
@@ -29,6 +30,8 @@ mod folder;
 pub mod hd;
 mod instruct;
 mod key_file;
+mod key_pair;
+mod mnemonic;
 mod outlook;
 mod owner;
 mod paper;

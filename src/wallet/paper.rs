@@ -42,7 +42,8 @@ fn check(line: &str) -> String {
     hex::encode(&sha256(&[line.as_bytes()])[..2])
 }
 
-/// JSON, perhaps broken into lines by a scanner; or else any text that has the numbered lines in it.
+/// JSON, perhaps broken into lines by a scanner; or else any text that has the numbered lines in
+/// it.
 pub fn read(text: &str) -> Result<Value> {
     if text.trim_start().starts_with('{') {
         return json::parse(text.as_bytes()).or_else(|error| {

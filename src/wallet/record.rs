@@ -59,7 +59,8 @@ pub struct HolderRecord {
     pub signed: Remembered,
     /// Whether it ever confirmed the owner's or a supervisor's revocation.
     pub was_revoked: bool,
-    /// Whether it had a backup from before its erasure, from which a restore could bring the share back.
+    /// Whether it had a backup from before its erasure, from which a restore could bring the share
+    /// back.
     pub had_backup: bool,
     /// Its count of releases when last asked. After a total loss that can be below `signed`.
     pub last_count: u64,
@@ -116,7 +117,8 @@ impl PathRecord {
     pub fn learn(&mut self, report: &Report) {
         for (holder, evidence) in self.holders.iter_mut().zip(&report.evidence) {
             let Ok(testimony) = evidence else { continue };
-            // A count that a restore set back can grow again without passing the one that was acknowledged.
+            // A count that a restore set back can grow again without passing the one that was
+            // acknowledged.
             if testimony.releases > holder.last_count {
                 holder.expected_releases = holder.expected_releases.min(testimony.releases - 1);
             }

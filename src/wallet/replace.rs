@@ -1,6 +1,7 @@
 //! Replacing a path: the new one is enrolled and checked before the old one is revoked.
 //!
-//! The replacement waits in the path's `next` folder, so a run that was interrupted can be finished.
+//! The replacement waits in the path's `next` folder, so a run that was interrupted can be
+//! finished.
 
 use super::enrol::everywhere;
 use super::folder::{KIT, NEXT, REPLACED, clear_kit, write_kit};
@@ -48,7 +49,8 @@ impl Wallet {
         require!(
             how.new_key
                 || key_of(old.holds(), old.context())? == key_of(plan.holds, &plan.context)?,
-            "the plan's context and holds name another key than the old path's, and the assets would not follow; if that is meant, say --new-key"
+            "the plan's context and holds name another key than the old path's, and the assets \
+             would not follow; if that is meant, say --new-key"
         );
         require!(
             how.new_key || old.holds() == plan.holds,
@@ -85,14 +87,16 @@ impl Wallet {
             Some(email) => {
                 let place = if email.is_empty() { "no address" } else { &email };
                 progress(Progress::Warning(format!(
-                    "notices go on to {place}, as you last set with `ctdap contact`, whatever the plan says"
+                    "notices go on to {place}, as you last set with `ctdap contact`, whatever the \
+                     plan says"
                 )));
                 Some(email)
             }
             None => {
                 let place = plan.email.as_deref().unwrap_or("no address");
                 progress(Progress::Warning(format!(
-                    "notices will go to {place}, as the plan says; the old path's may have gone elsewhere"
+                    "notices will go to {place}, as the plan says; the old path's may have gone \
+                     elsewhere"
                 )));
                 plan.email.clone()
             }
@@ -105,7 +109,8 @@ impl Wallet {
         let kit = Kit::read(&folder.join(KIT))?;
         require!(
             plan.describes(&kit),
-            "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke its path.json, delete {} and start again",
+            "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke \
+             its path.json, delete {} and start again",
             folder.display()
         );
         Ok(kit)
@@ -146,19 +151,22 @@ impl Wallet {
                 let gone = report.holders.iter().any(|holder| holder.state == Some(State::Revoked));
                 require!(
                     !gone,
-                    "the new path has been revoked, so the old one stays; delete {} and start again",
+                    "the new path has been revoked, so the old one stays; delete {} and start \
+                     again",
                     folder.join(NEXT).display()
                 );
                 let is_held =
                     report.holders.iter().any(|holder| holder.state == Some(State::Suspended));
                 require!(
                     !is_held,
-                    "the new path is suspended, so the old one stays; run this again once it is resumed"
+                    "the new path is suspended, so the old one stays; run this again once it is \
+                     resumed"
                 );
             }
             outlook = self.retire(&old, name, how, network, progress)?;
             write_kit(&folder, name, &new)?;
-            // An old path with custodians keeps its record, until a check finds nothing left to watch.
+            // An old path with custodians keeps its record, until a check finds nothing left to
+            // watch.
             if old.path.is_none() {
                 self.folder.record_file(name, old.path_id()).remove()?;
             }
@@ -204,7 +212,8 @@ impl Wallet {
                 format!(
                     "too few of the old custodians confirmed the revocation:{failures}\n\
                      The new path is enrolled, and the old one may still open. {outlook}\n\
-                     Run this again; or, if they are gone for good or have lost the path, add --abandon-old"
+                     Run this again; or, if they are gone for good or have lost the path, add \
+                     --abandon-old"
                 ),
             ));
         }

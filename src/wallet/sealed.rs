@@ -2,82 +2,40 @@
 
 use std::fmt;
 
-use bip39::Mnemonic;
 use zeroize::Zeroizing;
 
-use super::control_key::{Algorithm, ControlKey, Material};
+use super::algorithm::Algorithm;
+use super::control_key::{ControlKey, Material};
 use super::hd::{self, Node};
+use super::mnemonic::MnemonicWallet;
 use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::derive::{Context, derive, imported_root};
 use crate::protocol::secret::{DerivedKey, Passphrase, Root};
-use crate::protocol::words::{self, LANGUAGES};
+use crate::protocol::words;
 use crate::system::rng;
 use crate::{Error, Result};
-
-/// A BIP-39 wallet.
-#[derive(Clone)]
-pub(super) struct Seeded {
-    pub mnemonic: Mnemonic,
-    pub passphrase: Passphrase,
-}
-
-impl Seeded {
-    pub fn seed(&self) -> Zeroizing<[u8; 64]> {
-        Zeroizing::new(self.mnemonic.to_seed_normalized(self.passphrase.expose()))
-    }
-
-    fn encode(&self) -> Zeroizing<Vec<u8>> {
-        let language = LANGUAGES
-            .iter()
-            .position(|listed| *listed == self.mnemonic.language())
-            .expect("all are listed");
-        let (entropy, passphrase) =
-            (words::entropy(&self.mnemonic), self.passphrase.expose().as_bytes());
-        let padding = vec![0; (3 + entropy.len() + passphrase.len()).wrapping_neg() % 32];
-        Zeroizing::new(
-            [
-                &[language as u8, entropy.len() as u8][..],
-                &entropy,
-                &[passphrase.len() as u8],
-                passphrase,
-                &padding,
-            ]
-            .concat(),
-        )
-    }
-
-    fn decode(mut bytes: &[u8]) -> Option<Self> {
-        let language = *LANGUAGES.get(usize::from(*bytes.split_off_first()?))?;
-        let mut counted =
-            || bytes.split_off_first().and_then(|length| bytes.split_off(..usize::from(*length)));
-        let (entropy, passphrase) = (counted()?, counted()?);
-        let mnemonic = Mnemonic::from_entropy_in(language, entropy)
-            .ok()
-            .filter(|_| bytes.iter().all(|byte| *byte == 0))?;
-        Some(Self { mnemonic, passphrase: Passphrase::new(str::from_utf8(passphrase).ok()?) })
-    }
-}
 
 /// What a kit sealed: one key, a root, an imported wallet or one of its accounts. Wiped on drop.
 #[derive(Clone)]
 pub struct Secret {
-    held: Held,
+    contents: Contents,
     context: Context,
 }
 
+/// The secret itself, with one variant for each value of [`Holds`].
 #[derive(Clone)]
-enum Held {
+enum Contents {
     Key(DerivedKey),
     Root(Root),
-    Wallet(Seeded),
+    Wallet(MnemonicWallet),
     Account(Node),
 }
 
 impl Secret {
     /// A new random root.
     pub fn generate() -> Self {
-        Self { held: Held::Root(Root::random(&mut rng())), context: wallet_context() }
+        Self { contents: Contents::Root(Root::random(&mut rng())), context: wallet_context() }
     }
 
     /// An existing wallet, from its BIP-39 mnemonic in any language and its passphrase.
@@ -87,19 +45,17 @@ impl Secret {
             passphrase.expose().len() <= 255,
             "an imported wallet's passphrase may have 255 bytes"
         );
-        Ok(Self {
-            held: Held::Wallet(Seeded { mnemonic: words::read_mnemonic(mnemonic)?, passphrase }),
-            context: wallet_context(),
-        })
+        let wallet = MnemonicWallet { mnemonic: words::read_mnemonic(mnemonic)?, passphrase };
+        Ok(Self { contents: Contents::Wallet(wallet), context: wallet_context() })
     }
 
-    /// Which of the four it is.
+    /// Whether it is one key, a root, an imported wallet or an account.
     pub fn holds(&self) -> Holds {
-        match self.held {
-            Held::Key(_) => Holds::Key,
-            Held::Root(_) => Holds::Root,
-            Held::Wallet(_) => Holds::Bip39,
-            Held::Account(_) => Holds::Xprv,
+        match self.contents {
+            Contents::Key(_) => Holds::Key,
+            Contents::Root(_) => Holds::Root,
+            Contents::Wallet(_) => Holds::Bip39,
+            Contents::Account(_) => Holds::Xprv,
         }
     }
 
@@ -111,10 +67,12 @@ impl Secret {
     /// The key of any context, such as a post-quantum one, if this holds the root.
     pub fn key_for(&self, context: &Context) -> Result<ControlKey> {
         let is_own = *context == self.context;
-        match &self.held {
-            Held::Key(key) if is_own => ControlKey::derived(context, key.clone()),
-            Held::Account(node) if is_own => Ok(ControlKey(Material::Account(node.clone()))),
-            Held::Wallet(wallet) if is_own && Algorithm::of(context) == Some(Algorithm::Bip39) => {
+        match &self.contents {
+            Contents::Key(key) if is_own => ControlKey::derived(context, key.clone()),
+            Contents::Account(node) if is_own => Ok(ControlKey(Material::Account(node.clone()))),
+            Contents::Wallet(wallet)
+                if is_own && Algorithm::of(context) == Some(Algorithm::Bip39) =>
+            {
                 Ok(ControlKey(Material::Imported(wallet.clone())))
             }
             _ => ControlKey::derived(context, derive(&self.root()?, context)),
@@ -124,73 +82,84 @@ impl Secret {
     /// The key that has the coins: an imported wallet itself, whatever the kit's context, and
     /// otherwise [`Self::key`].
     pub fn wallet(&self) -> Result<ControlKey> {
-        match &self.held {
-            Held::Wallet(wallet) => Ok(ControlKey(Material::Imported(wallet.clone()))),
+        match &self.contents {
+            Contents::Wallet(wallet) => Ok(ControlKey(Material::Imported(wallet.clone()))),
             _ => self.key(),
         }
     }
 
+    /// The root from which every other key is derived. Fails for one key or one account.
     pub(super) fn root(&self) -> Result<Root> {
-        match &self.held {
-            Held::Root(root) => Ok(root.clone()),
-            Held::Wallet(wallet) => Ok(imported_root(&wallet.seed())),
+        match &self.contents {
+            Contents::Root(root) => Ok(root.clone()),
+            Contents::Wallet(wallet) => Ok(imported_root(&wallet.seed())),
             _ => Err(Error::input(
                 "this kit holds one key and not the root, so it gives no other key",
             )),
         }
     }
 
+    /// The context of the key that [`Self::key`] gives.
     pub(super) fn context(&self) -> &Context {
         &self.context
     }
 
-    /// The same, as a wallet folder's own kit holds it.
+    /// This secret under the context with which a wallet folder's own kit seals it.
     pub(super) fn whole(&self) -> Result<Self> {
-        self.root().map(|_| Self { held: self.held.clone(), context: wallet_context() })
+        // Only a secret that has a root can be a wallet folder's.
+        self.root()?;
+        Ok(Self { contents: self.contents.clone(), context: wallet_context() })
     }
 
-    /// What a path hands over.
+    /// The part of this secret that a path with this `holds` and `context` hands over.
     pub(super) fn part(&self, holds: Holds, context: &Context) -> Result<Self> {
-        let held = match (holds, &self.held) {
-            (Holds::Key, _) => Held::Key(derive(&self.root()?, context)),
-            (Holds::Root, _) => Held::Root(self.root()?),
-            (Holds::Bip39, Held::Wallet(wallet)) => Held::Wallet(wallet.clone()),
+        let contents = match (holds, &self.contents) {
+            (Holds::Key, _) => Contents::Key(derive(&self.root()?, context)),
+            (Holds::Root, _) => Contents::Root(self.root()?),
+            (Holds::Bip39, Contents::Wallet(wallet)) => Contents::Wallet(wallet.clone()),
             (Holds::Bip39, _) => {
                 return Err(Error::input(
-                    "holds: \"bip39\" is for an imported wallet; this one is handed over whole by \"root\"",
+                    "holds: \"bip39\" is for an imported wallet; this one is handed over whole by \
+                     \"root\"",
                 ));
             }
             (Holds::Xprv, _) => {
                 let (curve, path) = hd::account_of(context)?;
-                Held::Account(self.wallet()?.node(curve, &path)?)
+                Contents::Account(self.wallet()?.node(curve, &path)?)
             }
         };
-        let part = Self { held, context: context.clone() };
-        part.key().map(|_| part)
+        let part = Self { contents, context: context.clone() };
+        // Nothing is sealed whose key its recipient could not use.
+        part.key()?;
+        Ok(part)
     }
 
+    /// The bytes that a kit's artifact seals.
     pub(super) fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
-        match &self.held {
-            Held::Key(key) => Zeroizing::new(key.expose().to_vec()),
-            Held::Root(root) => Zeroizing::new(root.expose().to_vec()),
-            Held::Wallet(wallet) => wallet.encode(),
-            Held::Account(node) => node.to_bytes(),
+        match &self.contents {
+            Contents::Key(key) => Zeroizing::new(key.expose().to_vec()),
+            Contents::Root(root) => Zeroizing::new(root.expose().to_vec()),
+            Contents::Wallet(wallet) => wallet.encode(),
+            Contents::Account(node) => node.to_bytes(),
         }
     }
 
+    /// Reads the bytes that came out of a kit's artifact.
     #[doc(hidden)]
     pub fn from_bytes(holds: Holds, context: &Context, bytes: &[u8]) -> Result<Self> {
-        let held = match holds {
-            Holds::Key => DerivedKey::from_slice(bytes).map(Held::Key),
-            Holds::Root => Root::from_slice(bytes).map(Held::Root),
-            Holds::Bip39 => Seeded::decode(bytes).map(Held::Wallet),
-            Holds::Xprv => hd::account_of(context)
-                .map(|(curve, path)| Node::from_bytes(curve, path, bytes).map(Held::Account))?,
+        let contents = match holds {
+            Holds::Key => DerivedKey::from_slice(bytes).map(Contents::Key),
+            Holds::Root => Root::from_slice(bytes).map(Contents::Root),
+            Holds::Bip39 => MnemonicWallet::decode(bytes).map(Contents::Wallet),
+            Holds::Xprv => {
+                let (curve, path) = hd::account_of(context)?;
+                Node::from_bytes(curve, path, bytes).map(Contents::Account)
+            }
         };
-        let held = held.ok_or_else(|| {
+        let contents = contents.ok_or_else(|| {
             Error::input(format!("the kit opened, and what it holds is not a valid `{holds}`"))
         })?;
-        Ok(Self { held, context: context.clone() })
+        Ok(Self { contents, context: context.clone() })
     }
 }
 

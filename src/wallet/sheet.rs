@@ -59,7 +59,8 @@ pub(super) fn contents(holds: Holds, context: &Context) -> String {
             "the root of the owner's wallet, and so every key made from it".into()
         }
         Holds::Root => format!(
-            "one key ({key}) and the root of the owner's wallet, which is exported with --algorithm bip39 --domain wallet --key-index 0"
+            "one key ({key}) and the root of the owner's wallet, which is exported with \
+             --algorithm bip39 --domain wallet --key-index 0"
         ),
         Holds::Bip39 => "the owner's whole wallet".into(),
         Holds::Xprv => format!("one account of the owner's wallet ({})", context.domain()),

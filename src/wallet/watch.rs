@@ -183,8 +183,8 @@ impl WalletFolder {
                 |holder: &&HolderReport| holder.state.is_some_and(|it| it != State::Revoked);
             if let Some(serving) = holders.iter().find(has_share) {
                 return Err(Error::input(format!(
-                    "{} still serves that path, so the wallet goes on watching it; \
-                     first end it with `ctdap revoke` and {}",
+                    "{} still serves that path, so the wallet goes on watching it; first end it \
+                     with `ctdap revoke` and {}",
                     serving.holder,
                     watched.file.display()
                 )));
@@ -235,7 +235,8 @@ impl WalletFolder {
         for file in self.leftovers(name) {
             let role = if file.ends_with(PATH) { Role::Next } else { Role::Replaced };
             match PathInfo::read(&file) {
-                // Until a replacement takes over, the path that it is revoking is still the current one.
+                // Until a replacement takes over, the path that it is revoking is still the current
+                // one.
                 Ok(path) if Some(path.path_id) == own_id => {}
                 Ok(path) => paths.push(Ok(self.watch(name, role, file, path.path_id, Some(path)))),
                 Err(error) => paths.push(Err(error)),

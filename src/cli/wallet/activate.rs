@@ -39,13 +39,21 @@ impl Activate {
         let other = self.other.context(&kit)?;
         self.opening.run_with_outlook(out, &kit, |secret, outlook| {
             let key = pick(&secret, other.as_ref(), false)?;
-            let (public_key, revealed) = (key.public_key(), self.reveal.then(|| Zeroizing::new(hex::encode(key.expose()))));
-            let public = public_key.as_ref().map_or(String::new(), |public| format!("\nPublic key: {public}"));
+            let (public_key, revealed) =
+                (key.public_key(), self.reveal.then(|| Zeroizing::new(hex::encode(key.expose()))));
+            let public = public_key
+                .as_ref()
+                .map_or(String::new(), |public| format!("\nPublic key: {public}"));
             let ending = match &revealed {
                 Some(digits) => ["\nPrivate key: ", digits.as_str()],
-                None => ["\n", "Nothing was saved. `ctdap export` writes the key to a file for a wallet, and `ctdap sign` uses it."],
+                None => [
+                    "\n",
+                    "Nothing was saved. `ctdap export` writes the key to a file for a wallet, and \
+                     `ctdap sign` uses it.",
+                ],
             };
-            let words = Zeroizing::new([&["The kit is open.", &public], &ending[..]].concat().concat());
+            let words =
+                Zeroizing::new([&["The kit is open.", &public], &ending[..]].concat().concat());
             let key = revealed.as_deref().map(String::as_str);
             let opened = Opened { state: "active", path_id: kit.id(), public_key, key, outlook };
             out.result(&opened, words.as_str())

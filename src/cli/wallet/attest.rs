@@ -14,7 +14,8 @@ use crate::wallet::{Action, PathInfo};
 
 /// As a verifier, sign that a path's statement holds. It needs no network
 #[derive(Args)]
-#[command(after_help = example!("ctdap attest path.json --key notary.pem --evidence certificate.pdf --out attestation.json"))]
+#[command(after_help = example!("ctdap attest path.json --key notary.pem --evidence \
+    certificate.pdf --out attestation.json"))]
 pub struct Attest {
     /// path.json or a kit
     path: PathBuf,
@@ -41,7 +42,13 @@ impl Attest {
         path.check_signer(Action::Release, &key.public())?;
         let evidence = self.evidence.as_deref().map(hash_file).transpose()?;
         out.note(format!(
-            "You are about to attest that this is true:\n\n{}\n\nRecipient: {}\nOwner:     {}\nPath:      {}\nEvidence:  {}\n\n{}\n",
+            "You are about to attest that this is true:\n\
+             \n{}\n\
+             \nRecipient: {}\n\
+             Owner:     {}\n\
+             Path:      {}\n\
+             Evidence:  {}\n\
+             \n{}\n",
             text::quoted(path.statement()),
             path.recipient(),
             path.owner(),

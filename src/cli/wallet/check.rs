@@ -117,8 +117,8 @@ impl Forget {
         let (wallet, keys) = self.asking.open()?;
         out.step("asking the custodians");
         wallet.forget_path(&self.id, &keys, &self.asking.reach.network())?;
-        let words = "The wallet no longer checks or vetoes that path. This revokes nothing: a custodian \
-                     that comes back may still release its share.";
+        let words = "The wallet no longer checks or vetoes that path. This revokes nothing: a \
+            custodian that comes back may still release its share.";
         out.result(&json!({"forgotten": self.id}), words).map(|()| Exit::Done)
     }
 }

@@ -74,12 +74,31 @@ impl<'a> Fresh<'a> {
         let credential = Credential::generate();
         if file.is_none() {
             show(&credential, whose)?;
-            ask_words(out, "Now type the twelve words from your paper", "--credential-out", |text| {
-                let (typed, right) = (Credential::from_words(text)?.words(), credential.words());
-                let wrong = typed.split(' ').zip(right.split(' ')).position(|(typed, right)| typed != right);
-                wrong.map_or(Ok(()), |n| Err(crate::Error::input(format!("word {} is not the one that was shown", n + 1))))
-            })
-            .map_err(|error| anyhow!("{error:#}. Nothing was made with those words; destroy the paper and start again"))?;
+            ask_words(
+                out,
+                "Now type the twelve words from your paper",
+                "--credential-out",
+                |text| {
+                    let (typed, right) =
+                        (Credential::from_words(text)?.words(), credential.words());
+                    let wrong = typed
+                        .split(' ')
+                        .zip(right.split(' '))
+                        .position(|(typed, right)| typed != right);
+                    wrong.map_or(Ok(()), |n| {
+                        Err(crate::Error::input(format!(
+                            "word {} is not the one that was shown",
+                            n + 1
+                        )))
+                    })
+                },
+            )
+            .map_err(|error| {
+                anyhow!(
+                    "{error:#}. Nothing was made with those words; destroy the paper and start \
+                     again"
+                )
+            })?;
         }
         Ok(Self { credential, file })
     }
@@ -112,7 +131,9 @@ fn show(credential: &Credential, whose: &str) -> Result<()> {
     let mut screen = std::io::stderr();
     write!(
         screen,
-        "\x1b[?1049h\x1b[H\x1b[2JThis is {whose} credential. Write it on paper: it is shown once, and stored nowhere.\n\n"
+        "\x1b[?1049h\x1b[H\x1b[2JThis is {whose} credential. Write it on paper: it is shown once, \
+         and stored nowhere.\n\
+         \n"
     )?;
     for (n, word) in (1..).zip(credential.words().split(' ')) {
         writeln!(screen, "  {n:>2}. {word}")?;

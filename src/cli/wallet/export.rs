@@ -44,10 +44,20 @@ impl Export {
         files::refuse_existing(&self.out)?;
         drop(Staged::new(&self.out, Access::Secret)?);
         self.opening.run(out, &kit, |secret| {
-            let text = pick(&secret, other.as_ref(), place.is_some() || form == wallet::Export::Mnemonic)?.export(form, place)?;
+            let text =
+                pick(&secret, other.as_ref(), place.is_some() || form == wallet::Export::Mnemonic)?
+                    .export(form, place)?;
             files::create(&self.out, text.as_bytes(), Access::Secret)?;
-            let passphrase = if form == wallet::Export::Mnemonic && text.lines().count() > 1 { " Its second line is the wallet's passphrase, which you need too." } else { "" };
-            let words = format!("Wrote the {form} to {}.{passphrase}\nWhoever reads that file has the key: move the assets, then destroy it.", self.out.display());
+            let passphrase = if form == wallet::Export::Mnemonic && text.lines().count() > 1 {
+                " Its second line is the wallet's passphrase, which you need too."
+            } else {
+                ""
+            };
+            let words = format!(
+                "Wrote the {form} to {}.{passphrase}\n\
+                 Whoever reads that file has the key: move the assets, then destroy it.",
+                self.out.display()
+            );
             if kit.holds() == Holds::Root && other.is_none() && kit.context().domain() != "wallet" {
                 out.note(format!("This kit holds {}.", kit.contents()));
             }

@@ -53,7 +53,8 @@ impl Reach {
                 .count();
             ensure!(
                 fitting == 1,
-                "--moved: {fitting} of this path's custodians go by {who:?}; give the name or the identity that is in the kit"
+                "--moved: {fitting} of this path's custodians go by {who:?}; give the name or the \
+                 identity that is in the kit"
             );
         }
         Ok(self.network())

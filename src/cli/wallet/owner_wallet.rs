@@ -36,7 +36,8 @@ pub enum Command {
         lock: KeyPassphrase,
     },
     /// Make a lost wallet folder again, from any kit that holds the root or the imported wallet
-    #[command(after_help = example!("ctdap wallet rebuild recovery-kit.json --wallet wallet --attestation attestation.json"))]
+    #[command(after_help = example!("ctdap wallet rebuild recovery-kit.json --wallet wallet \
+        --attestation attestation.json"))]
     Rebuild {
         /// The folder to make
         #[arg(long, value_name = "DIR")]
@@ -121,7 +122,8 @@ pub struct Protection {
     /// The same, from a file
     #[arg(long, value_name = "FILE")]
     new_passphrase_file: Option<PathBuf>,
-    /// How much memory it takes to try a credential; see `ctdap calibrate` [default: as before, or custody]
+    /// How much memory it takes to try a credential; see `ctdap calibrate` [default: as before, or
+    /// custody]
     #[arg(long, value_parser = choices!(Profile))]
     profile: Option<Profile>,
 }
@@ -187,15 +189,22 @@ impl Command {
                 if secret.holds() == Holds::Bip39 {
                     for chain in [Chain::Bitcoin, Chain::Ethereum] {
                         let address = secret.wallet()?.address(chain.into())?;
-                        out.note(format!("Its first {chain} address is {address}; check that your old wallet shows the same."));
+                        out.note(format!(
+                            "Its first {chain} address is {address}; check that your old wallet \
+                             shows the same."
+                        ));
                     }
-                    out.warn("the old mnemonic still opens everything, whatever is revoked here: lock it away, or destroy every copy once you have checked an address");
+                    out.warn(
+                        "the old mnemonic still opens everything, whatever is revoked here: lock \
+                         it away, or destroy every copy once you have checked an address",
+                    );
                 }
                 finish(
                     out,
                     &wallet,
                     &made,
-                    "Made the wallet. Copy its kit.json or print its sheet.html: the credential is useless without one.",
+                    "Made the wallet. Copy its kit.json or print its sheet.html: the credential \
+                     is useless without one.",
                 )?;
             }
             Self::Rebuild { wallet, protection, lock, opening } => {
@@ -206,9 +215,21 @@ impl Command {
                 );
                 protection.check(&wallet)?;
                 return opening.run(out, &kit, |secret| {
-                    let made = protection.apply(out, Some(&lock), &wallet, Kept::default(), |new| Wallet::rebuild(&wallet, &kit, &secret, new))?;
-                    out.warn("if the owner key was ever replaced, this may be an old one: copy your paths' kits back, then run `ctdap wallet owner-key`");
-                    finish(out, &wallet, &made, "Rebuilt the wallet. To look after another path again, copy its kit to paths/NAME/kit.json in the folder.")
+                    let made =
+                        protection.apply(out, Some(&lock), &wallet, Kept::default(), |new| {
+                            Wallet::rebuild(&wallet, &kit, &secret, new)
+                        })?;
+                    out.warn(
+                        "if the owner key was ever replaced, this may be an old one: copy your \
+                         paths' kits back, then run `ctdap wallet owner-key`",
+                    );
+                    finish(
+                        out,
+                        &wallet,
+                        &made,
+                        "Rebuilt the wallet. To look after another path again, copy its kit to \
+                         paths/NAME/kit.json in the folder.",
+                    )
                 });
             }
             Self::Credential { owner, no_passphrase, protection } => {
@@ -226,7 +247,8 @@ impl Command {
                     out,
                     &owner.wallet,
                     &wallet,
-                    "Changed the credential. Old copies of kit.json and sheet.html still open with the old one: replace them all.",
+                    "Changed the credential. Old copies of kit.json and sheet.html still open \
+                     with the old one: replace them all.",
                 )?;
             }
             Self::OwnerKey { owner, replace, lock } => {
@@ -239,7 +261,8 @@ impl Command {
                     wallet.write_owner_keys(passphrase)
                 }?;
                 let words = if replace {
-                    "Made a new owner key. Each path obeys the old one until you run `ctdap path replace` on it."
+                    "Made a new owner key. Each path obeys the old one until you run `ctdap path \
+                     replace` on it."
                 } else {
                     "Wrote owner.pem again."
                 };
@@ -263,10 +286,14 @@ fn imported(out: &Output, mnemonic: &Path, passphrase_file: Option<&Path>) -> Re
     // Every passphrase gives some wallet, so a stray character would go unnoticed.
     ensure!(
         !passphrase.contains(['\r', '\n']),
-        "the imported wallet's passphrase file has more than one line, and would give another wallet; leave just the passphrase in it"
+        "the imported wallet's passphrase file has more than one line, and would give another \
+         wallet; leave just the passphrase in it"
     );
     if passphrase.trim() != *passphrase {
-        out.warn("the imported wallet's passphrase begins or ends with a space, which counts as part of it");
+        out.warn(
+            "the imported wallet's passphrase begins or ends with a space, which counts as part \
+             of it",
+        );
     } else if passphrase.is_empty() && passphrase_file.is_some() {
         out.warn("the passphrase file is empty, so this is the wallet with no passphrase");
     }

@@ -25,7 +25,8 @@ pub enum Command {
     /// Seal a key as a plan describes, enrol its shares, and write the recipient's kit
     #[command(after_help = example!("ctdap path add inheritance.toml --wallet wallet"))]
     Add(Making),
-    /// Give the path of the plan's name a new credential, custodians or condition. Run it again to finish
+    /// Give the path of the plan's name a new credential, custodians or condition. Run it again to
+    /// finish
     #[command(after_help = example!("ctdap path replace inheritance.toml --wallet wallet"))]
     Replace {
         /// Allow the plan to name another key than the old path's, or to hand over more or less
@@ -87,7 +88,10 @@ impl Command {
                 let mut public_key = None;
                 if wallet.folder().is_being_replaced(plan.name()) {
                     making.check_credential(out, &wallet.replacement(&plan)?)?;
-                    out.note("Finishing the replacement that was begun before, with the plan and the credential of that run.");
+                    out.note(
+                        "Finishing the replacement that was begun before, with the plan and the \
+                         credential of that run.",
+                    );
                 } else {
                     public_key = making
                         .enrol(out, &plan, |recipient| {
@@ -121,7 +125,8 @@ impl Making {
             (plan.name(), folder.path_folder(plan.name()).join("kit.json").exists());
         ensure!(
             replacing || !exists,
-            "this wallet already has a path named {name:?}; choose another name, or use `ctdap path replace`"
+            "this wallet already has a path named {name:?}; choose another name, or use `ctdap \
+             path replace`"
         );
         if replacing {
             folder.require_kit(name)?;
@@ -141,8 +146,9 @@ impl Making {
             out.note("Type the recipient's words that the earlier run showed.");
         }
         credential::read(out, file.map(PathBuf::as_path), replacement).map(drop).context(
-            "a replacement is already enrolled, and finishing it takes the recipient's credential from that run. \
-             If that is lost, revoke the path.json in the path's `next` folder, delete the folder and start again",
+            "a replacement is already enrolled, and finishing it takes the recipient's credential \
+             from that run. If that is lost, revoke the path.json in the path's `next` folder, \
+             delete the folder and start again",
         )
     }
 
@@ -175,7 +181,10 @@ impl Making {
             on_enrolled,
         });
         if made.is_err() && stored.get() {
-            out.note("The recipient's credential was written before this failed. If no kit.json was, delete it.");
+            out.note(
+                "The recipient's credential was written before this failed. If no kit.json was, \
+                 delete it.",
+            );
         }
         Ok(made?)
     }
@@ -187,7 +196,9 @@ struct Replaced(Option<Outlook>);
 /// How many e-mail links it takes to close a claim. No custodian can tell the owner that.
 fn links(path: &PathInfo) -> String {
     let Some((needed, split)) = path.links_needed() else {
-        return "It has no wait, so a claim leaves no time for a veto, by e-mail link or otherwise.".into();
+        return "It has no wait, so a claim leaves no time for a veto, by e-mail link or \
+            otherwise."
+            .into();
     };
     let names: Vec<_> = split.holders.iter().map(|holder| holder.name.as_str()).collect();
     let links = match names[..] {

@@ -106,8 +106,8 @@ fn advice_after_failure(holder: &HolderReport) -> &'static str {
              the owner or another guardian."
         }
         Some(Code::UnknownPath) => {
-            "A holder that does not know the path will never confirm; the owner should run \
-             `ctdap path replace`."
+            "A holder that does not know the path will never confirm; the owner should run `ctdap \
+             path replace`."
         }
         Some(Code::Stale) => SET_THE_CLOCK,
         Some(Code::Voided) => "Sign a new one, at the time that the refusal gives.",

@@ -46,7 +46,8 @@ impl Sign {
 
 /// Check a signature from `ctdap sign`. Exits 0 only if it is good
 #[derive(Args)]
-#[command(after_help = example!("ctdap verify --public-key ed25519:5521… --message challenge.txt --signature challenge.sig"))]
+#[command(after_help = example!("ctdap verify --public-key ed25519:5521… --message challenge.txt \
+    --signature challenge.sig"))]
 pub struct Verify {
     /// The key or Ethereum address from your own records, or a file that holds it
     #[arg(long, value_name = "KEY")]

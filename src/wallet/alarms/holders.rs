@@ -58,7 +58,8 @@ impl Checkup<'_> {
         let advice = match doubt {
             Doubt::WrongClock => {
                 format!(
-                    "Set this computer's clock or, if it is right, tell the custodian; then run {again}"
+                    "Set this computer's clock or, if it is right, tell the custodian; then run \
+                     {again}"
                 )
             }
             Doubt::NoAnswer => format!("If that lasts, {}", self.do_without_holder()),
@@ -99,7 +100,8 @@ impl Checkup<'_> {
                     || report.suspension_entry > record.expected_suspension =>
             {
                 let cause = format!(
-                    "{holder} holds the path suspended, for a supervisor or its own operator. Ask them why"
+                    "{holder} holds the path suspended, for a supervisor or its own operator. Ask \
+                     them why"
                 );
                 return Some(self.unless_expected(Expected::Suspension, cause));
             }
@@ -139,7 +141,8 @@ impl Checkup<'_> {
             "has an address that was set with your owner key, and not through this wallet. If you \
              did not do that, the key is stolen"
         } else if differs {
-            "does not have the address that this wallet knows, so you will not hear of a claim there"
+            "does not have the address that this wallet knows, so you will not hear of a claim \
+             there"
         } else if (!shows_address || email.is_none()) && expects_mail && is_restored {
             "may have missed your address or lost it in a restore, so you may not hear of a claim"
         } else if record.sends_mail && report.notices == Some(false) {

@@ -132,8 +132,8 @@ impl Checkup<'_> {
         };
         let advice = match is_by_owner {
             true => {
-                "If it was replaced and this wallet is an older copy, copy the recipient's \
-                 newer kit in. Else replace it"
+                "If it was replaced and this wallet is an older copy, copy the recipient's newer \
+                 kit in. Else replace it"
             }
             false => "Make the recipient a new path",
         };

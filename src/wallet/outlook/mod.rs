@@ -91,7 +91,8 @@ impl Confirmed {
 pub enum Verdict {
     /// Enough confirmed, and the path has ended or is stopped for now.
     Stopped,
-    /// Enough confirmed, but some had released before or cannot be sure. The recipient may have the key.
+    /// Enough confirmed, but some had released before or cannot be sure. The recipient may have the
+    /// key.
     ReleasedBefore,
     /// Too few confirmed, or the instruction is not one that holds this path.
     NotStopped,

@@ -23,7 +23,8 @@ const VETOED: Testimony = Testimony { vetoed_at: Some(NOW), confirms: true, ..UN
 const ERASED: Testimony = Testimony { state: ShareState::Erased(Cause::Owner), ..UNCLAIMED };
 const SILENT: Evidence = Err(Doubt::NoAnswer);
 
-/// Each factor is a threshold and a number of holders. The condition holds nothing back until changed.
+/// Each factor is a threshold and a number of holders. The condition holds nothing back until
+/// changed.
 fn path(factors: &[(usize, usize)], change: impl FnOnce(&mut Condition)) -> PathInfo {
     let owner = SigningKey::from_seed(&[1; 32]);
     let key = owner.public();

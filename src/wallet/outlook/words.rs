@@ -135,8 +135,8 @@ impl Outlook {
                 let deadline =
                     before.map(|end| format!(" and before {}", human::instant(asked + end)));
                 lines.push(format!(
-                    "Activate again in {}, from {}{}, to open it anew. If the path has \
-                     verifiers, bring a new attestation then.",
+                    "Activate again in {}, from {}{}, to open it anew. If the path has verifiers, \
+                     bring a new attestation then.",
                     human::time_left(after),
                     human::instant(answered + after),
                     deadline.unwrap_or_default()
@@ -158,12 +158,12 @@ impl Outlook {
     }
 }
 
-const NEVER_TOGETHER: &str = "The custodians that answered opened the claim at different times, so \
-    their shares will never be granted together.";
+const NEVER_TOGETHER: &str = "The custodians that answered opened the claim at different times, \
+    so their shares will never be granted together.";
 const OTHERS_MAY_HELP: &str =
     "Another of the custodians could make up for that: if one comes back before then, try at once.";
-const TOO_LATE: &str = "The path expires before enough custodians can grant the claim together, so \
-    it cannot be collected. Only the owner can make a new path.";
+const TOO_LATE: &str = "The path expires before enough custodians can grant the claim together, \
+    so it cannot be collected. Only the owner can make a new path.";
 
 fn appointment(from: u64, before: Option<u64>) -> String {
     let Some(before) = before else {

@@ -67,14 +67,20 @@ impl Plan {
             && self.context.algorithm() == "bip39"
             && self.context != wallet_context();
         let label = relabelled.then(|| {
-            "with holds = \"bip39\" the recipient gets the imported wallet, and the context is only a label: send nothing to that context's own addresses".into()
+            "with holds = \"bip39\" the recipient gets the imported wallet, and the context is \
+             only a label: send nothing to that context's own addresses"
+                .into()
         });
         label.into_iter().chain(self.condition_warnings()).collect()
     }
 
     fn condition_warnings(&self) -> Vec<String> {
         let Some(condition) = &self.condition else {
-            return vec!["this path has no custodians: its kit and credential open it at any time, and it cannot be revoked".into()];
+            return vec![
+                "this path has no custodians: its kit and credential open it at any time, and it \
+                 cannot be revoked"
+                    .into(),
+            ];
         };
         let dates = [condition.not_before, condition.beacon_round.map(beacon::time_of)];
         let [not_before, round] = dates.map(|date| date.map(|date| date <= clock::now()));
@@ -85,11 +91,13 @@ impl Plan {
             (not_before == Some(true), "`not_before` has already passed, so it holds nothing back"),
             (
                 round == Some(true),
-                "that `beacon_round` is already published, so it holds nothing back; a date goes in quotes",
+                "that `beacon_round` is already published, so it holds nothing back; a date goes \
+                 in quotes",
             ),
             (
                 condition.wait > 0 && self.email.is_none(),
-                "there is a wait and no `email`, so nothing will tell you of a claim in time to veto it",
+                "there is a wait and no `email`, so nothing will tell you of a claim in time to \
+                 veto it",
             ),
             (
                 !has_trigger && condition.wait == 0,

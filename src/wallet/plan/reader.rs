@@ -18,7 +18,7 @@ use crate::protocol::kit::MAX_FACTORS;
 use crate::protocol::message::check_email;
 use crate::protocol::{Condition, PublicKey, SigningKey, beacon, shamir};
 use crate::system::{clock, files, human, text};
-use crate::wallet::control_key::Algorithm;
+use crate::wallet::algorithm::Algorithm;
 use crate::wallet::hd;
 use crate::wallet::sealed::wallet_context;
 use crate::{Error, Result};
@@ -91,7 +91,8 @@ impl Reader<'_> {
             None if matches!(holds, Holds::Root | Holds::Bip39) => wallet_context(),
             None => {
                 return Err(Error::input(
-                    "context: is missing; write, say, context = { algorithm = \"ed25519\", domain = \"estate\", index = 0 }",
+                    "context: is missing; write, say, context = { algorithm = \"ed25519\", domain \
+                     = \"estate\", index = 0 }",
                 ));
             }
         };
@@ -276,7 +277,8 @@ impl WrittenContext {
                 let (_, path) = hd::account_of(&context)?;
                 require!(
                     path.len() >= 3 && path[..3].iter().all(|step| *step >= hd::HARDENED),
-                    "an account's path has three hardened steps, as in \"m/84'/0'/0'\"; anything less gives away other accounts too"
+                    "an account's path has three hardened steps, as in \"m/84'/0'/0'\"; anything \
+                     less gives away other accounts too"
                 );
                 require!(
                     self.index == 0,
