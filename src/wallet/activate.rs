@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::asker::{Asker, Said};
+use super::factors::{FactorItems, are_enough, by_factor};
 use super::fan::{Fan, GRACE, Heard, label};
 use super::outlook::{Collection, Doubt, Outlook, Remembered, ShareState};
 use super::warm::Warming;
@@ -252,20 +253,18 @@ fn outlook(path: &PathInfo, fan: &Fan<'_, Said>) -> Outlook {
 
 /// Whether it is no use to wait for the holders that have yet to answer.
 fn is_hopeless(path: &PathInfo, fan: &Fan<'_, Said>) -> bool {
-    path.by_factor(fan.heard()).any(|(threshold, heard)| {
-        heard.iter().filter(|heard| !matches!(heard, Some(Err(_)))).count() < threshold
-    })
+    !are_enough(path, fan.heard(), |heard| !matches!(heard, Some(Err(_))))
 }
 
 fn factors(path: &PathInfo, fan: &Fan<'_, Said>) -> Result<Vec<Factor>> {
-    let combine = |(threshold, heard): (usize, &[Heard<Said>])| {
+    let combine = |FactorItems { threshold, items: heard }: FactorItems<'_, Heard<Said>>| {
         let share = |(x, heard): (u8, &Heard<Said>)| match heard {
             Some(Ok(Said { share: Some(share), .. })) => Some((x, share.clone())),
             _ => None,
         };
         shamir::combine(&(1..).zip(heard).filter_map(share).take(threshold).collect::<Vec<_>>())
     };
-    path.by_factor(fan.heard()).map(combine).collect()
+    by_factor(path, fan.heard()).map(combine).collect()
 }
 
 /// The attestations that a custodian could accept, newest first. One bad one would spoil the rest.

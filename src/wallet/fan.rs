@@ -87,18 +87,6 @@ impl<'p, T: Send + 'static> Fan<'p, T> {
     }
 }
 
-impl PathInfo {
-    /// Cuts a list with one item for each holder into factors, each with its threshold.
-    pub(super) fn by_factor<'a, T>(
-        &'a self,
-        mut items: &'a [T],
-    ) -> impl Iterator<Item = (usize, &'a [T])> {
-        self.factors.iter().map(move |split| {
-            (split.threshold, items.split_off(..split.holders.len()).expect("one for each holder"))
-        })
-    }
-}
-
 /// Runs `work` for each item on a thread of its own, and waits for them all.
 pub fn all_at_once<I: Sync, T: Send>(items: &[I], work: impl Fn(&I) -> T + Sync) -> Vec<T> {
     if simulated::is_active() {

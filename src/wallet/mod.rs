@@ -24,6 +24,7 @@ mod control_key;
 mod describe;
 mod enrol;
 mod export;
+mod factors;
 mod fan;
 mod folder;
 #[doc(hidden)]

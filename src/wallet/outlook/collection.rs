@@ -5,8 +5,9 @@
 
 use serde::Serialize;
 
-use super::{Evidence, ShareState, are_enough};
+use super::testimony::{Evidence, ShareState};
 use crate::protocol::kit::PathInfo;
+use crate::wallet::factors::are_enough;
 
 /// When the open claims can be collected, in seconds from now. An outage at a holder moves its
 /// claim later by as much, and does not move the path's expiry.
@@ -21,9 +22,10 @@ pub enum Collection {
     /// Enough claims will be granted together.
     #[non_exhaustive]
     Later {
-        /// From then on.
+        /// The first second in which they are.
         ready_in: u64,
-        /// And before then. `None` if a holder that is needed does not say when its claim lapses.
+        /// The first second in which they no longer are. `None` if a holder that is needed does not
+        /// say when its claim lapses.
         closes_in: Option<u64>,
         /// Whether it is the path's expiry that ends it, after which no claim can be made either.
         closed_by_expiry: bool,
@@ -33,7 +35,7 @@ pub enum Collection {
     ClaimAgain {
         /// From then on, a new claim can be granted by enough holders together.
         after: u64,
-        /// And before then, if a later one would come too late.
+        /// The new claim must be made before then, if a later one would come too late.
         before: Option<u64>,
         /// Whether a holder that has shown no claim would be enough for an earlier collection.
         others_may_help: bool,
@@ -42,16 +44,47 @@ pub enum Collection {
     TooLate,
 }
 
-/// The time in which one holder will release.
+/// Works out when the claims that `evidence` shows can be collected. `now` is this computer's
+/// clock.
+pub(super) fn judge(path: &PathInfo, evidence: &[Evidence], now: u64) -> Collection {
+    let grants: Vec<_> = evidence.iter().map(|holder| Grant::of(holder, path, now)).collect();
+    if !are_enough(path, &grants, Option::is_some) {
+        return Collection::TooFewClaims;
+    }
+    if are_enough(path, &grants, |grant| grant.is_some_and(|grant| grant.ready_in == 0)) {
+        return Collection::Now;
+    }
+
+    let known: Vec<_> = grants.iter().map(|grant| grant.filter(|it| it.is_lapse_known)).collect();
+    if let Some(Overlap { start: ready_in, end }) = longest_overlap(path, &known) {
+        let closed_by_expiry = known.iter().flatten().any(|grant| grant.expires_in == end);
+        return Collection::Later { ready_in, closes_in: Some(end), closed_by_expiry };
+    }
+    if let Some(Overlap { start: ready_in, .. }) = longest_overlap(path, &grants) {
+        return Collection::Later { ready_in, closes_in: None, closed_by_expiry: false };
+    }
+
+    let others_may_help = longest_overlap(path, &at_best(path, evidence, &grants)).is_some();
+    match time_to_claim_again(path, &grants) {
+        Some(Retry { after, before }) => Collection::ClaimAgain { after, before, others_may_help },
+        // To say that it is too late would make the recipient give up.
+        None if others_may_help => Collection::TooFewClaims,
+        None => Collection::TooLate,
+    }
+}
+
+/// The time in which one holder will release, in seconds from now.
 #[derive(Clone, Copy)]
 struct Grant {
     ready_in: u64,
     lapses_in: u64,
+    /// If not, `lapses_in` is the latest that it can be.
     is_lapse_known: bool,
     expires_in: u64,
 }
 
 impl Grant {
+    /// `None` unless the holder has shown an open claim.
     fn of(evidence: &Evidence, path: &PathInfo, now: u64) -> Option<Self> {
         let said = evidence.ok()?;
         let ShareState::Claimed { ready_in, lapses_in } = said.state else { return None };
@@ -74,31 +107,16 @@ impl Grant {
     }
 }
 
-pub(super) fn judge(path: &PathInfo, evidence: &[Evidence], now: u64) -> Collection {
-    let grants: Vec<_> = evidence.iter().map(|holder| Grant::of(holder, path, now)).collect();
-    if !are_enough(path, &grants, Option::is_some) {
-        return Collection::TooFewClaims;
-    }
-    if are_enough(path, &grants, |grant| grant.is_some_and(|grant| grant.ready_in == 0)) {
-        return Collection::Now;
-    }
+/// A time in which enough holders release together, in seconds from now.
+struct Overlap {
+    start: u64,
+    end: u64,
+}
 
-    let known: Vec<_> = grants.iter().map(|grant| grant.filter(|it| it.is_lapse_known)).collect();
-    if let Some((ready_in, end)) = longest_overlap(path, &known) {
-        let closed_by_expiry = known.iter().flatten().any(|grant| grant.expires_in == end);
-        return Collection::Later { ready_in, closes_in: Some(end), closed_by_expiry };
-    }
-    if let Some((ready_in, _)) = longest_overlap(path, &grants) {
-        return Collection::Later { ready_in, closes_in: None, closed_by_expiry: false };
-    }
-
-    let others_may_help = longest_overlap(path, &at_best(path, evidence, &grants)).is_some();
-    match time_to_claim_again(path, &grants) {
-        Some((after, before)) => Collection::ClaimAgain { after, before, others_may_help },
-        // To say that it is too late would make the recipient give up.
-        None if others_may_help => Collection::TooFewClaims,
-        None => Collection::TooLate,
-    }
+/// The time in which a new claim would work, in seconds from now.
+struct Retry {
+    after: u64,
+    before: Option<u64>,
 }
 
 /// The grants if each holder that has shown none, and may have its share, turns out to release.
@@ -115,7 +133,7 @@ fn at_best(path: &PathInfo, evidence: &[Evidence], grants: &[Option<Grant>]) -> 
 }
 
 /// The first moment at which a new claim would work, and the first after it at which it would not.
-fn time_to_claim_again(path: &PathInfo, grants: &[Option<Grant>]) -> Option<(u64, Option<u64>)> {
+fn time_to_claim_again(path: &PathInfo, grants: &[Option<Grant>]) -> Option<Retry> {
     let works =
         |moment: &u64| longest_overlap(path, &claimed_again(path, grants, *moment)).is_some();
     // A second later than it says, a claim has surely lapsed.
@@ -124,19 +142,21 @@ fn time_to_claim_again(path: &PathInfo, grants: &[Option<Grant>]) -> Option<(u64
     let ends = grants.iter().flatten().flat_map(|grant| [grant.lapses_in, grant.expires_in]);
     let limits =
         ends.filter(|end| *end != u64::MAX).map(|end| end.saturating_sub(path.condition.wait));
-    Some((after, limits.filter(|limit| *limit > after && !works(limit)).min()))
+    let before = limits.filter(|limit| *limit > after && !works(limit)).min();
+    Some(Retry { after, before })
 }
 
-/// The start and the end of the longest time in which enough holders release. Of equals, the first.
-fn longest_overlap(path: &PathInfo, grants: &[Option<Grant>]) -> Option<(u64, u64)> {
+/// The longest time in which enough holders release. Of equally long ones, the first.
+fn longest_overlap(path: &PathInfo, grants: &[Option<Grant>]) -> Option<Overlap> {
     let is_covered =
         |moment: &u64| are_enough(path, grants, |grant| grant.is_some_and(|it| it.covers(*moment)));
     let starts = grants.iter().flatten().map(|grant| grant.ready_in).filter(is_covered);
     let overlaps = starts.filter_map(|start| {
         let ends = grants.iter().flatten().map(Grant::end);
-        Some((start, ends.filter(|end| *end > start && !is_covered(end)).min()?))
+        let end = ends.filter(|end| *end > start && !is_covered(end)).min()?;
+        Some(Overlap { start, end })
     });
-    overlaps.min_by_key(|(start, end)| (std::cmp::Reverse(end - start), *start))
+    overlaps.min_by_key(|overlap| (std::cmp::Reverse(overlap.end - overlap.start), overlap.start))
 }
 
 /// The grants if the recipient claims at `moment`, which opens anew each claim that has lapsed.

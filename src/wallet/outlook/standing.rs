@@ -7,20 +7,22 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::{Doubt, Knowledge, Left, ShareState, Testimony, are_enough};
+use super::knowledge::{Knowledge, Left};
+use super::testimony::{Doubt, ShareState, Testimony};
 use crate::protocol::entry::Cause;
 use crate::protocol::kit::PathInfo;
 use crate::protocol::transcript::SKEW;
 use crate::protocol::{Condition, beacon};
+use crate::wallet::factors::{FactorItems, are_enough, by_factor};
 
 /// Whether a path's key has left, or can. Each `opens_in` is the soonest that it could, in seconds.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "standing", rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Standing {
-    /// For good: the shares that have left, with those that still could, are too few.
+    /// It can never open: the shares that have left, with those that still could, are too few.
     Ended,
-    /// For now.
+    /// It cannot open for the present.
     #[non_exhaustive]
     Stopped {
         /// All that must come to pass before it can open. It is never empty.
@@ -31,7 +33,7 @@ pub enum Standing {
     /// Only time stands in the way, and attestations that the recipient may have already.
     #[non_exhaustive]
     CouldOpen {
-        /// 0 is now.
+        /// The soonest that it could open. 0 is now.
         opens_in: u64,
     },
     /// Enough shares have left for the recipient to have the key.
@@ -62,11 +64,12 @@ pub enum Barrier {
     },
     /// A claim that has yet to be made lasts through its wait.
     NewClaim {
-        /// In seconds.
+        /// The length of that wait, in seconds.
         wait: u64,
     },
 }
 
+/// Works out the standing from what is known of each holder. `now` is this computer's clock.
 pub(super) fn judge(path: &PathInfo, holders: &[Knowledge], now: u64) -> Standing {
     let worst = at_worst(path, holders, now);
     let Standing::CouldOpen { opens_in } = worst else { return worst };
@@ -97,6 +100,7 @@ fn at_worst(path: &PathInfo, holders: &[Knowledge], now: u64) -> Standing {
     if are_enough(path, holders, |holder| holder.left == Left::Surely) {
         return Standing::Opened;
     }
+    // Erasures alone hold it.
     if is_held(&|_| false) {
         return Standing::Ended;
     }
@@ -130,21 +134,27 @@ fn at_worst(path: &PathInfo, holders: &[Knowledge], now: u64) -> Standing {
     }
 }
 
+/// Whether this holder has no claim open, so that a release must begin with a new one.
 fn needs_claim(said: &Testimony) -> bool {
     matches!(said.state, ShareState::Unclaimed | ShareState::Suspended)
 }
 
 /// When the slowest factor could have its threshold.
 fn soonest_opening(path: &PathInfo, holders: &[Knowledge], now: u64) -> u64 {
-    let of_factor = |(threshold, own): (usize, &[Knowledge])| {
-        let mut times: Vec<_> =
-            own.iter().map(|holder| soonest_release(holder, &path.condition, now)).collect();
+    let of_factor = |factor: FactorItems<'_, Knowledge>| {
+        let mut times: Vec<_> = factor
+            .items
+            .iter()
+            .map(|holder| soonest_release(holder, &path.condition, now))
+            .collect();
         times.sort_unstable();
-        times[threshold - 1]
+        times[factor.threshold - 1]
     };
-    path.by_factor(holders).map(of_factor).max().unwrap_or(0)
+    by_factor(path, holders).map(of_factor).max().unwrap_or(0)
 }
 
+/// The fewest seconds in which this holder's share could be with the recipient.
+///
 /// `expires` has no part in this: a holder erases by its own clock, which may turn out to be wrong.
 fn soonest_release(holder: &Knowledge, condition: &Condition, now: u64) -> u64 {
     if holder.left != Left::Never {
@@ -173,6 +183,7 @@ fn given_the_benefit(holder: &Knowledge) -> Knowledge {
     Knowledge { left, evidence }
 }
 
+/// Each reason why this holder cannot be counted on.
 fn doubts(holder: &Knowledge) -> Vec<Doubt> {
     let mut doubts = Vec::new();
     if let Left::Perhaps(doubt) = holder.left {

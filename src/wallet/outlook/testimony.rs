@@ -38,7 +38,9 @@ pub enum Doubt {
 /// One holder's word on its share.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Testimony {
+    /// Where its share stands.
     pub state: ShareState,
+    /// How often its share has left.
     pub releases: u64,
     /// Whether a restore has made `releases` a lower bound.
     pub uncertain: bool,
@@ -58,15 +60,21 @@ pub struct Testimony {
 /// Where a share stands at its holder.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ShareState {
+    /// It has the share, and no claim is open.
     Unclaimed,
+    /// A claim is open: waiting, or granted.
     Claimed {
+        /// Seconds until the claim is granted. 0 if it is.
         ready_in: u64,
-        /// `None` if the holder is of an earlier release, and does not say.
+        /// Seconds until the claim lapses. `None` if the holder runs an older ctdap, which does not
+        /// say.
         lapses_in: Option<u64>,
     },
+    /// A supervisor or its operator has it refuse claims.
     Suspended,
     /// Past `expires` by a clock that the holder itself doubts. A claim may lie open behind that.
     Expired,
+    /// It has erased the share, for this cause.
     Erased(Cause),
 }
 
@@ -74,7 +82,9 @@ pub enum ShareState {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Remembered {
+    /// The highest count of releases that it has signed.
     pub releases: u64,
+    /// Whether it has ever said that a restore made its count a lower bound.
     pub uncertain: bool,
     /// Set while the last that it said was that its share is erased.
     pub erased: Option<Cause>,
@@ -93,6 +103,7 @@ impl Remembered {
 }
 
 impl Doubt {
+    /// The doubt that a holder's failure to answer leaves.
     pub(in crate::wallet) fn of(failure: &Failure) -> Self {
         match (failure, failure.code()) {
             (Failure::Untrusted(_), _) => Self::Untrusted,
@@ -191,6 +202,8 @@ impl Testimony {
     }
 }
 
+/// The state of a claim that still waits. The holder's figures are cut to what the condition
+/// allows.
 fn waiting(answer: &Answer, condition: &Condition) -> ShareState {
     let ready_in = answer.reply.ready_in.unwrap_or(0).min(condition.wait).max(1);
     // `ready_in` is rounded up, by under a second.

@@ -3,9 +3,14 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::*;
+use super::collection::Collection;
+use super::standing::{Barrier, Standing};
+use super::testimony::{Doubt, Evidence, Remembered, ShareState, Testimony};
+use super::verdict::Outlook;
 use crate::protocol::condition::DAY;
-use crate::protocol::kit::{Holder, Split};
+use crate::protocol::entry::Cause;
+use crate::protocol::kit::{Holder, PathInfo, Split};
+use crate::protocol::transcript::SKEW;
 use crate::protocol::{Condition, PathId, SigningKey, beacon};
 
 const NOW: u64 = 1_900_000_000;
@@ -221,8 +226,13 @@ fn is_reassuring(standing: &Standing) -> bool {
     matches!(standing, Standing::Ended | Standing::Stopped { .. })
 }
 
+/// The same cases on every run, and no file of failures.
+fn repeatable() -> Config {
+    Config { rng_seed: RngSeed::Fixed(12), failure_persistence: None, ..Config::default() }
+}
+
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(12), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(repeatable())]
 
     #[test]
     fn silence_or_doubt_never_reassures(
@@ -266,7 +276,8 @@ proptest! {
         };
         match judge(&path, &evidence).collection {
             Collection::Later { ready_in, closes_in: Some(end), .. } => {
-                prop_assert!(ready_in < end && (ready_in..end).all(can_collect) && !can_collect(end));
+                prop_assert!(ready_in < end && (ready_in..end).all(can_collect));
+                prop_assert!(!can_collect(end));
             }
             _ => prop_assert!(!(0..40).any(can_collect)),
         }

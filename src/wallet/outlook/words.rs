@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use super::{Barrier, Collection, Doubt, Outlook, Standing};
+use super::standing::{Barrier, Standing};
+use super::testimony::Doubt;
+use super::verdict::Outlook;
 use crate::system::human;
 
 impl fmt::Display for Outlook {
@@ -28,6 +30,7 @@ impl fmt::Display for Outlook {
 }
 
 impl Outlook {
+    /// The standing, which the other sentences qualify.
     fn headline(&self) -> String {
         match &self.standing {
             Standing::Ended if self.has_expired => "It has expired, and can never open.".into(),
@@ -111,75 +114,6 @@ impl Doubt {
             Self::NewerRules => "it has rules that only a newer ctdap knows",
         }
     }
-}
-
-impl Outlook {
-    /// What the recipient should do, unless too few claims are open to say. The answers were asked
-    /// for at `asked` and had come by `answered`, so that neither date is too generous.
-    pub(crate) fn advice(&self, asked: u64, answered: u64) -> Option<String> {
-        let mut lines = Vec::new();
-        match self.collection {
-            Collection::TooFewClaims => return None,
-            Collection::Now => lines.push("The claim is granted, and can be collected now.".into()),
-            Collection::Later { ready_in, closes_in, .. } => {
-                let from = answered + ready_in;
-                lines.push(format!(
-                    "The claim is open, and has to wait {}.",
-                    human::time_left(ready_in)
-                ));
-                lines.push(appointment(from, closes_in.map(|end| asked + end)));
-                lines.push("An outage at a custodian makes the wait longer.".into());
-            }
-            Collection::ClaimAgain { after, before, others_may_help } => {
-                lines.push(NEVER_TOGETHER.into());
-                let deadline =
-                    before.map(|end| format!(" and before {}", human::instant(asked + end)));
-                lines.push(format!(
-                    "Activate again in {}, from {}{}, to open it anew. If the path has verifiers, \
-                     bring a new attestation then.",
-                    human::time_left(after),
-                    human::instant(answered + after),
-                    deadline.unwrap_or_default()
-                ));
-                lines.extend(others_may_help.then(|| OTHERS_MAY_HELP.into()));
-            }
-            Collection::TooLate => return Some(TOO_LATE.into()),
-        }
-        lines.extend(self.expiry_warning());
-        Some(lines.join("\n"))
-    }
-
-    /// For the recipient of a path that has an end.
-    pub(in crate::wallet) fn expiry_warning(&self) -> Option<String> {
-        let expires = human::instant(self.expires?);
-        Some(format!(
-            "The path expires at {expires}, whatever happens. After that nothing can be collected."
-        ))
-    }
-}
-
-const NEVER_TOGETHER: &str = "The custodians that answered opened the claim at different times, \
-    so their shares will never be granted together.";
-const OTHERS_MAY_HELP: &str =
-    "Another of the custodians could make up for that: if one comes back before then, try at once.";
-const TOO_LATE: &str = "The path expires before enough custodians can grant the claim together, \
-    so it cannot be collected. Only the owner can make a new path.";
-
-fn appointment(from: u64, before: Option<u64>) -> String {
-    let Some(before) = before else {
-        return format!(
-            "To collect it, activate again from {}, as soon as you can. A custodian does not say \
-             when its claim lapses, which may be earlier. So run this every day until then, to \
-             open that claim anew in good time.",
-            human::instant(from)
-        );
-    };
-    format!(
-        "To collect it, activate again from {}, and before {}, which leaves {}.",
-        human::instant(from),
-        human::instant(before),
-        human::time_at_least(before.saturating_sub(from))
-    )
 }
 
 /// Such as `a, b and c`.
