@@ -1,18 +1,18 @@
 //! The paper's Activate: claim the shares, rebuild the factors, and open the artifact.
 
-use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::asker::{Asker, Said};
+use super::beacon::checked_beacon;
+use super::claimant::{ClaimOutcome, Claimant};
 use super::factors::{FactorItems, are_enough, by_factor};
-use super::fan::{Fan, GRACE, Heard, label};
+use super::inquiry::{HolderOutcome, Inquiry, STRAGGLER_GRACE, holder_label};
 use super::outlook::{Collection, Doubt, Outlook, Remembered, ShareState};
-use super::warm::Warming;
-use super::{Network, Secret};
-use crate::client::{Custodian, web};
+use super::prefault::PrefaultedMemory;
+use super::progress::Progress;
+use super::sealed::Secret;
+use crate::client::{Custodian, Network};
 use crate::error::require;
 use crate::protocol::artifact::Password;
-use crate::protocol::beacon::{self, Beacon};
 use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::refusal::Code;
 use crate::protocol::secret::{Credential, Factor, Passphrase};
@@ -20,11 +20,15 @@ use crate::protocol::{Action, SigningKey, Transcript, shamir};
 use crate::system::{clock, human};
 use crate::{Error, ErrorKind, Result};
 
-/// What a recipient brings.
+/// How long holders that were not needed get to reply, so that their faults can be reported.
+/// Opening the kit takes place within this time.
+const LATE_REPLY_GRACE: Duration = Duration::from_millis(500);
+
+/// What a recipient brings to an activation.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Claim {
-    /// The twelve words.
+    /// The recipient's twelve words.
     pub credential: Credential,
     /// Needed if [`Kit::needs_passphrase`].
     pub passphrase: Passphrase,
@@ -61,21 +65,11 @@ pub enum Activation {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Attempt {
-    /// How it ended.
+    /// Whether the kit is open, or the claim waits.
     pub activation: Activation,
     /// Its `collection` says by when a claim that waits must be collected. `None` with no
     /// custodians.
     pub outlook: Option<Outlook>,
-}
-
-/// What a long step reports as it goes.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Progress {
-    /// It is now doing this.
-    Step(&'static str),
-    /// Something that the user should hear, and that did not stop it.
-    Warning(String),
 }
 
 impl Kit {
@@ -90,7 +84,7 @@ impl Kit {
         self.attempt(claim, network, progress).map(|attempt| attempt.activation)
     }
 
-    /// As [`Self::activate`], with the outlook.
+    /// The same as [`Self::activate`], and also tells what the holders' replies amount to.
     pub fn attempt(
         &self,
         claim: &Claim,
@@ -115,48 +109,40 @@ impl Kit {
             )));
         }
         let beacon = claim.beacon.as_deref().map(|hex| checked_beacon(path, hex)).transpose()?;
-        let attestations = usable(path, &claim.attestations, progress);
+        let attestations = usable_attestations(path, &claim.attestations, progress);
 
         progress(Progress::Step("asking the custodians"));
-        let warming = Warming::begin(self);
-        let mut fan = Fan::out(path, network, |_, holder| {
-            let asker = Asker {
+        let prefaulted = PrefaultedMemory::begin(self);
+        let mut inquiry = Inquiry::start(path, network, |_, holder| {
+            let claimant = Claimant {
                 path: path.clone(),
                 holder: holder.clone(),
                 recipient: recipient.clone(),
                 beacon,
             };
             let attestations = attestations.clone();
-            move |custodian: &mut Custodian| asker.ask(custodian, attestations)
+            move |custodian: &mut Custodian| claimant.ask(custodian, attestations)
         });
-        let collection = |fan: &Fan<'_, Said>| outlook(path, fan).collection;
-        fan.until(|fan| {
-            matches!(collection(fan), Collection::Now | Collection::Later { .. })
-                || is_hopeless(path, fan)
-        });
-        if collection(&fan) != Collection::Now {
-            // A claim that waits should open everywhere, and a failure should name every cause.
-            fan.hurry(Instant::now() + GRACE);
-            fan.until(|fan| collection(fan) == Collection::Now);
-        }
+        wait_for_grants(path, &mut inquiry);
+        drop(prefaulted);
 
-        drop(warming);
         let began = Instant::now();
-        let outlook = outlook(path, &fan);
-        let outcome = match outlook.collection {
+        let outlook = outlook(path, &inquiry);
+        let activation = match outlook.collection {
             Collection::Now => {
-                Some(factors(path, &fan).and_then(|factors| self.unseal(claim, &factors, progress)))
+                let factors = combine_factors(path, &inquiry);
+                Some(factors.and_then(|factors| self.unseal(claim, &factors, progress)))
             }
             Collection::Later { ready_in, .. } => Some(Ok(Activation::Waiting { ready_in })),
             _ => None,
         };
-        fan.linger(began + Duration::from_millis(500));
-        let activation = conclude(fan, outcome, &outlook, progress)?;
+        inquiry.wait_for_rest(began + LATE_REPLY_GRACE);
+        let activation = conclude(inquiry, activation, &outlook, progress)?;
         Ok(Attempt { activation, outlook: Some(outlook) })
     }
 
-    /// The key with which a recipient asks for the status. It also shows a wrong credential at
-    /// once.
+    /// The key with which the recipient signs claims and asks for the status. For a kit with
+    /// custodians, it fails at once if the credential is wrong.
     pub fn recipient_key(&self, credential: &Credential) -> Result<SigningKey> {
         let key = SigningKey::recipient(self.artifact.salt(), credential);
         let fits = self.path.as_ref().is_none_or(|path| path.condition.recipient == key.public());
@@ -164,6 +150,7 @@ impl Kit {
         Ok(key)
     }
 
+    /// Opens the artifact with the credential, the passphrase and the factors.
     fn unseal(
         &self,
         claim: &Claim,
@@ -172,50 +159,61 @@ impl Kit {
     ) -> Result<Activation> {
         progress(Progress::Step("opening the kit"));
         let password = Password::new(&claim.credential, &claim.passphrase, factors);
-        let secret = self.artifact.open(&password, &self.binding)?.ok_or_else(|| {
-            Error::input(match (self.passphrase, self.path.is_some()) {
-                (true, true) => {
-                    "the kit does not open: the passphrase is wrong. The claim stays good, so try \
-                     again"
-                }
-                (true, false) => "the kit does not open: the credential or the passphrase is wrong",
-                (false, false) => {
-                    "the kit does not open: these twelve words are not its credential"
-                }
-                (false, true) => {
-                    "the kit does not open although every share is right: its `argon2`, `holds` \
-                     or `passphrase` was changed"
-                }
-            })
-        })?;
-        Ok(Activation::Opened(Box::new(Secret::from_bytes(
-            self.binding.holds,
-            &self.binding.context,
-            &secret,
-        )?)))
+        let Some(bytes) = self.artifact.open(&password, &self.binding)? else {
+            return Err(Error::input(self.why_it_does_not_open()));
+        };
+        let secret = Secret::from_bytes(self.binding.holds, &self.binding.context, &bytes)?;
+        Ok(Activation::Opened(Box::new(secret)))
+    }
+
+    /// With custodians, the credential and the shares were checked before, which narrows the cause.
+    fn why_it_does_not_open(&self) -> &'static str {
+        match (&self.path, self.needs_passphrase()) {
+            (Some(_), true) => {
+                "the kit does not open: the passphrase is wrong. The claim stays good, so try again"
+            }
+            (None, true) => "the kit does not open: the credential or the passphrase is wrong",
+            (None, false) => "the kit does not open: these twelve words are not its credential",
+            (Some(_), false) => {
+                "the kit does not open although every share is right: its `argon2`, `holds` or \
+                 `passphrase` was changed"
+            }
+        }
     }
 }
 
-/// Names every holder that failed: in warnings if there is an outcome, and else in the error.
+/// Listens until the kit can be opened, or until it is clear that it cannot be opened yet.
+fn wait_for_grants(path: &PathInfo, inquiry: &mut Inquiry<'_, ClaimOutcome>) {
+    let collection = |inquiry: &Inquiry<'_, ClaimOutcome>| outlook(path, inquiry).collection;
+    inquiry.wait_until(|inquiry| {
+        matches!(collection(inquiry), Collection::Now | Collection::Later { .. })
+            || is_hopeless(path, inquiry)
+    });
+    if collection(inquiry) != Collection::Now {
+        // A claim that waits should open everywhere, and a failure should name every cause.
+        inquiry.shorten_deadline(Instant::now() + STRAGGLER_GRACE);
+        inquiry.wait_until(|inquiry| collection(inquiry) == Collection::Now);
+    }
+}
+
+/// Names every holder that failed: in warnings if there is an activation, and else in the error.
 fn conclude(
-    fan: Fan<'_, Said>,
-    outcome: Option<Result<Activation>>,
+    inquiry: Inquiry<'_, ClaimOutcome>,
+    activation: Option<Result<Activation>>,
     outlook: &Outlook,
     progress: &mut dyn FnMut(Progress),
 ) -> Result<Activation> {
     let mut lines = Vec::new();
-    let mut kind = ErrorKind::Unreachable;
-    let mut is_any_away = false;
-    for (holder, said) in fan.finish() {
-        let holder = label(holder);
-        match said {
-            Err(failure) | Ok(Said { log_problem: Some(failure), .. }) => {
-                kind = if kind == ErrorKind::Unreachable { failure.kind() } else { kind };
-                is_any_away |= failure.kind() == ErrorKind::Unreachable;
+    let mut failure_kinds = Vec::new();
+    for (holder, result) in inquiry.finish() {
+        let holder = holder_label(holder);
+        match result {
+            Err(failure) | Ok(ClaimOutcome { log_problem: Some(failure), .. }) => {
+                failure_kinds.push(failure.kind());
                 lines.push(format!("{holder} {failure}"));
             }
-            Ok(_) if outcome.is_some() => {}
-            Ok(said) => lines.push(match said.testimony.state {
+            Ok(_) if activation.is_some() => {}
+            Ok(outcome) => lines.push(match outcome.testimony.state {
                 ShareState::Claimed { ready_in: left @ 1.., .. } => {
                     format!("{holder} ends its wait in {}", human::time_left(left))
                 }
@@ -223,52 +221,66 @@ fn conclude(
             }),
         }
     }
-    let Some(outcome) = outcome else {
-        let failure = format!("too few custodians granted the claim:\n  {}", lines.join("\n  "));
-        let now = clock::now();
-        if let Some(advice) = outlook.advice(now, now) {
-            return Err(Error::new(ErrorKind::Refused, format!("{failure}\n{advice}")));
-        }
-        let mut message = vec![failure];
-        if is_any_away {
-            message.push("Try again soon, when more of them may answer.".into());
-            message.extend(outlook.expiry_warning());
-        }
-        return Err(Error::new(kind, message.join("\n")));
+    let Some(activation) = activation else {
+        return Err(too_few_grants(&lines, &failure_kinds, outlook));
     };
-    lines.into_iter().for_each(|line| progress(Progress::Warning(line)));
-    outcome
+    for line in lines {
+        progress(Progress::Warning(line));
+    }
+    activation
 }
 
-/// By the answers so far. A recipient's computer remembers nothing of a path.
-fn outlook(path: &PathInfo, fan: &Fan<'_, Said>) -> Outlook {
-    let weigh = |heard: &Heard<Said>| match heard {
+/// The error of a claim that neither opened the kit nor waits. `lines` has one for each holder.
+fn too_few_grants(lines: &[String], failure_kinds: &[ErrorKind], outlook: &Outlook) -> Error {
+    let summary = format!("too few custodians granted the claim:\n  {}", lines.join("\n  "));
+    let now = clock::now();
+    if let Some(advice) = outlook.advice(now, now) {
+        return Error::new(ErrorKind::Refused, format!("{summary}\n{advice}"));
+    }
+    let mut message = vec![summary];
+    if failure_kinds.contains(&ErrorKind::Unreachable) {
+        message.push("Try again soon, when more of them may answer.".into());
+        message.extend(outlook.expiry_warning());
+    }
+    // A refusal or a wrong reply will not pass by waiting, so it decides the kind.
+    let lasting = failure_kinds.iter().copied().find(|kind| *kind != ErrorKind::Unreachable);
+    Error::new(lasting.unwrap_or(ErrorKind::Unreachable), message.join("\n"))
+}
+
+/// The outlook by the replies so far alone, since a recipient's computer remembers nothing of a
+/// path.
+fn outlook(path: &PathInfo, inquiry: &Inquiry<'_, ClaimOutcome>) -> Outlook {
+    let weigh = |outcome: &HolderOutcome<ClaimOutcome>| match outcome {
         Some(Ok(said)) => Ok(said.testimony),
         Some(Err(failure)) => Err(Doubt::of(failure)),
         None => Err(Doubt::NoAnswer),
     };
-    let evidence: Vec<_> = fan.heard().iter().map(weigh).collect();
+    let evidence: Vec<_> = inquiry.outcomes().iter().map(weigh).collect();
     Outlook::judge(path, &evidence, &vec![Remembered::default(); evidence.len()], clock::now())
 }
 
 /// Whether it is no use to wait for the holders that have yet to answer.
-fn is_hopeless(path: &PathInfo, fan: &Fan<'_, Said>) -> bool {
-    !are_enough(path, fan.heard(), |heard| !matches!(heard, Some(Err(_))))
+fn is_hopeless(path: &PathInfo, inquiry: &Inquiry<'_, ClaimOutcome>) -> bool {
+    !are_enough(path, inquiry.outcomes(), |outcome| !matches!(outcome, Some(Err(_))))
 }
 
-fn factors(path: &PathInfo, fan: &Fan<'_, Said>) -> Result<Vec<Factor>> {
-    let combine = |FactorItems { threshold, items: heard }: FactorItems<'_, Heard<Said>>| {
-        let share = |(x, heard): (u8, &Heard<Said>)| match heard {
-            Some(Ok(Said { share: Some(share), .. })) => Some((x, share.clone())),
+/// Rebuilds each factor from the first of its shares that make up its threshold.
+fn combine_factors(path: &PathInfo, inquiry: &Inquiry<'_, ClaimOutcome>) -> Result<Vec<Factor>> {
+    let mut factors = Vec::with_capacity(path.factors.len());
+    for FactorItems { threshold, items } in by_factor(path, inquiry.outcomes()) {
+        // A share's x is its holder's place in the factor, counted from 1.
+        let released = (1..).zip(items).filter_map(|(x, outcome)| match outcome {
+            Some(Ok(ClaimOutcome { share: Some(share), .. })) => Some((x, share.clone())),
             _ => None,
-        };
-        shamir::combine(&(1..).zip(heard).filter_map(share).take(threshold).collect::<Vec<_>>())
-    };
-    by_factor(path, fan.heard()).map(combine).collect()
+        });
+        let points: Vec<_> = released.take(threshold).collect();
+        factors.push(shamir::combine(&points)?);
+    }
+    Ok(factors)
 }
 
 /// The attestations that a custodian could accept, newest first. One bad one would spoil the rest.
-fn usable(
+fn usable_attestations(
     path: &PathInfo,
     attestations: &[Transcript],
     progress: &mut dyn FnMut(Progress),
@@ -289,46 +301,8 @@ fn usable(
             ))),
         }
     }
+    // Of two with the same time, the one that was given later counts as the newer.
     good.reverse();
     good.sort_by_key(|attestation| std::cmp::Reverse(attestation.body.timestamp));
     good
-}
-
-fn checked_beacon(path: &PathInfo, hex: &str) -> Result<Beacon> {
-    let round =
-        path.condition.beacon_round.ok_or_else(|| Error::input("this path needs no beacon"))?;
-    let signature = hex.trim().parse().map_err(|error: Error| error.within("the beacon"))?;
-    require!(
-        beacon::verifies(round, &signature),
-        "the beacon is not drand quicknet's signature for round {round}"
-    );
-    Ok(signature)
-}
-
-/// Fetches the beacon that `path` needs from a drand relay, which is not trusted.
-/// `ca_file` has the authorities to accept in place of the system's.
-pub fn fetch_beacon(
-    path: &PathInfo,
-    relay: &str,
-    ca_file: Option<&Path>,
-    network: &Network,
-) -> Result<String> {
-    let round =
-        path.condition.beacon_round.ok_or_else(|| Error::input("this path needs no beacon"))?;
-    let url = format!("{}/{}/public/{round}", relay.trim_end_matches('/'), beacon::CHAIN_HASH);
-    let fetched = web::fetch(web::client(relay, ca_file, network.timeout)?.get(url), 4096);
-    let (status, body) = fetched
-        .map_err(|failure| Error::new(ErrorKind::Unreachable, format!("the relay {failure}")))?;
-    if status != 200 {
-        let due = human::instant(beacon::time_of(round));
-        return Err(Error::new(
-            ErrorKind::Unreachable,
-            format!("the relay answered {status} for round {round}, which is due at {due}"),
-        ));
-    }
-    let reply: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
-    let signature = checked_beacon(path, reply["signature"].as_str().unwrap_or_default());
-    Ok(signature
-        .map_err(|error| Error::untrusted(format!("the relay's answer is wrong: {error}")))?
-        .to_string())
 }

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use super::fan::{Fan, all_at_once, label};
 use super::folder::{KIT, UNFINISHED, clear_kit, write_kit};
+use super::inquiry::{Inquiry, holder_label};
 use super::owner::seal;
-use super::report::Response;
+use super::parallel::all_at_once;
+use super::report::InstructionOutcome;
 use super::{Network, Plan, Progress, Report, Wallet};
 use crate::client::{Custodian, Failure};
 use crate::error::require;
@@ -197,9 +198,11 @@ impl Wallet {
         }
         progress(Progress::Step("revoking an unfinished enrolment"));
         let report = self.revoke(&PathInfo::read(&record)?, network)?;
-        for holder in report.holders.iter().filter(|holder| {
-            holder.error.is_some() && holder.code.as_deref() != Some(Code::UnknownPath.name())
-        }) {
+        for holder in report
+            .holders
+            .iter()
+            .filter(|holder| holder.error.is_some() && holder.refusal != Some(Code::UnknownPath))
+        {
             progress(Progress::Warning(format!(
                 "{} did not confirm the revocation; any share that it has is useless, because \
                  there is no kit",
@@ -285,7 +288,7 @@ fn enrol(
     progress: &mut dyn FnMut(Progress),
 ) -> Result<Option<Report>> {
     let tokens: Vec<_> = plan.holders().map(|(_, token)| token).collect();
-    let fan = Fan::out(path, network, |n, holder| {
+    let inquiry = Inquiry::start(path, network, |n, holder| {
         let draft = Draft::new(
             Action::Enrol,
             path.path_id,
@@ -307,11 +310,16 @@ fn enrol(
         );
         // Enrolling is safe to repeat, so a lost reply gets a second try.
         move |custodian: &mut Custodian| match custodian.enrol(&token, &request) {
-            Err(Failure::NoAnswer(_)) => custodian.enrol(&token, &request).map(Response::from),
-            answer => answer.map(Response::from),
+            Err(Failure::NoAnswer(_)) => {
+                custodian.enrol(&token, &request).map(InstructionOutcome::from)
+            }
+            answer => answer.map(InstructionOutcome::from),
         }
     });
-    everywhere("not every custodian took its share", &Report::of_all(path, Action::Enrol, fan))?;
+    everywhere(
+        "not every custodian took its share",
+        &Report::of_all(path, Action::Enrol, inquiry),
+    )?;
 
     let Some(email) = email.filter(|email| !email.is_empty()) else { return Ok(None) };
     let report = path.set_contact(owner, email, network)?;
@@ -321,7 +329,7 @@ fn enrol(
     {
         progress(Progress::Warning(format!(
             "{} sends no e-mail, so it will not tell you of a claim",
-            label(holder)
+            holder_label(holder)
         )));
     }
     Ok(Some(report))

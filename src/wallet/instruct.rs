@@ -3,11 +3,10 @@
 use std::path::Path;
 use std::time::Instant;
 
-use super::fan::{Fan, GRACE};
+use super::inquiry::{Inquiry, STRAGGLER_GRACE};
 use super::outlook::Confirmed;
-use super::report::{Response, evidence};
-use super::{Network, Report};
-use crate::client::{Answer, Custodian, Failure};
+use super::report::{InstructionOutcome, Report, evidence};
+use crate::client::{Custodian, Failure, Network, VerifiedReply};
 use crate::error::require;
 use crate::protocol::json::{self, Json};
 use crate::protocol::kit::{Holder, PathInfo};
@@ -29,7 +28,7 @@ impl Transcript {
         Self::from_bytes(text.as_bytes())
     }
 
-    /// Its JSON.
+    /// The text of a transcript's file.
     pub fn to_json(&self) -> String {
         json::pretty(self)
     }
@@ -75,8 +74,8 @@ impl PathInfo {
         self.send_as(transcript, None, network)
     }
 
-    /// The same. A refusal is not signed, so with a `key` it asks for the status of each holder
-    /// that says it has no need of the instruction.
+    /// The same as [`Self::send`]. A refusal is not signed, so with a `key` it also asks for the
+    /// status of each holder that says it has no need of the instruction.
     #[doc(hidden)]
     pub fn send_as(
         &self,
@@ -90,45 +89,51 @@ impl PathInfo {
             "a `{action}` transcript is not sent by itself; an attestation goes to the recipient"
         );
         self.vet(transcript, action).map_err(|refusal| Error::input(refusal.to_string()))?;
-        let mut fan = Fan::out(self, network, |_, holder| {
+        let mut inquiry = Inquiry::start(self, network, |_, holder| {
             let transcript = transcript.clone();
             let ask_status = key.map(|key| self.status_job(holder, key));
             move |custodian: &mut Custodian| {
                 let refusal = match custodian.instruct(&transcript) {
-                    Ok(answer) => return Ok(answer.into()),
+                    Ok(verified) => return Ok(verified.into()),
                     Err(failure) => failure,
                 };
                 let needs_none =
                     matches!(refusal.code(), Some(Code::Revoked | Code::Replayed | Code::VetoUsed));
                 match ask_status.filter(|_| needs_none).map(|ask| ask(custodian)) {
-                    Some(Ok(answer)) => Ok(Response { answer, refusal: Some(refusal) }),
+                    Some(Ok(verified)) => {
+                        Ok(InstructionOutcome { verified, refusal: Some(refusal) })
+                    }
                     _ => Err(refusal),
                 }
             }
         });
-        fan.until(|fan| {
+        // An act that protects is urgent, so it does not wait long for holders that it can do
+        // without.
+        inquiry.wait_until(|inquiry| {
             action.only_protects()
-                && Confirmed::of(self, &evidence(self, action, fan.heard())) == Confirmed::Enough
+                && Confirmed::of(self, &evidence(self, action, inquiry.outcomes()))
+                    == Confirmed::Enough
         });
-        fan.linger(Instant::now() + GRACE);
-        Ok(Report::of(self, action, fan))
+        inquiry.wait_for_rest(Instant::now() + STRAGGLER_GRACE);
+        Ok(Report::of(self, action, inquiry))
     }
 
     /// Asks every holder for the state, and for proof that it still has its share.
     pub fn status(&self, key: &SigningKey, network: &Network) -> Result<Report> {
         self.check_signer(Action::Status, &key.public())?;
-        let fan = Fan::out(self, network, |_, holder| {
+        let inquiry = Inquiry::start(self, network, |_, holder| {
             let ask = self.status_job(holder, key);
-            move |custodian: &mut Custodian| ask(custodian).map(Response::from)
+            move |custodian: &mut Custodian| ask(custodian).map(InstructionOutcome::from)
         });
-        Ok(Report::of_all(self, Action::Status, fan))
+        Ok(Report::of_all(self, Action::Status, inquiry))
     }
 
+    /// Signs a `status` for one holder, and gives the job that sends it and checks the proof.
     fn status_job(
         &self,
         holder: &Holder,
         key: &SigningKey,
-    ) -> impl FnOnce(&mut Custodian) -> Result<Answer, Failure> + use<> {
+    ) -> impl FnOnce(&mut Custodian) -> Result<VerifiedReply, Failure> + use<> {
         let condition_hash = self.condition.hash();
         let draft =
             Draft::new(Action::Status, self.path_id, condition_hash, clock::now(), &mut rng());
@@ -150,7 +155,7 @@ impl PathInfo {
             check_email(email)?;
         }
         let draft = self.draft(Action::Contact, owner)?;
-        let fan = Fan::out(self, network, |_, holder| {
+        let inquiry = Inquiry::start(self, network, |_, holder| {
             let salt = Nonce::random(&mut rng());
             let transcript = draft
                 .clone()
@@ -158,15 +163,19 @@ impl PathInfo {
                 .attaching(Some(contact_attachment(&salt, email)))
                 .sign(owner);
             let request = ContactRequest { transcript, email: email.into(), salt };
-            move |custodian: &mut Custodian| custodian.contact(&request).map(Response::from)
+            move |custodian: &mut Custodian| {
+                custodian.contact(&request).map(InstructionOutcome::from)
+            }
         });
-        Ok(Report::of_all(self, Action::Contact, fan))
+        Ok(Report::of_all(self, Action::Contact, inquiry))
     }
 
-    /// The checks that a custodian will make, but for which custodian it is addressed to.
+    /// Makes the checks that a custodian will make of a transcript, but for whom it is addressed
+    /// to.
     pub(super) fn vet(&self, transcript: &Transcript, action: Action) -> Result<(), Refusal> {
-        let (condition, custodian) =
-            (&self.condition, transcript.body.custodian.unwrap_or(self.condition.owner));
+        let condition = &self.condition;
+        // Whichever custodian it names passes, and any key will do if it names none.
+        let custodian = transcript.body.custodian.unwrap_or(condition.owner);
         let expected = Expected {
             path_id: self.path_id,
             condition,
@@ -178,6 +187,7 @@ impl PathInfo {
         transcript.clone().check_signature().verify(action, &expected).map(drop)
     }
 
+    /// An unsigned transcript dated now. Fails unless `key` may sign it.
     fn draft(&self, action: Action, key: &SigningKey) -> Result<Draft> {
         self.check_signer(action, &key.public())?;
         Ok(Draft::new(action, self.path_id, self.condition.hash(), clock::now(), &mut rng()))

@@ -9,7 +9,7 @@
 //! | Owner | [`WalletFolder`] | list and check paths, without the credential |
 //! | Verifier, guardian, supervisor | [`PathInfo`] | sign a [`Transcript`], and send it |
 //! | Recipient | [`Kit`] | activate it, and use the [`ControlKey`] |
-//! | Anyone in the condition | [`PathInfo::status`] | learn from the [`Outlook`] whether the key has left, or can |
+//! | Anyone in the condition | [`PathInfo::status`] | learn whether the key has left, or can |
 //! | A service | [`verify`] | check what a control key signed |
 
 #![warn(missing_docs)]
@@ -17,18 +17,19 @@
 mod activate;
 mod alarms;
 mod algorithm;
-mod asker;
+mod beacon;
 mod chains;
 mod check;
+mod claimant;
 mod control_key;
 mod describe;
 mod enrol;
 mod export;
 mod factors;
-mod fan;
 mod folder;
 #[doc(hidden)]
 pub mod hd;
+mod inquiry;
 mod instruct;
 mod key_file;
 mod key_pair;
@@ -36,37 +37,39 @@ mod mnemonic;
 mod outlook;
 mod owner;
 mod paper;
+mod parallel;
 mod plan;
+mod prefault;
+mod progress;
 mod record;
 mod replace;
 mod report;
 mod sealed;
 mod sheet;
 mod signing;
-mod warm;
 mod watch;
 
-pub use self::activate::{Activation, Attempt, Claim, Progress, fetch_beacon};
+pub use self::activate::{Activation, Attempt, Claim};
 pub use self::alarms::Expected;
+pub use self::beacon::fetch_beacon;
 pub use self::chains::{Chain, Place};
 pub use self::check::PathHealth;
 pub use self::control_key::ControlKey;
 pub use self::enrol::{Added, Recipient};
 pub use self::export::Export;
-#[cfg(feature = "cli")]
-pub(crate) use self::fan::all_at_once;
 pub use self::folder::WalletFolder;
-#[cfg(feature = "cli")]
-pub(crate) use self::outlook::Confirmed;
 pub use self::outlook::{Barrier, Collection, Doubt, Outlook, Standing, Verdict};
 pub use self::owner::{NewWallet, Wallet};
+#[cfg(feature = "cli")]
+pub(crate) use self::parallel::all_at_once;
 pub use self::plan::Plan;
+#[cfg(feature = "cli")]
+pub(crate) use self::prefault::PrefaultedMemory;
+pub use self::progress::Progress;
 pub use self::replace::Replacing;
 pub use self::report::{HolderReport, Report};
 pub use self::sealed::Secret;
 pub use self::signing::{Signed, verify};
-#[cfg(feature = "cli")]
-pub(crate) use self::warm::Warming;
 #[doc(hidden)]
 pub use self::watch::{Role, WatchedPath};
 pub use crate::client::Network;

@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
-use super::fan::{Fan, Heard, label};
-use super::outlook::{Confirmed, Doubt, Evidence, Outlook, Remembered, ShareState, Testimony};
-use super::{Standing, Verdict};
-use crate::client::{Answer, Failure};
+use super::inquiry::{HolderOutcome, Inquiry, holder_label};
+use super::outlook::{
+    Confirmed, Doubt, Evidence, Outlook, Remembered, ShareState, Standing, Testimony, Verdict,
+};
+use crate::client::{Failure, VerifiedReply};
 use crate::protocol::entry::{Cause, Event};
 use crate::protocol::kit::{Holder, PathInfo};
 use crate::protocol::message::State;
@@ -14,11 +15,11 @@ use crate::protocol::refusal::Code;
 use crate::protocol::{Action, Hash, PublicKey};
 use crate::system::clock;
 
-/// What a path's holders said.
+/// What a path's holders replied to one instruction, and what that amounts to.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Report {
-    /// In the kit's order.
+    /// One for each holder, in the kit's order.
     pub holders: Vec<HolderReport>,
     /// For a veto, check-in, suspension or revocation. It is worked out from `outlook`.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -26,9 +27,10 @@ pub struct Report {
     /// For those four, and for a status: whether the key has left, or can.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outlook: Option<Outlook>,
+    /// What the holders were sent.
     #[serde(skip)]
     pub(crate) action: Action,
-    /// One for each holder. It is empty where there is no outlook.
+    /// What each holder's reply shows about its share. It is empty where there is no outlook.
     #[serde(skip)]
     pub(super) evidence: Vec<Evidence>,
 }
@@ -39,7 +41,7 @@ pub struct Report {
 pub struct HolderReport {
     /// Its name and URL, safe to print.
     pub holder: String,
-    /// Its identity.
+    /// The key with which it signs its receipts.
     pub identity: PublicKey,
     /// Why it gave no answer that can be used.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -69,7 +71,7 @@ pub struct HolderReport {
     cause: Option<Cause>,
     #[serde(skip_serializing_if = "Option::is_none")]
     receipt: Option<Receipt>,
-    /// Of where it sends notices.
+    /// The hash of the address to which it sends notices, if it has one and says so.
     #[serde(skip)]
     pub(super) address_hash: Option<Hash>,
     /// Seconds until an erasure that its operator has scheduled.
@@ -78,21 +80,25 @@ pub struct HolderReport {
     /// The generation and index of the receipt's entry, if that may be a suspension.
     #[serde(skip)]
     pub(super) suspension_entry: Option<(u64, u64)>,
-    /// Of its log. Each restore begins a new one.
+    /// The generation of its log. Each restore begins a new one.
     #[serde(skip)]
     pub(super) generation: u64,
+    /// `code` as a type, if it is one that this version knows.
+    #[serde(skip)]
+    pub(crate) refusal: Option<Code>,
 }
 
-/// A holder's signed answer.
-pub(super) struct Response {
-    pub answer: Answer,
+/// What one holder signed after it was sent an instruction.
+pub(super) struct InstructionOutcome {
+    /// Its reply, with the receipt verified.
+    pub verified: VerifiedReply,
     /// Set if it refused the instruction. `answer` is then the status that it gave afterwards.
     pub refusal: Option<Failure>,
 }
 
-impl From<Answer> for Response {
-    fn from(answer: Answer) -> Self {
-        Self { answer, refusal: None }
+impl From<VerifiedReply> for InstructionOutcome {
+    fn from(verified: VerifiedReply) -> Self {
+        Self { verified, refusal: None }
     }
 }
 
@@ -102,13 +108,19 @@ impl Report {
         self.holders.iter().all(|holder| holder.error.is_none())
     }
 
-    /// Whether a command that sent this exits 0: every holder confirmed or, for an act that only
-    /// protects, enough of them did that had never released.
+    /// Whether the instruction did what it was sent for: every holder confirmed it or, for an act
+    /// that only protects, enough of them did that had never released.
     pub(crate) fn is_success(&self) -> bool {
-        let is_enough = self.outlook.as_ref().is_some_and(|outlook| {
-            outlook.confirmed == Confirmed::Enough && outlook.standing != Standing::Opened
-        });
-        self.is_unanimous() || (self.action.only_protects() && is_enough)
+        let was_opened = self.outlook.as_ref().is_some_and(|it| it.standing == Standing::Opened);
+        let is_protected =
+            self.action.only_protects() && self.is_confirmed_by_enough() && !was_opened;
+        self.is_unanimous() || is_protected
+    }
+
+    /// Whether so many holders that have never released gave a receipt that the rest are too few to
+    /// open the path.
+    pub(crate) fn is_confirmed_by_enough(&self) -> bool {
+        self.outlook.as_ref().is_some_and(|outlook| outlook.confirmed == Confirmed::Enough)
     }
 
     /// Whether no holder is left that needs it: each confirmed, or has no share any more.
@@ -117,9 +129,8 @@ impl Report {
             |said: &Testimony| said.confirms || matches!(said.state, ShareState::Erased(_));
         let all_are_done = self.evidence.iter().all(|holder| holder.as_ref().is_ok_and(is_done));
         // An address for notices is no protection, so for that a holder's unsigned word will do.
-        let needs_no_address = |holder: &HolderReport| {
-            holder.error.is_none() || holder.code.as_deref() == Some(Code::Revoked.name())
-        };
+        let needs_no_address =
+            |holder: &HolderReport| holder.error.is_none() || holder.refusal == Some(Code::Revoked);
         match self.action {
             Action::Contact => self.holders.iter().all(needs_no_address),
             _ => self.has_nothing_to_protect() || (all_are_done && !self.evidence.is_empty()),
@@ -131,6 +142,8 @@ impl Report {
         self.outlook.as_ref().is_some_and(Outlook::is_over)
     }
 
+    /// One indented line for each holder that failed, each after a line feed, to end a message
+    /// with.
     pub(super) fn failures(&self) -> String {
         self.holders
             .iter()
@@ -138,16 +151,24 @@ impl Report {
             .collect()
     }
 
-    /// Waits for every holder, or until the time is up.
-    pub(super) fn of_all(path: &PathInfo, action: Action, mut fan: Fan<'_, Response>) -> Self {
-        fan.until(|_| false);
-        Self::of(path, action, fan)
+    /// Waits for every holder, or until the time is up, and then reports.
+    pub(super) fn of_all(
+        path: &PathInfo,
+        action: Action,
+        mut inquiry: Inquiry<'_, InstructionOutcome>,
+    ) -> Self {
+        inquiry.wait_for_all();
+        Self::of(path, action, inquiry)
     }
 
-    /// From what has come so far. The caller has waited for as long as it means to.
-    pub(super) fn of(path: &PathInfo, action: Action, fan: Fan<'_, Response>) -> Self {
-        let evidence = evidence(path, action, fan.heard());
-        let holders = fan.finish().map(|(holder, response)| HolderReport::of(holder, response));
+    /// Reports on what has come so far. The caller has waited for as long as it means to.
+    pub(super) fn of(
+        path: &PathInfo,
+        action: Action,
+        inquiry: Inquiry<'_, InstructionOutcome>,
+    ) -> Self {
+        let evidence = evidence(path, action, inquiry.outcomes());
+        let holders = inquiry.finish().map(|(holder, result)| HolderReport::of(holder, result));
         let mut report =
             Self { holders: holders.collect(), verdict: None, outlook: None, action, evidence };
         report.judge(path, &vec![Remembered::default(); report.holders.len()]);
@@ -169,47 +190,50 @@ impl Report {
 pub(super) fn evidence(
     path: &PathInfo,
     action: Action,
-    heard: &[Heard<Response>],
+    outcomes: &[HolderOutcome<InstructionOutcome>],
 ) -> Vec<Evidence> {
     if !action.only_protects() && !matches!(action, Action::CheckIn | Action::Status) {
         return Vec::new();
     }
     let now = clock::now();
-    let weigh = |heard: &Heard<Response>| match heard {
+    let weigh = |outcome: &HolderOutcome<InstructionOutcome>| match outcome {
         None => Err(Doubt::NoAnswer),
         Some(Err(failure)) => Err(Doubt::of(failure)),
-        Some(Ok(Response { answer, refusal })) if action == Action::Status || refusal.is_some() => {
-            Ok(Testimony::of_state(answer, &path.condition, now))
+        Some(Ok(InstructionOutcome { verified, refusal }))
+            if action == Action::Status || refusal.is_some() =>
+        {
+            Ok(Testimony::of_state(verified, &path.condition, now))
         }
-        Some(Ok(Response { answer, .. })) => {
-            Ok(Testimony::of_receipt(answer, &path.condition, now))
+        Some(Ok(InstructionOutcome { verified, .. })) => {
+            Ok(Testimony::of_receipt(verified, &path.condition, now))
         }
     };
-    heard.iter().map(weigh).collect()
+    outcomes.iter().map(weigh).collect()
 }
 
 impl HolderReport {
-    fn of(holder: &Holder, response: Result<Response, Failure>) -> Self {
-        let answer =
-            response.and_then(|Response { answer, refusal }| refusal.map_or(Ok(answer), Err));
-        let failure = answer.as_ref().err();
-        let answer = answer.as_ref().ok();
-        let reply = answer.map(|answer| &answer.reply);
-        let entry = answer.map(|answer| &answer.entry);
-        let is_about_suspension = |answer: &&Answer| {
+    fn of(holder: &Holder, result: Result<InstructionOutcome, Failure>) -> Self {
+        let verified = result
+            .and_then(|InstructionOutcome { verified, refusal }| refusal.map_or(Ok(verified), Err));
+        let failure = verified.as_ref().err();
+        let verified = verified.as_ref().ok();
+        let reply = verified.map(|verified| &verified.reply);
+        let entry = verified.map(|verified| &verified.entry);
+        let is_about_suspension = |verified: &&VerifiedReply| {
             // A custodian of an earlier release tells of a scheduled erasure in no other way, so
             // there any entry may be hiding one.
-            answer.reply.time.is_none()
+            verified.reply.time.is_none()
                 || matches!(
-                    answer.entry.event(),
+                    verified.entry.event(),
                     Some(Event::Suspended | Event::RevocationScheduled)
                 )
         };
         Self {
-            holder: label(holder),
+            holder: holder_label(holder),
             identity: holder.identity,
             error: failure.map(Failure::to_string),
             code: failure.and_then(Failure::code).map(|code| code.to_string()),
+            refusal: failure.and_then(Failure::code),
             state: reply.map(|reply| reply.state),
             releases: reply.map_or(0, |reply| reply.releases),
             uncertain: reply.is_some_and(|reply| reply.uncertain),
@@ -221,10 +245,10 @@ impl HolderReport {
             receipt: reply.map(|reply| reply.receipt.clone()),
             address_hash: reply.and_then(|reply| reply.address_hash),
             erased_in: reply.and_then(|reply| reply.erased_in),
-            suspension_entry: answer
+            suspension_entry: verified
                 .filter(is_about_suspension)
-                .map(|answer| (answer.entry_generation, answer.entry.index)),
-            generation: answer.map_or(0, |answer| answer.generation),
+                .map(|verified| (verified.entry_generation, verified.entry.index)),
+            generation: verified.map_or(0, |verified| verified.generation),
         }
     }
 }

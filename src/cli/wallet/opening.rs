@@ -12,8 +12,8 @@ use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::system::clock;
 use crate::wallet::{
-    Activation, Attempt, Claim, Collection, Context, ControlKey, Kit, Outlook, Secret, Transcript,
-    Warming, fetch_beacon,
+    Activation, Attempt, Claim, Collection, Context, ControlKey, Kit, Outlook, PrefaultedMemory,
+    Secret, Transcript, fetch_beacon,
 };
 
 #[derive(Args)]
@@ -63,7 +63,7 @@ impl Opening {
             kit.path().map_or(Ok(self.reach.network()), |path| self.reach.network_for(path))?;
         let attestations =
             self.attestation.iter().map(|file| Transcript::read(file)).collect::<Result<_, _>>()?;
-        let warming = Warming::begin(kit);
+        let prefaulted = PrefaultedMemory::begin(kit);
         let credential = credential::read(out, self.credential_file.as_deref(), kit)?;
         let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), kit)?;
         let fetched = self.relay.as_ref().zip(kit.path()).and_then(|(relay, path)| {
@@ -78,7 +78,7 @@ impl Opening {
         let claim =
             Claim { credential, passphrase, attestations, beacon: fetched.or(self.beacon.clone()) };
 
-        drop(warming);
+        drop(prefaulted);
         let asked = clock::now();
         let Attempt { activation, outlook } = kit.attempt(&claim, &network, &mut out.progress())?;
         let ready_in = match activation {

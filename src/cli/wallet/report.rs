@@ -6,7 +6,7 @@ use crate::cli::output::Output;
 use crate::protocol::refusal::Code;
 use crate::system::human;
 use crate::wallet::{
-    Action, Confirmed, HolderReport, PathInfo, Report, Standing, Verdict, WalletFolder, WatchedPath,
+    Action, HolderReport, PathInfo, Report, Standing, Verdict, WalletFolder, WatchedPath,
 };
 
 const RELEASED_BEFORE: &str =
@@ -60,11 +60,10 @@ fn what_was_done(report: &Report) -> String {
         Action::Suspend => "suspended",
         _ => "vetoed",
     };
-    let is_confirmed = report.outlook.as_ref().is_some_and(|it| it.confirmed == Confirmed::Enough);
     match report.verdict.filter(|_| report.action.only_protects()) {
         Some(Verdict::Stopped) => format!("The path is {done}."),
         Some(Verdict::ReleasedBefore) => RELEASED_BEFORE.into(),
-        Some(Verdict::NotStopped) if is_confirmed => {
+        Some(Verdict::NotStopped) if report.is_confirmed_by_enough() => {
             format!("The path is {done}, but that does not hold it.")
         }
         None if report.is_unanimous() => "Every holder confirmed.".into(),
@@ -95,7 +94,7 @@ fn what_is_left(report: &Report) -> Vec<&'static str> {
 }
 
 fn advice_after_failure(holder: &HolderReport) -> &'static str {
-    match holder.code.as_deref().and_then(|code| code.parse().ok()) {
+    match holder.refusal {
         Some(Code::Revoked) => {
             "Those that refused say that the path was revoked there, or has expired. Only where \
              `ctdap status` shows it as revoked is the share gone."

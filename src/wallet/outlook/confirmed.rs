@@ -8,7 +8,7 @@ use crate::wallet::factors::are_enough;
 /// some factor's threshold. It is the count of the protocol's section 7, and says nothing of how
 /// long the path is held.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Confirmed {
+pub enum Confirmed {
     /// Enough gave a receipt, counting only those that have never released.
     Enough,
     /// Enough gave a receipt, but only with some that had released or cannot rule that out.

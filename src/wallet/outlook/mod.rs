@@ -16,7 +16,7 @@ mod verdict;
 mod words;
 
 pub use self::collection::Collection;
-pub(crate) use self::confirmed::Confirmed;
+pub(super) use self::confirmed::Confirmed;
 pub use self::standing::{Barrier, Standing};
 pub use self::testimony::Doubt;
 pub(super) use self::testimony::{Evidence, Remembered, ShareState, Testimony};

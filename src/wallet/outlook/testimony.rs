@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::client::{Answer, Failure};
+use crate::client::{Failure, VerifiedReply};
 use crate::protocol::Condition;
 use crate::protocol::entry::{Cause, Event};
 use crate::protocol::message::State;
@@ -118,8 +118,8 @@ impl Doubt {
 
 impl Testimony {
     /// From the answer to a `status` or a claim. `now` is this computer's clock.
-    pub fn of_state(answer: &Answer, condition: &Condition, now: u64) -> Self {
-        let Answer { reply, entry, .. } = answer;
+    pub fn of_state(verified: &VerifiedReply, condition: &Condition, now: u64) -> Self {
+        let VerifiedReply { reply, entry, .. } = verified;
         let clock = reply.time.unwrap_or(now + SKEW);
         let may_have_expired = condition.expires.is_some_and(|expires| clock >= expires);
         let state = match reply.state {
@@ -130,7 +130,7 @@ impl Testimony {
             State::Suspended => ShareState::Suspended,
             State::Dormant => ShareState::Unclaimed,
             State::Active => ShareState::Claimed { ready_in: 0, lapses_in: reply.lapses_in },
-            State::Pending => waiting(answer, condition),
+            State::Pending => waiting(verified, condition),
         };
         let is_veto = matches!(entry.event(), Some(Event::Vetoed | Event::CheckedIn));
         Self {
@@ -147,19 +147,19 @@ impl Testimony {
 
     /// From the answer to a claim. The client has checked that a share came if, and only if, the
     /// receipt is for a release, so that decides and the reply's `state` does not.
-    pub fn of_claim(answer: &Answer, condition: &Condition, now: u64) -> Self {
-        let state = match answer.reply.share {
-            Some(_) => ShareState::Claimed { ready_in: 0, lapses_in: answer.reply.lapses_in },
-            None => waiting(answer, condition),
+    pub fn of_claim(verified: &VerifiedReply, condition: &Condition, now: u64) -> Self {
+        let state = match verified.reply.share {
+            Some(_) => ShareState::Claimed { ready_in: 0, lapses_in: verified.reply.lapses_in },
+            None => waiting(verified, condition),
         };
-        Self { state, ..Self::of_state(answer, condition, now) }
+        Self { state, ..Self::of_state(verified, condition, now) }
     }
 
     /// From the receipt of a veto, check-in, suspension or revocation. The state beside a receipt
     /// is not signed, so this goes by the entry.
-    pub fn of_receipt(answer: &Answer, condition: &Condition, now: u64) -> Self {
-        let entry = &answer.entry;
-        let said = Self::of_state(answer, condition, now);
+    pub fn of_receipt(verified: &VerifiedReply, condition: &Condition, now: u64) -> Self {
+        let entry = &verified.entry;
+        let said = Self::of_state(verified, condition, now);
         let state = match entry.event() {
             Some(Event::Revoked) => ShareState::Erased(entry.cause.unwrap_or(Cause::Operator)),
             Some(Event::Suspended) => ShareState::Suspended,
@@ -204,9 +204,9 @@ impl Testimony {
 
 /// The state of a claim that still waits. The holder's figures are cut to what the condition
 /// allows.
-fn waiting(answer: &Answer, condition: &Condition) -> ShareState {
-    let ready_in = answer.reply.ready_in.unwrap_or(0).min(condition.wait).max(1);
+fn waiting(verified: &VerifiedReply, condition: &Condition) -> ShareState {
+    let ready_in = verified.reply.ready_in.unwrap_or(0).min(condition.wait).max(1);
     // `ready_in` is rounded up, by under a second.
-    let lapses_in = answer.reply.lapses_in.unwrap_or(ready_in + condition.collect - 1);
+    let lapses_in = verified.reply.lapses_in.unwrap_or(ready_in + condition.collect - 1);
     ShareState::Claimed { ready_in, lapses_in: Some(lapses_in.min(ready_in + condition.collect)) }
 }

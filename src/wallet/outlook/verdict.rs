@@ -48,7 +48,7 @@ pub struct Outlook {
     pub(super) takes_attestation: bool,
     /// Whether enough holders gave a receipt, if this is the outlook after an instruction.
     #[serde(skip)]
-    pub(crate) confirmed: Confirmed,
+    pub(in crate::wallet) confirmed: Confirmed,
 }
 
 /// Whether enough holders have stopped a path that the rest cannot open it. [`Outlook`] says more.

@@ -14,84 +14,99 @@ use crate::protocol::transport::ReplyKey;
 use crate::protocol::{Action, SigningKey, Transcript};
 use crate::system::{clock, rng};
 
-/// Choices among the attestations that one holder is offered.
-const MOST_CHOICES: usize = 64;
+/// How many combinations of attestations one holder is offered at most, since each is a request.
+const MAX_OFFERS: usize = 64;
 
-/// One holder's answer to a claim.
-pub struct Said {
-    /// `None` while the claim waits.
+/// What one holder did with a claim that it accepted.
+pub struct ClaimOutcome {
+    /// Its share, checked against the kit's commitment. `None` while the claim waits.
     pub share: Option<Share>,
+    /// What its reply shows about the claim.
     pub testimony: Testimony,
     /// Set if the holder could not show that its log extends the one that it showed before.
     pub log_problem: Option<Failure>,
 }
 
-pub struct Asker {
+/// The recipient's side of a claim at one holder. It owns its data, to move to that holder's
+/// thread.
+pub struct Claimant {
+    /// The path that is claimed.
     pub path: PathInfo,
+    /// The holder to claim from.
     pub holder: Holder,
+    /// The key that signs the claim.
     pub recipient: SigningKey,
+    /// The signature of the condition's drand round, if the recipient has it.
     pub beacon: Option<Beacon>,
 }
 
-impl Asker {
-    /// `attestations` are newest first.
+impl Claimant {
+    /// Claims the share, offering one set of `attestations` after another until the holder takes
+    /// one. They must be newest first.
     pub fn ask(
         &self,
         custodian: &mut Custodian,
         mut attestations: Vec<Transcript>,
-    ) -> Result<Said, Failure> {
+    ) -> Result<ClaimOutcome, Failure> {
         attestations
             .retain(|one| one.body.custodian.is_none_or(|named| named == self.holder.identity));
-        let mut offers = choices(&attestations, self.path.condition.threshold as usize);
+        let mut offers = offers(&attestations, self.path.condition.threshold as usize);
         // An open claim needs none, and would spend them for nothing.
         if !attestations.is_empty() && self.is_open(custodian)? {
             offers.insert(0, Vec::new());
         }
-        let (mut objection, mut last) = (None, None);
+        // That an attestation is spent, void or stale tells the recipient more than that too few
+        // were offered, so it is the refusal to report.
+        let mut objection = None;
+        let mut below_threshold = None;
         for offer in offers {
             match self.claim(custodian, offer) {
                 Err(failure) => match failure.code() {
                     Some(Code::Replayed | Code::Voided | Code::Stale) => {
                         objection = objection.or(Some(failure))
                     }
-                    Some(Code::BelowThreshold) => last = Some(failure),
+                    Some(Code::BelowThreshold) => below_threshold = Some(failure),
                     _ => return Err(failure),
                 },
-                said => return said,
+                outcome => return outcome,
             }
         }
-        Err(objection.or(last).expect("there is always one offer"))
+        Err(objection.or(below_threshold).expect("there is always one offer"))
     }
 
-    /// It fails only for a holder that is not there, which need not be waited for twice.
+    /// Whether the holder has a claim open already. It fails only for a holder that is not there,
+    /// which need not be waited for twice.
     fn is_open(&self, custodian: &mut Custodian) -> Result<bool, Failure> {
         match custodian.state(&self.draft(Action::Status).sign(&self.recipient)) {
-            Ok(answer) => Ok(matches!(answer.reply.state, State::Pending | State::Active)),
+            Ok(verified) => Ok(matches!(verified.reply.state, State::Pending | State::Active)),
             Err(failure @ (Failure::NotConnected(_) | Failure::NoAnswer(_))) => Err(failure),
             Err(_) => Ok(false),
         }
     }
 
+    /// Sends one claim, with a fresh key for the share to be encrypted to.
     fn claim(
         &self,
         custodian: &mut Custodian,
         attestations: Vec<Transcript>,
-    ) -> Result<Said, Failure> {
-        let (path_id, reply_key) = (self.path.path_id, ReplyKey::random(&mut rng()));
+    ) -> Result<ClaimOutcome, Failure> {
+        let path_id = self.path.path_id;
+        let reply_key = ReplyKey::random(&mut rng());
         let claim =
             self.draft(Action::Claim).attaching(Some(reply_key.public())).sign(&self.recipient);
-        let answer =
+        let verified =
             custodian.release(&ReleaseRequest { claim, attestations, beacon: self.beacon })?;
         let open = |encrypted| {
-            let share = reply_key.decrypt(&path_id, encrypted).filter(|share| {
+            let is_committed = |share: &Share| {
                 SigningKey::possession(&path_id, share).public() == self.holder.commitment
-            });
+            };
+            let share = reply_key.decrypt(&path_id, encrypted).filter(is_committed);
             share.ok_or_else(|| Failure::Untrusted("it sent a wrong share".into()))
         };
-        Ok(Said {
-            share: answer.reply.share.as_ref().map(open).transpose()?,
-            testimony: Testimony::of_claim(&answer, &self.path.condition, clock::now()),
-            log_problem: answer.log_problem,
+        Ok(ClaimOutcome {
+            share: verified.reply.share.as_ref().map(open).transpose()?,
+            testimony: Testimony::of_claim(&verified, &self.path.condition, clock::now()),
+            log_problem: verified.log_problem,
         })
     }
 
@@ -102,24 +117,27 @@ impl Asker {
     }
 }
 
-/// Each verifier's newest; then, since one spent attestation spoils a request, every way to pick
-/// just enough; then none, in case they already opened the claim.
-fn choices(attestations: &[Transcript], threshold: usize) -> Vec<Vec<Transcript>> {
+/// The sets of attestations to offer, in order. First comes each verifier's newest. Then, since one
+/// spent attestation spoils a request, comes every way to pick just enough. Last comes the empty
+/// set, in case they have opened the claim already.
+fn offers(attestations: &[Transcript], threshold: usize) -> Vec<Vec<Transcript>> {
     let mut signers = BTreeSet::new();
     let newest: Vec<_> =
         attestations.iter().filter(|one| signers.insert(one.signer)).cloned().collect();
-    let mut choices = Vec::new();
+    let mut offers = Vec::new();
     if signers.len() >= threshold {
-        pick(attestations, threshold, &mut Vec::new(), &mut choices);
+        add_combinations(attestations, threshold, &mut Vec::new(), &mut offers);
     }
-    choices.retain(|choice| *choice != newest);
-    choices.insert(0, newest);
-    choices.push(Vec::new());
-    choices.dedup();
-    choices
+    offers.retain(|offer| *offer != newest);
+    offers.insert(0, newest);
+    offers.push(Vec::new());
+    offers.dedup();
+    offers
 }
 
-fn pick(
+/// Adds to `into` each way to fill `picked` up to `wanted` attestations from `rest`, with no two
+/// from one verifier.
+fn add_combinations(
     rest: &[Transcript],
     wanted: usize,
     picked: &mut Vec<Transcript>,
@@ -131,12 +149,12 @@ fn pick(
     for (n, next) in rest.iter().enumerate() {
         let reachable: BTreeSet<_> =
             picked.iter().chain(&rest[n..]).map(|one| one.signer).collect();
-        if into.len() == MOST_CHOICES || reachable.len() < wanted {
+        if into.len() == MAX_OFFERS || reachable.len() < wanted {
             return;
         }
         if picked.iter().all(|one| one.signer != next.signer) {
             picked.push(next.clone());
-            pick(&rest[n + 1..], wanted, picked, into);
+            add_combinations(&rest[n + 1..], wanted, picked, into);
             picked.pop();
         }
     }
