@@ -1,20 +1,24 @@
 //! The owner's regular check: can each path still open, and is anyone opening it?
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::alarms::{Alarm, Checkup, replace_command};
+use super::alarms::{self, Alarm, Checkup};
+use super::expected::Expected;
+use super::folder::WalletFolder;
+use super::outlook::Outlook;
 use super::record::PathRecord;
-use super::watch::{Role, WatchedPath};
-use super::{Expected, HolderReport, Network, Outlook, Report, WalletFolder};
+use super::report::{HolderReport, Report};
+use super::watched_path::{Role, WatchedPath};
+use crate::client::Network;
 use crate::error::require;
 use crate::protocol::SigningKey;
-use crate::protocol::kit::{Kit, PathInfo};
+use crate::protocol::kit::Kit;
 use crate::system::clock;
 use crate::{Error, Result};
 
-/// How one path stands.
+/// What a check of one path has found. The owner has nothing to do only if `problems` is empty.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct PathHealth {
@@ -39,6 +43,7 @@ pub struct PathHealth {
 struct Examination {
     /// `None` if it has no custodians.
     report: Option<Report>,
+    /// The path's record, with the report taken in.
     record: PathRecord,
     alarms: Vec<Alarm>,
     /// Why the record could not be brought up to date.
@@ -75,7 +80,7 @@ impl WalletFolder {
         if self.is_being_replaced(name) {
             let next = self.watched(name).into_iter().flatten().find(|it| it.role == Role::Next);
             let record = next.and_then(|next| next.read_record().ok()).unwrap_or_default();
-            let command = replace_command(&record, &self.root);
+            let command = alarms::replace_command(&record, &self.root);
             health.problems.push(format!("its replacement did not finish; run {command} again"));
         }
         health
@@ -126,9 +131,11 @@ impl WalletFolder {
     pub(crate) fn missing_kit_alarm(&self, watched: &WatchedPath) -> Option<String> {
         let record = watched.read_record().unwrap_or_default();
         let key_file = self.key_file(self.owner_number);
-        Some(self.checkup(watched, &record, &key_file).missing_kit()?.text)
+        Some(alarms::missing_kit(&self.checkup(watched, &record, &key_file))?.text)
     }
 
+    /// Asks one path's holders for its status, brings its record up to date, and works out its
+    /// alarms.
     fn examine(
         &self,
         watched: &WatchedPath,
@@ -140,15 +147,9 @@ impl WalletFolder {
             Ok(record) => (record, None),
             Err(error) => (PathRecord::blank(watched.path.as_ref()), Some(error)),
         };
-        let mut alarms = Vec::from_iter(unread.as_ref().map(|error| Alarm {
-            text: format!(
-                "{error}. Put back a copy, or delete it: the wallet then forgets what it knew of \
-                 this path"
-            ),
-            expected: None,
-        }));
+        let mut alarms = Vec::from_iter(unread.as_ref().map(alarms::unreadable_record));
         let Some(path) = &watched.path else {
-            alarms.extend(self.checkup(watched, &record, &self.root).missing_kit());
+            alarms.extend(alarms::missing_kit(&self.checkup(watched, &record, &self.root)));
             let unsaved = watched.update_record(|_| ()).err().filter(|_| unread.is_none());
             return Ok(Examination { report: None, record, alarms, unsaved });
         };
@@ -162,9 +163,9 @@ impl WalletFolder {
         let key_file = key_file.unwrap_or_else(|| self.key_file(self.owner_number));
         if let Some(outlook) = &report.outlook {
             let checkup = self.checkup(watched, &record, &key_file);
-            alarms.extend(checkup.alarms(&path.condition, &report, outlook));
+            alarms.extend(alarms::of_path(&checkup, &path.condition, &report, outlook));
             if path.owner() != self.owner && watched.role == Role::Current && !outlook.is_over() {
-                alarms.push(checkup.earlier_owner_key());
+                alarms.push(alarms::earlier_owner_key(&checkup));
             }
         }
         Ok(Examination { report: Some(report), record, alarms, unsaved })
@@ -174,7 +175,7 @@ impl WalletFolder {
         &'a self,
         watched: &'a WatchedPath,
         record: &'a PathRecord,
-        key_file: &'a std::path::Path,
+        key_file: &'a Path,
     ) -> Checkup<'a> {
         let is_being_replaced = self.is_being_replaced(&watched.name);
         Checkup {
@@ -187,6 +188,8 @@ impl WalletFolder {
         }
     }
 
+    /// Adds one path's examination to the health of its name, and lets go of its record if the path
+    /// has ended and nothing about it is left to tell.
     fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, examined: Examination) {
         let is_over = examined.outlook().is_none_or(Outlook::is_over);
         let has_only_a_record = watched.file == watched.record.path_file();
@@ -231,6 +234,7 @@ impl WalletFolder {
     }
 }
 
+/// What the owner should know of one path, and need not act on.
 fn notes(watched: &WatchedPath, examined: &Examination) -> Vec<String> {
     let mut notes = Vec::new();
     if let Some(error) = &examined.unsaved {
@@ -254,20 +258,8 @@ fn notes(watched: &WatchedPath, examined: &Examination) -> Vec<String> {
     notes
 }
 
-impl PathInfo {
-    /// The one of `keys` that is this path's owner key.
-    pub fn owner_among<'k>(&self, keys: &'k [SigningKey]) -> Result<&'k SigningKey> {
-        let found = keys.iter().find(|key| key.public() == self.owner());
-        found.ok_or_else(|| {
-            Error::input(
-                "its owner key is not in the wallet folder; `ctdap wallet owner-key` writes the \
-                 keys again",
-            )
-        })
-    }
-}
-
-/// No checksum or signature covers the costs, and with wrong ones a kit does not open.
+/// Fails unless the kit's Argon2id costs are those of a profile. No checksum or signature covers
+/// them, and with wrong ones a kit does not open.
 fn check_costs(kit: &Kit) -> Result<()> {
     kit.profile().map(drop).ok_or_else(|| {
         Error::input(

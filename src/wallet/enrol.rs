@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use super::folder::{KIT, UNFINISHED, clear_kit, write_kit};
 use super::inquiry::{Inquiry, holder_label};
-use super::owner::seal;
+use super::layout::{KIT_FILE, PATH_FILE, UNFINISHED_FILE, clear_kit, write_kit};
+use super::owner::{Wallet, seal};
 use super::parallel::all_at_once;
-use super::report::InstructionOutcome;
-use super::{Network, Plan, Progress, Report, Wallet};
-use crate::client::{Custodian, Failure};
+use super::plan::Plan;
+use super::progress::Progress;
+use super::report::{InstructionOutcome, Report};
+use crate::client::{Custodian, Failure, Network};
 use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::card::SignedCard;
@@ -62,8 +63,8 @@ impl Wallet {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Added> {
         let folder = self.folder.path_folder(&plan.name);
-        let taken = folder.join(KIT).exists()
-            || (folder.join(super::folder::PATH).exists() && !folder.join(UNFINISHED).exists());
+        let taken = folder.join(KIT_FILE).exists()
+            || (folder.join(PATH_FILE).exists() && !folder.join(UNFINISHED_FILE).exists());
         require!(
             !taken,
             "this wallet already has {}; choose another name, or use `ctdap path replace`",
@@ -138,7 +139,7 @@ impl Wallet {
 
         // From here a kill leaves shares with custodians and no kit. This file says which.
         files::create_folder(folder)?;
-        files::replace(&folder.join(UNFINISHED), path.to_json(), Access::Public)?;
+        files::replace(&folder.join(UNFINISHED_FILE), path.to_json(), Access::Public)?;
         progress(Progress::Step("enrolling the shares"));
         let mut contact = None;
         let made =
@@ -147,7 +148,7 @@ impl Wallet {
                 (recipient.on_enrolled)()
             });
         if let Err(error) = made.and_then(|()| write_kit(folder, &plan.name, &kit)) {
-            let undone = files::remove(&folder.join(KIT))
+            let undone = files::remove(&folder.join(KIT_FILE))
                 .and_then(|()| self.undo_unfinished(folder, network, progress));
             let outcome = undone.map_or_else(
                 |error| error.to_string(),
@@ -156,7 +157,7 @@ impl Wallet {
             return Err(Error::new(error.kind(), format!("{error}\n{outcome}")));
         }
         self.record_added(plan, &kit, email, contact.as_ref(), progress);
-        files::remove(&folder.join(UNFINISHED))?;
+        files::remove(&folder.join(UNFINISHED_FILE))?;
         Ok(Added { kit, public_key })
     }
 
@@ -192,7 +193,7 @@ impl Wallet {
         network: &Network,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<()> {
-        let record = folder.join(UNFINISHED);
+        let record = folder.join(UNFINISHED_FILE);
         if !record.exists() {
             return Ok(());
         }

@@ -69,6 +69,17 @@ impl PathInfo {
         Ok(())
     }
 
+    /// The one of `keys` that is this path's owner key.
+    pub fn owner_among<'k>(&self, keys: &'k [SigningKey]) -> Result<&'k SigningKey> {
+        let found = keys.iter().find(|key| key.public() == self.owner());
+        found.ok_or_else(|| {
+            Error::input(
+                "its owner key is not in the wallet folder; `ctdap wallet owner-key` writes the \
+                 keys again",
+            )
+        })
+    }
+
     /// Sends a signed `veto`, `check-in`, `suspend`, `resume` or `revoke` to every holder.
     pub fn send(&self, transcript: &Transcript, network: &Network) -> Result<Report> {
         self.send_as(transcript, None, network)

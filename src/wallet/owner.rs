@@ -5,8 +5,11 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
-use super::folder::{KIT, write_kit};
-use super::{Activation, Claim, Network, Secret, WalletFolder};
+use super::activate::{Activation, Claim};
+use super::folder::{MAX_OWNER_KEYS, WalletFolder};
+use super::layout::{KIT_FILE, OWNER_KEY_FILE, PATH_FILE, SHEET_FILE, WALLET_FILE, write_kit};
+use super::sealed::Secret;
+use crate::client::Network;
 use crate::error::require;
 use crate::protocol::argon::{Costs, Profile};
 use crate::protocol::artifact::{Artifact, Binding, Password};
@@ -17,9 +20,6 @@ use crate::system::files::{self, Access};
 use crate::system::rng;
 use crate::{Error, Result};
 
-/// How many owner keys are tried when one has to be found by its public half.
-pub(super) const OWNER_KEYS: u32 = 1000;
-
 /// How a wallet folder's own kit and key are protected.
 #[non_exhaustive]
 pub struct NewWallet {
@@ -27,9 +27,9 @@ pub struct NewWallet {
     pub credential: Credential,
     /// Needed beside the credential, unless empty.
     pub passphrase: Passphrase,
-    /// The cost of trying a credential.
+    /// How much memory it takes to try a credential.
     pub profile: Profile,
-    /// For `owner.pem`.
+    /// The passphrase that encrypts `owner.pem`. With none, that file is not encrypted.
     pub key_passphrase: Option<Zeroizing<String>>,
 }
 
@@ -47,8 +47,11 @@ impl From<Credential> for NewWallet {
 /// A wallet folder with its root in memory. Keep it no longer than needed.
 #[derive(Debug)]
 pub struct Wallet {
+    /// What can be read without the credential.
     pub(super) folder: WalletFolder,
+    /// The root, or the imported wallet.
     pub(super) secret: Secret,
+    /// Keeps other commands from changing the folder.
     _lock: File,
 }
 
@@ -70,22 +73,20 @@ impl Wallet {
         Ok(wallet)
     }
 
-    /// Opens the folder's own kit.
+    /// Opens the folder's own kit, and locks the folder for as long as the result lives.
     pub fn open(
         folder: WalletFolder,
         credential: Credential,
         passphrase: Passphrase,
     ) -> Result<Self> {
-        let (_lock, kit) = (folder.lock()?, folder.kit()?);
+        let _lock = folder.lock()?;
+        let kit = folder.kit()?;
         require!(
             kit.path.is_none(),
             "a wallet folder's own kit has no custodians, and this one has"
         );
-        let Activation::Opened(secret) = kit.activate(
-            &Claim { passphrase, ..credential.into() },
-            &Network::default(),
-            &mut drop,
-        )?
+        let claim = Claim { passphrase, ..credential.into() };
+        let Activation::Opened(secret) = kit.activate(&claim, &Network::default(), &mut drop)?
         else {
             unreachable!("only a custodian makes a claim wait")
         };
@@ -97,7 +98,7 @@ impl Wallet {
         Ok(wallet)
     }
 
-    /// Its folder.
+    /// Its folder, through which paths are listed and checked.
     pub fn folder(&self) -> &WalletFolder {
         &self.folder
     }
@@ -124,13 +125,10 @@ impl Wallet {
         self.folder.owner_number = self.latest_owner_number()?;
         self.folder.owner = self.owner_key()?.public();
         let root = self.secret.root()?;
-        (0..=self.folder.owner_number).try_for_each(|n| {
-            files::replace(
-                &self.folder.key_file(n),
-                SigningKey::owner(&root, n).to_pem(passphrase)?,
-                Access::Secret,
-            )
-        })?;
+        for number in 0..=self.folder.owner_number {
+            let pem = SigningKey::owner(&root, number).to_pem(passphrase)?;
+            files::replace(&self.folder.key_file(number), pem, Access::Secret)?;
+        }
         self.folder.save()
     }
 
@@ -139,14 +137,15 @@ impl Wallet {
     pub fn replace_owner_key(&mut self, passphrase: Option<&str>) -> Result<()> {
         let next = self.latest_owner_number()? + 1;
         require!(
-            next < OWNER_KEYS,
-            "this wallet has had {OWNER_KEYS} owner keys, which is the most"
+            next < MAX_OWNER_KEYS,
+            "this wallet has had {MAX_OWNER_KEYS} owner keys, which is the most"
         );
         self.folder.owner_number = next;
         self.write_owner_keys(passphrase)
     }
 
-    /// A folder that was rebuilt from an old kit has an owner key that was given up since.
+    /// The number of the latest owner key that the folder or any of its paths knows. A path can be
+    /// ahead, if the folder was rebuilt from a kit that names a key which was given up since.
     pub(super) fn latest_owner_number(&self) -> Result<u32> {
         let paths = self.folder.paths()?;
         let numbers =
@@ -166,13 +165,13 @@ impl Wallet {
         new: &NewWallet,
     ) -> Result<Self> {
         require!(
-            !root.join(KIT).exists() && !root.join("owner.pem").exists(),
+            !root.join(KIT_FILE).exists() && !root.join(OWNER_KEY_FILE).exists(),
             "{} already holds a wallet",
             root.display()
         );
-        ["wallet.json", "sheet.html", "path.json"]
-            .iter()
-            .try_for_each(|name| files::refuse_existing(&root.join(name)))?;
+        for name in [WALLET_FILE, SHEET_FILE, PATH_FILE] {
+            files::refuse_existing(&root.join(name))?;
+        }
         let secret = secret.whole()?;
         let kit = own_kit(&secret, new)?;
         files::create_folder(root)?;
@@ -182,18 +181,21 @@ impl Wallet {
             owner: SigningKey::owner(&secret.root()?, owner_number).public(),
         };
         let mut wallet = Self { _lock: folder.lock()?, folder, secret };
-        files::refuse_existing(&root.join(KIT))?;
+        // Another command may have made a wallet here while the kit was being sealed.
+        files::refuse_existing(&root.join(KIT_FILE))?;
         write_kit(root, "owner", &kit)?;
         wallet.write_owner_keys(new.key_passphrase.as_deref().map(String::as_str))?;
         Ok(wallet)
     }
 }
 
+/// The wallet folder's own kit, which the credential alone opens.
 fn own_kit(secret: &Secret, new: &NewWallet) -> Result<Kit> {
     seal(secret, &new.credential, &new.passphrase, &[], new.profile.into())
 }
 
-/// A kit with no custodians yet.
+/// Seals `secret` in a kit. If there are `factors`, the caller adds the path that says who holds
+/// them.
 pub(super) fn seal(
     secret: &Secret,
     credential: &Credential,
@@ -211,9 +213,10 @@ pub(super) fn seal(
     Ok(Kit { binding, passphrase: !passphrase.is_empty(), artifact, path: None })
 }
 
+/// Which of this secret's owner keys has this public half.
 fn owner_number(secret: &Secret, public: &PublicKey) -> Result<u32> {
     let root = secret.root()?;
-    (0..OWNER_KEYS)
+    (0..MAX_OWNER_KEYS)
         .find(|n| SigningKey::owner(&root, *n).public() == *public)
         .ok_or_else(|| Error::input("this path's owner key is not from this wallet"))
 }

@@ -1,46 +1,40 @@
-//! What a wallet remembers of each path, in `records/NAME/`.
+//! What a wallet remembers of each path: what its holders signed, and what the owner expects.
 //!
-//! It lies outside `paths/`, so that a path is still known when its folder is gone. It holds no
-//! secret and no kit. A wallet of an earlier release gains its records at its first check.
+//! A record holds no secret and no kit. A path that has none gains one at its first check.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::outlook::{Remembered, ShareState};
-use super::{Expected, HolderReport, Report, WalletFolder};
+use super::expected::Expected;
+use super::outlook::{Remembered, ShareState, Standing};
+use super::report::{HolderReport, Report};
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::Cause;
-use crate::protocol::json::{self, Fields, Json};
 use crate::protocol::kit::PathInfo;
-use crate::protocol::message::address_hash;
+use crate::protocol::message::{State, address_hash};
 use crate::protocol::{Action, Hash, PathId};
-use crate::system::files::{self, Access};
-use crate::{Error, Result};
 
-const FORMAT: &str = "ctdap-record-v1";
-pub(super) const RECORDS: &str = "records";
-/// What follows the PathID in the name of a record, and of the copy of `path.json` beside it.
-const RECORD_ENDING: &str = ".record.json";
-const PATH_ENDING: &str = ".path.json";
-
-/// Firms destroy a backup's key once they have a newer backup, so after a year none should be left.
+/// How long a replaced path is still asked about, in seconds. Custodians destroy a backup's key
+/// once they have a newer backup, so after a year none should be left.
 const REVIVAL_WATCH: u64 = 365 * DAY;
 
 /// What the wallet knows of one path beyond its kit.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PathRecord {
-    format: String,
+    /// The name of the file's format. It is empty until the record is first written.
+    pub format: String,
     /// When this wallet made the path. `None` for one that it found in its folder.
     pub added: Option<u64>,
     /// When a replacement began to revoke it.
     pub replaced: Option<u64>,
     /// Set once a check has found it ended while its kit was in the wallet.
     pub end_was_shown: bool,
-    /// The plan that it was made from, and the address in that plan.
+    /// The plan that it was made from, so that an alarm can name it in a command.
     pub plan_file: Option<PathBuf>,
+    /// The address in that plan, by which a later edit of the plan is noticed.
     pub planned_email: Option<String>,
     /// The address that the owner last gave, which is empty if they removed it.
     pub email: Option<String>,
@@ -48,7 +42,7 @@ pub struct PathRecord {
     pub found_address: Option<Hash>,
     /// Those of the owner's acknowledgements that are about the whole path.
     pub acknowledged: BTreeSet<Expected>,
-    /// In the kit's order.
+    /// One for each holder, in the kit's order.
     pub holders: Vec<HolderRecord>,
 }
 
@@ -56,6 +50,7 @@ pub struct PathRecord {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct HolderRecord {
+    /// What it has signed about its share, and cannot take back.
     pub signed: Remembered,
     /// Whether it ever confirmed the owner's or a supervisor's revocation.
     pub was_revoked: bool,
@@ -77,7 +72,7 @@ pub struct HolderRecord {
 }
 
 impl PathRecord {
-    /// Of a path about which nothing is known yet.
+    /// The record of a path about which nothing is known yet.
     pub fn blank(path: Option<&PathInfo>) -> Self {
         let holders = path.into_iter().flat_map(PathInfo::holders).map(|_| HolderRecord::default());
         Self { holders: holders.collect(), ..Self::default() }
@@ -113,7 +108,36 @@ impl PathRecord {
         }
     }
 
-    /// Takes in what the holders answered.
+    /// Acknowledges what `report` shows, and nothing that comes later.
+    pub fn acknowledge(&mut self, expected: Expected, report: Option<&Report>) {
+        let answers = report.into_iter().flat_map(|report| &report.holders);
+        for (own, said) in self.holders.iter_mut().zip(answers) {
+            match expected {
+                Expected::Release => {
+                    own.expected_releases = own.signed.releases;
+                    let doubted = own.signed.uncertain.then_some(said.generation);
+                    own.expected_doubt = own.expected_doubt.max(doubted);
+                }
+                Expected::Suspension if said.state == Some(State::Suspended) => {
+                    let entry = said.suspension_entry.unwrap_or_default();
+                    own.expected_suspension = own.expected_suspension.max(Some(entry));
+                }
+                Expected::NoMail => own.sends_mail &= said.notices != Some(false),
+                _ => {}
+            }
+        }
+        let outlook = report.and_then(|report| report.outlook.as_ref());
+        let is_for_whole_path = match expected {
+            Expected::Release => outlook.is_some_and(|it| it.standing == Standing::Opened),
+            Expected::Suspension | Expected::NoMail => false,
+            Expected::Expiry | Expected::Revocation | Expected::MissingKit => true,
+        };
+        if is_for_whole_path {
+            self.acknowledged.insert(expected);
+        }
+    }
+
+    /// Takes in what the holders replied.
     pub fn learn(&mut self, report: &Report) {
         for (holder, evidence) in self.holders.iter_mut().zip(&report.evidence) {
             let Ok(testimony) = evidence else { continue };
@@ -136,6 +160,7 @@ impl PathRecord {
         }
     }
 
+    /// Takes in whether the holder at `place` sends e-mail, and to which address.
     fn learn_of_mail(&mut self, place: usize, said: &HolderReport, action: Action) {
         let Some(notices) = said.notices else { return };
         let holder = &mut self.holders[place];
@@ -159,127 +184,4 @@ impl PathRecord {
             self.found_address = self.found_address.or(said.address_hash);
         }
     }
-}
-
-/// Where one path's record is, or will be.
-#[derive(Clone, Debug)]
-pub struct RecordFile {
-    folder: PathBuf,
-    id: PathId,
-}
-
-impl RecordFile {
-    /// The copy of `path.json`, with which the path can be vetoed and revoked without its folder.
-    pub fn path_file(&self) -> PathBuf {
-        self.folder.join(format!("{}{PATH_ENDING}", self.id))
-    }
-
-    fn file(&self) -> PathBuf {
-        self.folder.join(format!("{}{RECORD_ENDING}", self.id))
-    }
-
-    /// The record, which is blank if there is none yet.
-    pub fn read(&self, path: Option<&PathInfo>) -> Result<PathRecord> {
-        let file = self.file();
-        let blank = PathRecord::blank(path);
-        if !file.exists() {
-            return Ok(blank);
-        }
-        let mut record = files::read_with(&file, parse)?;
-        record.holders.resize(blank.holders.len(), HolderRecord::default());
-        Ok(record)
-    }
-
-    /// Changes the record, or makes it. A check from cron may run beside any command, so it is
-    /// read again under a lock.
-    pub fn update(
-        &self,
-        path: Option<&PathInfo>,
-        change: impl FnOnce(&mut PathRecord),
-    ) -> Result<()> {
-        files::create_folder(&self.folder)?;
-        let _lock = lock(files::parent(&self.folder))?;
-        let before = self.read(path)?;
-        let mut record = PathRecord { format: FORMAT.into(), ..before.clone() };
-        change(&mut record);
-        if let Some(path) = path.filter(|_| !self.path_file().exists()) {
-            path.check_signature()?;
-            files::replace(&self.path_file(), path.to_json(), Access::Public)?;
-        }
-        if record != before {
-            files::replace(&self.file(), json::pretty(&record), Access::Secret)?;
-        }
-        Ok(())
-    }
-
-    /// Removes both files, and their folder if nothing else is in it.
-    pub fn remove(&self) -> Result<()> {
-        files::remove(&self.file())?;
-        files::remove(&self.path_file())?;
-        let _ = std::fs::remove_dir(&self.folder);
-        Ok(())
-    }
-
-    fn exists(&self) -> bool {
-        self.file().exists() || self.path_file().exists()
-    }
-}
-
-impl WalletFolder {
-    /// A path's record. If its folder was renamed, the record is still under the old name.
-    pub(super) fn record_file(&self, name: &str, id: PathId) -> RecordFile {
-        let own = self.record_under(name, id);
-        if own.exists() {
-            return own;
-        }
-        self.find_record(id).unwrap_or(own)
-    }
-
-    /// A path's record, under whichever name it is.
-    pub(super) fn find_record(&self, id: PathId) -> Option<RecordFile> {
-        let mut candidates =
-            self.recorded_names().into_iter().map(|name| self.record_under(&name, id));
-        candidates.find(RecordFile::exists)
-    }
-
-    /// Every name under which there are records, or may be.
-    pub(super) fn recorded_names(&self) -> Vec<String> {
-        let mut names = file_names(&self.root.join(RECORDS));
-        names.retain(|name| !self.recorded_ids(name).is_empty() || self.is_unreadable(name));
-        names
-    }
-
-    /// The paths that are recorded under a name.
-    pub(super) fn recorded_ids(&self, name: &str) -> BTreeSet<PathId> {
-        let id_in = |file: &String| {
-            let id = file.strip_suffix(RECORD_ENDING).or(file.strip_suffix(PATH_ENDING))?;
-            id.parse().ok()
-        };
-        file_names(&self.root.join(RECORDS).join(name)).iter().filter_map(id_in).collect()
-    }
-
-    fn record_under(&self, name: &str, id: PathId) -> RecordFile {
-        RecordFile { folder: self.root.join(RECORDS).join(name), id }
-    }
-}
-
-fn parse(text: &str) -> Result<PathRecord> {
-    Fields::from_bytes(text.as_bytes())?.format(FORMAT)?;
-    serde_json::from_str(text).map_err(|_| Error::input("is damaged"))
-}
-
-fn file_names(folder: &Path) -> Vec<String> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut names: Vec<String> =
-        entries.map(|entry| entry.file_name().to_string_lossy().into()).collect();
-    names.sort();
-    names
-}
-
-fn lock(records: &Path) -> Result<std::fs::File> {
-    let path = records.join(".lock");
-    let file = std::fs::File::create(&path).map_err(files::failed("write", &path))?;
-    // Some removable media have no locks.
-    let _ = file.lock();
-    Ok(file)
 }

@@ -3,10 +3,15 @@
 //! The replacement waits in the path's `next` folder, so a run that was interrupted can be
 //! finished.
 
-use super::enrol::everywhere;
-use super::folder::{KIT, NEXT, REPLACED, clear_kit, write_kit};
-use super::watch::Role;
-use super::{Added, Network, Outlook, Plan, Progress, Recipient, Standing, Wallet};
+use super::enrol::{Added, Recipient, everywhere};
+use super::layout::{KIT_FILE, NEXT_FOLDER, REPLACED_PREFIX, clear_kit, write_kit};
+use super::outlook::{Outlook, Standing};
+use super::owner::Wallet;
+use super::plan::Plan;
+use super::progress::Progress;
+use super::sheet;
+use super::watched_path::Role;
+use crate::client::Network;
 use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::kit::Kit;
@@ -56,7 +61,7 @@ impl Wallet {
             how.new_key || old.holds() == plan.holds,
             "the old path holds {}, and the plan's would hold {}; if that is meant, say --new-key",
             old.contents(),
-            super::sheet::contents(plan.holds, &plan.context)
+            sheet::contents(plan.holds, &plan.context)
         );
         if old.passphrase && recipient.passphrase.is_empty() {
             progress(Progress::Warning(
@@ -64,7 +69,14 @@ impl Wallet {
             ));
         }
         let email = self.address_for(plan, &old, progress);
-        self.enrol_in(&folder.join(NEXT), plan, email.as_deref(), recipient, network, progress)
+        self.enrol_in(
+            &folder.join(NEXT_FOLDER),
+            plan,
+            email.as_deref(),
+            recipient,
+            network,
+            progress,
+        )
     }
 
     /// A plan that nobody has edited must not bring back an address that the owner has given up.
@@ -105,8 +117,8 @@ impl Wallet {
 
     /// The kit of a replacement that has not taken over yet. It fails unless `plan` describes it.
     pub fn replacement(&self, plan: &Plan) -> Result<Kit> {
-        let folder = self.folder.path_folder(&plan.name).join(NEXT);
-        let kit = Kit::read(&folder.join(KIT))?;
+        let folder = self.folder.path_folder(&plan.name).join(NEXT_FOLDER);
+        let kit = Kit::read(&folder.join(KIT_FILE))?;
         require!(
             plan.describes(&kit),
             "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke \
@@ -139,7 +151,8 @@ impl Wallet {
     ) -> Result<(Kit, Option<Outlook>)> {
         let folder = self.folder.path_folder(name);
         let mut outlook = None;
-        let (old, new) = (self.folder.path_kit(name)?, Kit::read(&folder.join(NEXT).join(KIT))?);
+        let (old, new) =
+            (self.folder.path_kit(name)?, Kit::read(&folder.join(NEXT_FOLDER).join(KIT_FILE))?);
         if old.path_id() != new.path_id() {
             if let Some(path) = &new.path {
                 progress(Progress::Step("checking the new path"));
@@ -153,7 +166,7 @@ impl Wallet {
                     !gone,
                     "the new path has been revoked, so the old one stays; delete {} and start \
                      again",
-                    folder.join(NEXT).display()
+                    folder.join(NEXT_FOLDER).display()
                 );
                 let is_held =
                     report.holders.iter().any(|holder| holder.state == Some(State::Suspended));
@@ -171,7 +184,7 @@ impl Wallet {
                 self.folder.record_file(name, old.path_id()).remove()?;
             }
         }
-        clear_kit(&folder.join(NEXT)).map(|()| (new, outlook))
+        clear_kit(&folder.join(NEXT_FOLDER)).map(|()| (new, outlook))
     }
 
     fn retire(
@@ -189,7 +202,8 @@ impl Wallet {
             return Ok(None);
         };
         // Kept, so that a custodian that was down can still be told.
-        let file = self.folder.path_folder(name).join(format!("{REPLACED}{:.12}.json", old.id()));
+        let file =
+            self.folder.path_folder(name).join(format!("{REPLACED_PREFIX}{:.12}.json", old.id()));
         files::replace(&file, path.to_json(), Access::Public)?;
         let watched =
             self.folder.watch(name, Role::Replaced, file.clone(), old.path_id(), old.path.clone());

@@ -23,7 +23,7 @@ pub fn tell(
     let mut paths = Vec::new();
     for name in wallet.path_names()? {
         let mut watched = wallet.watched(&name);
-        watched.retain(|watched| !watched.as_ref().is_ok_and(WatchedPath::is_spent));
+        watched.retain(|watched| !watched.as_ref().is_ok_and(WatchedPath::is_replaced_and_erased));
         paths.extend(watched.into_iter().map(|watched| (name.clone(), watched)));
     }
     let outcomes =
