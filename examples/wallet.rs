@@ -15,8 +15,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let [_, card, token] = &std::env::args().collect::<Vec<_>>()[..] else {
         return Err("give a custodian's card.json and a token's file".into());
     };
-    let (folder, network, notary) =
-        (tempfile::tempdir()?, Network::default(), SigningKey::generate());
+    let folder = tempfile::tempdir()?;
+    let network = Network::default();
+    let notary = SigningKey::generate();
     let mut show = |progress: Progress| println!("{progress:?}");
 
     // The owner. A real wallet has each credential written down before it is used.
@@ -58,17 +59,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
 
     // A service, which had the public key from the owner.
-    wallet::verify(
-        &added.public_key.ok_or("this algorithm has one")?,
-        b"a challenge",
-        &signed.signature,
-    )?;
+    let public_key = added.public_key.ok_or("this algorithm has one")?;
+    wallet::verify(&public_key, b"a challenge", &signed.signature)?;
     println!("the signature is good");
 
     // The owner again.
-    for holder in
-        path.send(&path.sign(Action::Revoke, &owner.owner_key()?, None)?, &network)?.holders
-    {
+    let revocation = path.sign(Action::Revoke, &owner.owner_key()?, None)?;
+    for holder in path.send(&revocation, &network)?.holders {
         println!("{}: {}", holder.holder, holder.state.map_or("no answer", |state| state.name()));
     }
     Ok(())

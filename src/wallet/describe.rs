@@ -9,7 +9,7 @@ use crate::protocol::derive::Context;
 use crate::protocol::json::{self, Json};
 use crate::protocol::kit::{Kit, PathInfo, Split};
 use crate::protocol::secret::Credential;
-use crate::protocol::{PublicKey, beacon};
+use crate::protocol::{Condition, PublicKey, beacon};
 use crate::system::{files, human, rng};
 
 impl Credential {
@@ -109,54 +109,53 @@ impl PathInfo {
     /// The condition, in sentences.
     pub fn rules(&self) -> Vec<String> {
         let condition = &self.condition;
-        let [wait, collect, max_age] =
-            [condition.wait, condition.collect, condition.max_age].map(human::duration);
-        let guardians =
-            if condition.guardians.is_empty() { "the owner" } else { "the owner or a guardian" };
-        let rules = [
-            match (condition.threshold, condition.verifiers.len()) {
-                (0, _) => None,
-                (_, 1) => Some(format!(
-                    "The verifier must attest the statement, at most {max_age} before the claim."
-                )),
-                (need, of) => Some(format!(
-                    "{need} of the {of} verifiers must attest the statement, at most {max_age} \
-                     before the claim."
-                )),
-            },
-            condition.silence.map(|silence| {
-                format!(
-                    "The owner must have given no sign of life for {}.",
-                    human::duration(silence)
-                )
-            }),
-            condition
-                .not_before
-                .map(|from| format!("It cannot be claimed before {}.", human::instant(from))),
-            condition.beacon_round.map(|round| {
-                format!(
-                    "It needs round {round} of the drand quicknet beacon, due at {}.",
-                    human::instant(beacon::time_of(round))
-                )
-            }),
-            Some(match condition.wait {
-                0 => format!("A claim is granted at once, and is good for {collect}."),
-                _ => format!(
-                    "A claim waits {wait}, in which {guardians} can veto it. It must then be \
-                     collected within {collect}."
-                ),
-            }),
-            (!condition.supervisors.is_empty())
-                .then(|| "A supervisor can suspend or revoke it.".into()),
-            condition.expires.map(|end| {
-                format!(
-                    "It expires at {}, and the custodians then erase their shares.",
-                    human::instant(end)
-                )
-            }),
-            (!condition.unknown.is_empty())
-                .then(|| "It has further rules, which only a newer ctdap can show.".into()),
-        ];
-        rules.into_iter().flatten().collect()
+        let mut rules = Vec::from_iter(attestation_rule(condition));
+        if let Some(silence) = condition.silence.map(human::duration) {
+            rules.push(format!("The owner must have given no sign of life for {silence}."));
+        }
+        if let Some(start) = condition.not_before.map(human::instant) {
+            rules.push(format!("It cannot be claimed before {start}."));
+        }
+        if let Some(round) = condition.beacon_round {
+            let due = human::instant(beacon::time_of(round));
+            rules.push(format!(
+                "It needs round {round} of the drand quicknet beacon, due at {due}."
+            ));
+        }
+        rules.push(wait_rule(condition));
+        if !condition.supervisors.is_empty() {
+            rules.push("A supervisor can suspend or revoke it.".into());
+        }
+        if let Some(end) = condition.expires.map(human::instant) {
+            rules.push(format!("It expires at {end}, and the custodians then erase their shares."));
+        }
+        if !condition.unknown.is_empty() {
+            rules.push("It has further rules, which only a newer ctdap can show.".into());
+        }
+        rules
     }
+}
+
+fn attestation_rule(condition: &Condition) -> Option<String> {
+    let max_age = human::duration(condition.max_age);
+    let who = match (condition.threshold, condition.verifiers.len()) {
+        (0, _) => return None,
+        (_, 1) => "The verifier".into(),
+        (need, of) => format!("{need} of the {of} verifiers"),
+    };
+    Some(format!("{who} must attest the statement, at most {max_age} before the claim."))
+}
+
+fn wait_rule(condition: &Condition) -> String {
+    let collect = human::duration(condition.collect);
+    if condition.wait == 0 {
+        return format!("A claim is granted at once, and is good for {collect}.");
+    }
+    let wait = human::duration(condition.wait);
+    let guardians =
+        if condition.guardians.is_empty() { "the owner" } else { "the owner or a guardian" };
+    format!(
+        "A claim waits {wait}, in which {guardians} can veto it. It must then be collected within \
+         {collect}."
+    )
 }

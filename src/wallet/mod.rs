@@ -48,6 +48,7 @@ mod record_file;
 mod replace;
 mod report;
 mod sealed;
+mod sharing;
 mod sheet;
 mod signing;
 mod watch;

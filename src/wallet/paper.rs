@@ -14,7 +14,7 @@ use crate::protocol::kit::Kit;
 use crate::protocol::primitives::sha256;
 use crate::{Error, Result};
 
-const LINE: usize = 96;
+const CHARACTERS_PER_LINE: usize = 96;
 
 /// The kit's JSON on one line, in ASCII that is safe in HTML and has no `~`.
 pub fn compact(kit: &Kit) -> String {
@@ -29,36 +29,41 @@ pub fn compact(kit: &Kit) -> String {
     ascii
 }
 
+/// Cuts the text from [`compact`] into the lines that a sheet prints.
 pub fn numbered_lines(compact: &str) -> Vec<String> {
     let text = compact.replace(' ', "~");
-    let total = text.len().div_ceil(LINE);
-    let line = |n: usize| {
-        format!("{:02}/{total:02} {}", n + 1, &text[n * LINE..text.len().min((n + 1) * LINE)])
-    };
-    (0..total).map(line).map(|line| format!("{line} {}", check(&line))).collect()
+    let total = text.len().div_ceil(CHARACTERS_PER_LINE);
+    let mut lines = Vec::new();
+    for n in 0..total {
+        let start = n * CHARACTERS_PER_LINE;
+        let end = text.len().min(start + CHARACTERS_PER_LINE);
+        let line = format!("{:02}/{total:02} {}", n + 1, &text[start..end]);
+        lines.push(format!("{line} {}", check(&line)));
+    }
+    lines
 }
 
-fn check(line: &str) -> String {
-    hex::encode(&sha256(&[line.as_bytes()])[..2])
-}
-
-/// JSON, perhaps broken into lines by a scanner; or else any text that has the numbered lines in
-/// it.
+/// Reads JSON, which a scanner may have broken into lines, or else a sheet's numbered lines.
 pub fn read(text: &str) -> Result<Value> {
     if text.trim_start().starts_with('{') {
         return json::parse(text.as_bytes()).or_else(|error| {
             json::parse(text.replace(['\r', '\n'], "").as_bytes()).map_err(|_| error)
         });
     }
+    read_numbered_lines(text)
+}
+
+/// Finds the lines whose checks hold, in any order and among any other text.
+fn read_numbered_lines(text: &str) -> Result<Value> {
     // The lines are ASCII, so curly quotes are a word processor's.
     let text = text.replace(['“', '”'], "\"");
-    let (words, mut lines): (Vec<_>, _) = (text.split_whitespace().collect(), BTreeMap::new());
+    let words: Vec<_> = text.split_whitespace().collect();
+    let mut lines = BTreeMap::new();
     let mut total = None;
     for [label, body, sum] in words.array_windows() {
-        let numbers = label
-            .split_once('/')
-            .and_then(|(n, of)| n.parse::<u16>().ok().zip(of.parse::<u16>().ok()));
-        let Some((n, of)) = numbers else { continue };
+        let Some((n, of)) = label.split_once('/') else { continue };
+        let Ok(n) = n.parse::<u16>() else { continue };
+        let Ok(of) = of.parse::<u16>() else { continue };
         if sum.eq_ignore_ascii_case(&check(&format!("{n:02}/{of:02} {body}"))) {
             lines.insert(n, *body);
             total = Some(of);
@@ -73,5 +78,10 @@ pub fn read(text: &str) -> Result<Value> {
         "of the sheet's numbered lines, these are missing or mistyped: {}",
         wrong.join(", ")
     );
-    json::parse((1..=total).map(|n| lines[&n]).collect::<String>().replace('~', " ").as_bytes())
+    let joined: String = (1..=total).map(|n| lines[&n]).collect();
+    json::parse(joined.replace('~', " ").as_bytes())
+}
+
+fn check(line: &str) -> String {
+    hex::encode(&sha256(&[line.as_bytes()])[..2])
 }

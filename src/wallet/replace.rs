@@ -3,7 +3,7 @@
 //! The replacement waits in the path's `next` folder, so a run that was interrupted can be
 //! finished.
 
-use super::enrol::{Added, Recipient, everywhere};
+use super::enrol::{Added, Recipient};
 use super::layout::{KIT_FILE, NEXT_FOLDER, REPLACED_PREFIX, clear_kit, write_kit};
 use super::outlook::{Outlook, Standing};
 use super::owner::Wallet;
@@ -14,7 +14,7 @@ use super::watched_path::Role;
 use crate::client::Network;
 use crate::error::require;
 use crate::protocol::artifact::Holds;
-use crate::protocol::kit::Kit;
+use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::message::{State, address_hash};
 use crate::system::clock;
 use crate::system::files::{self, Access};
@@ -79,7 +79,66 @@ impl Wallet {
         )
     }
 
-    /// A plan that nobody has edited must not bring back an address that the owner has given up.
+    /// The kit of a replacement that has not taken over yet. It fails unless `plan` describes it.
+    pub fn replacement(&self, plan: &Plan) -> Result<Kit> {
+        let folder = self.folder.path_folder(&plan.name).join(NEXT_FOLDER);
+        let kit = Kit::read(&folder.join(KIT_FILE))?;
+        require!(
+            plan.describes(&kit),
+            "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke \
+             its path.json, delete {} and start again",
+            folder.display()
+        );
+        Ok(kit)
+    }
+
+    /// Has every new custodian prove that it holds its share, revokes the old path, and puts the
+    /// new kit in its place. It is safe to repeat.
+    pub fn finish_replacing(
+        &self,
+        name: &str,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Kit> {
+        self.take_over(name, how, network, progress).map(|(kit, _)| kit)
+    }
+
+    /// The same as [`Self::finish_replacing`], with the outlook of the old path if this run has
+    /// revoked it.
+    #[doc(hidden)]
+    pub fn take_over(
+        &self,
+        name: &str,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<(Kit, Option<Outlook>)> {
+        let folder = self.folder.path_folder(name);
+        let mut outlook = None;
+        let old = self.folder.path_kit(name)?;
+        let new = Kit::read(&folder.join(NEXT_FOLDER).join(KIT_FILE))?;
+        // If they are the same, an earlier run got as far as putting the new kit in place.
+        if old.path_id() != new.path_id() {
+            if let Some(path) = &new.path {
+                progress(Progress::Step("checking the new path"));
+                self.check_replacement(name, path, network)?;
+            }
+            outlook = self.retire(&old, name, how, network, progress)?;
+            write_kit(&folder, name, &new)?;
+            // An old path with custodians keeps its record, until a check finds nothing left to
+            // watch.
+            if old.path.is_none() {
+                self.folder.record_file(name, old.path_id()).remove()?;
+            }
+        }
+        clear_kit(&folder.join(NEXT_FOLDER))?;
+        Ok((new, outlook))
+    }
+
+    /// Where the new path's notices are to go. That is the plan's address, unless the owner has set
+    /// another since and left the plan as it was: an old plan must not bring back an address that
+    /// they have given up.
     fn address_for(
         &self,
         plan: &Plan,
@@ -115,78 +174,27 @@ impl Wallet {
         }
     }
 
-    /// The kit of a replacement that has not taken over yet. It fails unless `plan` describes it.
-    pub fn replacement(&self, plan: &Plan) -> Result<Kit> {
-        let folder = self.folder.path_folder(&plan.name).join(NEXT_FOLDER);
-        let kit = Kit::read(&folder.join(KIT_FILE))?;
+    /// Fails unless every holder of the new path proves that it has its share, and would serve it.
+    fn check_replacement(&self, name: &str, path: &PathInfo, network: &Network) -> Result<()> {
+        let report = path.status(&self.owner_key_for(&path.owner())?, network)?;
+        report.require_unanimous(
+            "the new path did not check, so the old one stays; run this again",
+        )?;
+        let is_anywhere = |state| report.holders.iter().any(|holder| holder.state == Some(state));
         require!(
-            plan.describes(&kit),
-            "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke \
-             its path.json, delete {} and start again",
-            folder.display()
+            !is_anywhere(State::Revoked),
+            "the new path has been revoked, so the old one stays; delete {} and start again",
+            self.folder.path_folder(name).join(NEXT_FOLDER).display()
         );
-        Ok(kit)
+        require!(
+            !is_anywhere(State::Suspended),
+            "the new path is suspended, so the old one stays; run this again once it is resumed"
+        );
+        Ok(())
     }
 
-    /// Has every new custodian prove that it holds its share, revokes the old path, and puts the
-    /// new kit in its place. It is safe to repeat.
-    pub fn finish_replacing(
-        &self,
-        name: &str,
-        how: Replacing,
-        network: &Network,
-        progress: &mut dyn FnMut(Progress),
-    ) -> Result<Kit> {
-        self.take_over(name, how, network, progress).map(|(kit, _)| kit)
-    }
-
-    /// The same, with the outlook of the old path if this run has revoked it.
-    #[doc(hidden)]
-    pub fn take_over(
-        &self,
-        name: &str,
-        how: Replacing,
-        network: &Network,
-        progress: &mut dyn FnMut(Progress),
-    ) -> Result<(Kit, Option<Outlook>)> {
-        let folder = self.folder.path_folder(name);
-        let mut outlook = None;
-        let (old, new) =
-            (self.folder.path_kit(name)?, Kit::read(&folder.join(NEXT_FOLDER).join(KIT_FILE))?);
-        if old.path_id() != new.path_id() {
-            if let Some(path) = &new.path {
-                progress(Progress::Step("checking the new path"));
-                let report = path.status(&self.owner_key_for(&path.owner())?, network)?;
-                everywhere(
-                    "the new path did not check, so the old one stays; run this again",
-                    &report,
-                )?;
-                let gone = report.holders.iter().any(|holder| holder.state == Some(State::Revoked));
-                require!(
-                    !gone,
-                    "the new path has been revoked, so the old one stays; delete {} and start \
-                     again",
-                    folder.join(NEXT_FOLDER).display()
-                );
-                let is_held =
-                    report.holders.iter().any(|holder| holder.state == Some(State::Suspended));
-                require!(
-                    !is_held,
-                    "the new path is suspended, so the old one stays; run this again once it is \
-                     resumed"
-                );
-            }
-            outlook = self.retire(&old, name, how, network, progress)?;
-            write_kit(&folder, name, &new)?;
-            // An old path with custodians keeps its record, until a check finds nothing left to
-            // watch.
-            if old.path.is_none() {
-                self.folder.record_file(name, old.path_id()).remove()?;
-            }
-        }
-        clear_kit(&folder.join(NEXT_FOLDER)).map(|()| (new, outlook))
-    }
-
+    /// Revokes the old path, and gives its outlook if it has custodians. Fails if it may still
+    /// open, unless `how` abandons it.
     fn retire(
         &self,
         old: &Kit,

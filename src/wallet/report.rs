@@ -14,6 +14,7 @@ use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::Code;
 use crate::protocol::{Action, Hash, PublicKey};
 use crate::system::clock;
+use crate::{Error, ErrorKind};
 
 /// What a path's holders replied to one instruction, and what that amounts to.
 #[derive(Clone, Debug, Serialize)]
@@ -140,6 +141,17 @@ impl Report {
     /// Whether the path has ended, or no holder has a share to release.
     pub(crate) fn has_nothing_to_protect(&self) -> bool {
         self.outlook.as_ref().is_some_and(Outlook::is_over)
+    }
+
+    /// Fails unless every holder confirmed. The error is `headline`, and a line for each that did
+    /// not.
+    pub(super) fn require_unanimous(&self, headline: &str) -> Result<(), Error> {
+        if self.is_unanimous() {
+            return Ok(());
+        }
+        let any_refused = self.holders.iter().any(|holder| holder.code.is_some());
+        let kind = if any_refused { ErrorKind::Refused } else { ErrorKind::Unreachable };
+        Err(Error::new(kind, format!("{headline}:{}", self.failures())))
     }
 
     /// One indented line for each holder that failed, each after a line feed, to end a message

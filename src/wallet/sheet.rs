@@ -10,7 +10,7 @@ use crate::protocol::artifact::Holds;
 use crate::protocol::derive::Context;
 use crate::protocol::kit::Kit;
 
-/// The largest QR code holds 2,953 bytes.
+/// The most that goes into one QR code. The largest could hold 2,953 bytes.
 const QR_BYTES: usize = 2900;
 
 #[derive(Template)]
@@ -33,11 +33,9 @@ impl Kit {
     /// A page to print, from which the kit can be read back. `name` is its title.
     pub fn sheet(&self, name: &str) -> String {
         let text = paper::compact(self);
-        let codes = text
-            .as_bytes()
-            .chunks(text.len().div_ceil(text.len().div_ceil(QR_BYTES)))
-            .map(qr_code)
-            .collect();
+        let code_count = text.len().div_ceil(QR_BYTES);
+        let bytes_per_code = text.len().div_ceil(code_count);
+        let codes = text.as_bytes().chunks(bytes_per_code).map(qr_code).collect();
         let sheet = Sheet {
             name,
             kit: self,
@@ -50,6 +48,7 @@ impl Kit {
     }
 }
 
+/// What a kit with this `holds` and `context` hands over, in plain words that are not yet escaped.
 pub(super) fn contents(holds: Holds, context: &Context) -> String {
     let key =
         format!("{}, \"{}\", number {}", context.algorithm(), context.domain(), context.index());
@@ -67,24 +66,18 @@ pub(super) fn contents(holds: Holds, context: &Context) -> String {
     }
 }
 
-/// SVG, with the best error correction that fits.
+/// The smallest QR code of `bytes`, as SVG, with medium error correction if that fits.
 fn qr_code(bytes: &[u8]) -> String {
-    // The crate's own mix of modes can come out longer than plain bytes.
-    let encode = |(version, level)| {
-        let mut bits = qrcode::bits::Bits::new(qrcode::Version::Normal(version));
-        bits.push_byte_data(bytes)
-            .and_then(|()| bits.push_terminator(level))
-            .and_then(|()| QrCode::with_bits(bits, level))
-            .ok()
-    };
-    let mut choices = [EcLevel::M, EcLevel::L]
-        .into_iter()
-        .flat_map(|level| (1..=40).map(move |version| (version, level)));
-    let image = choices
-        .find_map(encode)
-        .expect("each part fits")
-        .render::<svg::Color<'_>>()
-        .module_dimensions(1, 1)
-        .build();
+    let smallest = |level| (1..=40).find_map(|version| encode(bytes, version, level));
+    let code = smallest(EcLevel::M).or_else(|| smallest(EcLevel::L)).expect("each part fits");
+    let image = code.render::<svg::Color<'_>>().module_dimensions(1, 1).build();
     image[image.find("<svg").unwrap_or(0)..].to_owned()
+}
+
+/// `None` if `bytes` do not fit. The crate's own mix of modes can come out longer than plain bytes.
+fn encode(bytes: &[u8], version: i16, level: EcLevel) -> Option<QrCode> {
+    let mut bits = qrcode::bits::Bits::new(qrcode::Version::Normal(version));
+    bits.push_byte_data(bytes).ok()?;
+    bits.push_terminator(level).ok()?;
+    QrCode::with_bits(bits, level).ok()
 }

@@ -1,267 +1,222 @@
 //! From a plan's TOML, and the files that it names, to a checked [`Plan`].
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use serde::Deserialize;
-use toml::{Spanned, Value};
+use toml::Spanned;
 
+use super::checked::{Plan, PlannedFactor, PlannedHolder, stand_in_key};
 use super::values::{self, duration};
-use super::{Plan, PlannedFactor};
+use super::written::{Field, Keys, WrittenFactor, WrittenHolder, WrittenPlan};
 use crate::error::require;
 use crate::protocol::argon::Profile;
 use crate::protocol::artifact::Holds;
 use crate::protocol::card::SignedCard;
-use crate::protocol::condition::DAY;
+use crate::protocol::condition::{DAY, FieldError};
 use crate::protocol::derive::Context;
 use crate::protocol::kit::MAX_FACTORS;
 use crate::protocol::message::check_email;
-use crate::protocol::{Condition, PublicKey, SigningKey, beacon, shamir};
+use crate::protocol::{Condition, PublicKey, beacon, shamir};
 use crate::system::{clock, files, human, text};
-use crate::wallet::algorithm::Algorithm;
-use crate::wallet::hd;
 use crate::wallet::sealed::wallet_context;
 use crate::{Error, Result};
 
-type Field<T> = Option<Spanned<T>>;
-type Keys = Vec<Spanned<String>>;
+/// The default `collect` after a wait, in seconds. The recipient may be slow to come back.
+const COLLECT_AFTER_WAIT: u64 = 90 * DAY;
+/// The default `collect` with no wait, in seconds. The recipient is there already.
+const COLLECT_AT_ONCE: u64 = 600;
+/// The default `max_age`, in seconds.
+const MAX_AGE: u64 = 7 * DAY;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Written {
-    name: Spanned<String>,
-    context: Field<WrittenContext>,
-    holds: Option<Holds>,
-    profile: Option<Profile>,
-    #[serde(default)]
-    passphrase: bool,
-    statement: Field<String>,
-    verifiers: Field<Keys>,
-    guardians: Field<Keys>,
-    supervisors: Field<Keys>,
-    threshold: Field<u64>,
-    wait: Field<Value>,
-    collect: Field<Value>,
-    max_age: Field<Value>,
-    silence: Field<Value>,
-    not_before: Field<Value>,
-    beacon_round: Field<Value>,
-    expires: Field<Value>,
-    email: Field<String>,
-    #[serde(default)]
-    factors: Vec<Spanned<WrittenFactor>>,
+impl Plan {
+    /// Reads a plan, and the cards, tokens and keys that it names.
+    pub fn read(file: &Path) -> Result<Self> {
+        let plan = files::read_with(file, |text| Self::parse(text, files::parent(file)))?;
+        Ok(Self { file: std::path::absolute(file).ok(), ..plan })
+    }
+
+    /// Reads a plan's text. File names in it are relative to `folder`.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self> {
+        Reader { text: &text::with_line_feeds(text), folder }.plan()
+    }
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct WrittenContext {
-    algorithm: String,
-    domain: String,
-    #[serde(default)]
-    index: u32,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct WrittenFactor {
-    threshold: Field<usize>,
-    holders: Vec<WrittenHolder>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct WrittenHolder {
-    card: Spanned<PathBuf>,
-    token_file: Spanned<PathBuf>,
-}
-
-pub struct Reader<'a> {
-    pub text: &'a str,
-    pub folder: &'a Path,
+/// Checks what a plan has written, and puts the line to each error.
+struct Reader<'a> {
+    text: &'a str,
+    /// What the plan's file names are relative to.
+    folder: &'a Path,
 }
 
 impl Reader<'_> {
-    pub fn plan(&self) -> Result<Plan> {
-        let written: Written = text::toml(self.text)?;
+    fn plan(&self) -> Result<Plan> {
+        let written: WrittenPlan = text::toml(self.text)?;
         let holds = written.holds.unwrap_or(Holds::Key);
-        let context = match self
-            .optional("context", &written.context, |context| context.check(holds))?
-        {
-            Some(context) => context,
-            None if matches!(holds, Holds::Root | Holds::Bip39) => wallet_context(),
-            None => {
-                return Err(Error::input(
-                    "context: is missing; write, say, context = { algorithm = \"ed25519\", domain \
-                     = \"estate\", index = 0 }",
-                ));
-            }
-        };
+        let context = self.context(&written, holds)?;
         Ok(Plan {
-            name: self.at("name", &written.name, |name| values::name(name))?,
+            name: self.field("name", &written.name, |name| values::name(name))?,
             holds,
             context,
             profile: written.profile.unwrap_or(Profile::Custody),
-            email: self.optional("", &written.email, |email| {
-                check_email(email.trim()).map(|()| email.trim().into())
-            })?,
-            condition: self.condition(&written)?,
+            email: written.email.as_ref().map(|email| self.email(email)).transpose()?,
+            condition: self.checked_condition(&written)?,
             factors: self.factors(&written.factors)?,
             file: None,
             passphrase: written.passphrase,
         })
     }
 
-    fn condition(&self, written: &Written) -> Result<Option<Condition>> {
-        macro_rules! offsets {
-            ($($field:ident),+) => { [$((stringify!($field), written.$field.as_ref().map(|field| field.span().start))),+] };
+    fn context(&self, written: &WrittenPlan, holds: Holds) -> Result<Context> {
+        match &written.context {
+            Some(context) => self.field("context", context, |context| context.check(holds)),
+            None if matches!(holds, Holds::Root | Holds::Bip39) => Ok(wallet_context()),
+            None => Err(Error::input(
+                "context: is missing; write, say, context = { algorithm = \"ed25519\", domain = \
+                 \"estate\", index = 0 }",
+            )),
         }
-        let offsets = offsets!(
-            verifiers,
-            guardians,
-            supervisors,
-            threshold,
-            wait,
-            collect,
-            max_age,
-            silence,
-            not_before,
-            beacon_round,
-            expires,
-            email,
-            statement
-        );
-        let mut given = offsets.into_iter().filter_map(|(name, offset)| Some((name, offset?)));
+    }
+
+    fn email(&self, written: &Spanned<String>) -> Result<String> {
+        let email = written.get_ref().trim();
+        // This error names the field itself.
+        check_email(email).map_err(|error| self.on_line(written.span().start, error))?;
+        Ok(email.into())
+    }
+
+    /// `None` for a plan with no factors, which may then give no terms.
+    fn checked_condition(&self, written: &WrittenPlan) -> Result<Option<Condition>> {
         if written.factors.is_empty() {
-            let unenforced = |(name, offset)| {
-                self.on_line(
-                    offset,
-                    Error::input(format!(
-                        "{name}: nobody would enforce this, because the plan has no [[factors]]"
-                    )),
-                )
-            };
-            return given.next().map(unenforced).map_or(Ok(None), Err);
+            return self.refuse_terms(written).map(|()| None);
         }
-        let wait = self
-            .optional("wait", &written.wait, duration)?
-            .ok_or_else(|| Error::input("wait: must be given, even as \"0s\""))?;
+        let condition = self.condition(written)?;
+        condition
+            .check_fields()
+            .and_then(|()| check_can_open(&condition))
+            .map_err(|fault| self.locate(written, fault))?;
+        Ok(Some(condition))
+    }
+
+    /// Fails if a plan with no custodians gives a term, lest the owner rely on it.
+    fn refuse_terms(&self, written: &WrittenPlan) -> Result<()> {
+        // A statement holds nothing back by itself, so any other term is named before it.
+        let terms = written.given_terms();
+        let Some(term) = terms.iter().min_by_key(|term| term.name == "statement") else {
+            return Ok(());
+        };
+        let error = Error::input("nobody would enforce this, because the plan has no [[factors]]");
+        Err(self.on_line(term.offset, error.within(term.name)))
+    }
+
+    /// Turns the terms into the protocol's units, and fills in the defaults.
+    fn condition(&self, written: &WrittenPlan) -> Result<Condition> {
+        let wait = self.optional("wait", &written.wait, duration)?;
+        let wait = wait.ok_or_else(|| Error::input("wait: must be given, even as \"0s\""))?;
         let verifiers = self.keys("verifiers", &written.verifiers)?;
+        let threshold = written.threshold.as_ref().map(|threshold| *threshold.get_ref());
         require!(
-            written.threshold.is_some() || verifiers.len() < 2,
+            threshold.is_some() || verifiers.len() < 2,
             "threshold: is missing; say how many of the verifiers are needed"
         );
         let statement = written.statement.as_ref().ok_or_else(|| {
             Error::input("statement: is missing; say in plain words when this path may open")
         })?;
-        let stand_in = SigningKey::from_seed(&[0; 32]).public();
-        let condition = Condition {
+        let usual_collect = if wait > 0 { COLLECT_AFTER_WAIT } else { COLLECT_AT_ONCE };
+        Ok(Condition {
             statement: statement.get_ref().clone(),
-            owner: stand_in,
-            recipient: stand_in,
-            threshold: written
-                .threshold
-                .as_ref()
-                .map_or(verifiers.len() as u64, |threshold| *threshold.get_ref()),
+            owner: stand_in_key(),
+            recipient: stand_in_key(),
+            threshold: threshold.unwrap_or(verifiers.len() as u64),
             verifiers,
             guardians: self.keys("guardians", &written.guardians)?,
             supervisors: self.keys("supervisors", &written.supervisors)?,
             wait,
-            collect: self.optional("collect", &written.collect, duration)?.unwrap_or(if wait > 0 {
-                90 * DAY
-            } else {
-                600
-            }),
-            max_age: self.optional("max_age", &written.max_age, duration)?.unwrap_or(7 * DAY),
+            collect: self.optional("collect", &written.collect, duration)?.unwrap_or(usual_collect),
+            max_age: self.optional("max_age", &written.max_age, duration)?.unwrap_or(MAX_AGE),
             silence: self.optional("silence", &written.silence, duration)?,
             not_before: self.optional("not_before", &written.not_before, values::instant)?,
             beacon_round: self.optional("beacon_round", &written.beacon_round, values::round)?,
             expires: self.optional("expires", &written.expires, values::future_instant)?,
             unknown: Default::default(),
-        };
-        let located =
-            |error: Error| match given.find(|(name, _)| error.to_string().starts_with(name)) {
-                Some((_, offset)) => self.on_line(offset, error),
-                None => error,
-            };
-        condition.check().and_then(|()| check_can_open(&condition)).map_err(located)?;
-        Ok(Some(condition))
+        })
     }
 
-    /// Each is a public key, or a file that holds one.
+    /// The error for a fault in the condition, on its field's line if the plan gives that field.
+    fn locate(&self, written: &WrittenPlan, fault: FieldError) -> Error {
+        match written.given_terms().iter().find(|term| term.name == fault.field) {
+            Some(term) => self.on_line(term.offset, fault.into()),
+            None => fault.into(),
+        }
+    }
+
     fn keys(&self, name: &str, keys: &Field<Keys>) -> Result<Vec<PublicKey>> {
-        let read = |key: &String| match key.trim().to_lowercase().as_str() {
-            inline
-                if ["ed25519:", "ssh-ed25519 ", "-----"]
-                    .iter()
-                    .any(|start| inline.starts_with(start)) =>
-            {
-                PublicKey::parse_any(key)
-            }
-            _ => files::read_with(&self.folder.join(key), PublicKey::parse_any),
-        };
-        keys.iter().flat_map(Spanned::get_ref).map(|key| self.at(name, key, read)).collect()
+        let keys = keys.iter().flat_map(Spanned::get_ref);
+        keys.map(|key| self.field(name, key, |key| self.key(key))).collect()
+    }
+
+    /// Reads a public key that is written out, or else the file of that name.
+    fn key(&self, written: &str) -> Result<PublicKey> {
+        let lowercase = written.trim().to_lowercase();
+        let beginnings = ["ed25519:", "ssh-ed25519 ", "-----"];
+        if beginnings.iter().any(|beginning| lowercase.starts_with(beginning)) {
+            return PublicKey::parse_any(written);
+        }
+        files::read_with(&self.folder.join(written), PublicKey::parse_any)
     }
 
     fn factors(&self, written: &[Spanned<WrittenFactor>]) -> Result<Vec<PlannedFactor>> {
-        let (mut factors, mut seen) = (Vec::new(), BTreeSet::new());
-        for factor in written {
-            let WrittenFactor { threshold, holders } = factor.get_ref();
-            let offset =
-                threshold.as_ref().map_or(factor.span().start, |threshold| threshold.span().start);
-            let checked = match threshold {
-                _ if factors.len() == MAX_FACTORS => {
-                    Err(Error::input("a path has at most 8 factors"))
-                }
-                None if holders.len() > 1 => Err(Error::input(
-                    "threshold is missing; say how many of these holders are needed",
-                )),
-                _ => Ok(threshold.as_ref().map_or(1, |threshold| *threshold.get_ref())),
-            };
-            let checked = checked
-                .and_then(|threshold| shamir::check(threshold, holders.len()).map(|()| threshold));
-            let threshold =
-                checked.map_err(|error| self.on_line(offset, error.within("factors")))?;
-            let mut read = |holder: &WrittenHolder| {
-                let card = self.at("card", &holder.card, |file| {
-                    let card: SignedCard = files::read_json(&self.folder.join(file))?;
-                    require!(
-                        seen.insert(card.identity),
-                        "this custodian is named twice, and may hold only one share of a path"
-                    );
-                    Ok(card)
-                })?;
-                Ok((
-                    card,
-                    self.at("token_file", &holder.token_file, |file| {
-                        files::read_token(&self.folder.join(file))
-                    })?,
-                ))
-            };
-            factors.push(PlannedFactor {
-                threshold,
-                holders: holders.iter().map(&mut read).collect::<Result<_>>()?,
-            });
+        let mut factors = Vec::new();
+        let mut identities = BTreeSet::new();
+        for spanned in written {
+            let factor = spanned.get_ref();
+            let span = factor.threshold.as_ref().map_or(spanned.span(), Spanned::span);
+            let threshold = checked_threshold(factor, factors.len())
+                .map_err(|error| self.on_line(span.start, error.within("factors")))?;
+            let holders = factor.holders.iter().map(|holder| self.holder(holder, &mut identities));
+            factors.push(PlannedFactor { threshold, holders: holders.collect::<Result<_>>()? });
         }
         Ok(factors)
     }
 
-    fn at<T, U>(
+    /// Reads one holder's files. `identities` has those of the holders before it, and gains its
+    /// own.
+    fn holder(
+        &self,
+        written: &WrittenHolder,
+        identities: &mut BTreeSet<PublicKey>,
+    ) -> Result<PlannedHolder> {
+        let card = self.field("card", &written.card, |file| {
+            let card: SignedCard = files::read_json(&self.folder.join(file))?;
+            require!(
+                identities.insert(card.identity),
+                "this custodian is named twice, and may hold only one share of a path"
+            );
+            Ok(card)
+        })?;
+        let token = self.field("token_file", &written.token_file, |file| {
+            files::read_token(&self.folder.join(file))
+        })?;
+        Ok(PlannedHolder { card, token })
+    }
+
+    /// Reads one field with `read`, and gives any error the field's name and line.
+    fn field<T, U>(
         &self,
         name: &str,
         field: &Spanned<T>,
         read: impl FnOnce(&T) -> Result<U>,
     ) -> Result<U> {
-        let named = |error: Error| if name.is_empty() { error } else { error.within(name) };
-        read(field.get_ref()).map_err(|error| self.on_line(field.span().start, named(error)))
+        read(field.get_ref()).map_err(|error| self.on_line(field.span().start, error.within(name)))
     }
 
+    /// As [`Self::field`], for one that may be left out.
     fn optional<T, U>(
         &self,
         name: &str,
         field: &Field<T>,
         read: impl FnOnce(&T) -> Result<U>,
     ) -> Result<Option<U>> {
-        field.as_ref().map(|field| self.at(name, field, read)).transpose()
+        field.as_ref().map(|field| self.field(name, field, read)).transpose()
     }
 
     fn on_line(&self, offset: usize, error: Error) -> Error {
@@ -269,44 +224,30 @@ impl Reader<'_> {
     }
 }
 
-impl WrittenContext {
-    fn check(&self, holds: Holds) -> Result<Context> {
-        let context = Context::new(&self.algorithm, &self.domain, self.index)?;
-        match holds {
-            Holds::Xprv => {
-                let (_, path) = hd::account_of(&context)?;
-                require!(
-                    path.len() >= 3 && path[..3].iter().all(|step| *step >= hd::HARDENED),
-                    "an account's path has three hardened steps, as in \"m/84'/0'/0'\"; anything \
-                     less gives away other accounts too"
-                );
-                require!(
-                    self.index == 0,
-                    "an account's number is the third step of its path, so the index must be 0"
-                );
-            }
-            _ => self
-                .algorithm
-                .parse::<Algorithm>()
-                .map(drop)
-                .map_err(|error| error.within("algorithm"))?,
-        }
-        Ok(context)
-    }
+/// The threshold of a factor that comes after `factors_before` others.
+fn checked_threshold(factor: &WrittenFactor, factors_before: usize) -> Result<usize> {
+    require!(factors_before < MAX_FACTORS, "a path has at most 8 factors");
+    require!(
+        factor.threshold.is_some() || factor.holders.len() < 2,
+        "threshold is missing; say how many of these holders are needed"
+    );
+    let threshold = factor.threshold.as_ref().map_or(1, |threshold| *threshold.get_ref());
+    shamir::check(threshold, factor.holders.len())?;
+    Ok(threshold)
 }
 
 /// Refuses a path that would be erased before it could ever be collected.
-fn check_can_open(condition: &Condition) -> Result<()> {
+fn check_can_open(condition: &Condition) -> Result<(), FieldError> {
     let starts = [
         condition.not_before,
         condition.beacon_round.map(beacon::time_of),
         Some(clock::now() + condition.silence.unwrap_or(0)),
     ];
     let earliest = starts.into_iter().flatten().max().unwrap_or(0) + condition.wait;
-    require!(
-        condition.expires.is_none_or(|expires| earliest < expires),
-        "expires: comes before the path could first open, at {}",
-        human::instant(earliest)
-    );
-    Ok(())
+    if condition.expires.is_none_or(|expires| earliest < expires) {
+        return Ok(());
+    }
+    let problem =
+        format!("comes before the path could first open, at {}", human::instant(earliest));
+    Err(FieldError { field: "expires", problem })
 }

@@ -8,7 +8,7 @@ use crate::protocol::beacon;
 use crate::system::{clock, human};
 use crate::{Error, Result};
 
-/// It becomes a folder's name.
+/// A path's name, trimmed and composed. It becomes a folder's name, so few characters are allowed.
 pub fn name(name: &str) -> Result<String> {
     let name: String = name.trim().nfc().collect();
     let allowed = |c: char| c.is_alphanumeric() || " -_.'".contains(c);
@@ -21,7 +21,7 @@ pub fn name(name: &str) -> Result<String> {
     Ok(name)
 }
 
-/// A bare number is refused: whoever writes `wait = 30` may well mean days.
+/// A duration in seconds. A bare number is refused: whoever writes `wait = 30` may well mean days.
 pub fn duration(value: &Value) -> Result<u64> {
     match value {
         Value::String(text) => human::parse_duration(text),
@@ -30,7 +30,7 @@ pub fn duration(value: &Value) -> Result<u64> {
     }
 }
 
-/// A date, Unix seconds, or `in` and a duration.
+/// A moment in Unix seconds, from a date, from Unix seconds, or from `in` and a duration.
 pub fn instant(value: &Value) -> Result<u64> {
     match value {
         Value::String(text) => match text.trim().strip_prefix("in ") {
@@ -44,13 +44,14 @@ pub fn instant(value: &Value) -> Result<u64> {
     }
 }
 
+/// As [`instant`], and refuses a moment that has passed.
 pub fn future_instant(value: &Value) -> Result<u64> {
     let instant = instant(value)?;
     require!(instant > clock::now(), "{} has already passed", human::instant(instant));
     Ok(instant)
 }
 
-/// A round's number, or the date from which the first round is meant.
+/// A drand round, from its number, or from a date: then it is the first round from that date on.
 pub fn round(value: &Value) -> Result<u64> {
     match value {
         Value::Integer(round @ 1..) => Ok(*round as u64),

@@ -1,0 +1,109 @@
+//! Splitting a new path's factors among its custodians, and handing each its share.
+
+use super::inquiry::Inquiry;
+use super::parallel::all_at_once;
+use super::plan::Plan;
+use super::report::{InstructionOutcome, Report};
+use crate::client::{Custodian, Failure, Network};
+use crate::protocol::card::SignedCard;
+use crate::protocol::kit::{Holder, PathInfo, Split};
+use crate::protocol::message::EnrolRequest;
+use crate::protocol::secret::{Factor, Share};
+use crate::protocol::transcript::Draft;
+use crate::protocol::{Action, Hex, PathId, SigningKey, shamir};
+use crate::system::{clock, rng, text};
+use crate::{Error, Result};
+
+/// A path's factors, split.
+pub struct Sharing {
+    /// Who holds each factor, as the kit will say it.
+    pub splits: Vec<Split>,
+    /// One for each holder, in the kit's order.
+    pub shares: Vec<Share>,
+}
+
+/// Fetches every holder's card as it is now, so that the kit has the newest pins, and nothing is
+/// enrolled if one holder is down.
+pub fn current_cards(plan: &Plan, network: &Network) -> Result<Vec<SignedCard>> {
+    let planned: Vec<_> = plan.holders().collect();
+    let fetched = all_at_once(&planned, |holder| current_card(&holder.card, network));
+    let failures: Vec<_> =
+        fetched.iter().filter_map(|card| card.as_ref().err().map(Error::to_string)).collect();
+    fetched.into_iter().collect::<Result<_>>().map_err(|first| {
+        Error::new(first.kind(), format!("nothing was enrolled:\n  {}", failures.join("\n  ")))
+    })
+}
+
+/// Splits each of `factors` as `plan` says. `cards` are those of the plan's holders, in order.
+pub fn split(
+    path_id: &PathId,
+    plan: &Plan,
+    factors: &[Factor],
+    cards: &[SignedCard],
+) -> Result<Sharing> {
+    let mut sharing = Sharing { splits: Vec::new(), shares: Vec::new() };
+    let mut cards = cards.iter();
+    for (factor, planned) in factors.iter().zip(&plan.factors) {
+        let threshold = planned.threshold;
+        let shares = shamir::split(factor, threshold, planned.holders.len(), &mut rng())?;
+        test_shares(factor, threshold, &shares)?;
+        let holders = shares.iter().zip(cards.by_ref()).map(|(share, card)| Holder {
+            name: card.name.clone(),
+            url: card.url.clone(),
+            identity: card.identity,
+            pins: card.pins.clone(),
+            commitment: SigningKey::possession(path_id, share).public(),
+        });
+        sharing.splits.push(Split { threshold, holders: holders.collect() });
+        sharing.shares.extend(shares);
+    }
+    Ok(sharing)
+}
+
+/// Sends each holder its share, and fails unless every one of them gives a receipt.
+pub fn enrol_shares(
+    path: &PathInfo,
+    plan: &Plan,
+    shares: Vec<Share>,
+    owner: &SigningKey,
+    network: &Network,
+) -> Result<()> {
+    let planned: Vec<_> = plan.holders().collect();
+    let inquiry = Inquiry::start(path, network, |n, holder| {
+        let condition = path.condition.clone();
+        let transcript =
+            Draft::new(Action::Enrol, path.path_id, condition.hash(), clock::now(), &mut rng())
+                .to(holder.identity)
+                .attaching(Some(Hex(*holder.commitment.as_bytes())))
+                .sign(owner);
+        let token = planned[n].token.clone();
+        let request = EnrolRequest { condition, share: shares[n].clone(), transcript };
+        // Enrolling is safe to repeat, so a lost reply gets a second try.
+        move |custodian: &mut Custodian| match custodian.enrol(&token, &request) {
+            Err(Failure::NoAnswer(_)) => {
+                custodian.enrol(&token, &request).map(InstructionOutcome::from)
+            }
+            result => result.map(InstructionOutcome::from),
+        }
+    });
+    let report = Report::of_all(path, Action::Enrol, inquiry);
+    report.require_unanimous("not every custodian took its share")
+}
+
+fn current_card(known: &SignedCard, network: &Network) -> Result<SignedCard> {
+    let mut custodian = Custodian::of_card(known, network);
+    custodian.card().map_err(|failure| {
+        let label = text::printable(&format!("{} ({})", known.name, custodian.url()));
+        Error::new(failure.kind(), format!("{label} {failure}"))
+    })
+}
+
+/// Fails unless each run of `threshold` shares gives the factor back.
+fn test_shares(factor: &Factor, threshold: usize, shares: &[Share]) -> Result<()> {
+    let points: Vec<_> = (1..).zip(shares.iter().cloned()).collect();
+    let mut rebuilt = points.windows(threshold).map(shamir::combine);
+    if rebuilt.all(|again| again.is_ok_and(|again| again == *factor)) {
+        return Ok(());
+    }
+    Err(Error::untrusted("the new shares failed their self-test; suspect this computer's memory"))
+}
