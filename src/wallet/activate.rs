@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::appointment::Appointment;
 use super::beacon::checked_beacon;
 use super::claimant::{ClaimOutcome, Claimant};
 use super::factors::{FactorItems, are_enough, by_factor};
@@ -67,9 +68,11 @@ pub enum Activation {
 pub struct Attempt {
     /// Whether the kit is open, or the claim waits.
     pub activation: Activation,
-    /// Its `collection` says by when a claim that waits must be collected. `None` with no
+    /// Whether the key has left, and when the open claims can be collected. `None` with no
     /// custodians.
     pub outlook: Option<Outlook>,
+    /// When to activate again. It is set if, and only if, the claim waits.
+    pub appointment: Option<Appointment>,
 }
 
 impl Kit {
@@ -84,7 +87,8 @@ impl Kit {
         self.attempt(claim, network, progress).map(|attempt| attempt.activation)
     }
 
-    /// The same as [`Self::activate`], and also tells what the holders' replies amount to.
+    /// The same as [`Self::activate`], and also tells what the holders' replies amount to, and when
+    /// to come back.
     pub fn attempt(
         &self,
         claim: &Claim,
@@ -100,8 +104,10 @@ impl Kit {
             "this kit has no passphrase, so leave that out"
         );
         let Some(path) = &self.path else {
-            return Ok(Attempt { activation: self.unseal(claim, &[], progress)?, outlook: None });
+            let activation = self.unseal(claim, &[], progress)?;
+            return Ok(Attempt { activation, outlook: None, appointment: None });
         };
+        let asked_at = clock::now();
         let recipient = self.recipient_key(&claim.credential)?;
         if let Err(error) = path.check_signature() {
             progress(Progress::Warning(format!(
@@ -138,7 +144,8 @@ impl Kit {
         };
         inquiry.wait_for_rest(began + LATE_REPLY_GRACE);
         let activation = conclude(inquiry, activation, &outlook, progress)?;
-        Ok(Attempt { activation, outlook: Some(outlook) })
+        let appointment = Appointment::of(&outlook, asked_at, clock::now());
+        Ok(Attempt { activation, outlook: Some(outlook), appointment })
     }
 
     /// The key with which the recipient signs claims and asks for the status. For a kit with

@@ -8,6 +8,7 @@ use super::alarms::{self, Alarm, Checkup};
 use super::expected::Expected;
 use super::folder::WalletFolder;
 use super::outlook::Outlook;
+use super::parallel::for_each_path;
 use super::record::PathRecord;
 use super::report::{HolderReport, Report};
 use super::watched_path::{Role, WatchedPath};
@@ -17,6 +18,23 @@ use crate::protocol::SigningKey;
 use crate::protocol::kit::Kit;
 use crate::system::clock;
 use crate::{Error, Result};
+
+/// What a check of several paths, and of the owner's own kit, has found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct WalletHealth {
+    /// One for each name that was given, in the same order.
+    pub paths: Vec<PathHealth>,
+    /// What is wrong with the owner's own kit, if anything.
+    pub own_kit_problem: Option<String>,
+}
+
+impl WalletHealth {
+    /// Whether the check found nothing that the owner should act on.
+    pub fn is_sound(&self) -> bool {
+        self.own_kit_problem.is_none() && self.paths.iter().all(|path| path.problems.is_empty())
+    }
+}
 
 /// What a check of one path has found. The owner has nothing to do only if `problems` is empty.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -57,6 +75,20 @@ impl Examination {
 }
 
 impl WalletFolder {
+    /// Does [`Self::check_path`] for each of `names`, several at a time, and
+    /// [`Self::check_own_kit`]. To check the whole wallet, give it [`Self::path_names`].
+    pub fn check_paths(
+        &self,
+        names: &[String],
+        owner_keys: &[SigningKey],
+        network: &Network,
+    ) -> WalletHealth {
+        WalletHealth {
+            paths: for_each_path(names, |name| self.check_path(name, owner_keys, network)),
+            own_kit_problem: self.check_own_kit().err().map(|error| error.to_string()),
+        }
+    }
+
     /// Has every custodian of a path prove that it holds its share, and checks its log against
     /// the last checkpoint seen. `owner_keys` are from [`Self::owner_key_files`].
     pub fn check_path(
@@ -128,7 +160,7 @@ impl WalletFolder {
     }
 
     /// The alarm for a path whose kit is gone, for commands that act on every path.
-    pub(crate) fn missing_kit_alarm(&self, watched: &WatchedPath) -> Option<String> {
+    pub(super) fn missing_kit_alarm(&self, watched: &WatchedPath) -> Option<String> {
         let record = watched.read_record().unwrap_or_default();
         let key_file = self.key_file(self.owner_number);
         Some(alarms::missing_kit(&self.checkup(watched, &record, &key_file))?.text)
@@ -267,4 +299,18 @@ fn check_costs(kit: &Kit) -> Result<()> {
              with another copy",
         )
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wallet_is_sound_only_if_its_own_kit_and_every_path_are() {
+        let troubled = PathHealth { problems: vec!["lost".into()], ..PathHealth::default() };
+        let health = |paths, own_kit_problem| WalletHealth { paths, own_kit_problem };
+        assert!(health(vec![PathHealth::default()], None).is_sound());
+        assert!(!health(vec![PathHealth::default(), troubled], None).is_sound());
+        assert!(!health(Vec::new(), Some("damaged".into())).is_sound());
+    }
 }

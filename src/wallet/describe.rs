@@ -7,7 +7,7 @@ use crate::Result;
 use crate::protocol::artifact::Holds;
 use crate::protocol::derive::Context;
 use crate::protocol::json::{self, Json};
-use crate::protocol::kit::{Kit, PathInfo, Split};
+use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::secret::Credential;
 use crate::protocol::{Condition, PublicKey, beacon};
 use crate::system::{files, human, rng};
@@ -43,6 +43,12 @@ impl Kit {
     /// What it seals.
     pub fn holds(&self) -> Holds {
         self.binding.holds
+    }
+
+    /// Whether it seals a root or an imported wallet, from which the key of any context can be
+    /// derived, and a wallet folder rebuilt.
+    pub fn holds_root(&self) -> bool {
+        matches!(self.holds(), Holds::Root | Holds::Bip39)
     }
 
     /// What its key is for.
@@ -100,7 +106,8 @@ impl PathInfo {
 
     /// The fewest custodians whose e-mail links close a claim between them, and the factor that
     /// they are of. `None` with no wait, since there is then no time to press one.
-    pub(crate) fn links_needed(&self) -> Option<(usize, &Split)> {
+    #[cfg(feature = "cli")]
+    pub(crate) fn links_needed(&self) -> Option<(usize, &crate::protocol::kit::Split)> {
         let needed =
             self.factors.iter().map(|split| (split.holders.len() - split.threshold + 1, split));
         needed.min_by_key(|(links, _)| *links).filter(|_| self.condition.wait > 0)

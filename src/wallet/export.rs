@@ -36,7 +36,7 @@ named_enum!(
 
 impl Export {
     /// Whether it is everything that a kit holds, and so has no chain, account or index.
-    pub(crate) fn is_whole(self) -> bool {
+    pub(super) fn is_whole(self) -> bool {
         matches!(self, Self::Mnemonic | Self::Xprv | Self::Hex)
     }
 

@@ -6,9 +6,9 @@
 //! | Who | Starts from | To |
 //! |---|---|---|
 //! | Owner | [`Wallet`], [`Plan`] | make a root or import a mnemonic, and add and replace paths |
-//! | Owner | [`WalletFolder`] | list and check paths, without the credential |
+//! | Owner | [`WalletFolder`] | list, check and veto paths, without the credential |
 //! | Verifier, guardian, supervisor | [`PathInfo`] | sign a [`Transcript`], and send it |
-//! | Recipient | [`Kit`] | activate it, and use the [`ControlKey`] |
+//! | Recipient | [`Kit`] | activate it, and use the [`ControlKey`] of a [`KeyChoice`] |
 //! | Anyone in the condition | [`PathInfo::status`] | learn whether the key has left, or can |
 //! | A service | [`verify`] | check what a control key signed |
 
@@ -17,13 +17,16 @@
 mod activate;
 mod alarms;
 mod algorithm;
+mod appointment;
 mod beacon;
+mod calibration;
 mod chains;
 mod check;
 mod claimant;
 mod control_key;
 mod describe;
 mod enrol;
+mod every_path;
 mod expected;
 mod export;
 mod factors;
@@ -32,6 +35,7 @@ mod folder;
 pub mod hd;
 mod inquiry;
 mod instruct;
+mod key_choice;
 mod key_file;
 mod key_pair;
 mod layout;
@@ -55,18 +59,20 @@ mod watch;
 mod watched_path;
 
 pub use self::activate::{Activation, Attempt, Claim};
+pub use self::appointment::Appointment;
 pub use self::beacon::fetch_beacon;
+pub use self::calibration::{Calibration, calibrate};
 pub use self::chains::{Chain, Place};
-pub use self::check::PathHealth;
+pub use self::check::{PathHealth, WalletHealth};
 pub use self::control_key::ControlKey;
 pub use self::enrol::{Added, Recipient};
+pub use self::every_path::Delivery;
 pub use self::expected::Expected;
 pub use self::export::Export;
 pub use self::folder::WalletFolder;
+pub use self::key_choice::KeyChoice;
 pub use self::outlook::{Barrier, Collection, Doubt, Outlook, Standing, Verdict};
 pub use self::owner::{NewWallet, Wallet};
-#[cfg(feature = "cli")]
-pub(crate) use self::parallel::all_at_once;
 pub use self::plan::Plan;
 #[cfg(feature = "cli")]
 pub(crate) use self::prefault::PrefaultedMemory;

@@ -2,7 +2,7 @@
 //! left behind, and those of which only a record is left.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::folder::WalletFolder;
 use super::layout::{KIT_FILE, PATH_FILE, PATHS_FOLDER, RECORDS_FOLDER, UNFINISHED_FILE};
@@ -67,7 +67,8 @@ impl WalletFolder {
 
     /// `path` as its wallet watches it, if one of `files` lies in that wallet's folder. A command
     /// that is given a path's file or a key's, and no wallet, finds the path's record in this way.
-    pub(crate) fn watching(path: &PathInfo, files: &[&Path]) -> Option<WatchedPath> {
+    #[cfg(feature = "cli")]
+    pub(crate) fn watching(path: &PathInfo, files: &[&std::path::Path]) -> Option<WatchedPath> {
         let files = files.iter().filter_map(|file| std::path::absolute(file).ok());
         // The deepest is `paths/NAME/next/path.json`.
         let mut folders = Vec::new();

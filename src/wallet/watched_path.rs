@@ -52,7 +52,7 @@ impl WatchedPath {
 
     /// Whether it was replaced, and every holder last said that its share is erased. Nothing need
     /// be sent for such a path.
-    pub(crate) fn is_replaced_and_erased(&self) -> bool {
+    pub(super) fn is_replaced_and_erased(&self) -> bool {
         let is_erased =
             |record: PathRecord| record.holders.iter().all(|it| it.signed.erased.is_some());
         self.role == Role::Replaced && self.read_record().is_ok_and(is_erased)

@@ -4,10 +4,13 @@ use clap::Args;
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::opening::{Opening, OtherKey, pick};
+use super::opening::{Opening, OtherKey};
 use crate::cli::Outcome;
 use crate::cli::output::Output;
 use crate::wallet::Outlook;
+
+const NOTHING_SAVED: &str = "Nothing was saved. `ctdap export` writes the key to a file for a \
+    wallet, and `ctdap sign` uses it.";
 
 /// Claim a path's shares and open its kit. Safe to repeat; exits 3 while the claim waits
 #[derive(Args)]
@@ -22,6 +25,27 @@ pub struct Activate {
     other: OtherKey,
 }
 
+impl Activate {
+    /// Opens the kit, and shows its public key. Nothing is saved.
+    pub fn run(self, out: &Output) -> Outcome {
+        let kit = self.opening.kit()?;
+        let choice = self.other.choice(&kit)?;
+        self.opening.run_with_outlook(out, &kit, |secret, outlook| {
+            let key = choice.key(&secret, None)?;
+            let revealed = self.reveal.then(|| Zeroizing::new(hex::encode(key.expose())));
+            let opened = Opened {
+                state: "active",
+                path_id: kit.id(),
+                public_key: key.public_key(),
+                key: revealed.as_deref().map(String::as_str),
+                outlook,
+            };
+            out.result(&opened, opened.words().as_str())
+        })
+    }
+}
+
+/// The result. It borrows the private key, so that no copy of that goes unwiped.
 #[derive(Serialize)]
 struct Opened<'a> {
     state: &'static str,
@@ -33,30 +57,16 @@ struct Opened<'a> {
     outlook: Option<Outlook>,
 }
 
-impl Activate {
-    pub fn run(self, out: &Output) -> Outcome {
-        let kit = self.opening.kit()?;
-        let other = self.other.context(&kit)?;
-        self.opening.run_with_outlook(out, &kit, |secret, outlook| {
-            let key = pick(&secret, other.as_ref(), false)?;
-            let (public_key, revealed) =
-                (key.public_key(), self.reveal.then(|| Zeroizing::new(hex::encode(key.expose()))));
-            let public = public_key
-                .as_ref()
-                .map_or(String::new(), |public| format!("\nPublic key: {public}"));
-            let ending = match &revealed {
-                Some(digits) => ["\nPrivate key: ", digits.as_str()],
-                None => [
-                    "\n",
-                    "Nothing was saved. `ctdap export` writes the key to a file for a wallet, and \
-                     `ctdap sign` uses it.",
-                ],
-            };
-            let words =
-                Zeroizing::new([&["The kit is open.", &public], &ending[..]].concat().concat());
-            let key = revealed.as_deref().map(String::as_str);
-            let opened = Opened { state: "active", path_id: kit.id(), public_key, key, outlook };
-            out.result(&opened, words.as_str())
-        })
+impl Opened<'_> {
+    fn words(&self) -> Zeroizing<String> {
+        let mut parts = vec!["The kit is open."];
+        if let Some(public_key) = &self.public_key {
+            parts.extend(["\nPublic key: ", public_key]);
+        }
+        match self.key {
+            Some(digits) => parts.extend(["\nPrivate key: ", digits]),
+            None => parts.extend(["\n", NOTHING_SAVED]),
+        }
+        Zeroizing::new(parts.concat())
     }
 }

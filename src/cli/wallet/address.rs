@@ -3,8 +3,8 @@
 use clap::Args;
 use serde_json::json;
 
-use super::opening::{Opening, OtherKey, pick};
-use super::options::Where;
+use super::opening::{Opening, OtherKey};
+use super::options::PlaceFlags;
 use crate::cli::Outcome;
 use crate::cli::output::Output;
 use crate::wallet::Chain;
@@ -17,7 +17,7 @@ pub struct Address {
     #[arg(long, value_parser = choices!(Chain))]
     chain: Chain,
     #[command(flatten)]
-    place: Where,
+    place: PlaceFlags,
     #[command(flatten)]
     opening: Opening,
     #[command(flatten)]
@@ -25,12 +25,13 @@ pub struct Address {
 }
 
 impl Address {
+    /// Opens the kit, and shows the address that the flags name.
     pub fn run(self, out: &Output) -> Outcome {
-        let (kit, place) =
-            (self.opening.kit()?, self.place.on(Some(self.chain))?.unwrap_or(self.chain.into()));
-        let other = self.other.context(&kit)?;
+        let kit = self.opening.kit()?;
+        let place = self.place.on(Some(self.chain))?.unwrap_or(self.chain.into());
+        let choice = self.other.choice(&kit)?;
         self.opening.run(out, &kit, |secret| {
-            let address = pick(&secret, other.as_ref(), true)?.address(place)?;
+            let address = choice.key(&secret, Some(place))?.address(place)?;
             out.result(&json!({"chain": self.chain, "address": address}), &address)
         })
     }

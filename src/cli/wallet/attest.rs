@@ -36,26 +36,14 @@ pub struct Attest {
 }
 
 impl Attest {
+    /// Shows what is to be attested and, once the verifier agrees, writes the attestation.
     pub fn run(self, out: &Output) -> Outcome {
         files::refuse_existing(&self.out)?;
-        let (path, key) = (PathInfo::read(&self.path)?, self.unlock.read(&self.key)?);
+        let path = PathInfo::read(&self.path)?;
+        let key = self.unlock.read(&self.key)?;
         path.check_signer(Action::Release, &key.public())?;
         let evidence = self.evidence.as_deref().map(hash_file).transpose()?;
-        out.note(format!(
-            "You are about to attest that this is true:\n\
-             \n{}\n\
-             \nRecipient: {}\n\
-             Owner:     {}\n\
-             Path:      {}\n\
-             Evidence:  {}\n\
-             \n{}\n",
-            text::quoted(path.statement()),
-            path.recipient(),
-            path.owner(),
-            path.id(),
-            evidence.map_or("none".into(), |hash| format!("SHA-256 {}", hex::encode(hash))),
-            path.rules().join("\n")
-        ));
+        out.note(summary(&path, evidence));
         ask::confirm("Sign?", self.yes)?;
 
         let attestation = path.sign(Action::Release, &key, evidence)?;
@@ -66,10 +54,27 @@ impl Attest {
             self.out.display(),
             human::instant(until)
         );
-        out.result(
-            &json!({"file": self.out, "valid_until": until, "transcript": attestation}),
-            words,
-        )
-        .map(|()| Exit::Done)
+        let value = json!({"file": self.out, "valid_until": until, "transcript": attestation});
+        out.result(&value, words)?;
+        Ok(Exit::Done)
     }
+}
+
+/// All that a verifier should see before signing.
+fn summary(path: &PathInfo, evidence: Option<[u8; 32]>) -> String {
+    format!(
+        "You are about to attest that this is true:\n\
+         \n{}\n\
+         \nRecipient: {}\n\
+         Owner:     {}\n\
+         Path:      {}\n\
+         Evidence:  {}\n\
+         \n{}\n",
+        text::quoted(path.statement()),
+        path.recipient(),
+        path.owner(),
+        path.id(),
+        evidence.map_or("none".into(), |hash| format!("SHA-256 {}", hex::encode(hash))),
+        path.rules().join("\n")
+    )
 }

@@ -6,26 +6,26 @@ use anyhow::Result;
 use clap::Args;
 use serde_json::json;
 
-use super::every_path::each_at_once;
-use super::options::{KeyPassphrase, Reach};
+use super::options::{KeyPassphrase, NetworkFlags};
 use super::report;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::system::human;
 use crate::wallet::{Expected, PathHealth, SigningKey, WalletFolder};
 
+// The flags of the three commands, which all ask the custodians with the owner's keys.
 #[derive(Args)]
-struct Asking {
+struct WalletFlags {
     /// The wallet folder
     #[arg(long, value_name = "DIR")]
     wallet: PathBuf,
     #[command(flatten)]
     unlock: KeyPassphrase,
     #[command(flatten)]
-    reach: Reach,
+    network: NetworkFlags,
 }
 
-impl Asking {
+impl WalletFlags {
     /// The wallet, and its owner keys.
     fn open(&self) -> Result<(WalletFolder, Vec<SigningKey>)> {
         let wallet = WalletFolder::open(&self.wallet)?;
@@ -41,22 +41,23 @@ pub struct Check {
     /// The paths to check [default: all]
     names: Vec<String>,
     #[command(flatten)]
-    asking: Asking,
+    flags: WalletFlags,
 }
 
 impl Check {
+    /// Checks the paths and the owner's own kit, and shows what the owner should act on.
     pub fn run(self, out: &Output) -> Outcome {
-        let (wallet, keys) = self.asking.open()?;
-        let network = self.asking.reach.network();
+        let (wallet, keys) = self.flags.open()?;
+        let network = self.flags.network.network();
         let names = if self.names.is_empty() { wallet.path_names()? } else { self.names };
         out.step("asking the custodians");
-        let checked = each_at_once(&names, |name| wallet.check_path(name, &keys, &network));
-        let own = wallet.check_own_kit().err().map(|error| error.to_string());
-        let is_sound = own.is_none() && checked.iter().all(|health| health.problems.is_empty());
+        let checked = wallet.check_paths(&names, &keys, &network);
+        let own = &checked.own_kit_problem;
+        let is_sound = checked.is_sound();
 
         let mut lines = Vec::new();
         let mut paths = Vec::new();
-        for (name, health) in names.iter().zip(&checked) {
+        for (name, health) in names.iter().zip(&checked.paths) {
             lines.push(describe(name, health));
             paths.push(json!({"name": name, "health": health}));
         }
@@ -81,13 +82,14 @@ pub struct Acknowledge {
     #[arg(value_parser = choices!(Expected))]
     what: Expected,
     #[command(flatten)]
-    asking: Asking,
+    flags: WalletFlags,
 }
 
 impl Acknowledge {
+    /// Records the acknowledgement, and shows how the path then stands.
     pub fn run(self, out: &Output) -> Outcome {
-        let (wallet, keys) = self.asking.open()?;
-        let network = self.asking.reach.network();
+        let (wallet, keys) = self.flags.open()?;
+        let network = self.flags.network.network();
         out.step("asking the custodians");
         wallet.acknowledge(&self.name, self.what, &keys, &network)?;
         // It may cover more than the check showed, so the owner sees how the path stands now.
@@ -109,20 +111,22 @@ pub struct Forget {
     /// The path's id, or at least its first 12 digits
     id: String,
     #[command(flatten)]
-    asking: Asking,
+    flags: WalletFlags,
 }
 
 impl Forget {
+    /// Has the wallet stop watching the path.
     pub fn run(self, out: &Output) -> Outcome {
-        let (wallet, keys) = self.asking.open()?;
+        let (wallet, keys) = self.flags.open()?;
         out.step("asking the custodians");
-        wallet.forget_path(&self.id, &keys, &self.asking.reach.network())?;
+        wallet.forget_path(&self.id, &keys, &self.flags.network.network())?;
         let words = "The wallet no longer checks or vetoes that path. This revokes nothing: a \
             custodian that comes back may still release its share.";
         out.result(&json!({"forgotten": self.id}), words).map(|()| Exit::Done)
     }
 }
 
+/// One path's health in words, under a heading that says how many holders can be lost.
 fn describe(name: &str, health: &PathHealth) -> String {
     let margin = match health.spare_holders {
         _ if health.ended => ": it has ended".into(),

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, bail, ensure};
 use zeroize::Zeroizing;
 
 use crate::cli::ask;
@@ -28,6 +28,7 @@ pub fn read(out: &Output, file: Option<&Path>, kit: &Kit) -> Result<Credential> 
     }
 }
 
+/// The passphrase of `kit`, from `file` or the terminal. It is empty if neither calls for one.
 pub fn read_passphrase(file: Option<&Path>, kit: &Kit) -> Result<Passphrase> {
     if file.is_none() && !kit.needs_passphrase() {
         return Ok(Passphrase::default());
@@ -56,12 +57,13 @@ pub fn new_passphrase(
 }
 
 /// A new credential that the person has written down and typed back, or that has a file waiting.
-pub struct Fresh<'a> {
+pub struct NewCredential<'a> {
+    /// Its twelve words.
     pub credential: Credential,
     file: Option<&'a Path>,
 }
 
-impl<'a> Fresh<'a> {
+impl<'a> NewCredential<'a> {
     /// Fails early if there is no way to hand a credential over.
     pub fn check(file: Option<&Path>) -> Result<()> {
         let Some(file) = file else { return ask::need_terminal("--credential-out") };
@@ -69,36 +71,22 @@ impl<'a> Fresh<'a> {
         Ok(Staged::new(file, Access::Secret).map(drop)?)
     }
 
+    /// Makes a credential. With no `file`, it shows the words and has them typed back. `whose` is
+    /// "your" or the like.
     pub fn new(out: &Output, file: Option<&'a Path>, whose: &str) -> Result<Self> {
         Self::check(file)?;
         let credential = Credential::generate();
         if file.is_none() {
             show(&credential, whose)?;
-            ask_words(
-                out,
-                "Now type the twelve words from your paper",
-                "--credential-out",
-                |text| {
-                    let (typed, right) =
-                        (Credential::from_words(text)?.words(), credential.words());
-                    let wrong = typed
-                        .split(' ')
-                        .zip(right.split(' '))
-                        .position(|(typed, right)| typed != right);
-                    wrong.map_or(Ok(()), |n| {
-                        Err(crate::Error::input(format!(
-                            "word {} is not the one that was shown",
-                            n + 1
-                        )))
-                    })
-                },
-            )
-            .map_err(|error| {
-                anyhow!(
+            let prompt = "Now type the twelve words from your paper";
+            let typed =
+                ask_words(out, prompt, "--credential-out", |text| compare(text, &credential));
+            if let Err(error) = typed {
+                bail!(
                     "{error:#}. Nothing was made with those words; destroy the paper and start \
                      again"
-                )
-            })?;
+                );
+            }
         }
         Ok(Self { credential, file })
     }
@@ -117,12 +105,23 @@ impl<'a> Fresh<'a> {
 
     /// Takes back a file that was stored for a kit that was then not made.
     pub fn withdraw(&self) {
-        if let Some(file) = self.file.filter(|file| {
-            files::read_with(file, Credential::from_words)
-                .is_ok_and(|stored| stored == self.credential)
-        }) {
+        let Some(file) = self.file else { return };
+        let stored = files::read_with(file, Credential::from_words);
+        if stored.is_ok_and(|stored| stored == self.credential) {
             let _ = files::remove(file);
         }
+    }
+}
+
+/// Fails, and names the first word that differs, unless `text` is the credential that was shown.
+fn compare(text: &str, shown: &Credential) -> crate::Result<()> {
+    let typed = Credential::from_words(text)?.words();
+    let right = shown.words();
+    match typed.split(' ').zip(right.split(' ')).position(|(typed, right)| typed != right) {
+        Some(n) => {
+            Err(crate::Error::input(format!("word {} is not the one that was shown", n + 1)))
+        }
+        None => Ok(()),
     }
 }
 
@@ -143,7 +142,8 @@ fn show(credential: &Credential, whose: &str) -> Result<()> {
     waited.map(drop)
 }
 
-/// Reads lines until they have twelve words, or one is empty.
+/// Reads lines until they have twelve words, or one is empty. If `read` refuses them, it asks
+/// again, a few times.
 fn ask_words<T>(
     out: &Output,
     prompt: &str,

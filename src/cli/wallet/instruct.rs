@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::options::{KeyPassphrase, Reach, hash_file};
+use super::options::{KeyPassphrase, NetworkFlags, hash_file};
 use super::{every_path, report};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask, usage};
@@ -13,6 +13,7 @@ use crate::system::files::{self, Access};
 use crate::system::text;
 use crate::wallet::{Action, PathInfo, Report, Transcript, WalletFolder};
 
+// The arguments that `veto`, `check-in`, `suspend`, `resume` and `revoke` share.
 #[derive(Args)]
 pub struct Instruct {
     /// path.json or a kit
@@ -36,24 +37,32 @@ pub struct Instruct {
     #[arg(long)]
     yes: bool,
     #[command(flatten)]
-    reach: Reach,
+    network: NetworkFlags,
 }
 
 impl Instruct {
+    /// Signs `action` for one path or for a whole wallet, and sends it or writes it to `--out`.
     pub fn run(self, action: Action, out: &Output) -> Outcome {
-        let (Some(path), Some(key)) = (&self.path, &self.key) else {
-            return match (&self.wallet, action) {
-                (Some(wallet), Action::Veto | Action::CheckIn) => {
-                    let wallet = WalletFolder::open(wallet)?;
-                    let keys = self.unlock.owner_keys(&wallet)?;
-                    let network = self.reach.network();
-                    every_path::tell(out, &wallet, |path| path.instruct(action, &keys, &network))
-                }
-                _ => Err(usage(format!("{action} takes one path and --key, not --wallet"))),
-            };
-        };
+        match (&self.path, &self.key, &self.wallet) {
+            (Some(file), Some(key_file), _) => self.for_path(action, file, key_file, out),
+            (_, _, Some(folder)) if matches!(action, Action::Veto | Action::CheckIn) => {
+                self.for_wallet(action, folder, out)
+            }
+            _ => Err(usage(format!("{action} takes one path and --key, not --wallet"))),
+        }
+    }
+
+    fn for_wallet(&self, action: Action, folder: &Path, out: &Output) -> Outcome {
+        let wallet = WalletFolder::open(folder)?;
+        let keys = self.unlock.owner_keys(&wallet)?;
+        let deliveries = wallet.instruct_every_path(action, &keys, &self.network.network())?;
+        every_path::conclude(out, &deliveries)
+    }
+
+    fn for_path(&self, action: Action, file: &Path, key_file: &Path, out: &Output) -> Outcome {
         self.out.as_deref().map(files::refuse_existing).transpose()?;
-        let (path, key) = (PathInfo::read(path)?, self.unlock.read(key)?);
+        let path = PathInfo::read(file)?;
+        let key = self.unlock.read(key_file)?;
         path.check_signer(action, &key.public())?;
         let evidence = self.evidence.as_deref().map(hash_file).transpose()?;
         if action == Action::Revoke && !self.yes {
@@ -65,19 +74,13 @@ impl Instruct {
             ask::confirm("Revoke it?", false)?;
         }
         let transcript = path.sign(action, &key, evidence)?;
-        let Some(file) = &self.out else {
-            let network = self.reach.network_for(&path)?;
-            let mut answers = path.send_as(&transcript, Some(&key), &network)?;
-            report::remember(out, &path, [self.path.as_ref(), self.key.as_ref()], &mut answers);
-            return conclude(out, &answers);
-        };
-        // Anyone who finds it can send it, and a revocation never goes stale.
-        files::create(file, transcript.to_json(), Access::Secret)?;
-        let words = format!(
-            "Wrote {}. Nothing happens until someone sends it with `ctdap send`.",
-            file.display()
-        );
-        out.result(&json!({"file": file, "transcript": transcript}), words).map(|()| Exit::Done)
+        if let Some(out_file) = &self.out {
+            return save(out, out_file, &transcript);
+        }
+        let network = self.network.network_for(&path)?;
+        let mut replies = path.send_as(&transcript, Some(&key), &network)?;
+        report::remember(out, &path, &[file, key_file], &mut replies);
+        conclude(out, &replies)
     }
 }
 
@@ -90,23 +93,20 @@ pub struct Send {
     /// The signed file
     transcript: PathBuf,
     #[command(flatten)]
-    reach: Reach,
+    network: NetworkFlags,
 }
 
 impl Send {
+    /// Sends the signed file to every holder, and shows their replies.
     pub fn run(self, out: &Output) -> Outcome {
         let path = PathInfo::read(&self.path)?;
         // Otherwise a changed list of holders could make a path look stopped.
         path.check_signature()?;
         let transcript = Transcript::read(&self.transcript)?;
-        let mut answers = path.send(&transcript, &self.reach.network_for(&path)?)?;
-        report::remember(out, &path, [Some(&self.path), None], &mut answers);
-        conclude(out, &answers)
+        let mut replies = path.send(&transcript, &self.network.network_for(&path)?)?;
+        report::remember(out, &path, &[&self.path], &mut replies);
+        conclude(out, &replies)
     }
-}
-
-fn conclude(out: &Output, answers: &Report) -> Outcome {
-    out.result(answers, report::instruction(answers)).map(|()| Exit::done_if(answers.is_success()))
 }
 
 /// As the owner, change the address that a path's custodians write to
@@ -131,10 +131,11 @@ pub struct Contact {
     #[arg(long, value_name = "ADDRESS")]
     email: String,
     #[command(flatten)]
-    reach: Reach,
+    network: NetworkFlags,
 }
 
 impl Contact {
+    /// Sends the address to the holders of one path, or of every path of a wallet.
     pub fn run(self, out: &Output) -> Outcome {
         let email = self.email.trim();
         if let Some(folder) = &self.wallet {
@@ -145,23 +146,23 @@ impl Contact {
         let key_file = self.key.as_ref().ok_or_else(incomplete)?;
         let path = PathInfo::read(file)?;
         let key = self.unlock.read(key_file)?;
-        let network = self.reach.network_for(&path)?;
-        let answers = match report::watching(&path, [Some(file), Some(key_file)]) {
+        let network = self.network.network_for(&path)?;
+        let replies = match WalletFolder::watching(&path, &[file, key_file]) {
             Some(watched) => {
-                let (answers, forgotten) = watched.set_contact(&key, email, &network)?;
-                forgotten.inspect(|error| report::warn_unremembered(out, error));
-                answers
+                let (replies, unremembered) = watched.set_contact(&key, email, &network)?;
+                unremembered.inspect(|error| report::warn_unremembered(out, error));
+                replies
             }
             None => {
-                let answers = path.set_contact(&key, email, &network)?;
+                let replies = path.set_contact(&key, email, &network)?;
                 out.warn(
                     "neither file is in a wallet folder, so `ctdap path check` does not know this \
                      address, and cannot tell if a custodian loses it; use --wallet",
                 );
-                answers
+                replies
             }
         };
-        for holder in answers.holders.iter().filter(|holder| holder.notices == Some(false)) {
+        for holder in replies.holders.iter().filter(|holder| holder.notices == Some(false)) {
             if !email.is_empty() {
                 out.warn(format!(
                     "{} sends no e-mail, so it will not tell you of a claim",
@@ -169,16 +170,29 @@ impl Contact {
                 ));
             }
         }
-        conclude(out, &answers)
+        conclude(out, &replies)
     }
 
     fn for_wallet(&self, folder: &Path, email: &str, out: &Output) -> Outcome {
         let wallet = WalletFolder::open(folder)?;
         let keys = self.unlock.owner_keys(&wallet)?;
-        let network = self.reach.network();
-        every_path::tell(out, &wallet, |watched| {
-            let Some(path) = &watched.path else { return Ok(None) };
-            watched.set_contact(path.owner_among(&keys)?, email, &network).map(Some)
-        })
+        let network = self.network.network();
+        every_path::conclude(out, &wallet.set_contact_for_every_path(email, &keys, &network)?)
     }
+}
+
+fn conclude(out: &Output, replies: &Report) -> Outcome {
+    out.result(replies, report::instruction(replies)).map(|()| Exit::done_if(replies.is_success()))
+}
+
+/// Writes a signed instruction to a new file, to be sent later.
+fn save(out: &Output, file: &Path, transcript: &Transcript) -> Outcome {
+    // Anyone who finds it can send it, and a revocation never goes stale.
+    files::create(file, transcript.to_json(), Access::Secret)?;
+    let words = format!(
+        "Wrote {}. Nothing happens until someone sends it with `ctdap send`.",
+        file.display()
+    );
+    out.result(&json!({"file": file, "transcript": transcript}), words)?;
+    Ok(Exit::Done)
 }

@@ -2,14 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
 use clap::Subcommand;
 use serde_json::json;
-use zeroize::Zeroizing;
 
 use super::options::KeyPassphrase;
 use crate::cli::output::Output;
-use crate::cli::{Exit, Outcome, ask};
+use crate::cli::{Exit, Outcome};
 use crate::system::files::{self, Access};
 use crate::wallet::{PublicKey, SigningKey};
 
@@ -36,16 +34,15 @@ pub enum Key {
 }
 
 impl Key {
+    /// Makes or reads the key, and shows its public half.
     pub fn run(self, out: &Output) -> Outcome {
         let public = match self {
             Self::New { file, lock } => {
                 files::refuse_existing(&file)?;
-                let (key, passphrase) = (SigningKey::generate(), lock.choose(out, "the key")?);
-                files::create(
-                    &file,
-                    key.to_pem(passphrase.as_deref().map(String::as_str))?,
-                    Access::Secret,
-                )?;
+                let key = SigningKey::generate();
+                let passphrase = lock.choose(out, "the key")?;
+                let pem = key.to_pem(passphrase.as_deref().map(String::as_str))?;
+                files::create(&file, pem, Access::Secret)?;
                 key.public()
             }
             Self::Show { file, unlock } if files::read_text(&file)?.contains("PRIVATE KEY") => {
@@ -54,23 +51,5 @@ impl Key {
             Self::Show { file, .. } => files::read_with(&file, PublicKey::parse_any)?,
         };
         out.result(&json!({"public_key": public}), public.to_string()).map(|()| Exit::Done)
-    }
-}
-
-impl KeyPassphrase {
-    /// The passphrase for a new key file: from the flag, or offered on a terminal.
-    pub fn choose(&self, out: &Output, what: &str) -> Result<Option<Zeroizing<String>>> {
-        let file = self.key_passphrase_file.as_deref();
-        if file.is_none() && !ask::has_terminal() {
-            return Ok(None);
-        }
-        let passphrase = ask::new_secret(
-            out,
-            file,
-            &format!("A passphrase for {what} (Enter for none)"),
-            "--key-passphrase-file",
-        )?;
-        ensure!(file.is_none() || !passphrase.is_empty(), "the key's passphrase file is empty");
-        Ok(Some(passphrase).filter(|passphrase| !passphrase.is_empty()))
     }
 }

@@ -7,15 +7,18 @@ use clap::Args;
 use serde_json::json;
 
 use super::credential;
-use super::options::Reach;
+use super::options::NetworkFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::system::clock;
 use crate::wallet::{
-    Activation, Attempt, Claim, Collection, Context, ControlKey, Kit, Outlook, PrefaultedMemory,
+    Activation, Attempt, Claim, Context, KeyChoice, Kit, Network, Outlook, PrefaultedMemory,
     Secret, Transcript, fetch_beacon,
 };
 
+const ALGORITHMS: [&str; 7] =
+    ["ed25519", "secp256k1", "ml-dsa-44", "ml-dsa-65", "ml-dsa-87", "bip39", "raw"];
+
+// The arguments of every command that opens a kit.
 #[derive(Args)]
 pub struct Opening {
     /// kit.json, or a file with the numbered lines of the printed sheet
@@ -39,75 +42,81 @@ pub struct Opening {
     #[arg(long, value_name = "FILE", requires = "relay")]
     relay_ca_file: Option<PathBuf>,
     #[command(flatten)]
-    reach: Reach,
+    network: NetworkFlags,
 }
 
 impl Opening {
+    /// Reads the kit, so that a command can check its flags against it before any claim is made.
     pub fn kit(&self) -> Result<Kit> {
         Ok(Kit::read(&self.kit)?)
     }
 
-    /// Calls `then` with the secret, or says when to come back.
+    /// Activates `kit` and calls `then` with its secret or, if the claim waits, says when to come
+    /// back.
     pub fn run(&self, out: &Output, kit: &Kit, then: impl FnOnce(Secret) -> Result<()>) -> Outcome {
         self.run_with_outlook(out, kit, |secret, _| then(secret))
     }
 
-    /// The same, with the outlook of a kit that has custodians.
+    /// As [`Self::run`], and `then` also gets the outlook of a kit that has custodians.
     pub fn run_with_outlook(
         &self,
         out: &Output,
         kit: &Kit,
         then: impl FnOnce(Secret, Option<Outlook>) -> Result<()>,
     ) -> Outcome {
-        let network =
-            kit.path().map_or(Ok(self.reach.network()), |path| self.reach.network_for(path))?;
-        let attestations =
-            self.attestation.iter().map(|file| Transcript::read(file)).collect::<Result<_, _>>()?;
-        let prefaulted = PrefaultedMemory::begin(kit);
-        let credential = credential::read(out, self.credential_file.as_deref(), kit)?;
-        let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), kit)?;
-        let fetched = self.relay.as_ref().zip(kit.path()).and_then(|(relay, path)| {
-            fetch_beacon(path, relay, self.relay_ca_file.as_deref(), &network)
-                .inspect_err(|error| {
-                    out.warn(format!(
-                        "{error}; going on, because a claim that is open needs no beacon"
-                    ))
-                })
-                .ok()
-        });
-        let claim =
-            Claim { credential, passphrase, attestations, beacon: fetched.or(self.beacon.clone()) };
-
-        drop(prefaulted);
-        let asked = clock::now();
-        let Attempt { activation, outlook } = kit.attempt(&claim, &network, &mut out.progress())?;
+        let network = match kit.path() {
+            Some(path) => self.network.network_for(path)?,
+            None => self.network.network(),
+        };
+        let claim = self.claim(out, kit, &network)?;
+        let Attempt { activation, outlook, appointment } =
+            kit.attempt(&claim, &network, &mut out.progress())?;
         let ready_in = match activation {
             Activation::Opened(secret) => return then(*secret, outlook).map(|()| Exit::Done),
             Activation::Waiting { ready_in } => ready_in,
         };
-        let answered = clock::now();
-        let collection = outlook.as_ref().map(|outlook| outlook.collection);
-        let collect_by = match collection {
-            Some(Collection::Later { closes_in, .. }) => closes_in.map(|left| asked + left),
-            _ => None,
-        };
+        let appointment = appointment.expect("a claim that waits has an appointment");
         let value = json!({
             "state": "pending",
             "ready_in": ready_in,
-            "ready_at": answered + ready_in,
-            "collect_by": collect_by,
+            "ready_at": appointment.ready_at,
+            "collect_by": appointment.collect_by,
             "outlook": outlook,
         });
-        let words = outlook.and_then(|outlook| outlook.advice(asked, answered));
-        out.result(&value, words.unwrap_or_default()).map(|()| Exit::NotYet)
+        out.result(&value, appointment.advice)?;
+        Ok(Exit::NotYet)
+    }
+
+    /// Gathers what the recipient brings, from the flags' files and from the terminal.
+    fn claim(&self, out: &Output, kit: &Kit, network: &Network) -> Result<Claim> {
+        let attestations =
+            self.attestation.iter().map(|file| Transcript::read(file)).collect::<Result<_, _>>()?;
+        let _prefaulted = PrefaultedMemory::begin(kit);
+        Ok(Claim {
+            credential: credential::read(out, self.credential_file.as_deref(), kit)?,
+            passphrase: credential::read_passphrase(self.passphrase_file.as_deref(), kit)?,
+            attestations,
+            beacon: self.beacon_from_relay(out, kit, network).or(self.beacon.clone()),
+        })
+    }
+
+    /// `None` if no relay was named, the kit has no custodians, or the relay fails.
+    fn beacon_from_relay(&self, out: &Output, kit: &Kit, network: &Network) -> Option<String> {
+        let relay = self.relay.as_ref()?;
+        let fetched = fetch_beacon(kit.path()?, relay, self.relay_ca_file.as_deref(), network);
+        if let Err(error) = &fetched {
+            out.warn(format!("{error}; going on, because a claim that is open needs no beacon"));
+        }
+        fetched.ok()
     }
 }
 
+// The flags that name another key than the one that a kit is for.
 #[derive(Args)]
 #[command(next_help_heading = "Another key, from a kit that holds the root")]
 pub struct OtherKey {
     /// In place of the kit's own algorithm
-    #[arg(long, value_parser = ["ed25519", "secp256k1", "ml-dsa-44", "ml-dsa-65", "ml-dsa-87", "bip39", "raw"])]
+    #[arg(long, value_parser = ALGORITHMS)]
     algorithm: Option<String>,
     /// In place of the kit's own domain
     #[arg(long)]
@@ -118,30 +127,14 @@ pub struct OtherKey {
 }
 
 impl OtherKey {
-    /// The context that the flags name, checked before any claim is made. `None` for the kit's own.
-    pub fn context(&self, kit: &Kit) -> Result<Option<Context>> {
+    /// The key that the flags name, which is the kit's own if there are none.
+    pub fn choice(&self, kit: &Kit) -> Result<KeyChoice> {
         let own = kit.context();
-        let (algorithm, domain) = (
+        let context = Context::new(
             self.algorithm.as_deref().unwrap_or(own.algorithm()),
             self.domain.as_deref().unwrap_or(own.domain()),
-        );
-        let other = Some(Context::new(algorithm, domain, self.key_index.unwrap_or(own.index()))?)
-            .filter(|other| other != own);
-        let has_root =
-            matches!(kit.holds(), crate::wallet::Holds::Root | crate::wallet::Holds::Bip39);
-        anyhow::ensure!(
-            other.is_none() || has_root,
-            "this kit holds one key and not the root, so it gives no other key"
-        );
-        Ok(other)
+            self.key_index.unwrap_or(own.index()),
+        )?;
+        Ok(KeyChoice::new(kit, &context)?)
     }
-}
-
-/// The key that a command is about. With `for_coins`, an imported wallet is meant if there is one.
-pub fn pick(secret: &Secret, other: Option<&Context>, for_coins: bool) -> Result<ControlKey> {
-    Ok(match other {
-        Some(context) => secret.key_for(context),
-        None if for_coins => secret.wallet(),
-        None => secret.key(),
-    }?)
 }

@@ -12,26 +12,29 @@ use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use crate::cli::ask;
+use crate::cli::output::Output;
 use crate::protocol::card::check_url;
 use crate::system::files;
 use crate::system::human::Seconds;
 use crate::wallet::{Chain, Network, PathInfo, Place, SigningKey, WalletFolder};
 
+// The flags of every command that talks to custodians.
 #[derive(Args)]
 #[command(next_help_heading = "Reaching the custodians")]
-pub struct Reach {
+pub struct NetworkFlags {
     /// How long one custodian may take
     #[arg(long, env = "CTDAP_TIMEOUT", default_value = "15s", value_name = "DURATION")]
     timeout: Seconds,
     /// A custodian's new URL, after its name or identity in the kit
-    #[arg(long, value_name = "NAME=URL", value_parser = moved)]
+    #[arg(long, value_name = "NAME=URL", value_parser = parse_moved)]
     moved: Vec<(String, String)>,
-    /// Where custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
+    /// PlaceFlags custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
     #[arg(long, env = "CTDAP_STATE_DIR", value_name = "DIR")]
     state_dir: Option<PathBuf>,
 }
 
-impl Reach {
+impl NetworkFlags {
+    /// How to reach custodians, for a command that may be about several paths.
     pub fn network(&self) -> Network {
         let standard = std::env::var_os("XDG_STATE_HOME")
             .map(PathBuf::from)
@@ -44,7 +47,8 @@ impl Reach {
         }
     }
 
-    /// The same for one path, where a `--moved` that fits none of its holders is a mistake.
+    /// How to reach the holders of one path, where a `--moved` that fits none, or several, is a
+    /// mistake.
     pub fn network_for(&self, path: &PathInfo) -> Result<Network> {
         for (who, _) in &self.moved {
             let fitting = path
@@ -61,44 +65,31 @@ impl Reach {
     }
 }
 
-fn moved(text: &str) -> Result<(String, String), String> {
-    let (who, url) = text
-        .find("=https://")
-        .map(|at| (&text[..at], &text[at + 1..]))
-        .ok_or("write NAME=https://…")?;
+fn parse_moved(text: &str) -> Result<(String, String), String> {
+    let at = text.find("=https://").ok_or("write NAME=https://…")?;
+    let who = &text[..at];
+    let url = &text[at + 1..];
     check_url(url).map(|_| (who.into(), url.into())).map_err(|error| format!("the URL {error}"))
 }
 
+// The flag for the passphrase of a key file, whether that is read or written.
 #[derive(Args)]
 pub struct KeyPassphrase {
     /// The key file's passphrase
     #[arg(long, value_name = "FILE")]
-    pub key_passphrase_file: Option<PathBuf>,
+    key_passphrase_file: Option<PathBuf>,
     /// Asked for once, however many keys it opens.
     #[arg(skip)]
     typed: OnceCell<Zeroizing<String>>,
 }
 
 impl KeyPassphrase {
+    /// Reads a private key's file. The passphrase is asked for only if the key is encrypted.
     pub fn read(&self, file: &Path) -> Result<SigningKey> {
-        let passphrase = || {
-            let asked = self.typed.get().cloned().map_or_else(
-                || {
-                    ask::secret(
-                        self.key_passphrase_file.as_deref(),
-                        "The key's passphrase",
-                        "--key-passphrase-file",
-                    )
-                },
-                Ok,
-            );
-            asked
-                .map(|typed| self.typed.get_or_init(|| typed).clone())
-                .map_err(|error| crate::Error::input(format!("has a passphrase: {error:#}")))
-        };
-        Ok(files::read_with(file, |pem| SigningKey::from_pem(pem, passphrase))?)
+        Ok(files::read_with(file, |pem| SigningKey::from_pem(pem, || self.passphrase()))?)
     }
 
+    /// Reads a wallet's owner keys: the current one, then those that it replaced.
     pub fn owner_keys(&self, wallet: &WalletFolder) -> Result<Vec<SigningKey>> {
         let files = wallet.owner_key_files();
         ensure!(
@@ -108,10 +99,37 @@ impl KeyPassphrase {
         );
         files.iter().map(|file| self.read(file)).collect()
     }
+
+    /// The passphrase for a new key file: from the flag, or offered on a terminal.
+    pub fn choose(&self, out: &Output, what: &str) -> Result<Option<Zeroizing<String>>> {
+        let file = self.key_passphrase_file.as_deref();
+        if file.is_none() && !ask::has_terminal() {
+            return Ok(None);
+        }
+        let passphrase = ask::new_secret(
+            out,
+            file,
+            &format!("A passphrase for {what} (Enter for none)"),
+            "--key-passphrase-file",
+        )?;
+        ensure!(file.is_none() || !passphrase.is_empty(), "the key's passphrase file is empty");
+        Ok(Some(passphrase).filter(|passphrase| !passphrase.is_empty()))
+    }
+
+    fn passphrase(&self) -> crate::Result<Zeroizing<String>> {
+        if let Some(typed) = self.typed.get() {
+            return Ok(typed.clone());
+        }
+        let file = self.key_passphrase_file.as_deref();
+        let typed = ask::secret(file, "The key's passphrase", "--key-passphrase-file")
+            .map_err(|error| crate::Error::input(format!("has a passphrase: {error:#}")))?;
+        Ok(self.typed.get_or_init(|| typed).clone())
+    }
 }
 
+// The flags that pick one address of a wallet, beside `--chain`.
 #[derive(Args)]
-pub struct Where {
+pub struct PlaceFlags {
     /// The account [default: 0, or the one that the kit holds]
     #[arg(long, value_name = "N")]
     account: Option<u32>,
@@ -120,7 +138,9 @@ pub struct Where {
     index: u32,
 }
 
-impl Where {
+impl PlaceFlags {
+    /// The address that the flags name on `chain`. `None` with no chain, which then allows no
+    /// flags.
     pub fn on(&self, chain: Option<Chain>) -> Result<Option<Place>> {
         ensure!(
             chain.is_some() || (self.account, self.index) == (None, 0),
@@ -132,8 +152,9 @@ impl Where {
 
 /// SHA-256 of a document of any size.
 pub fn hash_file(path: &Path) -> Result<[u8; 32]> {
-    let (mut file, mut hash, mut buffer) =
-        (File::open(path).map_err(files::failed("read", path))?, Sha256::new(), vec![0; 1 << 16]);
+    let mut file = File::open(path).map_err(files::failed("read", path))?;
+    let mut hash = Sha256::new();
+    let mut buffer = vec![0; 1 << 16];
     loop {
         match file.read(&mut buffer).map_err(files::failed("read", path))? {
             0 => return Ok(hash.finalize().into()),

@@ -3,23 +3,39 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use clap::{Args, Subcommand};
+use clap::Subcommand;
 use serde_json::json;
 
-use super::credential::{self, Fresh};
 use super::opening::Opening;
 use super::options::KeyPassphrase;
+use super::protection::{CurrentProtection, Owner, Protection};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask};
 use crate::system::files;
-use crate::wallet::{Chain, Holds, NewWallet, Passphrase, Profile, Secret, Wallet, WalletFolder};
+use crate::wallet::{Chain, Holds, Passphrase, Secret, Wallet};
+
+const MADE_WALLET: &str = "Made the wallet. Copy its kit.json or print its sheet.html: the \
+    credential is useless without one.";
+const OLD_MNEMONIC_OPENS: &str = "the old mnemonic still opens everything, whatever is revoked \
+    here: lock it away, or destroy every copy once you have checked an address";
+const REBUILT_WALLET: &str = "Rebuilt the wallet. To look after another path again, copy its kit \
+    to paths/NAME/kit.json in the folder.";
+const OWNER_KEY_MAY_BE_OLD: &str = "if the owner key was ever replaced, this may be an old one: \
+    copy your paths' kits back, then run `ctdap wallet owner-key`";
+const CHANGED_CREDENTIAL: &str = "Changed the credential. Old copies of kit.json and sheet.html \
+    still open with the old one: replace them all.";
+const REPLACED_OWNER_KEY: &str =
+    "Made a new owner key. Each path obeys the old one until you run `ctdap path replace` on it.";
 
 /// Make, rebuild or re-key an owner's wallet folder
 #[derive(Subcommand)]
 #[command(after_help = example!("ctdap wallet new --wallet wallet"))]
 pub enum Command {
     /// Make a wallet with a new root, or from an existing wallet's mnemonic
-    #[command(after_help = example!("ctdap wallet new --wallet wallet", "ctdap wallet new --wallet wallet --import mnemonic.txt"))]
+    #[command(after_help = example!(
+        "ctdap wallet new --wallet wallet",
+        "ctdap wallet new --wallet wallet --import mnemonic.txt"
+    ))]
     New {
         /// The folder to make
         #[arg(long, value_name = "DIR")]
@@ -73,206 +89,99 @@ pub enum Command {
     },
 }
 
-/// How the owner opens their wallet.
-#[derive(Args)]
-pub struct Owner {
-    /// The wallet folder
-    #[arg(long, value_name = "DIR")]
-    pub wallet: PathBuf,
-    /// The owner's twelve words [default: ask]
-    #[arg(long, value_name = "FILE")]
-    credential_file: Option<PathBuf>,
-    /// The owner's passphrase, if the wallet has one [default: ask]
-    #[arg(long, value_name = "FILE")]
-    passphrase_file: Option<PathBuf>,
-}
-
-impl Owner {
-    pub fn open(&self, out: &Output) -> Result<Wallet> {
-        self.open_keeping(out).map(|(wallet, _)| wallet)
-    }
-
-    /// With what a new credential leaves as it is.
-    fn open_keeping(&self, out: &Output) -> Result<(Wallet, Kept)> {
-        let folder = WalletFolder::open(&self.wallet)?;
-        let kit = folder.kit()?;
-        let credential = credential::read(out, self.credential_file.as_deref(), &kit)?;
-        let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), &kit)?;
-        out.step("opening the wallet");
-        let kept = Kept { passphrase: passphrase.clone(), profile: kit.profile() };
-        Ok((Wallet::open(folder, credential, passphrase)?, kept))
-    }
-}
-
-#[derive(Default)]
-struct Kept {
-    passphrase: Passphrase,
-    profile: Option<Profile>,
-}
-
-/// How the owner's own kit is to be protected.
-#[derive(Args)]
-pub struct Protection {
-    /// Write the owner's new credential to this new file [default: show it, and ask it back]
-    #[arg(long, value_name = "FILE")]
-    credential_out: Option<PathBuf>,
-    /// Ask for a passphrase, which is then needed beside the new credential
-    #[arg(long)]
-    with_passphrase: bool,
-    /// The same, from a file
-    #[arg(long, value_name = "FILE")]
-    new_passphrase_file: Option<PathBuf>,
-    /// How much memory it takes to try a credential; see `ctdap calibrate` [default: as before, or
-    /// custody]
-    #[arg(long, value_parser = choices!(Profile))]
-    profile: Option<Profile>,
-}
-
-impl Protection {
-    /// Hands over a new credential, and has `seal` put it to use.
-    fn apply<T>(
-        &self,
-        out: &Output,
-        lock: Option<&KeyPassphrase>,
-        folder: &Path,
-        kept: Kept,
-        seal: impl FnOnce(&NewWallet) -> crate::Result<T>,
-    ) -> Result<T> {
-        let fresh = Fresh::new(out, self.credential_out.as_deref(), "your")?;
-        let passphrase = credential::new_passphrase(
-            out,
-            self.new_passphrase_file.as_deref(),
-            self.with_passphrase,
-            "--new-passphrase-file",
-        )?;
-        let key_passphrase = lock
-            .map(|lock| lock.choose(out, "owner.pem, which can revoke every path"))
-            .transpose()?
-            .flatten();
-        let kit = || std::fs::read(folder.join("kit.json")).ok();
-        let before = kit();
-        fresh.store()?;
-        out.step("sealing the root, and testing the seal");
-        let sealed = seal(&NewWallet {
-            credential: fresh.credential.clone(),
-            passphrase: if passphrase.is_empty() { kept.passphrase } else { passphrase },
-            profile: self.profile.or(kept.profile).unwrap_or(Profile::Custody),
-            key_passphrase,
-        });
-        if sealed.is_err() && kit() == before {
-            fresh.withdraw();
-        }
-        Ok(sealed?)
-    }
-
-    fn check(&self, folder: &Path) -> Result<()> {
-        ensure!(!folder.join("kit.json").exists(), "{} already holds a wallet", folder.display());
-        if self.credential_out.as_deref().is_some_and(|file| files::parent(file) == folder) {
-            files::create_folder(folder)?;
-        }
-        Fresh::check(self.credential_out.as_deref())
-    }
-}
-
 impl Command {
+    /// Hands over to the function of the subcommand.
     pub fn run(self, out: &Output) -> Outcome {
         match self {
             Self::New { wallet, import, import_passphrase_file, protection, lock } => {
-                let secret = import.map_or_else(
-                    || Ok(Secret::generate()),
-                    |file| imported(out, &file, import_passphrase_file.as_deref()),
-                )?;
-                protection.check(&wallet)?;
-                let made = protection.apply(out, Some(&lock), &wallet, Kept::default(), |new| {
-                    Wallet::create(&wallet, &secret, new)
-                })?;
-                if secret.holds() == Holds::Bip39 {
-                    for chain in [Chain::Bitcoin, Chain::Ethereum] {
-                        let address = secret.wallet()?.address(chain.into())?;
-                        out.note(format!(
-                            "Its first {chain} address is {address}; check that your old wallet \
-                             shows the same."
-                        ));
-                    }
-                    out.warn(
-                        "the old mnemonic still opens everything, whatever is revoked here: lock \
-                         it away, or destroy every copy once you have checked an address",
-                    );
-                }
-                finish(
-                    out,
-                    &wallet,
-                    &made,
-                    "Made the wallet. Copy its kit.json or print its sheet.html: the credential \
-                     is useless without one.",
-                )?;
+                let secret = match import {
+                    Some(file) => imported(out, &file, import_passphrase_file.as_deref())?,
+                    None => Secret::generate(),
+                };
+                create(out, &wallet, &secret, &protection, &lock)?;
             }
             Self::Rebuild { wallet, protection, lock, opening } => {
-                let kit = opening.kit()?;
-                ensure!(
-                    matches!(kit.holds(), Holds::Root | Holds::Bip39),
-                    "this kit holds one key and not the root, so no wallet can be rebuilt from it"
-                );
-                protection.check(&wallet)?;
-                return opening.run(out, &kit, |secret| {
-                    let made =
-                        protection.apply(out, Some(&lock), &wallet, Kept::default(), |new| {
-                            Wallet::rebuild(&wallet, &kit, &secret, new)
-                        })?;
-                    out.warn(
-                        "if the owner key was ever replaced, this may be an old one: copy your \
-                         paths' kits back, then run `ctdap wallet owner-key`",
-                    );
-                    finish(
-                        out,
-                        &wallet,
-                        &made,
-                        "Rebuilt the wallet. To look after another path again, copy its kit to \
-                         paths/NAME/kit.json in the folder.",
-                    )
-                });
+                return rebuild(out, &wallet, &opening, &protection, &lock);
             }
             Self::Credential { owner, no_passphrase, protection } => {
-                Fresh::check(protection.credential_out.as_deref())?;
-                let (wallet, mut kept) = owner.open_keeping(out)?;
+                protection.check_handover()?;
+                let (wallet, mut current) = owner.open_with_protection(out)?;
                 if no_passphrase {
-                    kept.passphrase = Passphrase::default();
+                    current.passphrase = Passphrase::default();
                 }
-                protection
-                    .apply(out, None, &owner.wallet, kept, |new| wallet.change_credential(new))?;
+                protection.apply(out, None, &owner.wallet, current, |new| {
+                    wallet.change_credential(new)
+                })?;
                 if wallet.folder().kit()?.needs_passphrase() {
                     out.note("The new words need the passphrase too.");
                 }
-                finish(
-                    out,
-                    &owner.wallet,
-                    &wallet,
-                    "Changed the credential. Old copies of kit.json and sheet.html still open \
-                     with the old one: replace them all.",
-                )?;
+                finish(out, &owner.wallet, &wallet, CHANGED_CREDENTIAL)?;
             }
             Self::OwnerKey { owner, replace, lock } => {
                 let mut wallet = owner.open(out)?;
                 let passphrase = lock.choose(out, "owner.pem")?;
                 let passphrase = passphrase.as_deref().map(String::as_str);
                 if replace {
-                    wallet.replace_owner_key(passphrase)
+                    wallet.replace_owner_key(passphrase)?;
+                    finish(out, &owner.wallet, &wallet, REPLACED_OWNER_KEY)?;
                 } else {
-                    wallet.write_owner_keys(passphrase)
-                }?;
-                let words = if replace {
-                    "Made a new owner key. Each path obeys the old one until you run `ctdap path \
-                     replace` on it."
-                } else {
-                    "Wrote owner.pem again."
-                };
-                finish(out, &owner.wallet, &wallet, words)?;
+                    wallet.write_owner_keys(passphrase)?;
+                    finish(out, &owner.wallet, &wallet, "Wrote owner.pem again.")?;
+                }
             }
         }
         Ok(Exit::Done)
     }
 }
 
+fn create(
+    out: &Output,
+    folder: &Path,
+    secret: &Secret,
+    protection: &Protection,
+    lock: &KeyPassphrase,
+) -> Result<()> {
+    protection.prepare_folder(folder)?;
+    let wallet =
+        protection.apply(out, Some(lock), folder, CurrentProtection::default(), |new| {
+            Wallet::create(folder, secret, new)
+        })?;
+    if secret.holds() == Holds::Bip39 {
+        for chain in [Chain::Bitcoin, Chain::Ethereum] {
+            let address = secret.wallet()?.address(chain.into())?;
+            out.note(format!(
+                "Its first {chain} address is {address}; check that your old wallet shows the same."
+            ));
+        }
+        out.warn(OLD_MNEMONIC_OPENS);
+    }
+    finish(out, folder, &wallet, MADE_WALLET)
+}
+
+fn rebuild(
+    out: &Output,
+    folder: &Path,
+    opening: &Opening,
+    protection: &Protection,
+    lock: &KeyPassphrase,
+) -> Outcome {
+    let kit = opening.kit()?;
+    ensure!(
+        kit.holds_root(),
+        "this kit holds one key and not the root, so no wallet can be rebuilt from it"
+    );
+    protection.prepare_folder(folder)?;
+    opening.run(out, &kit, |secret| {
+        let wallet =
+            protection.apply(out, Some(lock), folder, CurrentProtection::default(), |new| {
+                Wallet::rebuild(folder, &kit, &secret, new)
+            })?;
+        out.warn(OWNER_KEY_MAY_BE_OLD);
+        finish(out, folder, &wallet, REBUILT_WALLET)
+    })
+}
+
+/// Reads the wallet to import. Its words are checked before its passphrase is asked for.
 fn imported(out: &Output, mnemonic: &Path, passphrase_file: Option<&Path>) -> Result<Secret> {
     let import = |passphrase: &str| {
         files::read_with(mnemonic, |words| Secret::import(words, Passphrase::new(passphrase)))

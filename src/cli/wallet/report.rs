@@ -1,41 +1,38 @@
-//! Holders' answers in words.
+//! Holders' replies in words.
 
-use std::path::PathBuf;
+use std::path::Path;
 
 use crate::cli::output::Output;
 use crate::protocol::refusal::Code;
 use crate::system::human;
-use crate::wallet::{
-    Action, HolderReport, PathInfo, Report, Standing, Verdict, WalletFolder, WatchedPath,
-};
+use crate::wallet::{Action, HolderReport, PathInfo, Report, Standing, Verdict, WalletFolder};
 
 const RELEASED_BEFORE: &str =
     "Enough holders confirmed, but some had released their share before, or cannot rule that out.";
 const SET_THE_CLOCK: &str =
     "Set the clock of this computer or, if it is right, tell the custodian; then sign a new one.";
 
+/// One line for each holder.
 pub fn holders(holders: &[HolderReport]) -> String {
     holders.iter().map(holder).collect::<Vec<_>>().join("\n")
 }
 
-/// The path as a wallet watches it, if one of a command's files lies in that wallet.
-pub fn watching(path: &PathInfo, files: [Option<&PathBuf>; 2]) -> Option<WatchedPath> {
-    let files: Vec<_> = files.into_iter().flatten().map(PathBuf::as_path).collect();
-    WalletFolder::watching(path, &files)
-}
-
-/// Lets that wallet add what it remembers to the report, and learn from it.
-pub fn remember(out: &Output, path: &PathInfo, files: [Option<&PathBuf>; 2], report: &mut Report) {
-    if let Some(Err(error)) = watching(path, files).map(|watched| watched.remember(report)) {
+/// If one of a command's `files` lies in a wallet that watches `path`, lets that wallet add what it
+/// remembers to the report, and learn from it.
+pub fn remember(out: &Output, path: &PathInfo, files: &[&Path], report: &mut Report) {
+    let Some(watched) = WalletFolder::watching(path, files) else { return };
+    if let Err(error) = watched.remember(report) {
         warn_unremembered(out, &error);
     }
 }
 
+/// Warns that the wallet's record of a path could not be brought up to date.
 pub fn warn_unremembered(out: &Output, error: &crate::Error) {
     out.warn(format!("the wallet cannot remember these answers: {error}"));
 }
 
-/// Holder by holder; then what was done, what that amounts to, and what is left to do.
+/// The replies to an instruction: holder by holder, and then what was done, what that amounts to,
+/// and what is left to do.
 pub fn instruction(report: &Report) -> String {
     let mut sentences = vec![what_was_done(report)];
     if let Some(outlook) = &report.outlook {
@@ -114,35 +111,33 @@ fn advice_after_failure(holder: &HolderReport) -> &'static str {
     }
 }
 
+/// One line: the holder's state and its details, or else why it gave none.
 fn holder(report: &HolderReport) -> String {
     let Some(state) = report.state else {
         return format!("{} {}", report.holder, report.error.as_deref().unwrap_or_default());
     };
-    let details = [
-        report.ready_in.map(|left| format!("releases in {}", human::time_left(left))),
-        Some(match (report.releases, report.uncertain) {
-            (0, false) => "never released".into(),
-            (times, false) => format!("released {}", human::count(times, "time")),
-            (times, true) => format!(
-                "released at least {} (it was restored from a backup)",
-                human::count(times, "time")
-            ),
-        }),
-        report.silent_in.map(|left| {
-            if left == 0 {
-                "the owner counts as silent".into()
-            } else {
-                format!("silence lasts another {}", human::time_left(left))
-            }
-        }),
-        (report.notices == Some(false)).then(|| "will send the owner no e-mail".into()),
-        report
-            .backup_keys
-            .filter(|keys| *keys > 0)
-            .map(|keys| format!("{} not yet destroyed", human::count(keys, "backup key"))),
-    ];
-    details
-        .into_iter()
-        .flatten()
-        .fold(format!("{}: {state}", report.holder), |line, detail| format!("{line}, {detail}"))
+    let mut parts = vec![format!("{}: {state}", report.holder)];
+    if let Some(left) = report.ready_in {
+        parts.push(format!("releases in {}", human::time_left(left)));
+    }
+    let times = human::count(report.releases, "time");
+    parts.push(match report.releases {
+        _ if report.uncertain => {
+            format!("released at least {times} (it was restored from a backup)")
+        }
+        0 => "never released".into(),
+        _ => format!("released {times}"),
+    });
+    match report.silent_in {
+        Some(0) => parts.push("the owner counts as silent".into()),
+        Some(left) => parts.push(format!("silence lasts another {}", human::time_left(left))),
+        None => {}
+    }
+    if report.notices == Some(false) {
+        parts.push("will send the owner no e-mail".into());
+    }
+    if let Some(keys @ 1..) = report.backup_keys {
+        parts.push(format!("{} not yet destroyed", human::count(keys, "backup key")));
+    }
+    parts.join(", ")
 }

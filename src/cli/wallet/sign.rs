@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 use clap::Args;
 use serde_json::json;
 
-use super::opening::{Opening, OtherKey, pick};
-use super::options::Where;
+use super::opening::{Opening, OtherKey};
+use super::options::PlaceFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::system::files;
@@ -15,7 +15,10 @@ use crate::wallet::{self, Chain};
 
 /// Open a kit, sign a message with its key, and wipe the key without showing it
 #[derive(Args)]
-#[command(after_help = example!("ctdap sign kit.json --message challenge.txt > challenge.sig", "ctdap sign kit.json --message challenge.txt --chain ethereum"))]
+#[command(after_help = example!(
+    "ctdap sign kit.json --message challenge.txt > challenge.sig",
+    "ctdap sign kit.json --message challenge.txt --chain ethereum"
+))]
 pub struct Sign {
     /// The file whose exact bytes are signed
     #[arg(long, value_name = "FILE")]
@@ -24,7 +27,7 @@ pub struct Sign {
     #[arg(long, value_parser = choices!(Chain))]
     chain: Option<Chain>,
     #[command(flatten)]
-    place: Where,
+    place: PlaceFlags,
     #[command(flatten)]
     opening: Opening,
     #[command(flatten)]
@@ -32,12 +35,14 @@ pub struct Sign {
 }
 
 impl Sign {
+    /// Opens the kit, and shows the message's signature.
     pub fn run(self, out: &Output) -> Outcome {
-        let (kit, place, message) =
-            (self.opening.kit()?, self.place.on(self.chain)?, read(&self.message)?);
-        let other = self.other.context(&kit)?;
+        let kit = self.opening.kit()?;
+        let place = self.place.on(self.chain)?;
+        let message = read(&self.message)?;
+        let choice = self.other.choice(&kit)?;
         self.opening.run(out, &kit, |secret| {
-            let signed = pick(&secret, other.as_ref(), place.is_some())?.sign(&message, place)?;
+            let signed = choice.key(&secret, place)?.sign(&message, place)?;
             drop(secret);
             out.result(&signed, &signed.signature)
         })
@@ -61,6 +66,7 @@ pub struct Verify {
 }
 
 impl Verify {
+    /// Checks the signature, which `ctdap sign` may have written with or without `--json`.
     pub fn run(self, out: &Output) -> Outcome {
         let is_inline = self.public_key.contains(':') || self.public_key.starts_with("0x");
         let public_key = if is_inline {
@@ -70,11 +76,8 @@ impl Verify {
         };
         let text = files::read_text(&self.signature)?;
         let document: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
-        wallet::verify(
-            &public_key,
-            &read(&self.message)?,
-            document["signature"].as_str().unwrap_or(&text),
-        )?;
+        let signature = document["signature"].as_str().unwrap_or(&text);
+        wallet::verify(&public_key, &read(&self.message)?, signature)?;
         out.result(&json!({"valid": true}), "The signature is good.").map(|()| Exit::Done)
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use clap::Args;
 
-use super::options::{KeyPassphrase, Reach};
+use super::options::{KeyPassphrase, NetworkFlags};
 use super::{credential, report};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
@@ -14,7 +14,10 @@ use crate::wallet::{Kit, PathInfo};
 
 /// Ask each custodian for a path's state, and for proof that it still holds its share
 #[derive(Args)]
-#[command(after_help = example!("ctdap status path.json --key wallet/owner.pem", "ctdap status kit.json --credential-file words.txt"))]
+#[command(after_help = example!(
+    "ctdap status path.json --key wallet/owner.pem",
+    "ctdap status kit.json --credential-file words.txt"
+))]
 pub struct Status {
     /// path.json or a kit. A recipient gives the kit
     path: PathBuf,
@@ -30,10 +33,12 @@ pub struct Status {
     #[arg(long, hide = true)]
     yes: bool,
     #[command(flatten)]
-    reach: Reach,
+    network: NetworkFlags,
 }
 
 impl Status {
+    /// Asks the holders, and shows the recipient what to do, or anyone else whether the key can
+    /// leave.
     pub fn run(self, out: &Output) -> Outcome {
         let path = PathInfo::read(&self.path)?;
         let key = match &self.key {
@@ -45,17 +50,19 @@ impl Status {
             }
         };
 
-        let asked = clock::now();
-        let mut answers = path.status(&key, &self.reach.network_for(&path)?)?;
-        report::remember(out, &path, [Some(&self.path), self.key.as_ref()], &mut answers);
-        let mut lines = vec![report::holders(&answers.holders)];
-        if let Some(outlook) = &answers.outlook {
+        let asked_at = clock::now();
+        let mut replies = path.status(&key, &self.network.network_for(&path)?)?;
+        let mut files = vec![self.path.as_path()];
+        files.extend(self.key.as_deref());
+        report::remember(out, &path, &files, &mut replies);
+        let mut lines = vec![report::holders(&replies.holders)];
+        if let Some(outlook) = &replies.outlook {
             // The standing assumes a recipient who keeps every share, and this wallet keeps none.
             let advice =
-                outlook.advice(asked, clock::now()).filter(|_| key.public() == path.recipient());
+                outlook.advice(asked_at, clock::now()).filter(|_| key.public() == path.recipient());
             lines.push(advice.unwrap_or_else(|| outlook.to_string()));
         }
-        out.result(&answers, lines.join("\n"))?;
-        Ok(Exit::done_if(answers.is_unanimous()))
+        out.result(&replies, lines.join("\n"))?;
+        Ok(Exit::done_if(replies.is_unanimous()))
     }
 }

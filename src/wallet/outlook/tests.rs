@@ -12,6 +12,7 @@ use crate::protocol::entry::Cause;
 use crate::protocol::kit::{Holder, PathInfo, Split};
 use crate::protocol::transcript::SKEW;
 use crate::protocol::{Condition, PathId, SigningKey, beacon};
+use crate::wallet::appointment::Appointment;
 
 const NOW: u64 = 1_900_000_000;
 const UNCLAIMED: Testimony = Testimony {
@@ -189,6 +190,14 @@ fn a_new_claim_must_be_made_while_its_wait_still_fits() {
     // The first lapses in time to be opened anew beside the second, and then it does not.
     assert_eq!(judge(&path, &[claimed(0, 3), claimed(30, 40)]).collection, again(4, 10));
     assert_eq!(judge(&path, &[claimed(5, 15), claimed(30, 40)]).collection, again(41, 70));
+}
+
+#[test]
+fn slow_replies_narrow_an_appointment_at_both_ends() {
+    let path = path(&[(1, 1)], |it| it.wait = 30);
+    let appointment = Appointment::of(&judge(&path, &[claimed(5, 15)]), NOW, NOW + 2).unwrap();
+    assert_eq!((appointment.ready_at, appointment.collect_by), (NOW + 7, Some(NOW + 15)));
+    assert_eq!(Appointment::of(&judge(&path, &[claimed(0, 10)]), NOW, NOW), None);
 }
 
 fn any_evidence() -> impl Strategy<Value = Evidence> {
