@@ -62,5 +62,7 @@ pub fn clear_kit(folder: &Path) -> Result<()> {
 /// Opens the empty file whose lock stands for `folder`. The caller takes the lock.
 pub fn open_lock_file(folder: &Path) -> Result<File> {
     let path = folder.join(LOCK_FILE);
-    File::create(&path).map_err(files::failed("write", &path))
+    // Windows can refuse to truncate a file that another process has locked.
+    let opened = File::options().write(true).create(true).truncate(false).open(&path);
+    opened.map_err(files::failed("write", &path))
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 use zeroize::Zeroizing;
 
+use super::private_screen;
 use crate::cli::ask;
 use crate::cli::output::Output;
 use crate::system::files::{self, Access, Staged};
@@ -125,20 +126,19 @@ fn compare(text: &str, shown: &Credential) -> crate::Result<()> {
     }
 }
 
-/// On the terminal's second screen, so that the words are in no scrollback.
+/// Shows the words until the person presses Enter, and leaves them in no scrollback.
 fn show(credential: &Credential, whose: &str) -> Result<()> {
     let mut screen = std::io::stderr();
+    private_screen::open()?;
     write!(
         screen,
-        "\x1b[?1049h\x1b[H\x1b[2JThis is {whose} credential. Write it on paper: it is shown once, \
-         and stored nowhere.\n\
-         \n"
+        "This is {whose} credential. Write it on paper: it is shown once, and stored nowhere.\n\n"
     )?;
     for (n, word) in (1..).zip(credential.words().split(' ')) {
         writeln!(screen, "  {n:>2}. {word}")?;
     }
     let waited = ask::line("\nPress Enter when it is written down.");
-    write!(screen, "\x1b[2J\x1b[?1049l")?;
+    private_screen::close()?;
     waited.map(drop)
 }
 

@@ -30,16 +30,14 @@ pub struct NetworkFlags {
     moved: Vec<(String, String)>,
     /// PlaceFlags custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
     #[arg(long, env = "CTDAP_STATE_DIR", value_name = "DIR")]
+    #[cfg_attr(windows, arg(help = WINDOWS_STATE_DIR_HELP))]
     state_dir: Option<PathBuf>,
 }
 
 impl NetworkFlags {
     /// How to reach custodians, for a command that may be about several paths.
     pub fn network(&self) -> Network {
-        let standard = std::env::var_os("XDG_STATE_HOME")
-            .map(PathBuf::from)
-            .or_else(|| Some(std::env::home_dir()?.join(".local/state")));
-        let memory = self.state_dir.clone().or_else(|| Some(standard?.join("ctdap")));
+        let memory = self.state_dir.clone().or_else(|| Some(state_home()?.join("ctdap")));
         Network {
             memory,
             timeout: Duration::from_secs(self.timeout.0.clamp(1, 3600)),
@@ -63,6 +61,17 @@ impl NetworkFlags {
         }
         Ok(self.network())
     }
+}
+
+#[cfg(windows)]
+const WINDOWS_STATE_DIR_HELP: &str =
+    "Where custodians' newest cards and checkpoints are kept [default: %LOCALAPPDATA%\\ctdap]";
+
+/// The folder in which this system has programs keep their state for the user.
+fn state_home() -> Option<PathBuf> {
+    let variable = if cfg!(windows) { "LOCALAPPDATA" } else { "XDG_STATE_HOME" };
+    let named = std::env::var_os(variable).map(PathBuf::from);
+    named.or_else(|| Some(std::env::home_dir()?.join(".local").join("state")))
 }
 
 fn parse_moved(text: &str) -> Result<(String, String), String> {

@@ -1,6 +1,6 @@
 //! `ctdap sign` and `ctdap verify`.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
@@ -68,8 +68,7 @@ pub struct Verify {
 impl Verify {
     /// Checks the signature, which `ctdap sign` may have written with or without `--json`.
     pub fn run(self, out: &Output) -> Outcome {
-        let is_inline = self.public_key.contains(':') || self.public_key.starts_with("0x");
-        let public_key = if is_inline {
+        let public_key = if is_key(&self.public_key) {
             self.public_key
         } else {
             files::read_text(Path::new(&self.public_key))?.to_string()
@@ -80,6 +79,13 @@ impl Verify {
         wallet::verify(&public_key, &read(&self.message)?, signature)?;
         out.result(&json!({"valid": true}), "The signature is good.").map(|()| Exit::Done)
     }
+}
+
+/// Whether `--public-key` is a key or an address, and not a file's name.
+fn is_key(argument: &str) -> bool {
+    // On Windows, a file's name can have a colon too: after its drive.
+    let has_drive = matches!(Path::new(argument).components().next(), Some(Component::Prefix(_)));
+    (argument.contains(':') && !has_drive) || argument.starts_with("0x")
 }
 
 fn read(message: &Path) -> Result<Vec<u8>> {

@@ -60,12 +60,48 @@ pub fn replace_command(record: &PathRecord, wallet: &Path) -> String {
     format!("`ctdap path replace {plan} --wallet {}`", shell_word(wallet))
 }
 
-/// Text as one word of a shell command, so that an alarm's command can be pasted.
+/// Text as one word of a command in this system's shell, so that the command can be pasted.
 pub fn shell_word(text: &(impl AsRef<std::ffi::OsStr> + ?Sized)) -> String {
     let text = text.as_ref().to_string_lossy();
-    let is_plain = |c: char| c.is_alphanumeric() || "-_./@+:,".contains(c);
-    match !text.is_empty() && text.chars().all(is_plain) {
-        true => text.into(),
-        false => format!("'{}'", text.replace('\'', r"'\''")),
+    if cfg!(windows) { windows_word(&text) } else { posix_word(&text) }
+}
+
+fn posix_word(text: &str) -> String {
+    if is_plain(text, "-_./@+:,") {
+        return text.into();
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+/// Double quotes serve in both cmd and PowerShell. Text that either would expand within them gets
+/// PowerShell's single quotes.
+fn windows_word(text: &str) -> String {
+    if is_plain(text, r"-_./\+:") {
+        return text.into();
+    }
+    if text.contains(['"', '$', '%', '`']) {
+        return format!("'{}'", text.replace('\'', "''"));
+    }
+    // A backslash before the closing quote would make that quote part of the word.
+    let final_backslashes = &text[text.trim_end_matches('\\').len()..];
+    format!("\"{text}{final_backslashes}\"")
+}
+
+/// Whether `text` is a word of nothing but letters, digits and `punctuation`.
+fn is_plain(text: &str, punctuation: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || punctuation.contains(c))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_is_quoted_as_each_systems_shell_needs() {
+        assert_eq!(posix_word("wallet/owner.pem"), "wallet/owner.pem");
+        assert_eq!(posix_word("Ann's wallet"), r"'Ann'\''s wallet'");
+        assert_eq!(windows_word(r"C:\wallet\owner.pem"), r"C:\wallet\owner.pem");
+        assert_eq!(windows_word(r".\Ann's wallet\"), r#"".\Ann's wallet\\""#);
+        assert_eq!(windows_word("Ann's $5"), "'Ann''s $5'");
     }
 }

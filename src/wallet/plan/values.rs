@@ -18,6 +18,10 @@ pub fn name(name: &str) -> Result<String> {
         fits,
         "must begin with a letter or digit, and have up to 100 letters, digits, spaces and - _ . '"
     );
+    require!(
+        !cfg!(windows) || suits_windows(&name),
+        "on Windows, must not end with a dot, or be a device's name such as CON, AUX or COM1"
+    );
     Ok(name)
 }
 
@@ -56,5 +60,31 @@ pub fn round(value: &Value) -> Result<u64> {
     match value {
         Value::Integer(round @ 1..) => Ok(*round as u64),
         other => instant(other).map(beacon::round_at),
+    }
+}
+
+/// Whether Windows makes a folder of exactly this name. It drops a final dot, and takes some names
+/// for devices, whatever follows them after a dot.
+fn suits_windows(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or(name).trim_end().to_ascii_uppercase();
+    let port = stem.strip_prefix("COM").or(stem.strip_prefix("LPT"));
+    let is_port = port
+        .is_some_and(|number| number.chars().count() == 1 && number.starts_with(char::is_numeric));
+    let is_device = is_port || ["CON", "PRN", "AUX", "NUL"].contains(&stem.as_str());
+    !is_device && !name.ends_with('.')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_takes_no_device_and_no_final_dot_for_a_name() {
+        for name in ["Con", "aux.old", "nul .x", "COM1", "lpt²", "Ann Jr."] {
+            assert!(!suits_windows(name), "{name}");
+        }
+        for name in ["Connor", "com", "COM10", "Ann Jr. 2"] {
+            assert!(suits_windows(name), "{name}");
+        }
     }
 }
