@@ -2,19 +2,38 @@
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
 use serde_json::Value;
 
-use super::Report;
 use super::clock::{ALLOWED_LEAD_MS, LogClock};
 use super::nonces::SpentNonces;
-use super::reader::Follower;
-use super::rules::{self, Gaps, PathRecord, Setting};
+use super::objection::{EntryPosition, demand};
+use super::reader::EntryVisitor;
+use super::rules::{self, Gaps, LogContext, PathRecord, RestoreLoss};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Entry, EntryRange, Event, Via};
 use crate::protocol::{PathId, PublicKey};
 use crate::system::human::{count, time_left};
 use crate::{Error, Result};
 
+/// What an audit learned of an export in which it found no fault.
+#[derive(Debug, Default, Serialize)]
+pub struct Report {
+    /// How many entries were read, in all generations.
+    pub entries: u64,
+    /// How many entries there are of each event, by its name.
+    pub events: BTreeMap<String, u64>,
+    /// One for each generation in the export.
+    pub checkpoints: Vec<Checkpoint>,
+    /// Whether every entry was there, and was held against its condition.
+    pub checked_in_full: bool,
+    /// Paths whose condition was lost, so that no rule that needs it was checked.
+    pub unchecked_paths: Vec<PathId>,
+    /// Sentences on what is no fault, but limits what the audit could show.
+    pub notes: Vec<String>,
+}
+
+/// The state of an audit, which takes in the log one entry at a time.
 pub struct Auditor {
     identity: PublicKey,
     clock: LogClock,
@@ -25,9 +44,9 @@ pub struct Auditor {
     /// The time of the last restore.
     restored_at: Option<u64>,
     gaps: Gaps,
-    /// The generation and index of the lost entries that no restore has owned up to.
-    unexplained_gaps: Vec<(u64, u64)>,
-    /// Told at the end, since a fault of a path's own says more about the same entries.
+    /// The lost entries that no restore has owned up to.
+    unexplained_gaps: Vec<EntryPosition>,
+    /// Held back until the end, since a fault in a path's rules says more about the same entries.
     clock_fault: Option<Error>,
     /// Revocations that a restore carried over, with no signed one in the log.
     unsigned_revocations: u64,
@@ -35,6 +54,7 @@ pub struct Auditor {
 }
 
 impl Auditor {
+    /// Begins an audit of the custodian with this identity.
     pub fn new(identity: PublicKey) -> Self {
         Self {
             identity,
@@ -51,19 +71,20 @@ impl Auditor {
         }
     }
 
-    /// Raises what a later entry might have explained, and none did.
+    /// Ends the audit. Fails for any loss that a later restore could have explained, and none did.
     pub fn finish(self) -> Result<Report> {
         const ADVICE: &str =
             "and no restore accounts for that; its operator should run `ctdap mend`";
         if let Some(fault) = self.clock_fault {
             return Err(fault);
         }
-        if let Some(place) = self.unexplained_gaps.first() {
-            return Err(objection(*place, format!("is missing, {ADVICE}")));
+        if let Some(gap) = self.unexplained_gaps.first() {
+            return Err(gap.objection(&format!("is missing, {ADVICE}")));
         }
-        if let Some(place) = self.paths.values().filter_map(|path| path.unexplained_since).min() {
+        let without_condition = self.paths.values().filter_map(|path| path.unexplained_since);
+        if let Some(first) = without_condition.min() {
             let fault = "its condition is missing, or is not the one that was enrolled";
-            return Err(objection(place, format!("{fault}, {ADVICE}")));
+            return Err(first.objection(&format!("{fault}, {ADVICE}")));
         }
 
         let mut report = self.report;
@@ -95,47 +116,55 @@ impl Auditor {
         if self.clock.lead_ms > ALLOWED_LEAD_MS && self.clock_fault.is_none() {
             let lead = time_left(self.clock.lead_ms / 1000);
             let fault = format!("served time is {lead} ahead of a clock that is not in doubt");
-            self.clock_fault = Some(objection((generation, entry.index), fault));
+            let position = EntryPosition { generation, index: entry.index };
+            self.clock_fault = Some(position.objection(&fault));
         }
         Ok(())
     }
 
     fn check_restore(&mut self, generation: u64, entry: &Entry) -> Result<()> {
-        let mut has_lost_entries = false;
-        if let Some(Checkpoint { generation: ended, size, .. }) = entry.previous {
-            let mut earlier = self.report.checkpoints.iter().rev().skip(1);
-            let kept = earlier.next().map_or((0, 0), |last| (last.generation, last.size));
-            demand!(
-                ended < generation && (ended, size) >= kept,
-                "does not follow the generation before it"
-            );
-            let kept = if kept.0 == ended { kept.1 } else { 0 };
-            has_lost_entries = kept < size;
-            if has_lost_entries {
-                self.report.notes.push(format!(
-                    "a restore lost the end of generation {ended}: it had at least {size} entries, \
-                     and {kept} are here"
-                ));
-            }
-        }
+        let loss = match entry.previous {
+            Some(previous) => self.check_previous(generation, previous)?,
+            None => RestoreLoss::Nothing,
+        };
         for range in &entry.unvouched {
             let before = self.unexplained_gaps.len();
-            self.unexplained_gaps
-                .retain(|(generation, index)| !range.contains(*generation, *index));
+            self.unexplained_gaps.retain(|gap| !range.contains(gap.generation, gap.index));
             if self.unexplained_gaps.len() < before {
                 self.report.notes.push(note_of_loss(range));
             }
         }
-        self.restore(entry.time, has_lost_entries);
+        self.restore(entry.time, loss);
         Ok(())
     }
 
-    fn restore(&mut self, time: u64, has_lost_entries: bool) {
+    /// Holds the checkpoint that a restore says it follows against what the export has before it.
+    fn check_previous(&mut self, generation: u64, previous: Checkpoint) -> Result<RestoreLoss> {
+        let Checkpoint { generation: ended, size, .. } = previous;
+        // The last checkpoint is that of the restore's own generation.
+        let exported = self.report.checkpoints.iter().rev().nth(1);
+        let exported_end = exported.map_or((0, 0), |last| (last.generation, last.size));
+        demand!(
+            ended < generation && (ended, size) >= exported_end,
+            "does not follow the generation before it"
+        );
+        let kept = exported.filter(|last| last.generation == ended).map_or(0, |last| last.size);
+        if kept >= size {
+            return Ok(RestoreLoss::Nothing);
+        }
+        self.report.notes.push(format!(
+            "a restore lost the end of generation {ended}: it had at least {size} entries, \
+             and {kept} are here"
+        ));
+        Ok(RestoreLoss::Entries)
+    }
+
+    fn restore(&mut self, time: u64, loss: RestoreLoss) {
         self.restored_at = Some(time);
         self.nonces.forget_protective();
         for path in self.paths.values_mut().chain([&mut self.unseen_path]) {
             path.allow_for_gaps(self.gaps);
-            path.restore(self.clock.served_ms, has_lost_entries);
+            path.restore(self.clock.served_ms, loss);
         }
     }
 
@@ -154,17 +183,17 @@ impl Auditor {
         let is_carried_over =
             entry.via == Some(Via::Restore) && entry.event() == Some(Event::Revoked);
         self.unsigned_revocations += u64::from(is_carried_over && !path.is_revoked());
-        let setting = Setting {
+        let log = LogContext {
             identity: self.identity,
             generation,
             clock: &self.clock,
             restored_at: self.restored_at,
         };
-        path.check(entry, path_id, condition, &setting, &mut self.nonces)
+        rules::check_entry(path, entry, path_id, condition, &log, &mut self.nonces)
     }
 }
 
-impl Follower for Auditor {
+impl EntryVisitor for Auditor {
     fn generation(&mut self, signed: Checkpoint) {
         self.report.checkpoints.push(signed);
     }
@@ -181,11 +210,14 @@ impl Follower for Auditor {
         }
         match event {
             Some(Event::Restored) => self.check_restore(generation, entry)?,
-            // A confirmation brings back the vetoes and suspensions of a clock that was ahead. It
-            // takes none below a time that was trusted, so a clock that is set back undoes none.
+            // Vetoes and suspensions that arrived while the clock was ahead count from the latest
+            // trusted time once it is confirmed. None moves earlier than that, so to set the
+            // clock back undoes none of them.
             Some(Event::ClockConfirmed) => {
                 let time = self.clock.latest_trusted;
-                self.paths.values_mut().for_each(|path| path.bring_back(time, |_| true));
+                for path in self.paths.values_mut() {
+                    path.backdate_arrivals(time, |_| true);
+                }
             }
             _ => {}
         }
@@ -195,12 +227,13 @@ impl Follower for Auditor {
     }
 
     fn lost(&mut self, generation: u64, index: u64) {
+        // Any generation but the first begins with a restore, though its entry is lost.
         if index == 0 && generation > 1 {
-            self.restore(0, true);
+            self.restore(0, RestoreLoss::Entries);
         }
         self.gaps = Gaps { count: self.gaps.count + 1, ended_ms: None };
-        self.unexplained_gaps.push((generation, index));
-        self.clock.doubt();
+        self.unexplained_gaps.push(EntryPosition { generation, index });
+        self.clock.begin_doubt();
     }
 }
 
@@ -209,8 +242,4 @@ fn note_of_loss(range: &EntryRange) -> String {
         "a restore found damage in {range}. What was lost there may have been anything, so each \
          path's next entries were given the benefit of the doubt"
     )
-}
-
-fn objection((generation, index): (u64, u64), fault: String) -> Error {
-    Error::untrusted(format!("generation {generation}: entry {index}: {fault}"))
 }

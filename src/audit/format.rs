@@ -6,11 +6,13 @@ use serde_json::Value;
 use crate::protocol::{Hash, PublicKey, json};
 use crate::{Error, Result};
 
+/// The format of every export that needs nothing newer, so that the first release can audit it.
 pub const FIRST_FORMAT: &str = "ctdap-export-v1";
-/// Only for an export that needs it, so that the first release's auditor reads all the others.
+/// The newest format: of an export with lost entries, or fields that version 1 lacks.
 pub const FORMAT: &str = "ctdap-export-v2";
 
-/// Whether an entry has a field that version 1 lacks. Inside a JSON string, no quote is bare.
+/// Whether an entry's text has a field that version 1 lacks. A plain search is enough: inside a
+/// JSON string every quote is escaped, so no value can pass as a key.
 pub fn needs_second_format(entry: &str) -> bool {
     ["\"judged_at\":", "\"unvouched\":", "\"counts_kept\":"].iter().any(|key| entry.contains(key))
 }
@@ -26,37 +28,50 @@ pub fn check_header(format: &str, identity: &PublicKey, expected: &PublicKey) ->
     Ok(())
 }
 
+/// One line of an export. Its fields tell which kind it is.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Line {
+    /// One entry of the log.
     Entry {
         /// The exact text of the leaf.
         entry: String,
-        /// Beside every entry that acts on a path, so that a reader need not keep them all.
+        /// The path's condition. It stands beside every entry that acts on a path, so that a reader
+        /// need not keep them all.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         condition: Option<Value>,
     },
-    /// In place of an entry whose text is damaged: its leaf's hash.
+    /// Stands in for an entry whose text is damaged.
     LostEntry {
+        /// The hash of its leaf, with which the tree still adds up.
         lost_entry: Hash,
     },
-    /// In place of a generation whose entries no longer add up to its checkpoint.
+    /// Stands in for a generation whose entries do not add up to its checkpoint.
     LostGeneration {
+        /// That generation's number.
         lost_generation: u64,
     },
+    /// Begins a generation, whose entries follow.
     Checkpoint {
+        /// The signed note that those entries must add up to.
         checkpoint: String,
     },
+    /// The first line.
     Header {
+        /// [`FIRST_FORMAT`] or [`FORMAT`].
         format: String,
+        /// Whose log this says it is. A reader must know the identity from elsewhere.
         identity: PublicKey,
     },
+    /// The last line, without which the export was cut short.
     End {
+        /// How many entries came before it, lost ones included.
         entries: u64,
     },
 }
 
 impl Line {
+    /// Reads one line. Nothing in it is verified yet.
     pub fn parse(text: &[u8]) -> Result<Self> {
         if text.starts_with(b"\xff\xfe") || text.starts_with(b"\xfe\xff") {
             return Err(Error::input(

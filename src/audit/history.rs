@@ -9,7 +9,7 @@ use std::io::BufRead;
 use serde_json::Value;
 
 use super::clock::LogClock;
-use super::reader::{self, Follower};
+use super::reader::{self, EntryVisitor};
 use crate::Result;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::{Cause, Entry, Event, Via};
@@ -21,12 +21,15 @@ pub type Party = Option<PublicKey>;
 /// How one path stands after its last entry.
 #[derive(Clone, Debug, Default)]
 pub struct PathHistory {
-    /// The generation and index of that entry.
+    /// The generation and index of its last entry, not counting refusals.
     pub last: (u64, u64),
+    /// The hash of the condition that its transcripts were signed for.
     pub condition_hash: Option<ConditionHash>,
-    /// At least this many.
+    /// The share has left at least this many times.
     pub releases: u64,
+    /// Why the share was erased, if it was.
     pub revoked: Option<Cause>,
+    /// Those whose suspension stands.
     pub suspended_by: BTreeSet<Party>,
     /// Those who have vetoed since the owner's last sign of life.
     pub vetoes_used: BTreeSet<Party>,
@@ -40,10 +43,12 @@ impl PathHistory {
     /// for a sign of life.
     pub fn follow(&mut self, generation: u64, entry: &Entry) {
         let signer = entry.transcripts.first().map(|first| first.signer);
-        self.follow_knowing(generation, entry, signer.is_some() && signer == self.owner);
+        let is_sign_of_life = signer.is_some() && signer == self.owner;
+        self.follow_knowing(generation, entry, is_sign_of_life);
     }
 
-    /// The same, for a caller that knows whether a veto is a sign of life.
+    /// As [`Self::follow`], for a caller that has the condition, and so knows whether a veto is a
+    /// sign of life.
     pub(super) fn follow_knowing(&mut self, generation: u64, entry: &Entry, is_sign_of_life: bool) {
         let first = entry.transcripts.first();
         let signer = first.map(|first| first.signer);
@@ -86,6 +91,7 @@ impl PathHistory {
 pub struct Replay {
     /// One for each generation that the export has.
     pub checkpoints: Vec<Checkpoint>,
+    /// Every path that an entry names.
     pub paths: BTreeMap<PathId, PathHistory>,
     /// Entries and generations that the export lacks, and which may have been revocations.
     pub gaps: u64,
@@ -100,21 +106,24 @@ impl Replay {
         Ok(replay)
     }
 
-    /// Of the last entry; if its clock was in doubt, no earlier than a time that was trusted.
+    /// The wall time at which the export ends. If the clock was in doubt then, it is no earlier
+    /// than the last time that was trusted.
     pub fn time(&self) -> u64 {
         self.clock.latest()
     }
 
+    /// The served time of the export's last entry.
     pub fn served_ms(&self) -> u64 {
         self.clock.served_ms
     }
 
+    /// Whether the custodian distrusted its wall clock at the export's last entry.
     pub fn ends_in_doubt(&self) -> bool {
         self.clock.in_doubt
     }
 }
 
-impl Follower for Replay {
+impl EntryVisitor for Replay {
     fn entry(&mut self, generation: u64, entry: &Entry, _: Option<Value>) -> Result<()> {
         self.clock.follow(entry);
         if entry.event() == Some(Event::Restored) {

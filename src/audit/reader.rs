@@ -1,5 +1,5 @@
 //! Reads an export, and checks that it is the log that the custodian signed. What the entries say
-//! is for a [`Follower`] to judge.
+//! is for an [`EntryVisitor`] to judge.
 
 use std::io::{BufRead, Read};
 
@@ -13,14 +13,17 @@ use crate::protocol::{Hash, PublicKey};
 use crate::{Error, ErrorKind, Result};
 
 /// A line holds one entry and one condition, each from a request of at most 64 KiB.
-const MAX_LINE: u64 = 512 * 1024;
+const MAX_LINE_BYTES: u64 = 512 * 1024;
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
-/// Is shown each entry in turn. None is known to be signed for until [`read`] has succeeded.
-pub trait Follower {
+/// Whatever is shown an export's entries in turn. It must act on none of them until [`read`] has
+/// succeeded, since only then are they known to be signed for.
+pub trait EntryVisitor {
     /// A generation begins, which will end at `signed`.
     fn generation(&mut self, _signed: Checkpoint) {}
 
-    /// `condition` is whatever stood beside the entry.
+    /// Takes in the next entry; an error ends the reading. `condition` is whatever stood beside it
+    /// in the export, which no signature covers.
     fn entry(&mut self, generation: u64, entry: &Entry, condition: Option<Value>) -> Result<()>;
 
     /// The export lacks this entry. A whole generation is lost at index 0.
@@ -33,23 +36,27 @@ pub fn read(
     export: impl BufRead,
     identity: &PublicKey,
     witnessed: &[Checkpoint],
-    follower: &mut impl Follower,
+    visitor: &mut impl EntryVisitor,
 ) -> Result<Vec<Checkpoint>> {
     let mut reader = Reader {
         identity: *identity,
-        follower,
+        visitor,
         generation: 0,
         open: None,
         checkpoints: Vec::new(),
         leaves: 0,
-        unmatched: witnessed.iter().filter(|checkpoint| checkpoint.size > 0).copied().collect(),
+        unmatched_witnesses: witnessed
+            .iter()
+            .filter(|checkpoint| checkpoint.size > 0)
+            .copied()
+            .collect(),
         has_ended: false,
     };
-    each_line(export, |number, line| reader.line(line, number == 1))?;
+    each_line(export, |number, line| reader.line(number, line))?;
     if !reader.has_ended {
         return Err(Error::untrusted("the export is cut short: its last line is missing"));
     }
-    if let Some(Checkpoint { generation, size, .. }) = reader.unmatched.first() {
+    if let Some(Checkpoint { generation, size, .. }) = reader.unmatched_witnesses.first() {
         return Err(Error::untrusted(format!(
             "the export does not contain the log that the custodian signed at generation \
              {generation}, size {size}"
@@ -66,11 +73,11 @@ pub fn each_line(
     let mut text = Vec::new();
     for number in 1.. {
         text.clear();
-        let read = export.by_ref().take(MAX_LINE).read_until(b'\n', &mut text);
+        let read = export.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut text);
         if read.map_err(|error| Error::new(ErrorKind::Io, error.to_string()))? == 0 {
             break;
         }
-        let line = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&text).trim_ascii();
+        let line = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text).trim_ascii();
         if !line.is_empty() || number == 1 {
             each(number, line).map_err(|error| error.within(format!("line {number}")))?;
         }
@@ -80,25 +87,26 @@ pub fn each_line(
 
 struct Reader<'f, F> {
     identity: PublicKey,
-    follower: &'f mut F,
-    /// The last one that began, or 0.
+    visitor: &'f mut F,
+    /// The last generation that began, or 0.
     generation: u64,
     /// That generation's checkpoint, and its tree so far.
     open: Option<(Checkpoint, Frontier)>,
     checkpoints: Vec<Checkpoint>,
-    /// Of all generations.
+    /// How many entries have been read, lost ones included, in all generations.
     leaves: u64,
-    unmatched: Vec<Checkpoint>,
+    /// The witnessed checkpoints that the log has not passed through yet.
+    unmatched_witnesses: Vec<Checkpoint>,
     has_ended: bool,
 }
 
-impl<F: Follower> Reader<'_, F> {
-    fn line(&mut self, text: &[u8], is_first: bool) -> Result<()> {
+impl<F: EntryVisitor> Reader<'_, F> {
+    fn line(&mut self, number: u64, text: &[u8]) -> Result<()> {
         if self.has_ended {
             return Err(Error::untrusted("comes after the end"));
         }
         let line = Line::parse(text)?;
-        if is_first != matches!(line, Line::Header { .. }) {
+        if (number == 1) != matches!(line, Line::Header { .. }) {
             return Err(Error::input("an export has one header, on its first line"));
         }
         match line {
@@ -109,19 +117,19 @@ impl<F: Follower> Reader<'_, F> {
                 self.close_generation()?;
                 let signed = Checkpoint::verify(&checkpoint, &self.identity)?;
                 self.begin_generation(signed.generation)?;
-                self.follower.generation(signed);
+                self.visitor.generation(signed);
                 self.checkpoints.push(signed);
                 self.open = Some((signed, Frontier::default()));
             }
             Line::LostGeneration { lost_generation } => {
                 self.close_generation()?;
                 self.begin_generation(lost_generation)?;
-                self.follower.lost(lost_generation, 0);
+                self.visitor.lost(lost_generation, 0);
             }
             Line::Entry { entry, condition } => self.entry(&entry, condition)?,
             Line::LostEntry { lost_entry } => {
                 let index = self.add_leaf(lost_entry)?;
-                self.follower.lost(self.generation, index);
+                self.visitor.lost(self.generation, index);
             }
             Line::End { entries } => {
                 self.close_generation()?;
@@ -144,23 +152,25 @@ impl<F: Follower> Reader<'_, F> {
             )));
         }
         let is_restore = entry.event() == Some(Event::Restored);
-        let followed = match is_restore == (index == 0 && self.generation > 1) {
-            true => self.follower.entry(self.generation, &entry, condition),
-            false => Err(Error::untrusted(
+        let must_be_restore = index == 0 && self.generation > 1;
+        let visited = if is_restore == must_be_restore {
+            self.visitor.entry(self.generation, &entry, condition)
+        } else {
+            Err(Error::untrusted(
                 "each generation after the first begins with its one `restored` entry",
-            )),
+            ))
         };
-        followed.map_err(|error| error.within(format!("entry {index}")))
+        visited.map_err(|error| error.within(format!("entry {index}")))
     }
 
-    /// Gives its index.
+    /// Appends a leaf to the open generation's tree, and gives its index.
     fn add_leaf(&mut self, leaf: Hash) -> Result<u64> {
         let Some((signed, tree)) = &mut self.open else {
             return Err(Error::untrusted("no checkpoint comes before this entry"));
         };
         tree.push(leaf);
         self.leaves += 1;
-        self.unmatched.retain(|seen| {
+        self.unmatched_witnesses.retain(|seen| {
             (seen.generation, seen.size) != (signed.generation, tree.size())
                 || seen.root != tree.root()
         });
@@ -175,6 +185,7 @@ impl<F: Follower> Reader<'_, F> {
         Ok(())
     }
 
+    /// Fails unless the entries of the open generation, if there is one, add up to its checkpoint.
     fn close_generation(&mut self) -> Result<()> {
         let problem = match self.open.take() {
             Some((signed, tree)) if signed.size != tree.size() => {
