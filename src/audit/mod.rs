@@ -16,6 +16,7 @@ mod nonces;
 mod objection;
 pub mod reader;
 mod rules;
+pub mod witness;
 
 use std::io::BufRead;
 

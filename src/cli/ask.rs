@@ -6,16 +6,19 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use zeroize::Zeroizing;
 
+use super::outcome::usage;
 use super::output::Output;
-use super::usage;
 use crate::system::files;
 
+/// How often a person may type a secret before the command gives up.
 pub const TRIES: usize = 3;
 
+/// Whether a person is there, both to see a prompt and to type.
 pub fn has_terminal() -> bool {
     stdin().is_terminal() && stderr().is_terminal()
 }
 
+/// Fails as wrong usage if nobody can be asked, and names the `flag` that does without asking.
 pub fn need_terminal(flag: &str) -> Result<()> {
     if has_terminal() {
         Ok(())
@@ -24,7 +27,7 @@ pub fn need_terminal(flag: &str) -> Result<()> {
     }
 }
 
-/// A line that is not shown as it is typed.
+/// Reads a line that is not shown as it is typed. `flag` is the way to give it with no terminal.
 pub fn hidden(prompt: &str, flag: &str) -> Result<Zeroizing<String>> {
     need_terminal(flag)?;
     rpassword::prompt_password(format!("{prompt}: "))
@@ -32,12 +35,15 @@ pub fn hidden(prompt: &str, flag: &str) -> Result<Zeroizing<String>> {
         .context("cannot read from the terminal")
 }
 
-/// A passphrase from its file, or else from the terminal.
+/// Reads a passphrase or PIN from `file`, or from the terminal if no file is given.
 pub fn secret(file: Option<&Path>, prompt: &str, flag: &str) -> Result<Zeroizing<String>> {
-    file.map_or_else(|| hidden(prompt, flag), |file| Ok(files::read_passphrase(file)?))
+    match file {
+        Some(file) => Ok(files::read_passphrase(file)?),
+        None => hidden(prompt, flag),
+    }
 }
 
-/// The same for a new one, which is typed twice. It may be empty.
+/// Reads a newly chosen passphrase from `file`, or has it typed twice. It may be empty.
 pub fn new_secret(
     out: &Output,
     file: Option<&Path>,
@@ -54,20 +60,23 @@ pub fn new_secret(
     bail!("the passphrase was not typed the same twice")
 }
 
+/// Reads a line that is no secret, and gives it trimmed and in lower case.
 pub fn line(prompt: &str) -> Result<String> {
     write!(stderr(), "{prompt} ")?;
-    let mut answer = String::new();
-    stdin().read_line(&mut answer)?;
-    Ok(answer.trim().to_lowercase())
+    let mut typed = String::new();
+    stdin().read_line(&mut typed)?;
+    Ok(typed.trim().to_lowercase())
 }
 
-/// Asks a question whose answer is no, unless it is yes.
+/// Asks a question. Anything but "y" or "yes" counts as no.
 pub fn agrees(question: &str) -> Result<bool> {
-    Ok(["y", "yes"].contains(&line(&format!("{question} [y/N]"))?.as_str()))
+    let typed = line(&format!("{question} [y/N]"))?;
+    Ok(matches!(typed.as_str(), "y" | "yes"))
 }
 
-pub fn confirm(question: &str, yes: bool) -> Result<()> {
-    if !yes {
+/// Fails unless the person agrees to sign, at the terminal or beforehand with `--yes`.
+pub fn confirm(question: &str, already_agreed: bool) -> Result<()> {
+    if !already_agreed {
         need_terminal("--yes")?;
         if !agrees(question)? {
             bail!("nothing was signed");

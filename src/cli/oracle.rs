@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
+use super::outcome::{Exit, Outcome};
 use super::output::{Output, table};
-use super::{Exit, Outcome};
-use crate::oracle;
+use crate::oracle::{self, Reading};
 
 /// Ask several data sources, and attest if a quorum agrees that the test holds. Exits 3 if not
 #[derive(Args)]
@@ -15,16 +15,18 @@ use crate::oracle;
 pub struct Oracle {
     /// The oracle's TOML file
     config: PathBuf,
-    /// Run as a service: ask again every `interval`, and keep a fresh attestation while the test holds
+    /// Run as a service: ask again every `interval`, and keep a fresh attestation while the test
+    /// holds
     #[arg(long)]
     watch: bool,
 }
 
 impl Oracle {
+    /// Runs one round, or with `--watch` goes on for ever, whatever a round ends in.
     pub fn run(self, out: &Output) -> Outcome {
         let oracle = oracle::Oracle::read(&self.config)?;
         loop {
-            match once(&oracle, out) {
+            match run_round(&oracle, out) {
                 outcome if !self.watch => return outcome,
                 Err(error) => out.error(&error),
                 Ok(_) => {}
@@ -34,23 +36,10 @@ impl Oracle {
     }
 }
 
-fn once(oracle: &oracle::Oracle, out: &Output) -> Outcome {
+fn run_round(oracle: &oracle::Oracle, out: &Output) -> Outcome {
     let round = oracle.ask();
     let evidence = oracle.conclude(&round)?;
-    let rows = round.readings.iter().map(|reading| {
-        let verdict = reading
-            .problem
-            .as_ref()
-            .map_or(if reading.holds { "yes" } else { "no" }.into(), |problem| {
-                format!("not counted: {problem}")
-            });
-        [
-            reading.source.clone(),
-            reading.value.clone().unwrap_or_default(),
-            reading.test.clone(),
-            verdict,
-        ]
-    });
+    let readings = table(["SOURCE", "VALUE", "TEST", "HOLDS"], round.readings.iter().map(row));
     let ending = match &evidence {
         Some(evidence) => format!(
             "Attested in {}, on the evidence in {}.",
@@ -60,14 +49,20 @@ fn once(oracle: &oracle::Oracle, out: &Output) -> Outcome {
         None => "Nothing is attested.".into(),
     };
     let words = format!(
-        "{}\n{} say yes, and the quorum is {}. {ending}",
-        table(["SOURCE", "VALUE", "TEST", "HOLDS"], rows),
-        round.agreed,
-        round.quorum
+        "{readings}\n{} say yes, and the quorum is {}. {ending}",
+        round.agreed, round.quorum
     );
-    out.result(
-        &json!({"attested": evidence.is_some(), "evidence": evidence, "round": round}),
-        words,
-    )?;
-    Ok(if evidence.is_some() { Exit::Done } else { Exit::NotYet })
+    let attested = evidence.is_some();
+    out.result(&json!({"attested": attested, "evidence": evidence, "round": round}), words)?;
+    Ok(if attested { Exit::Done } else { Exit::NotYet })
+}
+
+fn row(reading: &Reading) -> [String; 4] {
+    let verdict = match &reading.problem {
+        Some(problem) => format!("not counted: {problem}"),
+        None if reading.holds => "yes".into(),
+        None => "no".into(),
+    };
+    let value = reading.value.clone().unwrap_or_default();
+    [reading.source.clone(), value, reading.test.clone(), verdict]
 }

@@ -10,33 +10,35 @@ use serde::Serialize;
 use zeroize::Zeroizing;
 
 use crate::protocol::json;
-use crate::system::text::printable;
+use crate::system::text::{printable, steers};
 
+/// The one way by which a command prints, so that `--json` and escaping hold for all of them.
 pub struct Output {
+    /// Whether `--json` was given.
     pub json: bool,
     spinner: RefCell<Option<ProgressBar>>,
 }
 
 impl Output {
+    /// An output that prints results as JSON if `json` is set, and otherwise in words.
     pub fn new(json: bool) -> Self {
         Self { json, spinner: RefCell::default() }
     }
 
-    /// The command's result: `value` with `--json`, and `words` without.
+    /// Prints the command's result: `value` with `--json`, and `words` without.
     pub fn result(&self, value: &impl Serialize, words: impl AsRef<str>) -> anyhow::Result<()> {
-        let text = Zeroizing::new(if self.json {
-            escaped_json(value)
-        } else {
-            safe_lines(words.as_ref())
-        });
+        let text = if self.json { escaped_json(value) } else { safe_lines(words.as_ref()) };
+        let text = Zeroizing::new(text);
         self.raw(&[text.as_bytes(), b"\n"])
     }
 
-    /// Our own bytes, as they are. A reader that has gone away is no error.
+    /// Prints bytes to standard output unescaped, so they must be the program's own. It is no error
+    /// if the reader has gone away, as `head` does.
     pub fn raw(&self, parts: &[&[u8]]) -> anyhow::Result<()> {
-        self.rest();
+        self.clear_spinner();
         let mut out = stdout().lock();
-        match parts.iter().try_for_each(|part| out.write_all(part)).and_then(|()| out.flush()) {
+        let written = parts.iter().try_for_each(|part| out.write_all(part));
+        match written.and_then(|()| out.flush()) {
             Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
                 Err(anyhow::Error::from(error).context("cannot write the result"))
             }
@@ -44,22 +46,26 @@ impl Output {
         }
     }
 
+    /// Tells the person something that is no part of the result, on standard error.
     pub fn note(&self, words: impl AsRef<str>) {
-        self.rest();
+        self.clear_spinner();
         let _ = writeln!(stderr(), "{}", safe_lines(words.as_ref()));
     }
 
+    /// Prints a note that begins with "warning:".
     pub fn warn(&self, words: impl AsRef<str>) {
         self.note(format!("warning: {}", words.as_ref()));
     }
 
+    /// Prints an error with all its causes. A hint that gives away part of a secret goes only to a
+    /// terminal, never to a file or a pipe.
     pub fn error(&self, error: &anyhow::Error) {
-        let mistyped =
+        let private_hint =
             error.chain().find_map(|cause| cause.downcast_ref::<crate::Error>()?.private_hint());
-        let hint = mistyped
-            .filter(|_| stderr().is_terminal())
-            .map_or(String::new(), |hint| format!("; {hint}"));
-        self.note(format!("error: {error:#}{hint}"));
+        match private_hint {
+            Some(hint) if stderr().is_terminal() => self.note(format!("error: {error:#}; {hint}")),
+            _ => self.note(format!("error: {error:#}")),
+        }
     }
 
     /// Shows that a long step is under way, until the next output.
@@ -76,6 +82,7 @@ impl Output {
         spinner.set_message(doing);
     }
 
+    /// A callback for the wallet's long operations, which shows their steps and warnings.
     #[cfg(feature = "wallet")]
     pub fn progress(&self) -> impl FnMut(crate::wallet::Progress) {
         |progress| match progress {
@@ -84,45 +91,47 @@ impl Output {
         }
     }
 
-    fn rest(&self) {
+    fn clear_spinner(&self) {
         if let Some(spinner) = self.spinner.take() {
             spinner.finish_and_clear();
         }
     }
 }
 
-/// Rows in columns.
+/// Lays out rows in columns under a heading. No cell can break a line or steer the terminal.
 pub fn table<const N: usize>(
     heading: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
-    let rows: Vec<_> = [heading.map(String::from)]
-        .into_iter()
-        .chain(rows.into_iter().map(|row| row.map(|cell| printable(&cell))))
-        .collect();
-    let widths: [usize; N] =
-        std::array::from_fn(|n| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0));
-    let line = |row: &[String; N]| {
-        row.iter()
-            .zip(widths)
-            .map(|(cell, width)| format!("{cell:width$}  "))
-            .collect::<String>()
-            .trim_end()
-            .to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+    let mut lines = vec![heading.map(String::from)];
+    lines.extend(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
+    let mut widths = [0; N];
+    for line in &lines {
+        for (width, cell) in widths.iter_mut().zip(line) {
+            *width = cell.chars().count().max(*width);
+        }
+    }
+    let aligned: Vec<_> = lines.iter().map(|line| align(line, &widths)).collect();
+    aligned.join("\n")
 }
 
+fn align(cells: &[String], widths: &[usize]) -> String {
+    let padded = cells.iter().zip(widths).map(|(cell, &width)| format!("{cell:width$}  "));
+    padded.collect::<String>().trim_end().to_owned()
+}
+
+/// The text with its line breaks kept, and nothing else that could steer a terminal.
 fn safe_lines(text: &str) -> String {
     text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
-/// JSON escapes the ASCII controls only. This does the same for the rest.
+/// One line of JSON. JSON itself escapes only the ASCII controls; this also escapes the other
+/// characters that could steer a terminal.
 fn escaped_json(value: &impl Serialize) -> String {
     let plain = Zeroizing::new(json::line(value));
     let mut escaped = String::with_capacity(plain.len());
     for c in plain.chars() {
-        if crate::system::text::steers(c) {
+        if steers(c) {
             escaped.push_str(&format!("\\u{:04x}", u32::from(c)))
         } else {
             escaped.push(c)

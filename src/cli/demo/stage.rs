@@ -8,16 +8,22 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::cli::Exit;
+use crate::cli::outcome::Exit;
 use crate::cli::output::Output;
 
+const WAIT_LIMIT: Duration = Duration::from_secs(120);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+
+/// Where a story is played. Dropping it stops the daemons and removes the folder.
 pub struct Stage<'a> {
     out: &'a Output,
+    /// Declared before the folder, so that they are stopped before it is removed.
     daemons: Vec<Daemon>,
     folder: TempDir,
     steps: Vec<Value>,
 }
 
+/// A running `ctdap serve`, which is killed when this is dropped.
 struct Daemon(Child);
 
 impl Drop for Daemon {
@@ -28,6 +34,7 @@ impl Drop for Daemon {
 }
 
 impl<'a> Stage<'a> {
+    /// An empty stage in a new temporary folder.
     pub fn new(out: &'a Output) -> Result<Self> {
         let folder = tempfile::Builder::new()
             .prefix("ctdap-demo-")
@@ -36,62 +43,70 @@ impl<'a> Stage<'a> {
         Ok(Self { out, daemons: Vec::new(), folder, steps: Vec::new() })
     }
 
+    /// Shows the narrator's words, as a shell comment.
     pub fn tell(&self, words: &str) {
         self.show(&format!("\n# {}", words.replace('\n', "\n# ")));
     }
 
     /// Starts a custodian in the folder `name`, and has it issue `name.token`.
-    pub fn custodian(&mut self, name: &str) -> Result<()> {
+    pub fn start_custodian(&mut self, name: &str) -> Result<()> {
         let line = format!(
-            "serve --data {name} --init --name {name} --listen 127.0.0.1:0 --admin-listen 127.0.0.1:0"
+            "serve --data {name} --init --name {name} --listen 127.0.0.1:0 \
+             --admin-listen 127.0.0.1:0"
         );
         self.show(&format!("$ ctdap {line} &"));
         let log = self.folder.path().join(format!("{name}.log"));
-        let mut daemon = Daemon(
-            self.command(&line)?
-                .stdout(Stdio::piped())
-                .stderr(std::fs::File::create(&log)?)
-                .spawn()?,
-        );
-        let first = daemon.0.stdout.take().and_then(|said| BufReader::new(said).lines().next());
-        ensure!(first.is_some(), "the daemon did not start: {}", std::fs::read_to_string(log)?);
+        let mut command = self.command(&line)?;
+        command.stdout(Stdio::piped()).stderr(std::fs::File::create(&log)?);
+        let mut daemon = Daemon(command.spawn()?);
+        // A daemon prints its first line once it is listening.
+        let stdout = daemon.0.stdout.take();
+        let has_started = stdout.is_some_and(|pipe| BufReader::new(pipe).lines().next().is_some());
+        ensure!(has_started, "the daemon did not start: {}", std::fs::read_to_string(log)?);
         self.daemons.push(daemon);
         self.run(&format!("admin token new owner --data {name} --out {name}.token")).map(drop)
     }
 
+    /// Reads the condition from a `path.json` in the stage's folder.
     pub fn condition(&self, path_file: &str) -> Result<crate::protocol::Condition> {
         Ok(crate::wallet::PathInfo::read(&self.folder.path().join(path_file))?.condition)
     }
 
+    /// Writes a file in the stage's folder.
     pub fn write(&self, name: &str, text: &str) -> Result<()> {
         Ok(std::fs::write(self.folder.path().join(name), text)?)
     }
 
-    /// Runs a command that must succeed, and gives its result. `> FILE` at the end saves that.
+    /// Shows and runs a command that must succeed, and gives its standard output.
     pub fn run(&mut self, line: &str) -> Result<String> {
         self.expect(Exit::Done, line)
     }
 
+    /// Shows and runs a command that must end with `exit`, and gives its standard output. If the
+    /// line ends in `> FILE`, that output is saved there and not shown.
     pub fn expect(&mut self, exit: Exit, line: &str) -> Result<String> {
         self.show(&format!("$ ctdap {line}"));
-        let (arguments, file) = line
-            .split_once(" > ")
-            .map_or((line, None), |(arguments, file)| (arguments, Some(file)));
+        let (arguments, file) = match line.split_once(" > ") {
+            Some((arguments, file)) => (arguments, Some(file)),
+            None => (line, None),
+        };
         let ran = self.command(arguments)?.output()?;
-        let [result, notes] =
-            [ran.stdout, ran.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-        let said = notes
-            .lines()
-            .filter(|line| !line.ends_with("..."))
-            .chain(result.lines().filter(|_| file.is_none()));
-        said.filter(|line| !line.is_empty()).for_each(|line| self.show(&format!("    {line}")));
+        let result = String::from_utf8_lossy(&ran.stdout).into_owned();
+        let notes = String::from_utf8_lossy(&ran.stderr);
+        let is_progress = |line: &str| line.ends_with("...");
+        self.show_indented(notes.lines().filter(|line| !is_progress(line)));
+        if file.is_none() {
+            self.show_indented(result.lines());
+        }
         ensure!(
             ran.status.code() == Some(exit as i32),
             "that should have exited with {}, and ended with {}",
             exit as i32,
             ran.status
         );
-        file.map(|file| self.write(file, &result)).transpose()?;
+        if let Some(file) = file {
+            self.write(file, &result)?;
+        }
         self.steps.push(json!({"command": line, "exit": exit as i32}));
         Ok(result)
     }
@@ -99,18 +114,17 @@ impl<'a> Stage<'a> {
     /// Repeats a command unseen until its output has `wanted` this many times.
     pub fn wait_for(&self, wanted: &str, times: usize, line: &str) -> Result<()> {
         let began = Instant::now();
-        while String::from_utf8_lossy(&self.command(line)?.output()?.stdout).matches(wanted).count()
-            < times
-        {
-            ensure!(
-                began.elapsed() < Duration::from_secs(120),
-                "`ctdap {line}` never said {wanted:?}"
-            );
-            std::thread::sleep(Duration::from_millis(250));
+        loop {
+            let ran = self.command(line)?.output()?;
+            if String::from_utf8_lossy(&ran.stdout).matches(wanted).count() >= times {
+                return Ok(());
+            }
+            ensure!(began.elapsed() < WAIT_LIMIT, "`ctdap {line}` never said {wanted:?}");
+            std::thread::sleep(POLL_INTERVAL);
         }
-        Ok(())
     }
 
+    /// Clears the stage, and gives each command that was shown with its exit status.
     pub fn finish(self) -> Vec<Value> {
         self.steps
     }
@@ -118,10 +132,10 @@ impl<'a> Stage<'a> {
     /// This program, with none of the user's own settings or state.
     fn command(&self, line: &str) -> Result<Command> {
         let mut command = Command::new(std::env::current_exe()?);
-        for (name, _) in
-            std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CTDAP_"))
-        {
-            command.env_remove(name);
+        for (name, _) in std::env::vars_os() {
+            if name.to_string_lossy().starts_with("CTDAP_") {
+                command.env_remove(name);
+            }
         }
         command
             .args(line.split(' '))
@@ -131,6 +145,13 @@ impl<'a> Stage<'a> {
         Ok(command)
     }
 
+    fn show_indented<'t>(&self, lines: impl Iterator<Item = &'t str>) {
+        for line in lines.filter(|line| !line.is_empty()) {
+            self.show(&format!("    {line}"));
+        }
+    }
+
+    /// With `--json` the story goes to standard error, which leaves the output to the one result.
     fn show(&self, line: &str) {
         if self.out.json { self.out.note(line) } else { drop(self.out.result(&(), line)) }
     }
