@@ -2,117 +2,95 @@
 
 mod config;
 mod number;
+mod predicate;
+mod round;
 mod source;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use serde::Serialize;
-
-pub use self::config::Oracle;
+use self::config::Config;
 pub use self::number::Number;
+pub use self::round::{Reading, Round};
+use self::source::Source;
 use crate::Result;
 use crate::error::require;
+use crate::protocol::kit::PathInfo;
 use crate::protocol::primitives::sha256;
-use crate::protocol::transcript::SKEW;
-use crate::protocol::{Action, Hex, PathId, Transcript, json};
+use crate::protocol::{Action, Hex, SigningKey, Transcript, json};
 use crate::system::files::{self, Access};
-use crate::system::{clock, human};
+use crate::system::text;
 
-/// One round of asking. When it ends in an attestation, its JSON is the evidence.
-#[derive(Serialize)]
-pub struct Round {
-    format: &'static str,
-    path_id: PathId,
-    time: u64,
-    pub quorum: usize,
-    pub agreed: usize,
-    pub readings: Vec<Reading>,
-}
-
-#[derive(Serialize)]
-pub struct Reading {
-    pub source: String,
-    /// Not the whole URL, which may hold an API key.
-    host: String,
-    pub test: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub value: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    dated: Option<u64>,
-    pub holds: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub problem: Option<String>,
+/// One of a path's verifiers, with the sources that it goes by.
+pub struct Oracle {
+    path: PathInfo,
+    key: SigningKey,
+    quorum: usize,
+    sources: Vec<Source>,
+    evidence_folder: PathBuf,
+    /// The file that holds the attestation, for as long as the test holds.
+    pub out: PathBuf,
+    /// The pause between rounds, when it runs as a service.
+    pub interval: Duration,
 }
 
 impl Oracle {
-    /// Asks every source at once.
+    /// Reads an oracle's TOML file, and the key and the path that it names.
+    pub fn read(file: &Path) -> Result<Self> {
+        files::read_with(file, |text| Self::parse(text, files::parent(file)))
+    }
+
+    /// As [`Self::read`], from the file's text. File names in it are relative to `folder`.
+    /// Fails unless the key is one of the path's verifiers.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self> {
+        let config: Config = text::toml(text)?;
+        let sources = config.sources(text, folder)?;
+        let quorum = config.quorum(text)?;
+        let key = config.read_key(folder)?;
+        let path = PathInfo::read(&folder.join(&config.path))?;
+        path.check_signer(Action::Release, &key.public())?;
+        Ok(Self {
+            path,
+            key,
+            quorum,
+            sources,
+            evidence_folder: config.evidence_folder(folder),
+            out: folder.join(&config.out),
+            interval: config.interval(),
+        })
+    }
+
+    /// Asks every source. Nothing is signed or written until [`Self::conclude`].
     pub fn ask(&self) -> Round {
-        let readings: Vec<_> = std::thread::scope(|scope| {
-            let asking: Vec<_> =
-                self.sources.iter().map(|source| scope.spawn(|| reading(source))).collect();
-            asking
-                .into_iter()
-                .map(|thread| thread.join().expect("reading does not panic"))
-                .collect()
-        });
-        let agreed = readings.iter().filter(|reading| reading.holds).count();
-        Round {
-            format: "ctdap-readings-v1",
-            path_id: self.path.path_id,
-            time: clock::now(),
-            quorum: self.quorum,
-            agreed,
-            readings,
-        }
+        Round::ask(&self.sources, self.quorum, self.path.path_id)
     }
 
     /// Writes the evidence and the attestation if the round reached the quorum, and gives the
     /// evidence's file. Otherwise it removes any attestation that it left before.
     pub fn conclude(&self, round: &Round) -> Result<Option<PathBuf>> {
-        let is_ours = |old: Transcript| {
-            (old.action(), old.body.path_id, old.signer)
-                == (Action::Release, self.path.path_id, self.key.public())
-        };
         require!(
-            !self.out.exists() || Transcript::read(&self.out).is_ok_and(is_ours),
+            !self.out.exists() || Transcript::read(&self.out).is_ok_and(|old| self.is_own(&old)),
             "{} is not an attestation of this oracle's, and is never overwritten",
             self.out.display()
         );
         if round.agreed < self.quorum {
-            return files::remove(&self.out).map(|()| None);
+            files::remove(&self.out)?;
+            return Ok(None);
         }
+        // The evidence goes first, so that a crash leaves no attestation without it.
         let evidence = json::pretty(round);
         let hash = sha256(&[evidence.as_bytes()]);
-        let file = self.evidence.join(format!("{}.json", Hex(hash)));
-        files::create_folder(&self.evidence)?;
-        files::replace(&file, evidence, Access::Public)?;
-        files::replace(
-            &self.out,
-            self.path.sign(Action::Release, &self.key, Some(hash))?.to_json(),
-            Access::Public,
-        )?;
-        Ok(Some(file))
+        let evidence_file = self.evidence_folder.join(format!("{}.json", Hex(hash)));
+        files::create_folder(&self.evidence_folder)?;
+        files::replace(&evidence_file, evidence, Access::Public)?;
+        let attestation = self.path.sign(Action::Release, &self.key, Some(hash))?;
+        files::replace(&self.out, attestation.to_json(), Access::Public)?;
+        Ok(Some(evidence_file))
     }
-}
 
-fn reading(source: &source::Source) -> Reading {
-    let (read, now) = (source.read(), clock::now());
-    let dated = read.as_ref().ok().and_then(|(_, dated)| *dated);
-    let verdict = match (&read, dated) {
-        (Err(problem), _) => Err(problem.clone()),
-        (_, Some(dated)) if dated > now + SKEW => Err("its reading is dated in the future".into()),
-        (_, Some(dated)) if dated + source.max_age < now => {
-            Err(format!("its reading is stale: {} old", human::duration(now - dated)))
-        }
-        (Ok((value, _)), _) => source.test.holds(value),
-    };
-    Reading {
-        source: source.name.clone(),
-        host: source.host(),
-        test: source.test.to_string(),
-        value: read.ok().map(|(value, _)| value),
-        dated,
-        holds: verdict == Ok(true),
-        problem: verdict.err(),
+    fn is_own(&self, transcript: &Transcript) -> bool {
+        transcript.action() == Action::Release
+            && transcript.body.path_id == self.path.path_id
+            && transcript.signer == self.key.public()
     }
 }

@@ -2,6 +2,9 @@
 
 use std::cmp::Ordering;
 
+/// Longer numbers are refused, since the text comes from a source.
+const MAX_DIGITS: usize = 400;
+
 /// `0.digits × 10^exponent`. The digits have no zero at either end; zero has none at all.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Number {
@@ -17,11 +20,12 @@ impl Number {
         let (mantissa, power) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
         let all = [whole, fraction].concat();
-        (!whole.is_empty() && all.len() <= 400 && all.bytes().all(|c| c.is_ascii_digit()))
-            .then_some(())?;
+        if whole.is_empty() || all.len() > MAX_DIGITS || !all.bytes().all(|c| c.is_ascii_digit()) {
+            return None;
+        }
+        let power = i32::from(power.parse::<i16>().ok()?);
         let significant = all.trim_start_matches('0');
-        let exponent = i32::from(power.parse::<i16>().ok()?) + significant.len() as i32
-            - fraction.len() as i32;
+        let exponent = power + significant.len() as i32 - fraction.len() as i32;
         let digits = significant.trim_end_matches('0').to_owned();
         let is_zero = digits.is_empty();
         Some(Self {
@@ -31,28 +35,36 @@ impl Number {
         })
     }
 
-    /// A 256-bit word of the EVM, in decimal.
+    /// Writes a 256-bit word of the EVM in decimal, with `decimals` of its digits after the point.
     pub fn text_of_word(mut word: [u8; 32], signed: bool, decimals: u8) -> String {
         let negative = signed && word[0] >= 0x80;
         if negative {
             word = word.map(|byte| !byte);
         }
-        // Least significant first. Two's complement is the inverted bits plus one.
-        let mut digits = vec![0u32; 80 + usize::from(decimals)];
-        for (factor, mut carry) in
-            word.into_iter().map(|byte| (256, u32::from(byte))).chain([(1, u32::from(negative))])
-        {
-            for digit in &mut digits {
-                let sum = *digit * factor + carry;
-                (*digit, carry) = (sum % 10, sum / 10);
-            }
+        let mut digits = vec![0; 80 + usize::from(decimals)];
+        for byte in word {
+            multiply_and_add(&mut digits, 256, u32::from(byte));
         }
+        // The size of a negative number in two's complement is its inverted bits plus one.
+        multiply_and_add(&mut digits, 1, u32::from(negative));
         let text: String =
             digits.iter().rev().filter_map(|digit| char::from_digit(*digit, 10)).collect();
         let (whole, fraction) = text.split_at(text.len() - usize::from(decimals));
-        let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+        let whole = whole.trim_start_matches('0');
+        let fraction = fraction.trim_end_matches('0');
         let sign = if negative { "-" } else { "" };
-        format!("{sign}{whole:0>1}{}{fraction}", if fraction.is_empty() { "" } else { "." })
+        let point = if fraction.is_empty() { "" } else { "." };
+        format!("{sign}{whole:0>1}{point}{fraction}")
+    }
+}
+
+/// Makes `digits * factor + addend` of decimal digits that stand least significant first.
+fn multiply_and_add(digits: &mut [u32], factor: u32, addend: u32) {
+    let mut carry = addend;
+    for digit in digits {
+        let sum = *digit * factor + carry;
+        *digit = sum % 10;
+        carry = sum / 10;
     }
 }
 
@@ -60,11 +72,8 @@ impl Ord for Number {
     fn cmp(&self, other: &Self) -> Ordering {
         let size = |number: &Self| (!number.digits.is_empty(), number.exponent);
         let by_size = size(self).cmp(&size(other)).then_with(|| self.digits.cmp(&other.digits));
-        other.negative.cmp(&self.negative).then(if self.negative {
-            by_size.reverse()
-        } else {
-            by_size
-        })
+        let within_sign = if self.negative { by_size.reverse() } else { by_size };
+        other.negative.cmp(&self.negative).then(within_sign)
     }
 }
 

@@ -1,197 +1,190 @@
 //! Reading one source: a JSON value over HTTPS, or an EVM chain's finalized state over JSON-RPC.
 
-use std::cmp::Ordering;
-use std::fmt;
-
 use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
 
-use super::Number;
+use super::number::Number;
+use super::predicate::Predicate;
 use crate::client::web;
 use crate::protocol::json;
-use crate::system::human;
 
 /// Room for a block with its transactions' hashes.
-const LARGEST_REPLY: u64 = 1 << 20;
+const MAX_RESPONSE_BYTES: u64 = 1 << 20;
+const MAX_STRING_BYTES: usize = 200;
 
+/// One place that the oracle asks, and what it must say to count towards the quorum.
 pub struct Source {
+    /// What the evidence and the output call it.
     pub name: String,
+    /// It may hold an API key, so only its host is ever shown.
     pub url: String,
+    /// A client with the time limit, and the certificates that are trusted for this source.
     pub http: Client,
+    /// What to ask it.
     pub query: Query,
-    pub test: Test,
-    pub max_age: u64,
+    /// What must be true of its value.
+    pub predicate: Predicate,
+    /// A value that is dated longer ago than this does not count.
+    pub max_age_seconds: u64,
 }
 
+/// What a source is asked for.
 #[derive(Clone, PartialEq)]
 pub enum Query {
-    /// JSON Pointers to the value, and to the time at which it was true.
+    /// A value in a JSON document.
     Json {
+        /// A JSON Pointer to the value.
         value: String,
+        /// A JSON Pointer to the time at which it was true. `None` for an undated source.
         time: Option<String>,
     },
+    /// The time of an EVM chain's last finalized block.
     BlockTime {
+        /// The chain that the node must be on.
         chain_id: u64,
     },
-    Call {
-        chain_id: u64,
-        to: String,
-        data: String,
-        word: usize,
-        signed: bool,
-        decimals: u8,
-    },
+    /// A number that a contract returns, as of the last finalized block.
+    Call(ContractCall),
+}
+
+/// An `eth_call`, and how to read a number from its result.
+#[derive(Clone, PartialEq)]
+pub struct ContractCall {
+    /// The chain that the node must be on.
+    pub chain_id: u64,
+    /// The contract's address, as `0x` and hex.
+    pub to: String,
+    /// The function's selector and arguments, as `0x` and hex.
+    pub data: String,
+    /// Which 32-byte word of the result is the number, from 0.
+    pub word: usize,
+    /// Whether that word is in two's complement.
+    pub signed: bool,
+    /// How many of the number's digits stand after the decimal point.
+    pub decimals: u8,
+}
+
+/// What a source gave.
+pub struct Observation {
+    /// The value as text, so that a number keeps every digit.
+    pub value: String,
+    /// When the source says that it was true, in Unix seconds.
+    pub dated: Option<u64>,
+}
+
+struct Block {
+    number: u64,
+    time: u64,
 }
 
 impl Source {
+    /// The part of the URL that is safe to show.
     pub fn host(&self) -> String {
-        url::Url::parse(&self.url)
-            .ok()
-            .and_then(|url| url.host_str().map(str::to_owned))
-            .unwrap_or_default()
+        let Ok(url) = url::Url::parse(&self.url) else { return String::new() };
+        url.host_str().unwrap_or_default().to_owned()
     }
 
-    /// The value, and when it was true.
-    pub fn read(&self) -> Result<(String, Option<u64>), String> {
+    /// Asks the source. An error is the reason why it is not counted, worded for the evidence.
+    pub fn read(&self) -> Result<Observation, String> {
         match &self.query {
-            Query::Json { value, time } => {
-                let reply = fetch(self.http.get(&self.url).header("accept", "application/json"))?;
-                let at = |pointer: &str| {
-                    reply
-                        .pointer(pointer)
-                        .ok_or_else(|| format!("its reply has nothing at {pointer}"))
-                };
-                let text = match at(value)? {
-                    Value::String(text) if text.len() <= 200 => text.clone(),
-                    other @ (Value::Number(_) | Value::Bool(_)) => other.to_string(),
-                    _ => {
-                        return Err(format!(
-                            "what it has at {value} is not a number, a short string, true or false"
-                        ));
-                    }
-                };
-                let dated = |pointer| {
-                    instant(at(pointer)?)
-                        .ok_or_else(|| format!("what it has at {pointer} is not a time"))
-                };
-                Ok((text, time.as_deref().map(dated).transpose()?))
-            }
+            Query::Json { value, time } => self.read_json(value, time.as_deref()),
             Query::BlockTime { chain_id } => {
-                self.finalized(*chain_id).map(|(_, time)| (time.to_string(), Some(time)))
+                let block = self.finalized_block(*chain_id)?;
+                Ok(Observation { value: block.time.to_string(), dated: Some(block.time) })
             }
-            Query::Call { chain_id, to, data, word, signed, decimals } => {
-                let (block, time) = self.finalized(*chain_id)?;
-                let result = self
-                    .call("eth_call", json!([{"to": to, "data": data}, format!("{block:#x}")]))?;
-                let bytes = result
-                    .as_str()
-                    .and_then(|text| hex::decode(text.strip_prefix("0x")?).ok())
-                    .unwrap_or_default();
-                let word = bytes
-                    .as_chunks()
-                    .0
-                    .get(*word)
-                    .ok_or_else(|| format!("the call's result has no word {word}"))?;
-                Ok((Number::text_of_word(*word, *signed, *decimals), Some(time)))
-            }
+            Query::Call(call) => self.read_contract(call),
         }
     }
 
-    /// The number and time of the last block that cannot be undone.
-    fn finalized(&self, chain_id: u64) -> Result<(u64, u64), String> {
-        let quantity = |value: &Value| {
-            u64::from_str_radix(value.as_str()?.strip_prefix("0x")?, 16)
-                .ok()
-                .filter(|n| *n < json::NUMBER_LIMIT)
+    fn read_json(
+        &self,
+        value_pointer: &str,
+        time_pointer: Option<&str>,
+    ) -> Result<Observation, String> {
+        let document = fetch(self.http.get(&self.url).header("accept", "application/json"))?;
+        let value = value_at(&document, value_pointer)?;
+        let dated = time_pointer.map(|pointer| time_at(&document, pointer)).transpose()?;
+        Ok(Observation { value, dated })
+    }
+
+    fn read_contract(&self, call: &ContractCall) -> Result<Observation, String> {
+        let block = self.finalized_block(call.chain_id)?;
+        let params = json!([{"to": call.to, "data": call.data}, format!("{:#x}", block.number)]);
+        let result = self.call("eth_call", params)?;
+        let digits = result.as_str().and_then(|text| text.strip_prefix("0x"));
+        let bytes = digits.and_then(|digits| hex::decode(digits).ok()).unwrap_or_default();
+        let (words, _) = bytes.as_chunks();
+        let Some(word) = words.get(call.word) else {
+            return Err(format!("the call's result has no word {}", call.word));
         };
+        let value = Number::text_of_word(*word, call.signed, call.decimals);
+        Ok(Observation { value, dated: Some(block.time) })
+    }
+
+    /// The last block that cannot be undone.
+    fn finalized_block(&self, chain_id: u64) -> Result<Block, String> {
         if quantity(&self.call("eth_chainId", json!([]))?) != Some(chain_id) {
             return Err(format!("it is not on chain {chain_id}"));
         }
         let block = self.call("eth_getBlockByNumber", json!(["finalized", false]))?;
-        quantity(&block["number"])
-            .zip(quantity(&block["timestamp"]))
-            .ok_or_else(|| "it has no finalized block".into())
+        match (quantity(&block["number"]), quantity(&block["timestamp"])) {
+            (Some(number), Some(time)) => Ok(Block { number, time }),
+            _ => Err("it has no finalized block".into()),
+        }
     }
 
+    /// Makes one JSON-RPC call, and gives its result.
     fn call(&self, method: &str, params: Value) -> Result<Value, String> {
-        let request =
-            json::line(&json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}));
-        let reply = fetch(
-            self.http.post(&self.url).header("content-type", "application/json").body(request),
-        )?;
-        let succeeded = reply["id"] == 1 && reply["error"].is_null();
-        reply
-            .get("result")
-            .filter(|_| succeeded)
-            .cloned()
-            .ok_or_else(|| format!("it answered {method} with an error"))
+        let body = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
+        let request = self.http.post(&self.url).header("content-type", "application/json");
+        let response = fetch(request.body(json::line(&body)))?;
+        let succeeded = response["id"] == 1 && response["error"].is_null();
+        match response.get("result") {
+            Some(result) if succeeded => Ok(result.clone()),
+            _ => Err(format!("it answered {method} with an error")),
+        }
     }
 }
 
 fn fetch(request: RequestBuilder) -> Result<Value, String> {
-    match web::fetch(request, LARGEST_REPLY).map_err(|failure| format!("it {failure}"))? {
+    match web::fetch(request, MAX_RESPONSE_BYTES).map_err(|failure| format!("it {failure}"))? {
         (200, body) => json::parse(&body).map_err(|_| "its reply is not valid JSON".into()),
         (status, _) => Err(format!("it answered with HTTP status {status}")),
     }
 }
 
-/// Unix seconds or milliseconds, or RFC 3339.
-fn instant(value: &Value) -> Option<u64> {
-    let number = value
-        .as_f64()
-        .or_else(|| value.as_str()?.parse().ok())
-        .filter(|number| (0.0..1e15).contains(number));
-    match number {
-        Some(number) => Some(if number >= 1e11 { number / 1000.0 } else { number } as u64),
+/// Reads a whole number as Ethereum's JSON-RPC writes it: `0x` and hex.
+fn quantity(value: &Value) -> Option<u64> {
+    let digits = value.as_str()?.strip_prefix("0x")?;
+    u64::from_str_radix(digits, 16).ok().filter(|number| *number < json::NUMBER_LIMIT)
+}
+
+fn field_at<'a>(document: &'a Value, pointer: &str) -> Result<&'a Value, String> {
+    document.pointer(pointer).ok_or_else(|| format!("its reply has nothing at {pointer}"))
+}
+
+fn value_at(document: &Value, pointer: &str) -> Result<String, String> {
+    match field_at(document, pointer)? {
+        Value::String(text) if text.len() <= MAX_STRING_BYTES => Ok(text.clone()),
+        other @ (Value::Number(_) | Value::Bool(_)) => Ok(other.to_string()),
+        _ => {
+            Err(format!("what it has at {pointer} is not a number, a short string, true or false"))
+        }
+    }
+}
+
+fn time_at(document: &Value, pointer: &str) -> Result<u64, String> {
+    let field = field_at(document, pointer)?;
+    unix_seconds(field).ok_or_else(|| format!("what it has at {pointer} is not a time"))
+}
+
+/// Reads a time that is given in Unix seconds, in Unix milliseconds, or as RFC 3339.
+fn unix_seconds(value: &Value) -> Option<u64> {
+    let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    match number.filter(|number| (0.0..1e15).contains(number)) {
+        // As seconds, this would be after the year 5000.
+        Some(milliseconds) if milliseconds >= 1e11 => Some((milliseconds / 1000.0) as u64),
+        Some(seconds) => Some(seconds as u64),
         None => value.as_str()?.parse::<jiff::Timestamp>().ok()?.as_second().try_into().ok(),
-    }
-}
-
-#[derive(Clone)]
-pub enum Test {
-    Equals(String),
-    /// The word for it, the orderings that pass, and the limit as written and as read.
-    Compare(&'static str, &'static [Ordering], String, Number),
-}
-
-impl Test {
-    /// Reads `at_least 100`, `equals deceased` or `after 2027-03-01` from its two parts.
-    pub fn new(operator: &str, operand: &str) -> crate::Result<Self> {
-        use Ordering::*;
-        let (word, passing): (_, &[_]) = match operator {
-            "equals" => return Ok(Self::Equals(operand.into())),
-            "after" => return Self::new("at_least", &human::parse_instant(operand)?.to_string()),
-            "at_least" => ("at least", &[Equal, Greater]),
-            "at_most" => ("at most", &[Equal, Less]),
-            "above" => ("above", &[Greater]),
-            "below" => ("below", &[Less]),
-            _ => {
-                return Err(crate::Error::input(
-                    "must be one of equals, at_least, at_most, above, below and after",
-                ));
-            }
-        };
-        let limit = Number::parse(operand)
-            .ok_or_else(|| crate::Error::input("must be a plain number, such as 1200.5"))?;
-        Ok(Self::Compare(word, passing, operand.into(), limit))
-    }
-
-    pub fn holds(&self, value: &str) -> Result<bool, String> {
-        match self {
-            Self::Equals(wanted) => Ok(wanted == value
-                || Number::parse(wanted)
-                    .is_some_and(|wanted| Some(wanted) == Number::parse(value))),
-            Self::Compare(_, passing, _, limit) => Ok(passing
-                .contains(&Number::parse(value).ok_or("its value is not a number")?.cmp(limit))),
-        }
-    }
-}
-
-impl fmt::Display for Test {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Equals(wanted) => write!(f, "equals {wanted}"),
-            Self::Compare(word, _, limit, _) => write!(f, "{word} {limit}"),
-        }
     }
 }
