@@ -38,6 +38,7 @@ pub struct Costs {
 }
 
 impl Costs {
+    /// Fails outside the protocol's limits, so that a kit cannot make its reader work without end.
     pub fn new(memory_kib: u32, passes: u32, lanes: u32) -> Result<Self> {
         require!((1..=16).contains(&lanes), "lanes: must be 1 to 16");
         require!((1..=10).contains(&passes), "passes: must be 1 to 10");
@@ -46,6 +47,7 @@ impl Costs {
         Ok(Self { memory_kib, passes, lanes })
     }
 
+    /// The memory that one try at a credential takes.
     pub fn memory_kib(self) -> u32 {
         self.memory_kib
     }
@@ -109,6 +111,7 @@ pub fn fast(password: &[u8], salt: &[u8; 16], costs: Costs) -> Option<SealingKey
     Some(SealingKey::new(&key))
 }
 
+/// Always `None`: this build has no fast implementation, so [`reference`] does all the work.
 #[cfg(not(feature = "fast-argon2"))]
 pub fn fast(_: &[u8], _: &[u8; 16], _: Costs) -> Option<SealingKey> {
     None

@@ -1,5 +1,6 @@
 //! The sealed artifact: the paper's Seal, Unseal, PathSetup and Activate.
 
+use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use super::argon::{self, Costs};
@@ -30,6 +31,7 @@ named_enum!(
 pub struct Password(Zeroizing<Vec<u8>>);
 
 impl Password {
+    /// Joins the parts. `factors` must be in the order in which the kit lists them.
     pub fn new(credential: &Credential, passphrase: &Passphrase, factors: &[Factor]) -> Self {
         let mut parts = vec![&credential.expose()[..], passphrase.expose().as_bytes()];
         for factor in factors {
@@ -38,6 +40,7 @@ impl Password {
         Self(Zeroizing::new(parts.concat()))
     }
 
+    /// The secret bytes, as Argon2id takes them.
     pub fn expose(&self) -> &[u8] {
         &self.0
     }
@@ -46,8 +49,11 @@ impl Password {
 /// The public settings that an artifact is bound to.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Binding {
+    /// What kind of secret is sealed.
     pub holds: Holds,
+    /// Which key the path is for.
     pub context: Context,
+    /// The Argon2id costs with which the sealing key is made.
     pub costs: Costs,
 }
 
@@ -61,12 +67,12 @@ impl Binding {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Artifact(Vec<u8>);
 
-/// A sealing key is used once, because its salt is fresh.
+/// A fixed nonce is safe: each sealing key comes from a fresh salt, and seals once.
 const NONCE: [u8; 12] = [0; 12];
 
 impl Artifact {
-    /// PathSetup. The artifact is read back from its phrases and opened, with a second run of
-    /// Argon2id, before the caller gets it and lets go of the secret.
+    /// The paper's PathSetup: seals `secret` under `password`. The artifact is read back from its
+    /// phrases and opened, with a second run of Argon2id, before the caller lets go of the secret.
     pub fn create(
         secret: &[u8],
         password: &Password,
@@ -79,28 +85,25 @@ impl Artifact {
         let copy = Self::from_phrases(&artifact.phrases())?;
         let key = argon::reference(password.expose(), copy.salt(), binding.costs)?;
         match copy.unseal(&key, binding) {
-            Some(opened) if subtle::ConstantTimeEq::ct_eq(&opened[..], secret).into() => {
-                Ok(artifact)
-            }
+            Some(opened) if opened.ct_eq(secret).into() => Ok(artifact),
             _ => Err(Error::untrusted(
                 "the new artifact failed its self-test; suspect this computer's memory",
             )),
         }
     }
 
-    /// Activate, up to the secret. `None` if any part of the password is wrong or missing.
+    /// The paper's Activate, as far as the secret. `None` if any part of the password is wrong or
+    /// missing.
     pub fn open(
         &self,
         password: &Password,
         binding: &Binding,
     ) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        self.open_trying(
-            argon::fast(password.expose(), self.salt(), binding.costs),
-            password,
-            binding,
-        )
+        let first_try = argon::fast(password.expose(), self.salt(), binding.costs);
+        self.open_trying(first_try, password, binding)
     }
 
+    /// Opens with `first_try` if that is the key, and otherwise with the reference Argon2id's.
     fn open_trying(
         &self,
         first_try: Option<SealingKey>,
@@ -114,6 +117,7 @@ impl Artifact {
         Ok(self.unseal(&key, binding))
     }
 
+    /// The paper's Seal, with a key that was made from `salt`. [`Self::create`] adds the self-test.
     pub fn seal(
         key: &SealingKey,
         salt: &[u8; 16],
@@ -126,26 +130,33 @@ impl Artifact {
         Ok(Self([&salt[..], &sealed].concat()))
     }
 
+    /// The paper's Unseal. `None` if the key or the binding is not the one that it was sealed with.
     pub fn unseal(&self, key: &SealingKey, binding: &Binding) -> Option<Zeroizing<Vec<u8>>> {
         Cipher::new(key.expose()).open(NONCE, &self.0[16..], &binding.associated_data())
     }
 
+    /// The salt of Argon2id, which also goes into the recipient's signing key.
     pub fn salt(&self) -> &[u8; 16] {
         self.0.first_chunk().expect("an artifact has at least 64 bytes")
     }
 
+    /// `SA` whole. It is no secret.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
 
+    /// `H(SA ‖ Encode(ctx))`: the name by which custodians know the path without seeing the
+    /// artifact.
     pub fn path_id(&self, context: &Context) -> PathId {
         PathId(sha256(&[&self.0, &context.encode()]))
     }
 
+    /// The artifact as a kit and a sheet show it: 24 English words for every 32 bytes.
     pub fn phrases(&self) -> Vec<String> {
         self.0.chunks(32).map(|chunk| words::english(chunk).to_string()).collect()
     }
 
+    /// Reads the phrases back, however they were typed. An error says which phrase is wrong.
     pub fn from_phrases(phrases: &[String]) -> Result<Self> {
         require!((2..=11).contains(&phrases.len()), "the artifact must have 2 to 11 phrases");
         let mut bytes = Vec::new();

@@ -10,24 +10,31 @@ use crate::{Error, Result};
 /// How far one generation of a custodian's log had come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Checkpoint {
+    /// Counts from 1. Each restore begins the next.
     pub generation: u64,
+    /// How many entries the generation had.
     pub size: u64,
+    /// The root of the Merkle tree over those entries.
     pub root: Hash,
 }
 
 impl Checkpoint {
+    /// The size and root, as [`is_consistent`](super::merkle::is_consistent) takes them.
     pub fn tree(&self) -> (u64, Hash) {
         (self.size, self.root)
     }
 
+    /// The signed note, by which the custodian commits itself to this log.
     pub fn sign(&self, identity: &SigningKey) -> String {
         let origin = origin(&identity.public(), self.generation);
         let body = format!("{origin}\n{}\n{}\n", self.size, BASE64_STANDARD.encode(self.root.0));
-        let signature =
-            [&key_id(&origin, &identity.public())[..], &identity.sign(body.as_bytes()).0].concat();
-        format!("{body}\n\u{2014} {origin} {}\n", BASE64_STANDARD.encode(signature))
+        let key_id = key_id(&origin, &identity.public());
+        let signature = identity.sign(body.as_bytes());
+        let encoded = BASE64_STANDARD.encode([&key_id[..], &signature.0].concat());
+        format!("{body}\n\u{2014} {origin} {encoded}\n")
     }
 
+    /// Reads a signed note. Fails unless it is of this custodian's log, and has its signature.
     pub fn verify(note: &str, identity: &PublicKey) -> Result<Self> {
         let bad = |problem: &str| Error::untrusted(format!("the checkpoint {problem}"));
         let name = note.split('\n').next().unwrap_or_default();
@@ -63,20 +70,23 @@ pub fn verify_note<'a>(note: &'a str, name: &str, key: &PublicKey) -> Option<&'a
     signed.then_some(body)
 }
 
+/// The first line of a checkpoint, which is also the name under which it is signed.
 fn origin(identity: &PublicKey, generation: u64) -> String {
     format!("ctdap/{}/{generation}", Hex(*identity.as_bytes()))
 }
 
+/// The four bytes that stand before a note's signature, to say which key made it.
 fn key_id(name: &str, key: &PublicKey) -> [u8; 4] {
     let [a, b, c, d, ..] = sha256(&[name.as_bytes(), b"\n\x01", key.as_bytes()]);
     [a, b, c, d]
 }
 
-/// A number with no sign and no leading zero.
+/// Reads a number with no sign and no leading zero, so that each has only one spelling.
 pub(super) fn decimal(text: &str) -> Option<u64> {
     text.parse::<u64>().ok().filter(|number| number.to_string() == text)
 }
 
+/// Reads a hash as checkpoints and proofs write it.
 pub(super) fn base64_hash(text: &str) -> Option<Hash> {
     BASE64_STANDARD.decode(text).ok()?.try_into().ok().map(Hex)
 }

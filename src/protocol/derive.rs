@@ -21,7 +21,8 @@ pub struct Context {
 impl Context {
     /// A context, with its strings put in NFC.
     pub fn new(algorithm: &str, domain: &str, index: u32) -> Result<Self> {
-        let [algorithm, domain] = [algorithm, domain].map(|text| text.nfc().collect::<String>());
+        let algorithm: String = algorithm.nfc().collect();
+        let domain: String = domain.nfc().collect();
         let fits = |text: &str| u16::try_from(text.len()).is_ok();
         require!(fits(&algorithm) && fits(&domain), "algorithm and domain may have 65,535 bytes");
         Ok(Self { algorithm, domain, index })
@@ -42,6 +43,7 @@ impl Context {
         self.index
     }
 
+    /// `Encode(ctx)`. Each string follows its length, so no two contexts have the same bytes.
     #[doc(hidden)]
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
@@ -63,6 +65,7 @@ impl Json for Context {
     }
 }
 
+/// `Derive(root, ctx)`: the key of one context, which tells nothing of the root.
 pub fn derive(root: &Root, context: &Context) -> DerivedKey {
     DerivedKey::new(&hkdf(b"CT-DAP-v1", root.expose(), &context.encode()))
 }

@@ -16,32 +16,43 @@ use crate::{Error, Result};
 
 const KIT_FORMAT: &str = "ctdap-kit-v1";
 const PATH_FORMAT: &str = "ctdap-path-v1";
+/// The protocol's limit on the factors of one path.
 pub const MAX_FACTORS: usize = 8;
 
-/// A custodian, as a kit names it.
+/// A custodian that holds a share of the path, as a kit names it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Holder {
+    /// The name on its card, for people to read.
     pub name: String,
+    /// Where it was reached when the path was made.
     pub url: String,
+    /// The key that signs its cards and its log, and which outlives its TLS keys.
     pub identity: PublicKey,
+    /// The TLS keys that its card listed when the path was made.
     pub pins: Vec<Pin>,
+    /// The public key that its share yields, by which a wrong share is known at once.
     pub commitment: PublicKey,
 }
 
 /// The holders of one factor.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Split {
+    /// How many of the holders' shares give the factor.
     pub threshold: usize,
+    /// In order: a holder's position, from 1, is the x of its share.
     pub holders: Vec<Holder>,
 }
 
 /// The public side of a path: its condition and its custodians, signed by the owner.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PathInfo {
+    /// The name by which custodians know the path.
     #[doc(hidden)]
     pub path_id: PathId,
+    /// What must hold before a holder releases its share.
     #[doc(hidden)]
     pub condition: Condition,
+    /// Who holds each factor. Every factor is needed.
     #[doc(hidden)]
     pub factors: Vec<Split>,
     /// `path_id`, `condition` and `factors` as they stand in the file, unknown fields included.
@@ -51,6 +62,7 @@ pub struct PathInfo {
 
 #[doc(hidden)]
 impl PathInfo {
+    /// Describes a path, and signs the description as its owner.
     pub fn new(
         path_id: PathId,
         condition: Condition,
@@ -62,12 +74,12 @@ impl PathInfo {
         Self { path_id, condition, factors, signed, signature }
     }
 
+    /// Fails unless the condition's owner signed this description. Reading a file does not check
+    /// that, so that a damaged signature cannot lock a recipient out.
     pub fn check_signature(&self) -> Result<()> {
         let message = signed_bytes(&self.signed);
-        if self
-            .signature
-            .is_some_and(|signature| self.condition.owner.verifies(&message, &signature))
-        {
+        let owner = self.condition.owner;
+        if self.signature.is_some_and(|signature| owner.verifies(&message, &signature)) {
             return Ok(());
         }
         Err(Error::untrusted(
@@ -75,10 +87,12 @@ impl PathInfo {
         ))
     }
 
+    /// The holders of all factors, in the file's order. No custodian comes twice.
     pub fn holders(&self) -> impl Iterator<Item = &Holder> {
         self.factors.iter().flat_map(|split| &split.holders)
     }
 
+    /// The contents of `path.json`.
     pub fn document(&self) -> Value {
         let mut document = json!({"format": PATH_FORMAT});
         self.add_to(&mut document);
@@ -94,8 +108,8 @@ impl PathInfo {
         }
     }
 
-    /// `None` for a kit with no factors.
-    fn within(document: &Value) -> Result<Option<Self>> {
+    /// Reads the fields that `path.json` and a kit share. `None` for a kit with no factors.
+    fn from_document(document: &Value) -> Result<Option<Self>> {
         let mut fields = Fields::from_json(document.clone())?;
         let factors: Vec<Split> = fields.optional("factors")?.unwrap_or_default();
         if factors.is_empty() {
@@ -134,7 +148,7 @@ impl Json for PathInfo {
             });
         }
         Fields::from_json(document.clone())?.format(PATH_FORMAT)?;
-        Self::within(&document)?.ok_or_else(|| Error::input("factors: is missing"))
+        Self::from_document(&document)?.ok_or_else(|| Error::input("factors: is missing"))
     }
 }
 
@@ -145,10 +159,13 @@ fn signed_bytes(signed: &Value) -> Vec<u8> {
 /// With the credential, all that a recipient needs. It holds no secret in the clear.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Kit {
+    /// The public settings that the artifact was sealed with.
     #[doc(hidden)]
     pub binding: Binding,
+    /// Whether a passphrase goes with the credential's words.
     #[doc(hidden)]
     pub passphrase: bool,
+    /// The sealed secret.
     #[doc(hidden)]
     pub artifact: Artifact,
     /// `None` if the credential alone opens it.
@@ -158,6 +175,7 @@ pub struct Kit {
 
 #[doc(hidden)]
 impl Kit {
+    /// The PathID, worked out from the artifact and its context.
     pub fn path_id(&self) -> PathId {
         self.artifact.path_id(&self.binding.context)
     }
@@ -167,6 +185,7 @@ impl Kit {
         Profile::ALL.iter().copied().find(|profile| self.binding.costs == (*profile).into())
     }
 
+    /// The contents of `kit.json`.
     pub fn document(&self) -> Value {
         let mut document = json!({
             "format": KIT_FORMAT,
@@ -201,7 +220,7 @@ impl Json for Kit {
             },
             passphrase: fields.required("passphrase")?,
             artifact: Artifact::from_phrases(&fields.required::<Vec<String>>("artifact")?)?,
-            path: PathInfo::within(&document)?,
+            path: PathInfo::from_document(&document)?,
         };
         require!(
             kit.path_id() == fields.required("path_id")?,

@@ -13,10 +13,13 @@ use super::{Hash, Hex};
 /// The complete subtree over the `2^level` leaves that end with leaf `last`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Node {
+    /// The index of its rightmost leaf.
     pub last: u64,
+    /// Its height: 0 for a leaf.
     pub level: u32,
 }
 
+/// The hash of an entry's text. Its prefix keeps a leaf from passing as an inner node.
 pub fn leaf_hash(leaf: &[u8]) -> Hash {
     Hex(sha256(&[&[0], leaf]))
 }
@@ -34,10 +37,12 @@ pub struct Frontier {
 }
 
 impl Frontier {
+    /// How many leaves the tree has.
     pub fn size(&self) -> u64 {
         self.size
     }
 
+    /// The hash of the whole tree, as a checkpoint states it.
     pub fn root(&self) -> Hash {
         fold(self.peaks.iter().copied())
     }
@@ -55,11 +60,13 @@ impl Frontier {
         completed
     }
 
+    /// The largest complete subtrees with their hashes, from the left.
     pub fn nodes(&self) -> impl Iterator<Item = (Node, Hash)> {
         Span(0..self.size).nodes().zip(self.peaks.iter().copied())
     }
 }
 
+/// The root over complete subtrees that are given from the left.
 fn fold(peaks: impl DoubleEndedIterator<Item = Hash>) -> Hash {
     peaks.rev().reduce(|right, left| join(&left, &right)).unwrap_or_else(|| Hex(sha256(&[])))
 }
@@ -79,6 +86,7 @@ impl Span {
             .map(move |level| Node { last: start + (length >> level << level) - 1, level })
     }
 
+    /// The hash over these leaves. `None` if `stored` lacks one of the nodes.
     pub fn hash(&self, stored: impl Fn(Node) -> Option<Hash>) -> Option<Hash> {
         let peaks: Option<Vec<_>> = self.nodes().map(stored).collect();
         Some(fold(peaks?.into_iter()))
@@ -105,10 +113,12 @@ pub fn consistency_spans(old: u64, new: u64) -> Vec<Span> {
 
 /// Walks from the root towards a leaf, and gives where it stopped and the siblings from there up.
 fn descend(size: u64, leaf: u64, stop: impl Fn(&Range<u64>) -> bool) -> (Range<u64>, Vec<Span>) {
-    let (mut range, mut siblings) = (0..size, Vec::new());
+    let mut range = 0..size;
+    let mut siblings = Vec::new();
     while !stop(&range) {
         let middle = range.start + (1 << (range.end - range.start - 1).ilog2());
-        let (left, right) = (range.start..middle, middle..range.end);
+        let left = range.start..middle;
+        let right = middle..range.end;
         let (next, sibling) = if leaf < middle { (left, right) } else { (right, left) };
         siblings.push(Span(sibling));
         range = next;

@@ -29,15 +29,20 @@ pub fn hkdf(salt: &[u8], ikm: &[u8], info: &[u8]) -> Zeroizing<[u8; 32]> {
 pub struct Cipher(Aes256GcmSiv);
 
 impl Cipher {
+    /// Expands the key once, for any number of messages. The expanded key is wiped on drop.
     pub fn new(key: &[u8; 32]) -> Self {
         Self(Aes256GcmSiv::new(key.into()))
     }
 
-    pub fn seal(&self, nonce: [u8; 12], msg: &[u8], aad: &[u8]) -> Vec<u8> {
-        self.0.encrypt(&Nonce::from(nonce), Payload { msg, aad }).expect("far below 64 GiB")
+    /// Encrypts `plaintext`, and appends a 16-byte tag that covers `aad` too.
+    pub fn seal(&self, nonce: [u8; 12], plaintext: &[u8], aad: &[u8]) -> Vec<u8> {
+        let payload = Payload { msg: plaintext, aad };
+        self.0.encrypt(&Nonce::from(nonce), payload).expect("far below 64 GiB")
     }
 
-    pub fn open(&self, nonce: [u8; 12], msg: &[u8], aad: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
-        self.0.decrypt(&Nonce::from(nonce), Payload { msg, aad }).ok().map(Zeroizing::new)
+    /// The plaintext, or `None` if the key, the nonce, `aad` or any sealed byte differs.
+    pub fn open(&self, nonce: [u8; 12], sealed: &[u8], aad: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
+        let payload = Payload { msg: sealed, aad };
+        self.0.decrypt(&Nonce::from(nonce), payload).ok().map(Zeroizing::new)
     }
 }

@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 use super::json::Json;
 use crate::{Error, Result};
 
+/// Declares a type for a secret of a fixed length, so that no secret can pass as another kind.
 macro_rules! secret {
     ($(#[$doc:meta])* $name:ident, $length:literal) => {
         $(#[$doc])*
@@ -19,6 +20,7 @@ macro_rules! secret {
 
         #[allow(dead_code, reason = "not every secret is made in every way")]
         impl $name {
+            /// Copies the bytes. To wipe the original is up to the caller.
             #[doc(hidden)]
             pub fn new(bytes: &[u8; $length]) -> Self {
                 let mut secret = Self(Box::default());
@@ -26,11 +28,13 @@ macro_rules! secret {
                 secret
             }
 
+            /// Copies the bytes, if there are exactly as many as this secret has.
             #[doc(hidden)]
             pub fn from_slice(bytes: &[u8]) -> Option<Self> {
                 bytes.try_into().ok().map(Self::new)
             }
 
+            /// A new secret, made where it will stay.
             #[doc(hidden)]
             pub fn random(rng: &mut impl rand_core::CryptoRng) -> Self {
                 let mut secret = Self(Box::default());
@@ -38,6 +42,7 @@ macro_rules! secret {
                 secret
             }
 
+            /// The secret bytes. A copy of them is not wiped.
             #[doc(hidden)]
             pub fn expose(&self) -> &[u8; $length] {
                 &self.0
@@ -120,6 +125,7 @@ impl Passphrase {
         Self(normal)
     }
 
+    /// The secret text, normalised. A copy of it is not wiped.
     #[doc(hidden)]
     pub fn expose(&self) -> &str {
         &self.0

@@ -8,6 +8,7 @@ use super::secret::{Factor, Share};
 use crate::error::require;
 use crate::{Error, Result};
 
+/// The protocol's limit on the holders of one factor.
 pub const MAX_HOLDERS: usize = 16;
 
 /// One share for each holder, in order.
@@ -37,11 +38,13 @@ pub fn combine(shares: &[(u8, Share)]) -> Result<Factor> {
     if let [(_, only)] = shares {
         return Ok(Factor::new(only.expose()));
     }
-    let points: Vec<_> = shares.iter().map(|(x, y)| [&[*x][..], y.expose()].concat()).collect();
-    let factor = Zeroizing::new(Gf256::combine_bytes(&*Zeroizing::new(points)).map_err(failed)?);
+    let points = shares.iter().map(|(x, y)| [&[*x][..], y.expose()].concat());
+    let points = Zeroizing::new(points.collect::<Vec<_>>());
+    let factor = Zeroizing::new(Gf256::combine_bytes(&*points).map_err(failed)?);
     Factor::from_slice(&factor).ok_or_else(|| failed("unexpected length"))
 }
 
+/// Fails unless the protocol allows a split of `threshold` out of `holders`.
 pub fn check(threshold: usize, holders: usize) -> Result<()> {
     require!((1..=MAX_HOLDERS).contains(&holders), "there must be 1 to 16 holders");
     require!(

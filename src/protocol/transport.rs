@@ -15,28 +15,35 @@ use super::primitives::tag;
 use super::secret::Share;
 use super::{Hash, Hex, PathId};
 
+/// A share as a reply carries it, which only the maker of the claim can read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct EncryptedShare {
+    /// HPKE's encapsulated key: the sender's one-time X25519 public key.
     pub enc: Hex<32>,
+    /// The share's 32 bytes, and the tag.
     pub ciphertext: Hex<48>,
 }
 
-/// The private half of a claim's attachment.
+/// The one-time key that decrypts the share in a reply. Its public half is the claim's attachment.
 pub struct ReplyKey(<X25519 as Kem>::PrivateKey);
 
 impl ReplyKey {
+    /// A key for one claim.
     pub fn random(rng: &mut impl CryptoRng) -> Self {
         Self(X25519::gen_keypair_with_rng(rng).0)
     }
 
+    /// The key with these bytes, for test vectors and examples.
     pub fn new(bytes: &[u8; 32]) -> Self {
         Self(Deserializable::from_bytes(bytes).expect("any 32 bytes are an X25519 key"))
     }
 
+    /// The public half, which the recipient signs as the claim's attachment.
     pub fn public(&self) -> Hash {
         Hex(X25519::sk_to_pk(&self.0).to_bytes().into())
     }
 
+    /// The share, or `None` if it was altered, or encrypted for another key or path.
     pub fn decrypt(&self, path_id: &PathId, share: &EncryptedShare) -> Option<Share> {
         let enc = Deserializable::from_bytes(&share.enc.0).ok()?;
         let open = hpke::single_shot_open::<AesGcm256, HkdfSha256, X25519>;
@@ -45,7 +52,9 @@ impl ReplyKey {
     }
 }
 
-/// `None` only for a key of small order. The daemon's own is faster, and takes no generator.
+/// Encrypts a share to a claim's attachment. `None` only for a key of small order.
+///
+/// This is the plain form, with the caller's randomness. The daemon has a faster one of its own.
 pub fn encrypt(
     share: &Share,
     path_id: &PathId,
@@ -62,6 +71,7 @@ pub fn encrypt(
     })
 }
 
+/// HPKE's `info`, which ties an encrypted share to its path.
 pub fn info(path_id: &PathId) -> Vec<u8> {
     [&tag("share")[..], &path_id.0].concat()
 }
@@ -71,13 +81,13 @@ pub fn info(path_id: &PathId) -> Vec<u8> {
 pub fn has_small_order(key: &[u8; 32]) -> bool {
     let mut key = *key;
     key[31] &= 0x7f;
-    let near = |low: u8, middle: u8, high: u8| {
+    let is_pattern = |low: u8, middle: u8, high: u8| {
         key[0] == low && key[1..31] == [middle; 30] && key[31] == high
     };
     // 0, 1, p - 1, the second encodings of the first two, and the two points of order 8.
-    near(0, 0, 0)
-        || near(1, 0, 0)
-        || (0xec..=0xee).any(|low| near(low, 0xff, 0x7f))
+    is_pattern(0, 0, 0)
+        || is_pattern(1, 0, 0)
+        || (0xec..=0xee).any(|low| is_pattern(low, 0xff, 0x7f))
         || ORDER_EIGHT.contains(&key)
 }
 

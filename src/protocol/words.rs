@@ -46,10 +46,12 @@ pub fn english(entropy: &[u8]) -> Zeroizing<String> {
     phrase(&Mnemonic::from_entropy(entropy).expect("16 and 32 bytes are legal lengths"))
 }
 
+/// A mnemonic's words with one space between them, in memory that is wiped.
 pub fn phrase(mnemonic: &Mnemonic) -> Zeroizing<String> {
     Zeroizing::new(mnemonic.words().collect::<Vec<_>>().join(" "))
 }
 
+/// The bytes that a mnemonic encodes, in memory that is wiped.
 pub fn entropy(mnemonic: &Mnemonic) -> Zeroizing<Vec<u8>> {
     Zeroizing::new(mnemonic.to_entropy())
 }
@@ -73,15 +75,10 @@ pub fn read_mnemonic(text: &str) -> Result<Mnemonic> {
     let has_all = |language: &Language| words.iter().all(|word| language.find_word(word).is_some());
     let mut candidates: Vec<_> = LANGUAGES.into_iter().filter(has_all).collect();
     if candidates.is_empty() {
-        let known = |language| words.iter().filter(|word| find(word, language).is_some()).count();
-        let counts = LANGUAGES.map(known);
-        let most = counts.iter().max().copied();
-        candidates.extend(
-            LANGUAGES.into_iter().zip(counts).filter(|(_, n)| Some(*n) == most).map(|(l, _)| l),
-        );
+        candidates = likeliest_languages(&words);
     }
     let readings: Vec<_> =
-        candidates.iter().map(|l| resolve(&words, *l, Secrecy::Secret)).collect();
+        candidates.iter().map(|language| resolve(&words, *language, Secrecy::Secret)).collect();
     let mut good = readings.iter().flatten();
     let Some(first) = good.next() else { return readings[0].clone() };
     require!(
@@ -91,26 +88,28 @@ pub fn read_mnemonic(text: &str) -> Result<Mnemonic> {
     Ok(first.clone())
 }
 
+/// The languages whose lists have the most of these words, in full or shortened. Never empty.
+fn likeliest_languages(words: &[Word]) -> Vec<Language> {
+    let count_known = |language| words.iter().filter(|word| find(word, language).is_some()).count();
+    let counts = LANGUAGES.map(count_known);
+    let highest = counts.iter().max().copied();
+    let counted = LANGUAGES.into_iter().zip(counts);
+    counted.filter(|(_, count)| Some(*count) == highest).map(|(language, _)| language).collect()
+}
+
+/// Whether an error may quote a word.
 #[derive(Clone, Copy, PartialEq)]
 enum Secrecy {
     Secret,
     Public,
 }
 
+/// The mnemonic that the typed words stand for in this language, if its checksum holds.
 fn resolve(words: &[Word], language: Language, secrecy: Secrecy) -> Result<Mnemonic> {
     let mut full = Vec::with_capacity(words.len());
     for (position, word) in (1..).zip(words) {
-        full.push(find(word, language).ok_or_else(|| {
-            let hint = format!("did you mean {}?", nearest(word, language));
-            match secrecy {
-                Secrecy::Secret => Error::input(format!("word {position} is not in the list"))
-                    .with_private_hint(hint),
-                Secrecy::Public => Error::input(format!(
-                    "word {position}, {:?} is not in the list; {hint}",
-                    **word
-                )),
-            }
-        })?);
+        let listed = find(word, language);
+        full.push(listed.ok_or_else(|| unknown_word(word, position, language, secrecy))?);
     }
     Mnemonic::parse_in_normalized(language, &Zeroizing::new(full.join(" "))).map_err(|_| {
         Error::input(
@@ -118,6 +117,18 @@ fn resolve(words: &[Word], language: Language, secrecy: Secrecy) -> Result<Mnemo
              (number the words if they stand in columns)",
         )
     })
+}
+
+fn unknown_word(typed: &str, position: usize, language: Language, secrecy: Secrecy) -> Error {
+    let hint = format!("did you mean {}?", nearest(typed, language));
+    match secrecy {
+        Secrecy::Secret => {
+            Error::input(format!("word {position} is not in the list")).with_private_hint(hint)
+        }
+        Secrecy::Public => {
+            Error::input(format!("word {position}, {typed:?} is not in the list; {hint}"))
+        }
+    }
 }
 
 /// The list's word that `typed` is, or is the only beginning of.
@@ -139,6 +150,7 @@ fn find(typed: &str, language: Language) -> Option<&'static str> {
     matches.next().filter(|_| matches.next().is_none()).copied()
 }
 
+/// Up to four words of the list that are closest to `typed`, quoted for a hint.
 fn nearest(typed: &str, language: Language) -> String {
     let typed: Word = Zeroizing::new(typed.chars().take(16).collect());
     let mut ranked: Vec<_> = language
@@ -156,9 +168,11 @@ fn split(text: &str) -> Result<Vec<Word>> {
     require!(text.len() <= 8192, "this is far too long for a phrase");
     let mut words: Vec<(Option<usize>, Word)> = Vec::new();
     let mut number: Option<usize> = None;
-    let (mut in_word, mut in_number) = (false, false);
+    let mut in_word = false;
+    let mut in_number = false;
     for c in text.nfkd().flat_map(char::to_lowercase) {
         let is_letter = c.is_alphabetic() || is_combining_mark(c);
+        // In the Chinese lists each character is a word, and needs no space after it.
         let is_whole_word = ('\u{3400}'..='\u{9fff}').contains(&c);
         if let Some(digit) = c.to_digit(10) {
             let before = number.filter(|_| in_number).unwrap_or(0);
@@ -169,7 +183,8 @@ fn split(text: &str) -> Result<Vec<Word>> {
             }
             words.last_mut().expect("a word was just begun").1.push(c);
         }
-        (in_word, in_number) = (is_letter, c.is_ascii_digit());
+        in_word = is_letter;
+        in_number = c.is_ascii_digit();
     }
     // Numbers on some words only, such as one at the start of each line, leave the order as it is.
     if words.iter().all(|(number, _)| number.is_some()) {
