@@ -9,12 +9,18 @@ use crate::support::{Family, World};
 const REFERENCE: &str = "
 import sys, time
 from argon2.low_level import Type, hash_secret_raw
-def run(): hash_secret_raw(b'p' * 49, b's' * 16, time_cost=3, memory_cost=262144, parallelism=4, hash_len=32, type=Type.ID)
-run(); time.sleep(int(sys.argv[1])); began = time.perf_counter(); run(); print((time.perf_counter() - began) * 1000)";
+def run():
+    hash_secret_raw(b'p' * 49, b's' * 16, time_cost=3, memory_cost=262144, parallelism=4,
+                    hash_len=32, type=Type.ID)
+run()
+time.sleep(int(sys.argv[1]))
+began = time.perf_counter()
+run()
+print((time.perf_counter() - began) * 1000)";
 
 pub fn against_the_reference() {
-    let (family, mut figures) =
-        (Family::with_wallet(World::in_real_time(), 1, ""), Figures::default());
+    let family = Family::with_wallet(World::in_real_time(), 1, "");
+    let mut figures = Figures::default();
     for profile in ["mobile", "desktop", "custody", "cold"] {
         let fields = format!("profile = \"{profile}\"\nverifiers = [\"notary.pub\"]");
         family.add(profile, &fields, &[(1, "a")]);
@@ -31,7 +37,8 @@ pub fn against_the_reference() {
     let typed = |profile: &str, rest: u64| {
         let words = family.read(&format!("{profile}.words"));
         let line = format!(
-            "activate wallet/paths/{profile}/kit.json --credential-file keyboard --attestation {profile}"
+            "activate wallet/paths/{profile}/kit.json --credential-file keyboard \
+             --attestation {profile}"
         );
         std::thread::scope(|scope| {
             let typist = scope.spawn(|| {

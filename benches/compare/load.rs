@@ -42,9 +42,11 @@ impl Target {
             stream.set_nodelay(true).unwrap();
             connector.connect("localhost".try_into().unwrap(), stream).await.unwrap()
         };
-        let (next, expected) = (Cell::new(0), format!("HTTP/1.1 {status}"));
+        let next = Cell::new(0);
+        let expected = format!("HTTP/1.1 {status}");
         let work = async |mut stream: TlsStream<TcpStream>| {
-            let (mut latencies, mut answer) = (Vec::new(), Vec::with_capacity(8192));
+            let mut latencies = Vec::new();
+            let mut answer = Vec::with_capacity(8192);
             while let Some(request) = requests.get(next.replace(next.get() + 1)) {
                 let began = Instant::now();
                 stream.write_all(request).await.unwrap();

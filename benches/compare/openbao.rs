@@ -17,7 +17,8 @@ pub struct OpenBao {
 impl OpenBao {
     pub fn start(world: &World) -> Self {
         world.certify();
-        let (port, cluster) = (free_port(), free_port());
+        let port = free_port();
+        let cluster = free_port();
         let url = format!("https://127.0.0.1:{port}");
         std::fs::create_dir(world.path("raft")).unwrap();
         let config = format!(
@@ -56,7 +57,8 @@ impl OpenBao {
         eventually("OpenBao leads", || {
             as_root("bao secrets enable -version=1 -path=kv kv").code == Some(0)
         });
-        as_root(r#"echo 'path "kv/*" { capabilities = ["create", "read", "update"] }' | bao policy write bench -"#).ok();
+        let policy = r#"path "kv/*" { capabilities = ["create", "read", "update"] }"#;
+        as_root(&format!("echo '{policy}' | bao policy write bench -")).ok();
         let token =
             as_root("bao token create -policy=bench").ok().json()["auth"]["client_token"].take();
         assert!(!world.bytes("audit.log").is_empty());

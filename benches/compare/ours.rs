@@ -49,8 +49,8 @@ impl Ours {
                 (c.verifiers, c.guardians, c.supervisors) = (vec![c.verifiers[0]], vec![], vec![])
             })
             .condition;
-        let (keys, reply_key) =
-            (["owner", "recipient", "verifier 0"].map(key), ReplyKey::random(&mut rng()).public());
+        let keys = ["owner", "recipient", "verifier 0"].map(key);
+        let reply_key = ReplyKey::random(&mut rng()).public();
         let signer = Signer {
             keys,
             condition_hash: condition.hash(),
@@ -71,8 +71,8 @@ impl Ours {
 
     pub fn enrol(&mut self, count: usize) -> Run {
         let ids: Vec<_> = (0..count).map(|_| PathId(Hex::random(&mut rng()).0)).collect();
-        let (signer, header) =
-            (&self.signer, format!("authorization: Bearer {}\r\n", self.custodian.token));
+        let signer = &self.signer;
+        let header = format!("authorization: Bearer {}\r\n", self.custodian.token);
         let condition = json::line(&signer.condition);
         let requests = prepare(&ids, |id| {
             let commitment =
@@ -91,7 +91,8 @@ impl Ours {
 
     /// The first release of paths drawn at random from all that are enrolled.
     pub fn release(&mut self, count: usize, connections: usize) -> Run {
-        let (ids, signer) = (self.draw(count), &self.signer);
+        let ids = self.draw(count);
+        let signer = &self.signer;
         let requests = prepare(&ids, |id| {
             let [claim, attestation] = [
                 signer.sign(Action::Claim, id, 1, Some(signer.reply_key)),
@@ -111,8 +112,8 @@ impl Ours {
     /// Collects open claims again and again, which fills the nonce table. The claims are dated
     /// back, so that their nonces can be pruned after a minute and a half.
     pub fn collect(&self, ids: &[PathId], count: usize) -> Run {
-        let (ids, signer) =
-            (ids.iter().copied().cycle().take(count).collect::<Vec<_>>(), &self.signer);
+        let ids = ids.iter().copied().cycle().take(count).collect::<Vec<_>>();
+        let signer = &self.signer;
         let requests = prepare(&ids, |id| {
             let draft = Draft::new(
                 Action::Claim,
@@ -135,7 +136,8 @@ impl Ours {
     }
 
     pub fn revoke(&mut self, count: usize) -> Run {
-        let (ids, signer) = (self.draw(count), &self.signer);
+        let ids = self.draw(count);
+        let signer = &self.signer;
         let body = |id: &PathId| {
             format!(r#"{{"transcript":{}}}"#, json::line(&signer.sign(Action::Revoke, id, 0, None)))
         };
@@ -151,7 +153,8 @@ impl Ours {
     pub fn bytes_on_disk(&self) -> f64 {
         let size = match self.custodian.database {
             Database::Sqlite(_) => {
-                "SELECT CAST(page_count * page_size AS TEXT) FROM pragma_page_count, pragma_page_size"
+                "SELECT CAST(page_count * page_size AS TEXT) FROM pragma_page_count, \
+                 pragma_page_size"
             }
             Database::Postgres { .. } => "SELECT pg_database_size(current_database())::text",
         };

@@ -11,8 +11,10 @@ use ctdap::system::rng;
 use crate::figures::{Figures, milliseconds, setting};
 
 pub fn tables() {
-    let (mut figures, salt, root, key) =
-        (Figures::default(), [1; 16], Root::random(&mut rng()), SealingKey::random(&mut rng()));
+    let mut figures = Figures::default();
+    let salt = [1; 16];
+    let root = Root::random(&mut rng());
+    let key = SealingKey::random(&mut rng());
     let password = Password::new(
         &Credential::random(&mut rng()),
         &Passphrase::default(),
@@ -36,7 +38,8 @@ pub fn tables() {
         figures.add("Unseal µs", microseconds(&|| drop(black_box(sealed.unseal(&key, &usual)))));
         figures.add("Derive µs", microseconds(&|| drop(black_box(derive(&root, &usual.context)))));
         for profile in Profile::ALL {
-            let (binding, mib) = (binding(*profile), Costs::from(*profile).memory_kib() >> 10);
+            let binding = binding(*profile);
+            let mib = Costs::from(*profile).memory_kib() >> 10;
             let mut artifact = None;
             figures.add(
                 format!("{mib:3} MiB: PathSetup ms"),

@@ -15,9 +15,11 @@ fn on_sqlite(world: &World, name: &str) -> Ours {
 
 /// One round of each of our jobs.
 fn round(figures: &mut Figures, label: &str, ours: &mut Ours, releases: usize) {
-    let (empty, enrolments) = (ours.bytes_on_disk(), releases + ALONE + REVOCATIONS);
+    let empty = ours.bytes_on_disk();
+    let enrolments = releases + ALONE + REVOCATIONS;
     figures.add(format!("{label} enrolments/s"), ours.enrol(enrolments).per_second);
-    let (enrolled, released) = (ours.bytes_on_disk(), ours.release(releases, 64));
+    let enrolled = ours.bytes_on_disk();
+    let released = ours.release(releases, 64);
     figures.add(format!("{label} releases/s"), released.per_second);
     figures.add(format!("{label} p99 ms"), released.p99_ms);
     figures.add(format!("{label} bytes a path"), (enrolled - empty) / enrolments as f64);
@@ -49,8 +51,10 @@ fn compare(figures: &mut Figures, label: &str) {
 }
 
 pub fn against_openbao() {
-    let (world, mut figures) = (World::in_real_time(), Figures::default());
-    let (mut ours, mut peer) = (on_sqlite(&world, "a"), OpenBao::start(&world));
+    let world = World::in_real_time();
+    let mut figures = Figures::default();
+    let mut ours = on_sqlite(&world, "a");
+    let mut peer = OpenBao::start(&world);
     for _ in 0..setting("CTDAP_BENCH_ROUNDS", 5) {
         round(&mut figures, "SQLite", &mut ours, RELEASES);
         peers_round(&mut figures, &mut peer);
@@ -61,8 +65,10 @@ pub fn against_openbao() {
 
 /// Where a release's processor time goes. It is also the part to run under a profiler.
 pub fn by_thread() {
-    let (world, mut figures) = (World::in_real_time(), Figures::default());
-    let (mut ours, rounds) = (on_sqlite(&world, "a"), setting("CTDAP_BENCH_ROUNDS", 5));
+    let world = World::in_real_time();
+    let mut figures = Figures::default();
+    let mut ours = on_sqlite(&world, "a");
+    let rounds = setting("CTDAP_BENCH_ROUNDS", 5);
     ours.enrol(rounds * RELEASES);
     println!("enrolled; releasing");
     for _ in 0..rounds {
@@ -78,12 +84,14 @@ pub fn by_thread() {
 
 /// Three minutes of releases from the same paths, in the second half of which nonces are pruned.
 pub fn for_long() {
-    let (world, mut figures) = (World::in_real_time(), Figures::default());
+    let world = World::in_real_time();
+    let mut figures = Figures::default();
     let mut ours = on_sqlite(&world, "a");
     ours.enrol(RELEASES);
     let ids = ours.fresh.clone();
     ours.release(RELEASES, 64);
-    let (began, mut spent) = (std::time::Instant::now(), 0);
+    let began = std::time::Instant::now();
+    let mut spent = 0;
     while let minute @ 1..=3 = began.elapsed().as_secs() / 60 + 1 {
         figures.add(
             format!("minute {minute}: releases/s"),
@@ -100,10 +108,12 @@ pub fn for_long() {
 pub fn on_postgres() {
     let server = std::env::var("CTDAP_TEST_POSTGRES")
         .expect("CTDAP_TEST_POSTGRES names a server on this machine");
-    let (world, mut figures) = (World::in_real_time(), Figures::default());
+    let world = World::in_real_time();
+    let mut figures = Figures::default();
     let [mut one, mut two] =
         ["one", "two"].map(|name| Ours::start(&world, name, Database::on_server(&server)));
-    let (mut peer, twin) = (OpenBao::start(&world), two.custodian.twin());
+    let mut peer = OpenBao::start(&world);
+    let twin = two.custodian.twin();
     two.target.urls.push(twin.url.clone());
     for _ in 0..setting("CTDAP_BENCH_ROUNDS", 5) {
         round(&mut figures, "one daemon", &mut one, RELEASES / 2);
@@ -129,8 +139,9 @@ pub fn at_scale() {
 }
 
 fn scale(server: Option<&str>) {
-    let (world, mut figures, most) =
-        (World::in_real_time(), Figures::default(), setting("CTDAP_BENCH_PATHS", 1_000_000));
+    let world = World::in_real_time();
+    let mut figures = Figures::default();
+    let most = setting("CTDAP_BENCH_PATHS", 1_000_000);
     let mut sides = [("large", most), ("small", most / 10)].map(|(name, paths)| {
         let mut ours = server.map_or_else(
             || on_sqlite(&world, name),

@@ -19,14 +19,12 @@ pub fn keep_picture(name: &str, png: &[u8]) {
 
 impl Browser {
     pub fn new(world: &World) -> Self {
-        let (port, http) = (
-            free_port(),
-            reqwest::blocking::Client::builder()
-                .no_proxy()
-                .timeout(std::time::Duration::from_secs(120))
-                .build()
-                .unwrap(),
-        );
+        let port = free_port();
+        let http = reqwest::blocking::Client::builder()
+            .no_proxy()
+            .timeout(std::time::Duration::from_secs(120))
+            .build()
+            .unwrap();
         let driver = Running(
             world
                 .program("chromedriver")
@@ -39,11 +37,17 @@ impl Browser {
         eventually("chromedriver listens", || {
             browser.http.get(format!("{}/status", browser.session)).send().is_ok()
         });
-        let flags = "--headless --disable-gpu --disable-quic --no-first-run --no-proxy-server --disable-background-networking --disable-component-update --disable-sync --window-size=1200,1000";
+        let flags = "--headless --disable-gpu --disable-quic --no-first-run --no-proxy-server \
+                     --disable-background-networking --disable-component-update --disable-sync \
+                     --window-size=1200,1000";
         let mut args: Vec<_> = flags.split(' ').collect();
         args.push("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*");
         args.extend(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
-        let wanted = json!({"acceptInsecureCerts": true, "goog:chromeOptions": {"args": args}, "goog:loggingPrefs": {"browser": "ALL"}});
+        let wanted = json!({
+            "acceptInsecureCerts": true,
+            "goog:chromeOptions": {"args": args},
+            "goog:loggingPrefs": {"browser": "ALL"},
+        });
         let id =
             browser.call("session", json!({"capabilities": {"alwaysMatch": wanted}}))["sessionId"]
                 .as_str()
@@ -90,7 +94,8 @@ impl Browser {
         });
     }
 
-    /// Also checks that no markup of a user's took effect, and that nothing broke the page's policy.
+    /// Also checks that no markup of a user's took effect, and that nothing broke the page's
+    /// policy.
     pub fn screenshot(&self, name: &str) {
         assert_eq!(self.evaluate("document.querySelectorAll('script, img, marquee').length"), 0);
         let complaints = self.call("se/log", json!({"type": "browser"})).to_string();

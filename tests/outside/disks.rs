@@ -16,11 +16,9 @@ fn cut_power(world: &World, dice: &mut Dice, some_land: bool) -> [usize; 2] {
         ) else {
             continue;
         };
-        let (file, mut rest, mut writes) = (
-            std::fs::File::options().write(true).open(world.path(&name)).unwrap(),
-            &journal[..],
-            Vec::new(),
-        );
+        let file = std::fs::File::options().write(true).open(world.path(&name)).unwrap();
+        let mut rest = &journal[..];
+        let mut writes = Vec::new();
         while let Some(head) = rest.split_off(..24) {
             let [offset, length, size] =
                 [0, 1, 2].map(|n| u64::from_ne_bytes(head.as_chunks().0[n]));
@@ -85,8 +83,10 @@ fn run_until_the_cut(
 fn a_power_cut_loses_nothing_that_was_answered() {
     for mirrors in ["", "--keyring a/keyring --keyring a/second"] {
         let world = World::in_real_time();
-        let (mut custodian, mut load, mut dice, mut unsynced) =
-            (world.sqlite_custodian("a"), Load::default(), Dice::new(1), [0; 2]);
+        let mut custodian = world.sqlite_custodian("a");
+        let mut load = Load::default();
+        let mut dice = Dice::new(1);
+        let mut unsynced = [0; 2];
         custodian.flags = format!("--refusals-per-minute 1000000 {mirrors}");
         custodian.restart();
         for sync in 1..=40 {
@@ -98,7 +98,8 @@ fn a_power_cut_loses_nothing_that_was_answered() {
             load.check_recent(&custodian);
         }
         println!(
-            "40 cuts over {unsynced:?} unsynced writes to ledger and keyring; paths and receipts: {:?}",
+            "40 cuts over {unsynced:?} unsynced writes to ledger and keyring; paths and \
+             receipts: {:?}",
             load.check_all(&custodian)
         );
         assert!(unsynced.iter().all(|writes| *writes > 0));
@@ -110,7 +111,8 @@ fn a_power_cut_loses_nothing_that_was_answered() {
 #[test]
 fn on_a_disk_that_only_claims_to_sync_the_same_cut_loses_answers() {
     let world = World::in_real_time();
-    let (mut custodian, mut load) = (world.sqlite_custodian("a"), Load::default());
+    let mut custodian = world.sqlite_custodian("a");
+    let mut load = Load::default();
     custodian.stop();
     run_until_the_cut(&mut custodian, &load, 40, 0, &[("POWER_LYING", "1")]);
     cut_power(&world, &mut Dice::new(1), false);
@@ -141,9 +143,10 @@ impl Drop for Mounted {
 fn a_full_or_read_only_disk_is_named_and_harms_nothing() {
     let world = World::new();
     let _disk = Mounted::new(&world);
-    let (mut custodian, mut load) = (world.sqlite_custodian("a"), Load::default());
-    let (paths, waiting) =
-        (EveryState::new(&custodian), custodian.enrolled(|condition| condition.wait = 100));
+    let mut custodian = world.sqlite_custodian("a");
+    let mut load = Load::default();
+    let paths = EveryState::new(&custodian);
+    let waiting = custodian.enrolled(|condition| condition.wait = 100);
     waiting.claim_attested(&custodian).is(202);
     world.shell("head -c 9M /dev/zero > a/filler").fails("No space left");
     assert!(!load.work(&custodian, 1, 200));
@@ -165,7 +168,8 @@ fn a_full_or_read_only_disk_is_named_and_harms_nothing() {
     assert!(!world.exists("key") && !world.exists("a/archive"));
 }
 
-/// The fault plan is read before each write, so a pipe in its place stands in for a disk that hangs.
+/// The fault plan is read before each write, so a pipe in its place stands in for a disk that
+/// hangs.
 #[test]
 fn a_disk_that_hangs_is_named_serves_no_time_and_stops_no_sealing() {
     let world = World::in_real_time();

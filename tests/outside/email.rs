@@ -34,7 +34,8 @@ impl Mailbox {
     }
 
     fn custodian(&self, tls: &str) -> Custodian {
-        let login = "--smtp-from notices@example.org --smtp-user notices --smtp-password-file smtp-password --smtp-ca-file ca.pem";
+        let login = "--smtp-from notices@example.org --smtp-user notices \
+                     --smtp-password-file smtp-password --smtp-ca-file ca.pem";
         self.world.custodian_with(
             "a",
             &format!("--smtp-host 127.0.0.1 --smtp-port {} --smtp-tls {tls} {login}", self.port),
@@ -70,7 +71,8 @@ const OWNER: &str = "owner@example.org";
 fn the_owner_hears_of_everything_that_matters() {
     let world = World::new();
     let mut mailbox = Mailbox::new(&world);
-    let (_server, custodian) = (mailbox.listen("starttls"), mailbox.custodian("starttls"));
+    let _server = mailbox.listen("starttls");
+    let custodian = mailbox.custodian("starttls");
     let path = custodian
         .enrolled(|condition| (condition.wait, condition.silence) = (30 * DAY, Some(100 * DAY)));
     path.contact(&custodian, "a@example.org\r\nBcc: b@example.org").refused(400, "malformed");
@@ -132,8 +134,9 @@ fn a_notice_outlasts_a_dead_server_and_a_kill_and_never_goes_in_the_clear() {
 fn the_link_vetoes_on_a_button_press_and_counts_as_one_guardian() {
     let world = World::new();
     let mut mailbox = Mailbox::new(&world);
-    let (_server, custodian, browser) =
-        (mailbox.listen("starttls"), mailbox.custodian("starttls"), Browser::new(&world));
+    let _server = mailbox.listen("starttls");
+    let custodian = mailbox.custodian("starttls");
+    let browser = Browser::new(&world);
     let path = custodian
         .enrolled(|condition| (condition.statement, condition.wait) = (MARKUP.into(), 30 * DAY));
     path.contact(&custodian, OWNER).is(200);

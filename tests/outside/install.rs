@@ -12,10 +12,12 @@ fn installed_from_the_packaged_crate_and_from_git_it_serves_and_the_demo_runs() 
         tar -xzf "$CARGO_TARGET_DIR/package/ctdap-{version}.crate"
         cargo install -q --debug --locked --config {config} --path ctdap-{version} --root from-crate
         git init -q repository
-        (cd {checkout} && git ls-files -z --cached --others --exclude-standard | tar --null -T - -c) | tar -x -C repository
+        (cd {checkout} && git ls-files -z --cached --others --exclude-standard |
+            tar --null -T - -c) | tar -x -C repository
         git -C repository add -A
         git -C repository -c user.name=test -c user.email=test@example.org commit -q -m test
-        cargo install -q --debug --locked --config {config} --git "file://$PWD/repository" ctdap --root from-git
+        cargo install -q --debug --locked --config {config} \
+            --git "file://$PWD/repository" ctdap --root from-git
         rm -rf repository ctdap-{version}"#,
         target = env!("CARGO_TARGET_TMPDIR"),
         config = source(".cargo/config.toml"),

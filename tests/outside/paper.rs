@@ -1,4 +1,5 @@
-//! What is on paper is enough: the sheet is printed by Chromium, and read back as text and as a picture.
+//! What is on paper is enough: the sheet is printed by Chromium, and read back as text and as a
+//! picture.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::json;
@@ -10,7 +11,8 @@ use crate::support::Family;
 fn the_printed_sheet_activates_from_its_text_and_from_its_qr_codes() {
     let family = Family::new(6);
     let browser = Browser::new(&family);
-    let fields = "statement = \"Zoë's father has died, and <b>probate</b> is granted.\"\nverifiers = [\"notary.pub\"]\nsupervisors = [\"notary.pub\"]";
+    let fields = "statement = \"Zoë's father has died, and <b>probate</b> is granted.\"\n\
+                  verifiers = [\"notary.pub\"]\nsupervisors = [\"notary.pub\"]";
     for (name, factors, codes) in
         [("usual", &[(2, "abc")][..], 1), ("large", &[(2, "abc"), (2, "def")], 2)]
     {
@@ -29,7 +31,12 @@ fn the_printed_sheet_activates_from_its_text_and_from_its_qr_codes() {
                 "{name} has other than two pages"
             );
         }
-        family.shell("pdftotext -layout sheet.pdf text.txt; pdftoppm -r 70 -png sheet.pdf view; pdftoppm -r 300 -f 2 -gray -png sheet.pdf scan").ok();
+        family
+            .shell(
+                "pdftotext -layout sheet.pdf text.txt; pdftoppm -r 70 -png sheet.pdf view; \
+                 pdftoppm -r 300 -f 2 -gray -png sheet.pdf scan",
+            )
+            .ok();
         (1..=2).for_each(|page| {
             keep_picture(
                 &format!("sheet-{name}-{page}"),
@@ -45,7 +52,10 @@ fn the_printed_sheet_activates_from_its_text_and_from_its_qr_codes() {
         assert_eq!(parts.len(), codes);
         family.write("scanned.json", parts.join("\n"));
         for file in ["text.txt", "scanned.json"] {
-            let opened = family.run(&format!("activate {file} --credential-file {name}.words --attestation {name}.attestation --json"));
+            let opened = family.run(&format!(
+                "activate {file} --credential-file {name}.words \
+                 --attestation {name}.attestation --json"
+            ));
             assert!(!opened.err.contains("warning"), "{}", opened.err);
             assert_eq!(opened.field("public_key"), key);
         }

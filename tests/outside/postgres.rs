@@ -52,11 +52,13 @@ impl Drop for Cluster {
 
 #[test]
 fn several_daemons_serve_as_one_custodian() {
-    let (world, receiver) = (World::new(), Server::http(|_| Some((200, String::new()))));
+    let world = World::new();
+    let receiver = Server::http(|_| Some((200, String::new())));
     let cluster = Cluster::new(&world);
     world.write("secret", format!("whsec_{}", BASE64_STANDARD.encode([5; 32])));
     let flags = format!(
-        "--url https://127.0.0.1:1 --refusals-per-minute 1000000 --webhook-url {} --webhook-secret-file secret",
+        "--url https://127.0.0.1:1 --refusals-per-minute 1000000 --webhook-url {} \
+         --webhook-secret-file secret",
         receiver.url
     );
     let first = world.custodian_on("a", Database::on_server(&cluster.url()), &flags);
@@ -139,8 +141,8 @@ fn a_daemon_rides_out_a_restart_of_the_database() {
     let world = World::new();
     let cluster = Cluster::new(&world);
     let custodian = world.custodian_on("a", Database::on_server(&cluster.url()), "");
-    let (paths, path) =
-        (EveryState::new(&custodian), custodian.enrolled(|condition| condition.wait = 100));
+    let paths = EveryState::new(&custodian);
+    let path = custodian.enrolled(|condition| condition.wait = 100);
     path.claim_attested(&custodian).is(202);
     cluster.control("stop -m immediate");
     path.send(&custodian, Action::Veto, "owner").refused(503, "unavailable");
@@ -215,7 +217,8 @@ fn connections_to_the_database_can_demand_verified_tls() {
     let url = custodian.database.url().unwrap();
     let flags = |authority: &str| {
         format!(
-            "--database {url}?sslmode=verify-full&sslrootcert={authority} --database-password-file password"
+            "--database {url}?sslmode=verify-full&sslrootcert={authority} \
+             --database-password-file password"
         )
     };
     custodian.flags = flags("a/tls/cert.pem");
@@ -230,11 +233,10 @@ fn connections_to_the_database_can_demand_verified_tls() {
 fn a_custodian_moves_from_sqlite_with_the_same_identity_and_an_unbroken_log() {
     let world = World::new();
     let cluster = Cluster::new(&world);
-    let (mut custodian, other) = (
-        world.sqlite_custodian("a"),
-        world.custodian_on("b", Database::on_server(&cluster.url()), ""),
-    );
-    let (paths, path) = (EveryState::new(&custodian), custodian.enrolled(|_| ()));
+    let mut custodian = world.sqlite_custodian("a");
+    let other = world.custodian_on("b", Database::on_server(&cluster.url()), "");
+    let paths = EveryState::new(&custodian);
+    let path = custodian.enrolled(|_| ());
     let spent = path.claim_body(&custodian, &[path.attest(0)]);
     world.write("receipt.json", path.release(&custodian, &spent).is(200).text);
     let database = Database::on_server(&cluster.url());

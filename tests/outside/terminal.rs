@@ -98,7 +98,12 @@ fn a_verifier_is_asked_before_signing_and_an_heir_is_offered_the_nearest_words()
         "tiny color run silver accuse avocado pet marriage joke track glance army",
     );
     family.plan("heir", "verifiers = [\"notary.pub\"]", &[(1, "a")]);
-    family.run("path add heir.toml --wallet wallet --credential-file owner.words --recipient-credential-file heir.words").ok();
+    family
+        .run(
+            "path add heir.toml --wallet wallet --credential-file owner.words \
+             --recipient-credential-file heir.words",
+        )
+        .ok();
     for (reply, ending) in [("", "exit 1"), ("y", "exit 0")] {
         let terminal = Terminal::run(
             &family,

@@ -22,7 +22,13 @@ fn the_whole_cycle_works_in_curl_and_openssl_as_documented() {
     let [public, admin] =
         [&custodian.url, &custodian.admin_url].map(|url| &url["https://".len()..]);
     // The certificate names 127.0.0.1, and this test has a loopback address of its own.
-    world.write(".curlrc", format!("connect-to = 127.0.0.1:8443:{public}\nconnect-to = 127.0.0.1:8444:{admin}\nnoproxy = *\n"));
+    world.write(
+        ".curlrc",
+        format!(
+            "connect-to = 127.0.0.1:8443:{public}\nconnect-to = 127.0.0.1:8444:{admin}\n\
+             noproxy = *\n"
+        ),
+    );
     let ran =
         world.shell(&format!("export CURL_HOME=$PWD\n{}", blocks("docs/curl.md", "bash"))).ok();
     ran.says("the share came back")
@@ -56,12 +62,28 @@ fn a_kit_is_recovered_without_this_program_as_documented() {
     let family = Family::with_wallet(World::in_real_time(), 3, "");
     family.write("passphrase.txt", "ﬁancé\n");
     family.plan("heir", "verifiers = [\"notary.pub\"]\nstatement = \"Zoë\"", &[(2, "abc")]);
-    family.run("path add heir.toml --wallet wallet --credential-file owner.words --credential-out words.txt --recipient-passphrase-file passphrase.txt").ok();
+    family
+        .run(
+            "path add heir.toml --wallet wallet --credential-file owner.words \
+             --credential-out words.txt --recipient-passphrase-file passphrase.txt",
+        )
+        .ok();
     family.attest("heir", "notary", "attestation.json");
     family.copy("wallet/paths/heir/kit.json", "kit.json");
     family.write("recover.py", blocks("docs/recovery.md", "python"));
-    let recovered = family.shell("ruff check -q recover.py; mypy --strict --no-error-summary recover.py; python3 recover.py attestation.json").ok().out;
-    let key = family.run("activate kit.json --credential-file words.txt --passphrase-file passphrase.txt --reveal --json").field("key");
+    let recovered = family
+        .shell(
+            "ruff check -q recover.py; mypy --strict --no-error-summary recover.py; \
+             python3 recover.py attestation.json",
+        )
+        .ok()
+        .out;
+    let key = family
+        .run(
+            "activate kit.json --credential-file words.txt \
+             --passphrase-file passphrase.txt --reveal --json",
+        )
+        .field("key");
     assert_eq!(recovered.trim(), key);
 }
 
@@ -81,7 +103,8 @@ fn other_wallets_agree_with_every_address_export_and_signature() {
             .ok()
             .json()
     };
-    let mut ours = json!({"ethereum signature": run("sign --message message --chain ethereum --account 1 --index 2")});
+    let signature = run("sign --message message --chain ethereum --account 1 --index 2");
+    let mut ours = json!({"ethereum signature": signature});
     run("export --out mnemonic.txt");
     for (chain, index) in
         Chain::ALL.iter().map(|chain| (chain, if *chain == Chain::Solana { 0 } else { 2 }))
@@ -100,20 +123,41 @@ fn other_wallets_agree_with_every_address_export_and_signature() {
     ours["single"] = run("address --algorithm secp256k1 --chain bitcoin")["address"].take();
     run("export --algorithm secp256k1 --chain bitcoin --out single.txt");
     family.write("ours.json", ours.to_string());
-    family.shell(&format!("python3 {}; openssl pkey -check -noout -in ed25519.pem; openssl pkey -check -noout -in secp256k1.pem", source("tests/outside/other_wallets.py"))).ok().says("all agree");
+    family
+        .shell(&format!(
+            "python3 {}; openssl pkey -check -noout -in ed25519.pem; openssl pkey \
+             -check -noout -in secp256k1.pem",
+            source("tests/outside/other_wallets.py")
+        ))
+        .ok()
+        .says("all agree");
 }
 
 #[test]
 fn keys_from_openssl_and_openssh_sign_with_or_without_a_passphrase() {
     let family = Family::new(1);
     family.write("pass", "sésame\n");
-    let make = "ssh-keygen -q -t ed25519 -N '' -f k0.pem; ssh-keygen -q -t ed25519 -N sésame -f k1.pem; ssh-keygen -q -t ecdsa -N '' -f other.pem
-        openssl genpkey -algorithm ed25519 -out k2.pem; openssl pkey -in k2.pem -pubout -out k2.pem.pub
-        openssl genpkey -algorithm ed25519 -aes256 -pass pass:sésame -out k3.pem; openssl pkey -in k3.pem -passin pass:sésame -pubout -out k3.pem.pub";
+    let make = "ssh-keygen -q -t ed25519 -N '' -f k0.pem
+        ssh-keygen -q -t ed25519 -N sésame -f k1.pem
+        ssh-keygen -q -t ecdsa -N '' -f other.pem
+        openssl genpkey -algorithm ed25519 -out k2.pem
+        openssl pkey -in k2.pem -pubout -out k2.pem.pub
+        openssl genpkey -algorithm ed25519 -aes256 -pass pass:sésame -out k3.pem
+        openssl pkey -in k3.pem -passin pass:sésame -pubout -out k3.pem.pub";
     family.shell(make).ok();
-    family.add("heir", "verifiers = [\"k0.pem.pub\", \"k1.pem.pub\", \"k2.pem.pub\", \"k3.pem.pub\"]\nthreshold = 4", &[(1, "a")]);
+    family.add(
+        "heir",
+        "verifiers = [\"k0.pem.pub\", \"k1.pem.pub\", \"k2.pem.pub\", \
+         \"k3.pem.pub\"]\nthreshold = 4",
+        &[(1, "a")],
+    );
     for n in 0..4 {
-        family.run(&format!("attest wallet/paths/heir/path.json --key k{n}.pem --key-passphrase-file pass --yes --out {n}.json")).ok();
+        family
+            .run(&format!(
+                "attest wallet/paths/heir/path.json --key k{n}.pem \
+                 --key-passphrase-file pass --yes --out {n}.json"
+            ))
+            .ok();
     }
     family
         .activate(
@@ -130,7 +174,8 @@ fn keys_from_openssl_and_openssh_sign_with_or_without_a_passphrase() {
 
 #[test]
 fn the_standard_webhooks_library_accepts_ours() {
-    let (world, receiver) = (World::in_real_time(), Server::http(|_| Some((200, String::new()))));
+    let world = World::in_real_time();
+    let receiver = Server::http(|_| Some((200, String::new())));
     world.shell("echo \"whsec_$(openssl rand -base64 32)\" > secret").ok();
     let _custodian = world.custodian_with(
         "a",
@@ -138,7 +183,9 @@ fn the_standard_webhooks_library_accepts_ours() {
     );
     eventually("one comes", || !receiver.requests().is_empty());
     let request = &receiver.requests()[0];
-    let script = "import json, sys, standardwebhooks as s; print(s.Webhook(open('secret').read().strip()).verify(sys.argv[1], json.loads(sys.argv[2]))['type'])";
+    let script = "import json, sys, standardwebhooks as s; \
+                  print(s.Webhook(open('secret').read().strip()).verify(sys.argv[1], \
+                  json.loads(sys.argv[2]))['type'])";
     Ran::of(world.program("python3").args([
         "-c",
         script,
@@ -156,7 +203,13 @@ fn a_key_in_an_hsm_unseals_and_rotates() {
         "softhsm.conf",
         format!("directories.tokendir = {}\n", world.path("tokens").display()),
     );
-    world.shell("mkdir tokens; echo 4321 > pin; echo 0000 > wrong; SOFTHSM2_CONF=softhsm.conf softhsm2-util --init-token --free --label firm --pin 4321 --so-pin 8765").ok();
+    world
+        .shell(
+            "mkdir tokens; echo 4321 > pin; echo 0000 > wrong; \
+             SOFTHSM2_CONF=softhsm.conf softhsm2-util --init-token --free --label firm \
+             --pin 4321 --so-pin 8765",
+        )
+        .ok();
     let mut custodian = world.custodian("a");
     let path = custodian.enrolled(|_| ());
     custodian.stop();
@@ -218,7 +271,9 @@ fn schemathesis_finds_no_server_error_and_no_mismatch() {
         .unwrap()
         .to_owned();
     custodian.world.write("api.json", api.to_string().replace(&example, &path.id.to_string()));
-    let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance,response_headers_conformance,negative_data_rejection,ignored_auth";
+    let checks = "not_a_server_error,status_code_conformance,content_type_conformance,\
+                  response_schema_conformance,response_headers_conformance,\
+                  negative_data_rejection,ignored_auth";
     // Sealing makes every later answer a 503, so it comes last and alone.
     let runs = [
         ("--include-tag public", &custodian.url, custodian.token.clone()),
@@ -235,9 +290,18 @@ fn schemathesis_finds_no_server_error_and_no_mismatch() {
     ];
     for (which, url, token) in runs {
         let options = format!(
-            "--url {url} --tls-verify false -H 'Authorization: Bearer {token}' --checks {checks} --phases examples,coverage,fuzzing --max-examples 20 --seed 1"
+            "--url {url} --tls-verify false -H 'Authorization: Bearer {token}' \
+             --checks {checks} --phases examples,coverage,fuzzing --max-examples 20 \
+             --seed 1"
         );
-        let said = custodian.world.shell(&format!("NO_PROXY='*' no_proxy='*' schemathesis run api.json {which} {options} --suppress-health-check all")).ok().out;
+        let said = custodian
+            .world
+            .shell(&format!(
+                "NO_PROXY='*' no_proxy='*' schemathesis run api.json {which} {options} \
+                 --suppress-health-check all"
+            ))
+            .ok()
+            .out;
         println!("{}", said.lines().filter(|line| line.contains("generated")).collect::<String>());
     }
 }

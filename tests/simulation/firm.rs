@@ -87,7 +87,8 @@ impl Firm {
         Request { method: "POST".into(), url, token: None, body: body.to_string() }
     }
 
-    /// Serves requests in one batch, and shows each to the model. While it is down, none is answered.
+    /// Serves requests in one batch, and shows each to the model. While it is down, none is
+    /// answered.
     pub fn serve(&mut self, world: &World, requests: &[Request]) -> Vec<(u16, Vec<u8>)> {
         let at = Moment {
             true_time: world.now(),

@@ -1,4 +1,5 @@
-//! What one custodian may do, judged only from the requests that it got and the replies that it gave.
+//! What one custodian may do, judged only from the requests that it got and the replies that it
+//! gave.
 //!
 //! It shares no rule with the custodian. It checks invariant 3, that no share leaves without its
 //! condition, and invariant 5, that a good request is served and a protective act holds.

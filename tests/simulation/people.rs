@@ -1,4 +1,5 @@
-//! Owners, verifiers, guardians and supervisors, through the wallet's library as its commands use it.
+//! Owners, verifiers, guardians and supervisors, through the wallet's library as its commands use
+//! it.
 
 use std::fs;
 use std::rc::Rc;

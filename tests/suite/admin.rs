@@ -34,11 +34,10 @@ fn an_enrolment_token_has_an_expiry_and_a_quota_and_can_be_revoked() {
 fn operators_have_names_and_roles_and_every_act_is_logged() {
     let custodian = World::new().custodian("a");
     let path = custodian.enrolled(|_| ());
-    let ((full, full_id), (reader, _)) = (
-        issue(&custodian, json!({"name": "night shift", "role": "operator"})),
-        issue(&custodian, json!({"name": "audit", "role": "read-only"})),
-    );
-    let (suspend, reason) = (format!("paths/{}/suspend", path.id), json!({"reason": "order 114"}));
+    let (full, full_id) = issue(&custodian, json!({"name": "night shift", "role": "operator"}));
+    let (reader, _) = issue(&custodian, json!({"name": "audit", "role": "read-only"}));
+    let suspend = format!("paths/{}/suspend", path.id);
+    let reason = json!({"reason": "order 114"});
     custodian.admin_as(&custodian.token, "GET", "paths", Value::Null).refused(401, "bad-token");
     custodian.admin_as("", "GET", "/metrics", Value::Null).refused(401, "bad-token");
     custodian.admin_as(&reader, "GET", "/metrics", Value::Null).is(200);
@@ -72,7 +71,8 @@ fn operators_have_names_and_roles_and_every_act_is_logged() {
 fn an_operators_revocation_suspends_at_once_and_erases_after_seven_served_days() {
     let world = World::new();
     let mut custodian = world.custodian("a");
-    let (path, spared) = (custodian.enrolled(|_| ()), custodian.enrolled(|_| ()));
+    let path = custodian.enrolled(|_| ());
+    let spared = custodian.enrolled(|_| ());
     custodian
         .admin("POST", &format!("paths/{}/revoke", path.id), json!({"reason": "now", "delay": 0}))
         .refused(400, "malformed");
@@ -115,10 +115,8 @@ fn no_admin_route_gives_out_a_share_or_hastens_a_claim() {
         for (method, operation) in
             methods.as_object().unwrap().iter().filter(|(method, _)| *method != "servers")
         {
-            let (route, body) = (
-                route.replace("{path_id}", &path.id.to_string()),
-                &operation["requestBody"]["content"]["application/json"]["example"],
-            );
+            let route = route.replace("{path_id}", &path.id.to_string());
+            let body = &operation["requestBody"]["content"]["application/json"]["example"];
             let answer = custodian.admin(&method.to_uppercase(), &route, body.clone());
             assert!(
                 !answer.text.contains(&hex::encode(path.share.expose()))
@@ -146,7 +144,8 @@ fn paths_and_the_log_are_searched_in_pages() {
     paths[3].claim_attested(&custodian).is(202);
     paths[4].send(&custodian, Action::Revoke, "owner").is(200);
     let all = |list: &str, query: &str| {
-        let (mut found, mut cursor) = (Vec::new(), Some(String::new()));
+        let mut found = Vec::new();
+        let mut cursor = Some(String::new());
         while let Some(from) = cursor {
             let page = custodian
                 .admin(
@@ -244,8 +243,8 @@ fn the_console_refuses_a_forged_form() {
     page("GET", "/log", &[], "").is(303);
     page("POST", "/sign-in", &[], &format!("token={}", custodian.token)).is(401);
     let (reader, reader_id) = issue(&custodian, json!({"name": "audit", "role": "read-only"}));
-    let (route, cookies) =
-        (format!("/paths/{}", path.id), [sign_in(&custodian.admin_token()), sign_in(&reader)]);
+    let route = format!("/paths/{}", path.id);
+    let cookies = [sign_in(&custodian.admin_token()), sign_in(&reader)];
     let [own, others] = cookies.each_ref().map(|cookie| {
         let shown = page("GET", &route, &[("cookie", cookie)], "").is(200);
         assert!(

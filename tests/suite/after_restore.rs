@@ -151,7 +151,8 @@ fn a_restore_mails_each_owner_and_lists_the_claims_that_it_closed() {
             .says(&late.id.to_string())
             .says("no address for 1 live path");
 
-        // The notices wait, with no alarm, for a daemon that sends e-mail, also through another restore.
+        // The notices wait, with no alarm, for a daemon that sends e-mail, also through another
+        // restore.
         custodian.start();
         assert_eq!(custodian.health()["ledger"]["outbox"], 0);
         assert!(custodian.log().contains("yet to be told"));

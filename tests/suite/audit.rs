@@ -13,7 +13,8 @@ use crate::support::{Path, World, key};
 fn an_entry_that_was_changed_dropped_or_moved_is_found() {
     let world = World::new();
     let custodian = world.custodian("a");
-    let (path, other) = (custodian.enrolled(|_| ()), custodian.enrolled(|_| ()));
+    let path = custodian.enrolled(|_| ());
+    let other = custodian.enrolled(|_| ());
     path.claim_attested(&custodian).is(200);
     world.write("receipt.json", other.send(&custodian, Action::Revoke, "owner").is(200).text);
     assert_eq!(custodian.audit().len(), 5);
@@ -92,7 +93,8 @@ impl Crook {
     }
 
     fn log(mut self, event: Event, transcripts: impl FnOnce(&Path) -> Vec<Transcript>) -> Self {
-        let (time, transcripts) = (self.path.world.now(), transcripts(&self.path));
+        let time = self.path.world.now();
+        let transcripts = transcripts(&self.path);
         let served_ms = Some(self.entries.first().map_or(0, |first| (time - first.time) * 1000));
         let releases = self.entries.last().map_or(0, |last| last.releases)
             + u64::from(event == Event::Released);
@@ -132,7 +134,8 @@ impl Crook {
         let mut conditions = self.conditions.iter();
         let generations = self.entries.chunk_by(|_, next| next.event() != Some(Event::Restored));
         for (generation, entries) in (1..).zip(generations) {
-            let (mut tree, first) = (Frontier::default(), lines.len());
+            let mut tree = Frontier::default();
+            let first = lines.len();
             for (index, entry) in (0..).zip(entries) {
                 let text = json!(Entry { index, ..entry.clone() }).to_string();
                 tree.push(leaf_hash(text.as_bytes()));
@@ -151,15 +154,14 @@ impl Crook {
 #[test]
 fn a_release_that_its_condition_did_not_allow_is_found_although_it_is_signed_for() {
     use Event::*;
-    let (one, none) = (|path: &Path| vec![path.attest(0)], |_: &Path| Vec::new());
+    let one = |path: &Path| vec![path.attest(0)];
+    let none = |_: &Path| Vec::new();
     let signed = |action, role| move |path: &Path| vec![path.sign(action, role)];
-    let (plain, waiting) = (
-        || Crook::new(|_| ()),
-        || Crook::new(|condition| condition.wait = 100).claim(Claimed, one),
-    );
-    let (reused, forger) = (plain(), |path: &Path| {
-        vec![Transcript { signer: key("verifier 1").public(), ..path.attest(0) }]
-    });
+    let plain = || Crook::new(|_| ());
+    let waiting = || Crook::new(|condition| condition.wait = 100).claim(Claimed, one);
+    let reused = plain();
+    let forger =
+        |path: &Path| vec![Transcript { signer: key("verifier 1").public(), ..path.attest(0) }];
     let attestation = reused.path.attest(0);
     let cases = [
         (plain().claim(Released, one), "sound"),

@@ -198,7 +198,9 @@ fn an_export_is_of_the_first_format_until_it_has_something_new() {
     let check_in = path.sign(Action::CheckIn, "owner");
     let format = || {
         custodian.audit();
-        serde_json::from_str::<Value>(world.read("a.jsonl").lines().next().unwrap()).unwrap()["format"].clone()
+        let export = world.read("a.jsonl");
+        let header: Value = serde_json::from_str(export.lines().next().unwrap()).unwrap();
+        header["format"].clone()
     };
     world.jump(400 * DAY as i64);
     assert_eq!(format(), "ctdap-export-v1");

@@ -22,8 +22,8 @@ fn history() -> History {
     let world = World::new();
     let mut custodian = world.custodian("a");
     let [untouched, revoked, suspended, doomed] = [(); 4].map(|()| custodian.enrolled(|_| ()));
-    let (vetoed, silent) =
-        (custodian.enrolled(|c| c.wait = 1000), custodian.enrolled(|c| c.silence = Some(1000)));
+    let vetoed = custodian.enrolled(|c| c.wait = 1000);
+    let silent = custodian.enrolled(|c| c.silence = Some(1000));
     vetoed.claim_attested(&custodian).is(202);
     doomed.operate(&custodian, "revoke").is(200);
     world.advance(900);
@@ -56,7 +56,8 @@ impl History {
         );
         self.custodian.start();
         self.custodian.issue_token();
-        let (custodian, world) = (&self.custodian, &self.custodian.world);
+        let custodian = &self.custodian;
+        let world = &self.custodian.world;
         assert!(custodian.get("/v1/log/checkpoint").text.lines().next().unwrap().ends_with("/2"));
         let status = self.untouched.status(custodian).is(200).body;
         assert_eq!(status["releases"], 1);
@@ -119,7 +120,8 @@ fn a_ledger_that_was_put_back_is_refused_until_it_is_restored() {
 #[test]
 fn after_a_total_loss_the_key_the_credential_and_a_later_export_are_enough() {
     let mut history = history();
-    let (world, custodian) = (history.custodian.world.clone(), &history.custodian);
+    let world = history.custodian.world.clone();
+    let custodian = &history.custodian;
     let pins = world.json("a/card.json")["card"]["pins"].clone();
     custodian.database.destroy(&world);
     world.remove("a");
@@ -171,7 +173,8 @@ fn when_only_the_keyring_is_lost_the_newer_ledger_is_kept() {
     custodian.world.advance(301);
     late.claim_attested(&custodian).is(200);
     custodian.stop();
-    // The backup's keyring had the revoked share's key. It is erased again, so no old ledger revives it.
+    // The backup's keyring had the revoked share's key. It is erased again, so no old ledger
+    // revives it.
     custodian.database.put_back(&custodian.world, "then");
     custodian.unlock("restore").ok();
     custodian.start();
@@ -184,7 +187,8 @@ fn a_cut_or_altered_archive_is_refused_with_nothing_changed() {
     let world = custodian.world.clone();
     let snapshot =
         || world.files("a").into_iter().map(|file| (world.bytes(&file), file)).collect::<Vec<_>>();
-    let (good, before) = (world.bytes("archive"), snapshot());
+    let good = world.bytes("archive");
+    let before = snapshot();
     for at in [20, 400, 3000, good.len() / 2, good.len() - 37, good.len() - 1] {
         world.write("bad", &good[..at]);
         custodian.unlock("restore bad").fails("cut short or altered");
@@ -247,7 +251,8 @@ fn a_receipt_counts_the_backup_keys_that_are_not_destroyed() {
 #[test]
 fn a_backup_made_under_load_restores() {
     let mut custodian = World::new().custodian("a");
-    let (load, path) = (Load::default(), custodian.enrolled(|_| ()));
+    let load = Load::default();
+    let path = custodian.enrolled(|_| ());
     std::thread::scope(|scope| {
         let worker = scope.spawn(|| load.work(&custodian, 1, 60));
         custodian.run("backup --out archive --key-out archive.key").ok();

@@ -15,7 +15,12 @@ fn a_wrong_pin_stops_the_client_before_it_sends_a_byte_of_the_request() {
     family.activate("heir", &moved).fails("unknown TLS pin").says("nothing was sent");
     family.owner(&format!("revoke {moved}"), "heir").fails("unknown TLS pin");
     family.plan("second", "", &[(1, "a")]);
-    family.run(&format!("path add second.toml --wallet wallet --credential-file owner.words --credential-out w {moved}")).fails("unknown TLS pin");
+    family
+        .run(&format!(
+            "path add second.toml --wallet wallet --credential-file owner.words \
+             --credential-out w {moved}"
+        ))
+        .fails("unknown TLS pin");
 
     assert_eq!(impostor.requests().len(), 3);
     for request in impostor.requests() {
@@ -30,7 +35,8 @@ fn a_wrong_pin_stops_the_client_before_it_sends_a_byte_of_the_request() {
 #[test]
 fn a_new_tls_key_is_followed_through_the_card_and_a_stolen_old_one_is_not() {
     let family = Family::new(1);
-    let (key, custodian) = (family.add("heir", "", &[(1, "a")]), &family.custodians[0]);
+    let key = family.add("heir", "", &[(1, "a")]);
+    let custodian = &family.custodians[0];
     family.copy("a/tls", "stolen");
     let old_card = family.read("a/card.json");
     for _ in 0..2 {
@@ -75,7 +81,8 @@ fn a_custodian_that_moved_is_found_by_a_flag() {
 fn a_custodian_that_rewrites_its_log_is_caught() {
     let mut family = Family::new(1);
     family.add("heir", "", &[(1, "a")]);
-    let (world, custodian) = (family.world.clone(), &mut family.custodians[0]);
+    let world = family.world.clone();
+    let custodian = &mut family.custodians[0];
     custodian.stop();
     custodian.database.save(&world, "then");
     world.copy("a/keyring", "keyring-then");

@@ -150,10 +150,9 @@ fn settings_come_from_flags_then_variables_then_the_file() {
     let sample = world.read(&source("config/custodian.toml"));
     world.write("settings/custodian.toml", sample.replace("#name", "name"));
     let mut name = |flags: &str, variables: &[(&str, &str)]| {
-        (custodian.flags, custodian.variables) = (
-            format!("--config settings/custodian.toml {flags}"),
-            variables.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect(),
-        );
+        custodian.flags = format!("--config settings/custodian.toml {flags}");
+        custodian.variables =
+            variables.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
         custodian.kill();
         custodian
             .try_start()

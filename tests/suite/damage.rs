@@ -27,7 +27,8 @@ impl Site {
         Self { custodian, states, path }
     }
 
-    /// Each way to damage the ledger that an older copy can mend: the SQL, and whether an export will do.
+    /// Each way to damage the ledger that an older copy can mend: the SQL, and whether an export
+    /// will do.
     fn damages(&self) -> Vec<(String, bool)> {
         let blob = |hex: String| self.custodian.blob(hex);
         let entry = |index: u64| format!("WHERE pos = {}", (1 << 40) + index);

@@ -57,7 +57,8 @@ fn with_passphrase(world: &World, flags: &str) -> Custodian {
 fn after_a_revocation_an_old_ledger_with_the_live_keyring_does_not_yield_the_share() {
     let world = World::new();
     let mut custodian = with_passphrase(&world, "");
-    let (path, neighbour) = (custodian.enrolled(|_| ()), custodian.enrolled(|_| ()));
+    let path = custodian.enrolled(|_| ());
+    let neighbour = custodian.enrolled(|_| ());
     custodian.stop();
     custodian.database.save(&world, "before");
     world.copy("a/keyring", "keyring-before");

@@ -26,7 +26,8 @@ fn each_fault(
     ways: &[&str],
     mut round: impl FnMut(&dyn Fn(&mut dyn FnMut())),
 ) -> BTreeSet<String> {
-    let (mut points, mut faults) = (BTreeSet::new(), 0);
+    let mut points = BTreeSet::new();
+    let mut faults = 0;
     for way in ways {
         for n in 0.. {
             world.remove("fault.hit");
@@ -49,7 +50,8 @@ fn each_fault(
 
 fn request_survives_each_fault(route: &str) {
     let mut custodian = custodian();
-    let (world, mut receipts) = (custodian.world.clone(), Vec::new());
+    let world = custodian.world.clone();
+    let mut receipts = Vec::new();
     let points = each_fault(route, &world, &WAYS, |with_fault| {
         let path = world.new_path(|_| ());
         let body = match route {
@@ -87,7 +89,8 @@ fn request_survives_each_fault(route: &str) {
                 world.bytes(&format!("{mirror}/slots.1"))[128 * 128 + slot * 256 + 8] == b'E'
             }));
         }
-        let (second, spends) = (send(&custodian), ["release", "veto"].contains(&route));
+        let second = send(&custodian);
+        let spends = ["release", "veto"].contains(&route);
         match (first.status / 100 == 2, second.code()) {
             (true, code) => assert_eq!(code, if spends { "replayed" } else { "ok" }),
             (false, code) => {
@@ -153,7 +156,8 @@ fn stopped_with_paths() -> (Custodian, EveryState) {
 fn each_rotation_survives_each_fault() {
     for what in ["passphrase", "master-key", "tls"] {
         let (mut custodian, paths) = stopped_with_paths();
-        let (world, mut round) = (custodian.world.clone(), 0);
+        let world = custodian.world.clone();
+        let mut round = 0;
         let points = each_fault(what, &world, command_ways(), |with_fault| {
             round += 1;
             let new = if what == "tls" {
@@ -237,14 +241,17 @@ fn kills_at_random_moments_lose_nothing_that_was_answered() {
         "a",
         "--keyring a/keyring --keyring a/second --refusals-per-minute 1000000",
     );
-    let (mut load, mut dice) = (Load::default(), Dice::new(1));
+    let mut load = Load::default();
+    let mut dice = Dice::new(1);
     for kill in 0..kills {
         std::thread::scope(|scope| {
-            let (load, custodian) = (&load, &custodian);
+            let load = &load;
+            let custodian = &custodian;
             (0..4).for_each(|worker| {
                 drop(scope.spawn(move || load.work(custodian, 4 * kill + worker, 1000)))
             });
-            // By progress and not by time alone, so that a slow machine tests as much as a fast one.
+            // By progress and not by time alone, so that a slow machine tests as much as a fast
+            // one.
             let enough = load.answers.load(Ordering::Relaxed) + 1 + dice.below(12);
             let began = std::time::Instant::now();
             while load.answers.load(Ordering::Relaxed) < enough && began.elapsed().as_secs() < 60 {
@@ -270,8 +277,8 @@ fn a_revocations_receipt_counts_a_release_that_raced_it() {
     let mut outcomes = [0; 2];
     for round in 0..200 {
         let path = first.enrolled(|_| ());
-        let (claim, revocation) =
-            (path.claim_body(&first, &[path.attest(0)]), path.sign(Action::Revoke, "owner"));
+        let claim = path.claim_body(&first, &[path.attest(0)]);
+        let revocation = path.sign(Action::Revoke, "owner");
         let (released, revoked) = std::thread::scope(|scope| {
             let release = scope.spawn(|| path.release(&first, &claim));
             std::thread::sleep(std::time::Duration::from_micros(round % 20 * 200));

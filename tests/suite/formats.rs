@@ -35,8 +35,16 @@ fn releases_as_it_did(world: &World, custodian: &mut Custodian) {
     world.advance(301);
     let moved = format!("--moved fixture={}", custodian.url);
     let activate = |name: &str| {
-        world.run(&format!("attest wallet/paths/{name}/path.json --key signer.pem --yes --out {name}.attestation")).ok();
-        world.run(&format!("activate wallet/paths/{name}/kit.json --credential-file {name}.words --attestation {name}.attestation --json {moved}"))
+        world
+            .run(&format!(
+                "attest wallet/paths/{name}/path.json --key signer.pem --yes \
+                 --out {name}.attestation"
+            ))
+            .ok();
+        world.run(&format!(
+            "activate wallet/paths/{name}/kit.json --credential-file {name}.words \
+             --attestation {name}.attestation --json {moved}"
+        ))
     };
     assert_eq!(activate("live").ok().json()["public_key"], world.json("live.json")["public_key"]);
     activate("suspended").fails("(suspended)");
@@ -60,7 +68,13 @@ fn a_released_kit_wallet_and_custodian_still_work() {
             "plan.toml",
             world.read("plan.toml").replace("revoked", "live").replacen("live", "again", 1),
         );
-        let added = world.run("path add plan.toml --wallet wallet --credential-file owner.words --credential-out again.words --json").ok().json();
+        let added = world
+            .run(
+                "path add plan.toml --wallet wallet --credential-file owner.words \
+                 --credential-out again.words --json",
+            )
+            .ok()
+            .json();
         assert_eq!(added["public_key"], world.json("live.json")["public_key"]);
         let printed =
             ctdap::wallet::Kit::read(&world.path("wallet/paths/live/sheet.html")).unwrap();
@@ -106,7 +120,8 @@ fn a_released_backup_and_export_still_restore() {
 
 #[test]
 fn a_newer_format_is_refused_by_name() {
-    let serve = "serve --data custodian --passphrase-file passphrase --listen 127.0.0.1:0 --admin-listen 127.0.0.1:0";
+    let serve = "serve --data custodian --passphrase-file passphrase --listen 127.0.0.1:0 \
+                 --admin-listen 127.0.0.1:0";
     let cases = [
         (
             "wallet/paths/live/kit.json",
@@ -134,7 +149,8 @@ fn a_newer_format_is_refused_by_name() {
     ];
     for (file, family, command) in cases {
         let (world, _) = copy_of("v1");
-        let (mut bytes, name) = (world.bytes(file), format!("{family}-v1"));
+        let mut bytes = world.bytes(file);
+        let name = format!("{family}-v1");
         let at = bytes.windows(name.len()).position(|window| window == name.as_bytes()).unwrap();
         bytes[at + name.len() - 1] = b'9';
         world.write(file, bytes);
@@ -142,7 +158,10 @@ fn a_newer_format_is_refused_by_name() {
     }
 
     let (world, custodian) = copy_of("v1");
-    custodian.sql("INSERT INTO _sqlx_migrations SELECT 9000, description, installed_on, success, checksum, execution_time FROM _sqlx_migrations LIMIT 1");
+    custodian.sql(
+        "INSERT INTO _sqlx_migrations SELECT 9000, description, installed_on, \
+         success, checksum, execution_time FROM _sqlx_migrations LIMIT 1",
+    );
     world.run(serve).fails("schema version 9000");
     custodian.unlock("restore backup.ctdap").fails("schema version 9000");
     let (world, _) = copy_of("v1");

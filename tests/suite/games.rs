@@ -18,8 +18,9 @@ fn no_proper_subset_of_the_credential_and_the_factors_opens_an_artifact() {
         context: Context::new("raw", "", 0).unwrap(),
         costs: Costs::new(64, 1, 1).unwrap(),
     };
-    let (credential, passphrase, factors) =
-        (Credential::random(rng), Passphrase::new("p"), [(); 3].map(|()| Factor::random(rng)));
+    let credential = Credential::random(rng);
+    let passphrase = Passphrase::new("p");
+    let factors = [(); 3].map(|()| Factor::random(rng));
     let artifact = Artifact::create(
         &[5; 32],
         &Password::new(&credential, &passphrase, &factors),
@@ -89,8 +90,10 @@ fn a_recipient_of_one_key_never_has_the_root() {
 #[test]
 fn a_forged_or_misdirected_transcript_releases_nothing() {
     let world = World::new();
-    let (custodian, elsewhere) = (world.custodian("a"), key("another custodian").public());
-    let (path, other) = (custodian.enrolled(|_| ()), custodian.enrolled(|_| ()));
+    let custodian = world.custodian("a");
+    let elsewhere = key("another custodian").public();
+    let path = custodian.enrolled(|_| ());
+    let other = custodian.enrolled(|_| ());
     let attest = |change: &dyn Fn(&mut Draft)| {
         let mut draft = path.draft(Action::Release);
         change(&mut draft);
@@ -116,7 +119,8 @@ fn a_forged_or_misdirected_transcript_releases_nothing() {
         path.claim(&custodian, &[path.attest(1), attestation]).refused(403, code);
     }
 
-    let (good, claim) = (path.attest(0), path.claim_draft(&custodian));
+    let good = path.attest(0);
+    let claim = path.claim_draft(&custodian);
     let mut rerouted = claim.clone().sign(&key("recipient"));
     rerouted.body.attachment = Some(Hex([9; 32]));
     let claims = [
@@ -164,8 +168,8 @@ fn a_replayed_transcript_releases_nothing_even_after_a_restart() {
 #[test]
 fn revoking_one_path_leaves_the_others_working() {
     let family = Family::new(1);
-    let (first, second) =
-        (family.add("first", "", &[(1, "a")]), family.add("second", "", &[(1, "a")]));
+    let first = family.add("first", "", &[(1, "a")]);
+    let second = family.add("second", "", &[(1, "a")]);
     assert_ne!(first, second);
     family.owner("revoke", "first").ok().says("The path is revoked");
     family.activate("first", "").fails("(revoked)");
@@ -178,10 +182,8 @@ fn of_many_requests_racing_with_one_attestation_exactly_one_wins() {
     for _ in 0..5 {
         let path = custodian.enrolled(|_| ());
         let attestation = [path.attest(0)];
-        let (bodies, start) = (
-            [(); 32].map(|()| path.claim_body(&custodian, &attestation)),
-            std::sync::Barrier::new(32),
-        );
+        let bodies = [(); 32].map(|()| path.claim_body(&custodian, &attestation));
+        let start = std::sync::Barrier::new(32);
         let mut codes = std::thread::scope(|scope| {
             let racers = bodies.each_ref().map(|body| {
                 scope.spawn(|| (start.wait(), path.release(&custodian, body)).1.code().to_owned())

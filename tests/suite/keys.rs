@@ -28,7 +28,13 @@ fn address(chain: Chain, account: u32) -> String {
 #[test]
 fn an_imported_wallet_is_handed_over_whole_with_its_addresses() {
     let family = imported();
-    family.run("wallet new --wallet again --import mnemonic --credential-out again.words --profile mobile").ok().says("the old mnemonic still opens everything");
+    family
+        .run(
+            "wallet new --wallet again --import mnemonic --credential-out again.words \
+             --profile mobile",
+        )
+        .ok()
+        .says("the old mnemonic still opens everything");
     family.add("heir", "holds = \"bip39\"", &[(1, "a")]);
     for chain in Chain::ALL {
         assert_eq!(

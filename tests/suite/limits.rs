@@ -87,7 +87,8 @@ fn idle_and_slow_connections_do_not_keep_a_veto_out() {
 #[test]
 fn a_handshake_a_head_and_a_body_each_have_their_limits() {
     let custodian = World::new().custodian_with("a", "--client-timeout 2s");
-    let (silent, headless) = (connect(&custodian), send(&custodian, b"GET /healthz HTTP/1.1\r\n"));
+    let silent = connect(&custodian);
+    let headless = send(&custodian, b"GET /healthz HTTP/1.1\r\n");
     let bodiless =
         send(&custodian, b"PUT /v1/paths/00 HTTP/1.1\r\nhost: x\r\ncontent-length: 9\r\n\r\n");
     assert_eq!(until_closed(silent), "");
@@ -98,7 +99,8 @@ fn a_handshake_a_head_and_a_body_each_have_their_limits() {
     let long = format!("GET /healthz HTTP/1.1\r\nx: {}\r\n\r\n", "x".repeat(40_000));
     assert!(!until_closed(send(&custodian, long.as_bytes())).contains("200 OK"));
     let chunked = format!(
-        "PUT /v1/paths/00 HTTP/1.1\r\nhost: x\r\ntransfer-encoding: chunked\r\nconnection: close\r\n\r\n10001\r\n{}\r\n0\r\n\r\n",
+        "PUT /v1/paths/00 HTTP/1.1\r\nhost: x\r\ntransfer-encoding: chunked\r\n\
+         connection: close\r\n\r\n10001\r\n{}\r\n0\r\n\r\n",
         "x".repeat(65_537)
     );
     assert!(until_closed(send(&custodian, chunked.as_bytes())).contains("too-large"));

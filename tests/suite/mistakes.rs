@@ -8,8 +8,8 @@ const BOTH: &str = "--keyring k1 --keyring k2";
 
 /// Stopped, with mirrors outside its folder, a backup, and a path that was revoked after that.
 fn revoked_since_the_backup() -> (Custodian, Path) {
-    let (world, lock) =
-        (World::new(), format!("--shares 1 --threshold 1 --shares-out shares {BOTH}"));
+    let world = World::new();
+    let lock = format!("--shares 1 --threshold 1 --shares-out shares {BOTH}");
     let mut custodian =
         world.init("a", Database::for_folder("a"), &lock, "--share-file shares/share-1.txt");
     custodian.start();
@@ -132,7 +132,8 @@ fn an_export_can_be_replayed_after_the_restore() {
 #[test]
 fn a_restore_replaces_no_ledger_that_is_in_use_or_another_custodians() {
     let world = World::new();
-    let (mut ours, mut theirs) = (world.custodian("a"), world.custodian("b"));
+    let mut ours = world.custodian("a");
+    let mut theirs = world.custodian("b");
     let path = theirs.enrolled(|_| ());
     ours.run("backup --out archive --key-out archive.key").ok();
     ours.stop();

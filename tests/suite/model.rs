@@ -87,7 +87,8 @@ impl Model {
         time: &Time,
         sent: &Transcript,
     ) -> &'static str {
-        let (action, signer) = (sent.body.action, sent.signer);
+        let action = sent.body.action;
+        let signer = sent.signer;
         let is_sign_of_life = (time.earliest(now)..=now).any(|then| in_date(sent, c, then));
         let has_expired = c.expires.is_some_and(|end| now >= end);
         let refusals = [
@@ -117,11 +118,13 @@ impl Model {
                 self.opened = None;
             }
             _ => {
-                (self.opened, self.vetoed) = (None, self.vetoed.max(Some(now)));
+                self.opened = None;
+                self.vetoed = self.vetoed.max(Some(now));
                 if signer != c.owner {
                     self.vetoes.insert(signer);
                 } else if is_sign_of_life {
-                    (self.alive, self.vetoes) = (time.served, BTreeSet::new());
+                    self.alive = time.served;
+                    self.vetoes = BTreeSet::new();
                 }
             }
         }
@@ -156,12 +159,14 @@ struct Game {
 
 impl Game {
     fn enrol(&mut self) -> (Path, Model) {
-        let (now, dice) = (self.custodian.world.now(), &mut self.dice);
+        let now = self.custodian.world.now();
+        let dice = &mut self.dice;
         let path = self.custodian.enrolled(|c| {
             c.threshold = dice.below(3);
             c.verifiers.retain(|_| c.threshold > 0);
-            (c.wait, c.collect, c.max_age) =
-                (dice.pick(&[0, 10, 20]), dice.pick(&[1, 10, 30]), dice.pick(&[10, 1000]));
+            c.wait = dice.pick(&[0, 10, 20]);
+            c.collect = dice.pick(&[1, 10, 30]);
+            c.max_age = dice.pick(&[10, 1000]);
             c.silence = dice.pick(&[None, None, Some(20)]);
             c.not_before = dice.pick(&[None, None, Some(now + 30)]);
             c.expires = dice.pick(&[None, None, Some(now + 100)]);
@@ -186,7 +191,8 @@ impl Game {
     }
 
     fn disturb(&mut self) {
-        let (world, before) = (self.custodian.world.clone(), self.custodian.world.now());
+        let world = self.custodian.world.clone();
+        let before = self.custodian.world.now();
         let doubted = match self.dice.below(6) {
             0 | 1 => {
                 let outage = self.dice.pick(&[0, 10, 10, 20, 8 * DAY]);
@@ -230,7 +236,8 @@ impl Game {
 
     /// Gives what the daemon said and what the model did.
     fn step(&mut self, path: &Path, model: &mut Model) -> (String, &'static str) {
-        let (c, now) = (&path.condition, path.world.now());
+        let c = &path.condition;
+        let now = path.world.now();
         let sent = match self.dice.below(100) {
             0..40 => {
                 let count = if c.threshold == 0 {

@@ -3,7 +3,7 @@
 use ctdap::protocol::Action;
 use ctdap::protocol::transcript::Draft;
 
-use crate::support::{Answer, DAY, MailServer, World, eventually, key};
+use crate::support::{DAY, HttpResponse, MailServer, World, eventually, key};
 
 #[test]
 fn a_nonce_that_a_full_row_could_not_keep_fails_no_batch() {
@@ -65,7 +65,7 @@ fn the_largest_numbers_in_a_request_fail_no_batch() {
 
 /// Sends until the answer is 429, and gives the bytes that were logged until then.
 #[track_caller]
-fn exhaust(mut send: impl FnMut() -> Answer) -> usize {
+fn exhaust(mut send: impl FnMut() -> HttpResponse) -> usize {
     let mut logged = 0;
     for _ in 0..300 {
         let answer = send();

@@ -16,7 +16,13 @@ fn configure(family: &Family, name: &str, settings: &str, sources: &[String]) {
             format!("[[sources]]\nname = \"s{n}\"\nca_file = \"ca.pem\"\n{source}\n")
         })
         .collect();
-    family.write(&format!("{name}.toml"), format!("path = \"wallet/paths/deal/path.json\"\nkey = \"{name}.pem\"\nout = \"{name}.json\"\n{settings}\n{sources}"));
+    family.write(
+        &format!("{name}.toml"),
+        format!(
+            "path = \"wallet/paths/deal/path.json\"\nkey = \"{name}.pem\"\nout = \
+             \"{name}.json\"\n{settings}\n{sources}"
+        ),
+    );
 }
 
 fn json_source(server: &Server, path: &str) -> String {
@@ -95,7 +101,8 @@ fn several_oracles_make_a_quorum_and_their_evidence_is_their_readings() {
         "verifiers = [\"prices.pub\", \"chain.pub\", \"third.pub\"]\nthreshold = 2",
         &[(1, "a")],
     );
-    let (prices, finalized) = (prices(&family), family.now() - 900);
+    let prices = prices(&family);
+    let finalized = family.now() - 900;
     let node = Server::https(&family, move |request| {
         let call: Value = serde_json::from_str(&request.body).unwrap();
         let result = match (call["method"].as_str().unwrap(), &call["params"]) {
@@ -114,14 +121,16 @@ fn several_oracles_make_a_quorum_and_their_evidence_is_their_readings() {
     });
     let call = |data| {
         format!(
-            "kind = \"evm-call\"\nurl = \"{}\"\nchain_id = 1\nto = \"0x{}\"\ndata = \"{data}\"\nword = 1\ndecimals = 2\ntest = {{ equals = 123.45 }}",
+            "kind = \"evm-call\"\nurl = \"{}\"\nchain_id = 1\nto = \"0x{}\"\ndata = \
+             \"{data}\"\nword = 1\ndecimals = 2\ntest = {{ equals = 123.45 }}",
             node.url,
             "11".repeat(20)
         )
     };
     let time = |chain| {
         format!(
-            "kind = \"evm-time\"\nurl = \"{}\"\nchain_id = {chain}\ntest = {{ after = 2026-01-01 }}",
+            "kind = \"evm-time\"\nurl = \"{}\"\nchain_id = {chain}\ntest = {{ after = \
+             2026-01-01 }}",
             node.url
         )
     };
@@ -160,7 +169,8 @@ fn several_oracles_make_a_quorum_and_their_evidence_is_their_readings() {
 fn as_a_service_it_keeps_an_attestation_only_while_the_test_holds() {
     let family = Family::new(1);
     family.add("deal", "verifiers = [\"notary.pub\"]", &[(1, "a")]);
-    let (price, now) = (Arc::new(AtomicU64::new(1)), family.now());
+    let price = Arc::new(AtomicU64::new(1));
+    let now = family.now();
     let shared = price.clone();
     let server = Server::https(&family, move |_| {
         Some((
@@ -195,7 +205,12 @@ fn the_sample_file_works_once_it_names_real_sources() {
     family.signer("oracle");
     family.add("deal", "verifiers = [\"oracle.pub\"]", &[(1, "a")]);
     family.copy("wallet/paths/deal/path.json", "path.json");
-    let reply = json!({"data": {"price": 101, "updated": family.now()}, "last": "100", "timestamp": family.now()}).to_string();
+    let reply = json!({
+        "data": {"price": 101, "updated": family.now()},
+        "last": "100",
+        "timestamp": family.now(),
+    })
+    .to_string();
     let server = Server::http(move |_| Some((200, reply.clone())));
     let sample = std::fs::read_to_string(source("config/oracle.toml")).unwrap();
     family.write("oracle.toml", sample.replace("https://", &format!("{}/", server.url)));

@@ -37,7 +37,10 @@ fn a_folder_rebuilt_from_the_owners_own_kit_does_not_go_back_to_a_leaked_key() {
     family.add("heir", "", &[(1, "a")]);
     family.shell("mv wallet lost; mv owner.words lost.words").ok();
     family
-        .run("wallet rebuild lost/kit.json --credential-file lost.words --wallet wallet --credential-out owner.words --profile mobile")
+        .run(
+            "wallet rebuild lost/kit.json --credential-file lost.words --wallet wallet \
+             --credential-out owner.words --profile mobile",
+        )
         .ok()
         .says("ctdap wallet owner-key");
     family.copy("lost/paths/heir/kit.json", "wallet/paths/heir/kit.json");
@@ -53,7 +56,8 @@ fn a_plan_hands_over_no_more_and_no_sooner_than_it_seems_to() {
     let family = Family::new(1);
     let account = |path: &str, index: u32| {
         format!(
-            "holds = \"xprv\"\ncontext = {{ algorithm = \"bip32\", domain = \"{path}\", index = {index} }}"
+            "holds = \"xprv\"\ncontext = {{ algorithm = \"bip32\", domain = \"{path}\", \
+             index = {index} }}"
         )
     };
     for (fields, words) in [
@@ -85,7 +89,10 @@ fn a_plan_hands_over_no_more_and_no_sooner_than_it_seems_to() {
     );
     assert_eq!(family.read("bytes.txt").trim(), family.activate("bytes", "--reveal").field("key"));
     family
-        .run("export wallet/kit.json --credential-file owner.words --format mnemonic --chain ethereum --out all.txt")
+        .run(
+            "export wallet/kit.json --credential-file owner.words --format mnemonic \
+             --chain ethereum --out all.txt",
+        )
         .fails("takes no chain");
 }
 
@@ -98,7 +105,11 @@ fn a_stray_character_in_an_imported_wallets_passphrase_is_pointed_out() {
     );
     let import = |name: &str, passphrase: &str| {
         world.write("extra", passphrase);
-        world.run(&format!("wallet new --wallet {name} --import mnemonic --import-passphrase-file extra --credential-out {name}.words --profile mobile"))
+        world.run(&format!(
+            "wallet new --wallet {name} --import mnemonic \
+             --import-passphrase-file extra --credential-out {name}.words \
+             --profile mobile"
+        ))
     };
     import("lines", "secret\n\n").fails("more than one line");
     import("empty", "").ok().says("no passphrase");

@@ -11,13 +11,31 @@ use proptest::test_runner::RngSeed;
 
 use crate::support::{Dice, World};
 
+fn seeded_config() -> ProptestConfig {
+    ProptestConfig {
+        cases: 64,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
+}
+
+/// A threshold, and the holders of a factor in some order.
+fn threshold_and_order() -> impl Strategy<Value = (usize, Vec<usize>)> {
+    (1..=16usize).prop_flat_map(|n| (1..=n, Just(Vec::from_iter(0..n)).prop_shuffle()))
+}
+
+fn concatenated(hashes: &[Hex<32>]) -> Vec<u8> {
+    hashes.iter().flat_map(|hash| hash.0).collect()
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(seeded_config())]
 
     #[test]
     fn any_threshold_of_shares_gives_the_factor_and_fewer_do_not(
         seed: u64,
-        (threshold, order) in (1..=16usize).prop_flat_map(|n| (1..=n, Just(Vec::from_iter(0..n)).prop_shuffle())),
+        (threshold, order) in threshold_and_order(),
     ) {
         let rng = &mut Dice::new(seed).0;
         let factor = Factor::random(rng);
@@ -29,30 +47,41 @@ proptest! {
 
     #[test]
     fn the_tree_and_its_proofs_agree_with_another_implementation(size in 1..200u64, pick: u64) {
-        let (mut ours, mut theirs, mut stored) = (Frontier::default(), MemoryBackedTree::<sha2::Sha256, Vec<u8>>::new(), Vec::new());
-        let (index, mut older) = (pick % size, (0, Hex([0; 32])));
+        let mut ours = Frontier::default();
+        let mut theirs = MemoryBackedTree::<sha2::Sha256, Vec<u8>>::new();
+        let mut stored = Vec::new();
+        let index = pick % size;
+        let mut older = (0, Hex([0; 32]));
         for n in 0..size {
             stored.push(ours.push(merkle::leaf_hash(&n.to_be_bytes())));
             theirs.push(n.to_be_bytes().into());
             older = if n == index { (ours.size(), ours.root()) } else { older };
         }
+        let node = |Node { last, level }| Some(stored[last as usize][level as usize]);
         let hashes = |spans: Vec<Span>| -> Vec<_> {
-            spans.iter().map(|span| span.hash(|Node { last, level }| Some(stored[last as usize][level as usize])).unwrap()).collect()
+            spans.iter().map(|span| span.hash(node).unwrap()).collect()
         };
-        let flat = |hashes: &[Hex<32>]| -> Vec<_> { hashes.iter().flat_map(|hash| hash.0).collect() };
-        let (inclusion, consistency) = (hashes(merkle::inclusion_spans(index, size)), hashes(merkle::consistency_spans(older.0, size)));
+        let inclusion = hashes(merkle::inclusion_spans(index, size));
+        let consistency = hashes(merkle::consistency_spans(older.0, size));
+        let their_inclusion = theirs.prove_inclusion(index as usize);
+        let their_consistency = theirs.prove_consistency((size - older.0) as usize);
         prop_assert_eq!(ours.root().0.to_vec(), theirs.root().as_bytes().to_vec());
-        prop_assert_eq!(flat(&inclusion), theirs.prove_inclusion(index as usize).as_bytes().to_vec());
-        prop_assert_eq!(flat(&consistency), theirs.prove_consistency((size - older.0) as usize).as_bytes().to_vec());
-        prop_assert_eq!(merkle::root_from_inclusion(stored[index as usize][0], index, size, &inclusion), Some(ours.root()));
-        prop_assert!(merkle::is_consistent(older, (size, ours.root()), &consistency));
-        prop_assert!(!merkle::is_consistent((older.0, Hex([1; 32])), (size, ours.root()), &consistency));
+        prop_assert_eq!(concatenated(&inclusion), their_inclusion.as_bytes().to_vec());
+        prop_assert_eq!(concatenated(&consistency), their_consistency.as_bytes().to_vec());
+
+        let leaf = stored[index as usize][0];
+        let proven_root = merkle::root_from_inclusion(leaf, index, size, &inclusion);
+        prop_assert_eq!(proven_root, Some(ours.root()));
+        let newer = (size, ours.root());
+        prop_assert!(merkle::is_consistent(older, newer, &consistency));
+        prop_assert!(!merkle::is_consistent((older.0, Hex([1; 32])), newer, &consistency));
     }
 
     #[test]
     fn no_change_to_a_transcript_keeps_its_signature(at: prop::sample::Index, digit in "[0-9a-f]") {
         let path = World::in_real_time().new_path(|_| ());
-        let original = path.draft(Action::Release).to(path.condition.owner).attaching(Some(Hex([9; 32]))).sign(&SigningKey::from_seed(&[1; 32]));
+        let draft = path.draft(Action::Release).to(path.condition.owner);
+        let original = draft.attaching(Some(Hex([9; 32]))).sign(&SigningKey::from_seed(&[1; 32]));
         let mut text = serde_json::to_string(&original).unwrap();
         let at = at.index(text.len());
         text.replace_range(at..=at, &digit);
@@ -62,9 +91,13 @@ proptest! {
     }
 
     #[test]
-    fn a_credential_is_read_back_from_its_first_four_letters(bytes: [u8; 16], separator in "[ ,;\t\r\n\u{a0}]{1,3}") {
+    fn a_credential_is_read_back_from_its_first_four_letters(
+        bytes: [u8; 16],
+        separator in "[ ,;\t\r\n\u{a0}]{1,3}",
+    ) {
         let credential = Credential::new(&bytes);
-        let typed: Vec<_> = credential.words().split(' ').map(|word| format!("{:.4}", word.to_uppercase())).collect();
+        let shortened = |word: &str| format!("{:.4}", word.to_uppercase());
+        let typed: Vec<_> = credential.words().split(' ').map(shortened).collect();
         prop_assert_eq!(Credential::from_words(&typed.join(&separator)).unwrap(), credential);
     }
 }
@@ -72,7 +105,8 @@ proptest! {
 /// A scheme that never picks a zero coefficient lets one holder rule out a value of each byte.
 #[test]
 fn one_share_rules_out_no_value_of_the_factor() {
-    let (factor, rng) = (Factor::new(&[0; 32]), &mut Dice::new(1).0);
+    let factor = Factor::new(&[0; 32]);
+    let rng = &mut Dice::new(1).0;
     let equal: usize = (0..800)
         .map(|_| {
             shamir::split(&factor, 2, 2, rng).unwrap()[0]
@@ -128,7 +162,9 @@ fn a_signature_passes_exactly_when_it_passes_strict_verification() {
     use sha2::{Digest, Sha512};
 
     // Keys and commitments with each torsion component, and commitments that are nothing else.
-    let (secret, mut passed, mut only_lax) = (Scalar::from(7_u8), 0, 0);
+    let secret = Scalar::from(7_u8);
+    let mut passed = 0;
+    let mut only_lax = 0;
     let twisted = |scalar: Scalar| EIGHT_TORSION.map(|torsion| (scalar, BASE * scalar + torsion));
     let bytes = |point: EdwardsPoint| point.compress().0;
     for (_, key) in twisted(secret) {
@@ -150,10 +186,12 @@ fn a_signature_passes_exactly_when_it_passes_strict_verification() {
                 );
 
                 // The same with S + L, by way of L - 1 and a carry.
-                let (mut unreduced, mut carry) = (signature, 1);
+                let mut unreduced = signature;
+                let mut carry = 1;
                 for (byte, more) in unreduced[32..].iter_mut().zip((-Scalar::ONE).to_bytes()) {
                     carry += u16::from(*byte) + u16::from(more);
-                    (*byte, carry) = (carry as u8, carry >> 8);
+                    *byte = carry as u8;
+                    carry >>= 8;
                 }
                 assert!(!ours.verifies(&message, &Hex(unreduced)));
             }

@@ -213,7 +213,10 @@ fn a_link_says_that_the_key_can_still_leave_and_is_confirmed_by_mail() {
     family.custodians[0].restart();
     family.plan("heir", "wait = \"30d\"\nemail = \"owner@example.org\"", &[(2, "abc")]);
     family
-        .run("path add heir.toml --wallet wallet --credential-file owner.words --credential-out heir.words")
+        .run(
+            "path add heir.toml --wallet wallet --credential-file owner.words \
+             --credential-out heir.words",
+        )
         .ok()
         .says("takes the links of 2 of these 3 custodians: a, b, c");
     family.activate("heir", "").exits(3);

@@ -46,7 +46,8 @@ fn enrolling_again_gives_the_first_receipt_and_nothing_else_may_change() {
 fn a_malformed_enrolment_is_refused_by_its_field_and_never_echoed() {
     let custodian = World::new().custodian("a");
     let path = custodian.world.new_path(|_| ());
-    let (verifier, weak) = (key("verifier 0").public(), format!("ed25519:01{}", "0".repeat(62)));
+    let verifier = key("verifier 0").public();
+    let weak = format!("ed25519:01{}", "0".repeat(62));
     let cases = [
         ("/share", json!("secret-looking"), "share"),
         ("/share", Value::Null, "share"),
@@ -71,8 +72,8 @@ fn a_malformed_enrolment_is_refused_by_its_field_and_never_echoed() {
         ("/transcript/nonce", json!(format!("{} ", Hex([1; 16]))), "nonce"),
     ];
     for (pointer, value, named) in cases {
-        let (mut body, (parent, field)) =
-            (path.enrolment(&custodian), pointer.rsplit_once('/').unwrap());
+        let mut body = path.enrolment(&custodian);
+        let (parent, field) = pointer.rsplit_once('/').unwrap();
         body.pointer_mut(parent).unwrap()[field] = value;
         let answer =
             custodian.put(&path.route(""), &custodian.token, &body).refused(400, "malformed");
@@ -100,8 +101,8 @@ fn a_malformed_enrolment_is_refused_by_its_field_and_never_echoed() {
 fn refusals_come_in_the_order_of_the_protocol() {
     let world = World::new();
     let custodian = world.custodian("a");
-    let (path, unknown) =
-        (custodian.enrolled(|condition| condition.silence = Some(100)), world.new_path(|_| ()));
+    let path = custodian.enrolled(|condition| condition.silence = Some(100));
+    let unknown = world.new_path(|_| ());
     custodian.put(&path.route(""), "wrong", &json!("x".repeat(65_536))).refused(413, "too-large");
     custodian.put(&path.route(""), "wrong", &json!({})).refused(401, "bad-token");
     custodian
@@ -197,9 +198,8 @@ fn the_card_is_signed_and_every_checkpoint_extends_the_one_before() {
         Checkpoint::verify(&custodian.get("/v1/log/checkpoint").is(200).text, &custodian.identity)
             .unwrap()
     });
-    let (last, proof) = (checkpoints[6], |from, to| {
-        custodian.get(&format!("/v1/log/consistency?from={from}&to={to}"))
-    });
+    let last = checkpoints[6];
+    let proof = |from, to| custodian.get(&format!("/v1/log/consistency?from={from}&to={to}"));
     for older in checkpoints {
         let hashes: Vec<_> =
             serde_json::from_value(proof(older.size, last.size).is(200).body["proof"].clone())

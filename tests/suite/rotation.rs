@@ -107,7 +107,8 @@ fn the_firms_own_certificate_is_taken_up_without_a_restart() {
     eventually("it is served", || trusts_authority(&custodian) && pins()[0] == announced);
     custodian.run("rotate tls").fails("the firm's own");
 
-    // A renewal that brings a new key. While only one of the two files is there, the old pair stays.
+    // A renewal that brings a new key. While only one of the two files is there, the old pair
+    // stays.
     world.write("new.key", rcgen::KeyPair::generate().unwrap().serialize_pem());
     world.certify_key("new.key", "a/tls/cert.pem");
     eventually("it says so", || custodian.log().contains("is not the key of"));
@@ -153,7 +154,8 @@ fn mirrors_repair_each_other_at_start_and_by_a_scrub() {
 fn an_erasure_outranks_an_older_mirror_and_damage_is_never_taken_for_one() {
     let world = World::new();
     let mut custodian = world.custodian_with("a", "--keyring a/keyring --keyring second");
-    let (rotten, revoked) = (custodian.enrolled(|_| ()), custodian.enrolled(|_| ()));
+    let rotten = custodian.enrolled(|_| ());
+    let revoked = custodian.enrolled(|_| ());
     world.copy("a/keyring", "snapshot");
     revoked.send(&custodian, Action::Revoke, "owner").is(200);
     custodian.stop();

@@ -49,7 +49,12 @@ fn a_false_claim_on_an_inheritance_is_vetoed_and_a_true_one_succeeds() {
 fn a_supervised_key_works_daily_until_the_regulator_stops_it() {
     let (family, key) = family(1, &["regulator"], &[("supervised", "desk")]);
     let regulator = |action: &str| {
-        family.run(&format!("{action} wallet/paths/desk/path.json --key regulator.pem --evidence desk.toml --yes")).ok()
+        family
+            .run(&format!(
+                "{action} wallet/paths/desk/path.json --key regulator.pem \
+                 --evidence desk.toml --yes"
+            ))
+            .ok()
     };
     for _ in 0..2 {
         assert_eq!(family.activate("desk", "").field("public_key"), key);

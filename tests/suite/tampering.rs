@@ -27,7 +27,11 @@ fn an_edited_row_releases_nothing() {
         json::canonical(&easy.condition),
         row(&custodian, &eased)
     ));
-    custodian.sql(&format!("UPDATE paths SET state = replace(state, '\"ready_ms\":1000000', '\"ready_ms\":0'), ready_ms = 0 WHERE {}", row(&custodian, &hastened)));
+    custodian.sql(&format!(
+        "UPDATE paths SET state = replace(state, '\"ready_ms\":1000000', \
+         '\"ready_ms\":0'), ready_ms = 0 WHERE {}",
+        row(&custodian, &hastened)
+    ));
     custodian.sql(&format!(
         "UPDATE paths SET {}, {} WHERE {}",
         columns("slot"),
@@ -114,14 +118,16 @@ fn nothing_is_signed_or_trusted_from_edited_log_rows_and_tokens() {
 
 #[test]
 fn a_bit_flipped_in_any_of_our_files_is_mended_or_named_and_revives_nothing() {
-    let (world, mut dice) = (World::new(), Dice::new(1));
+    let world = World::new();
+    let mut dice = Dice::new(1);
     let mut custodian = world.sqlite_custodian("a");
     custodian.flags = "--keyring a/keyring --keyring a/second".into();
     custodian.restart();
     let paths = EveryState::new(&custodian);
     custodian.stop();
     world.copy("a", "sound");
-    let (mut flips, mut mended) = (0, 0);
+    let mut flips = 0;
+    let mut mended = 0;
     for file in world.files("a").into_iter().filter(|file| !world.bytes(file).is_empty()) {
         // Where the bytes matter: not in zeros, nor in slots that no path has.
         let bytes = world.bytes(&file.replacen("a", "sound", 1));

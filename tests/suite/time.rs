@@ -43,8 +43,8 @@ fn a_wait_counts_only_served_time_across_stops_kills_and_jumps() {
 #[test]
 fn time_in_which_the_daemon_was_frozen_is_not_served() {
     let custodian = World::in_real_time().custodian("a");
-    let (path, began) =
-        (custodian.enrolled(|condition| condition.wait = 1000), std::time::Instant::now());
+    let path = custodian.enrolled(|condition| condition.wait = 1000);
+    let began = std::time::Instant::now();
     path.claim_attested(&custodian).is(202);
     custodian.process.as_ref().unwrap().signal(Signal::STOP);
     std::thread::sleep(std::time::Duration::from_secs(6));
@@ -79,7 +79,8 @@ fn served_time_can_stop_while_the_public_url_is_out_of_reach() {
 #[test]
 fn a_clock_that_jumped_erases_and_grants_nothing_until_it_is_confirmed() {
     let world = World::new();
-    let (mut custodian, start) = (world.custodian("a"), world.now());
+    let mut custodian = world.custodian("a");
+    let start = world.now();
     let expiring = custodian.enrolled(|condition| condition.expires = Some(start + DAY));
     let timed = custodian.enrolled(|condition| condition.not_before = Some(start + DAY));
     let spent = [expiring.attest(0)];
@@ -124,8 +125,8 @@ fn nonces_are_pruned_once_no_clock_could_let_them_pass() {
     let world = World::new();
     let custodian = world.custodian("a");
     let path = custodian.enrolled(|_| ());
-    let (body, veto) =
-        (path.claim_body(&custodian, &[path.attest(0)]), path.sign(Action::Veto, "guardian 0"));
+    let body = path.claim_body(&custodian, &[path.attest(0)]);
+    let veto = path.sign(Action::Veto, "guardian 0");
     path.release(&custodian, &body).is(200);
     let claims = [(); 8].map(|()| path.claim_body(&custodian, &[]));
     for status in [200, 409] {

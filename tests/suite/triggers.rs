@@ -80,7 +80,9 @@ fn transcripts_go_out_of_date_on_the_second() {
             code((-1000..=300).contains(&offset)),
             "an attestation at {offset}"
         );
-        let claimed = path.release(&custodian, &json!({"claim": dated(path.claim_draft(&custodian), offset, "recipient"), "attestations": [path.attest(0)]}));
+        let claim = dated(path.claim_draft(&custodian), offset, "recipient");
+        let body = json!({"claim": claim, "attestations": [path.attest(0)]});
+        let claimed = path.release(&custodian, &body);
         let asked = path.deliver(
             &custodian,
             &dated(path.draft(Action::Status).to(custodian.identity), offset, "owner"),
@@ -109,7 +111,8 @@ fn a_vetoed_attestation_cannot_open_a_new_claim_and_a_later_one_can() {
     world.advance(98);
     let before = path.attest(1);
     world.advance(1);
-    let (at, veto) = (path.attest(2), path.sign(Action::Veto, "owner"));
+    let at = path.attest(2);
+    let veto = path.sign(Action::Veto, "owner");
     path.deliver(&custodian, &veto).is(200).in_state("dormant");
     world.advance(1);
     path.claim(&custodian, &[]).refused(403, "below-threshold");
@@ -166,13 +169,15 @@ fn silence_ends_on_the_second_and_only_a_sign_of_life_starts_it_again() {
 #[test]
 fn a_window_opens_and_closes_on_the_second_and_is_erased_with_no_request() {
     let world = World::new();
-    let (custodian, start) = (world.custodian("a"), world.now());
+    let custodian = world.custodian("a");
+    let start = world.now();
     let window = || {
         custodian.enrolled(|condition| {
             (condition.not_before, condition.expires) = (Some(start + 100), Some(start + 200))
         })
     };
-    let (used, untouched) = (window(), window());
+    let used = window();
+    let untouched = window();
     for (seconds, code) in
         [(99, "too-early"), (1, "ok"), (1, "ok"), (98, "ok"), (1, "revoked"), (1, "revoked")]
     {

@@ -15,11 +15,15 @@ fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
 #[test]
 fn words_are_read_however_they_were_written_down() {
     let written = [
-        "TINY, Color;run\tsilver\u{a0}accuse\u{3000}avocado\r\npet-marriage joke  track glance army.",
-        "1. tiny\n2. color\n3) run\n4: silver\n5 accuse\n#6 avocado\n7.pet\n8 - marriage\n9. joke\n10. track\n11. glance\n12. army",
-        "1 tiny     5 accuse    9 joke\n2 color    6 avocado  10 track\n3 run      7 pet      11 glance\n4 silver   8 marriage 12 army",
+        "TINY, Color;run\tsilver\u{a0}accuse\u{3000}avocado\r\npet-marriage joke  \
+         track glance army.",
+        "1. tiny\n2. color\n3) run\n4: silver\n5 accuse\n#6 avocado\n7.pet\n8 - \
+         marriage\n9. joke\n10. track\n11. glance\n12. army",
+        "1 tiny     5 accuse    9 joke\n2 color    6 avocado  10 track\n3 run      \
+         7 pet      11 glance\n4 silver   8 marriage 12 army",
         "tiny colo run silv accu avoc pet marr joke trac glan army",
-        "[\"tiny\", \"color\", \"run\", \"silver\", \"accuse\", \"avocado\", \"pet\", \"marriage\", \"joke\", \"track\", \"glance\", \"army\"]",
+        "[\"tiny\", \"color\", \"run\", \"silver\", \"accuse\", \"avocado\", \
+         \"pet\", \"marriage\", \"joke\", \"track\", \"glance\", \"army\"]",
     ];
     for text in written {
         assert_eq!(*Credential::from_words(text).unwrap().words(), WORDS, "{text}");
@@ -85,7 +89,8 @@ fn every_file_is_read_with_a_byte_order_mark_in_utf_16_and_with_crlf() {
     };
     family.write("extra", "ﬁancé\n");
     resave(&["owner.words", "heir.toml", "a.token", "notary.pub", "notary.pem", "extra"]);
-    let add = "path add heir.toml --wallet wallet --credential-file owner.words --credential-out heir.words --recipient-passphrase-file extra --json";
+    let add = "path add heir.toml --wallet wallet --credential-file owner.words \
+               --credential-out heir.words --recipient-passphrase-file extra --json";
     let key = family.run(add).field("public_key");
     assert_eq!(family.json("wallet/paths/heir/kit.json")["condition"]["statement"], "Zoë\nmay");
     family.attest("heir", "notary", "attestation.json");
@@ -110,7 +115,8 @@ fn every_file_is_read_with_a_byte_order_mark_in_utf_16_and_with_crlf() {
 fn a_wrong_word_or_a_damaged_kit_is_named_before_any_custodian_is_asked() {
     let family = Family::new(1);
     family.add("heir", "", &[(1, "a")]);
-    let (words, kit) = (family.read("heir.words"), "wallet/paths/heir/kit.json");
+    let words = family.read("heir.words");
+    let kit = "wallet/paths/heir/kit.json";
     family.write("heir.words", WORDS.replace("pet", "pxt"));
     assert!(
         !family
@@ -161,7 +167,12 @@ fn a_wrong_word_or_a_damaged_kit_is_named_before_any_custodian_is_asked() {
 #[test]
 fn a_plan_takes_durations_and_dates_and_an_error_gives_its_line() {
     let family = Family::new(1);
-    family.add("heir", "wait = \"6 months\"\nnot_before = 2127-03-01\nsilence = \"1 year\"\nbeacon_round = \"2023-08-23T15:59:24Z\"", &[(1, "a")]);
+    family.add(
+        "heir",
+        "wait = \"6 months\"\nnot_before = 2127-03-01\nsilence = \"1 year\"\n\
+         beacon_round = \"2023-08-23T15:59:24Z\"",
+        &[(1, "a")],
+    );
     let condition = &family.json("wallet/paths/heir/kit.json")["condition"];
     let read = ["wait", "collect", "max_age", "not_before", "silence", "beacon_round"]
         .map(|field| condition[field].as_u64().unwrap());

@@ -40,11 +40,10 @@ fn keys_are_derived_as_published() {
 #[test]
 fn the_path_is_sealed_and_opened_as_published() {
     let vectors = vectors();
-    let (root, path) = (Root::new(&bytes(&vectors["root"])), &vectors["path"]);
-    let (kit, credential) = (
-        Kit::from_json(path["kit"].clone()).unwrap(),
-        Credential::new(&bytes(&path["credential"])),
-    );
+    let root = Root::new(&bytes(&vectors["root"]));
+    let path = &vectors["path"];
+    let kit = Kit::from_json(path["kit"].clone()).unwrap();
+    let credential = Credential::new(&bytes(&path["credential"]));
     assert_eq!(*credential.words(), path["credential_words"]);
     let factors: Vec<_> =
         list(&path["factors"]).iter().map(|factor| Factor::new(&bytes(factor))).collect();
@@ -53,7 +52,8 @@ fn the_path_is_sealed_and_opened_as_published() {
         &Passphrase::new(path["passphrase"].as_str().unwrap()),
         &factors,
     );
-    let (salt, binding) = (kit.artifact.salt(), &kit.binding);
+    let salt = kit.artifact.salt();
+    let binding = &kit.binding;
 
     assert_eq!(
         hex::encode(argon::reference(password.expose(), salt, binding.costs).unwrap().expose()),
@@ -84,10 +84,8 @@ fn the_path_is_sealed_and_opened_as_published() {
     );
     assert_eq!(Kit { artifact, path: Some(signed), ..kit.clone() }.document(), path["kit"]);
 
-    let (bare, binding) = (
-        &vectors["root_with_no_factors_or_passphrase"],
-        Binding { holds: Holds::Root, ..binding.clone() },
-    );
+    let bare = &vectors["root_with_no_factors_or_passphrase"];
+    let binding = Binding { holds: Holds::Root, ..binding.clone() };
     let artifact = Artifact::create(
         root.expose(),
         &Password::new(&credential, &Passphrase::default(), &[]),
@@ -129,10 +127,9 @@ fn transcripts_are_signed_and_the_share_is_decrypted_as_published() {
         assert_eq!(json!(signed), case["transcript"]);
         assert!(signed.check_signature().is_good());
     }
-    let (released, claim) = (
-        &vectors["released_share"],
-        Transcript::from_json(vectors["transcripts"][2]["transcript"].clone()).unwrap().body,
-    );
+    let released = &vectors["released_share"];
+    let claim =
+        Transcript::from_json(vectors["transcripts"][2]["transcript"].clone()).unwrap().body;
     let key = ReplyKey::new(&bytes(&released["reply_private_key"]));
     assert_eq!(Some(key.public()), claim.attachment);
     let share =

@@ -61,7 +61,8 @@ fn the_firm_hears_of_each_event_and_reminder_in_a_signed_webhook() {
 
 #[test]
 fn a_webhook_is_retried_with_backoff_across_restarts() {
-    let (world, status) = (World::new(), Arc::new(AtomicU64::new(500)));
+    let world = World::new();
+    let status = Arc::new(AtomicU64::new(500));
     let shared = status.clone();
     let receiver =
         Server::https(&world, move |_| Some((shared.load(Ordering::SeqCst) as u16, String::new())));

@@ -83,7 +83,8 @@ fn a_wallet_does_not_take_a_refusal_for_the_end_of_a_path() {
     assert_eq!(status["holders"][0]["state"], "dormant");
     family.custodians[0].stop();
 
-    // As the first release does under a clock that is ahead, it refuses the veto and shows no erasure.
+    // As the first release does under a clock that is ahead, it refuses the veto and shows no
+    // erasure.
     let server = Server::https_with(&family, "a/tls/cert.pem", "a/tls/key.pem", |request| {
         let code = if request.path.ends_with("/status") { "unavailable" } else { "revoked" };
         Some((if code == "revoked" { 410 } else { 503 }, json!({"code": code}).to_string()))

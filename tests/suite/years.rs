@@ -63,7 +63,8 @@ fn a_path_is_replaced_for_the_same_key_and_an_interrupted_run_is_finished() {
 fn a_replacement_that_is_killed_at_any_write_can_be_finished() {
     let family = Family::new(1);
     let key = family.add("heir", "", &[(1, "a")]);
-    let line = "path replace heir.toml --wallet wallet --credential-file owner.words --recipient-credential-file heir.words --state-dir /dev/null/none";
+    let line = "path replace heir.toml --wallet wallet --credential-file owner.words \
+                --recipient-credential-file heir.words --state-dir /dev/null/none";
     let kills = (0..).step_by(2).take_while(|n| {
         family.write("fault", format!("{n} before kill"));
         let killed = Ran::of(family.command(line).env("CTDAP_TEST_FAULT", "fault")).code.is_none();
@@ -84,12 +85,27 @@ fn the_owner_can_change_credential_and_key_and_keep_every_path() {
     let family = Family::new(1);
     let key = family.add("heir", "", &[(1, "a")]);
     family.write("extra", "second factor");
-    family.run("wallet credential --wallet wallet --credential-file owner.words --credential-out new.words --new-passphrase-file extra --profile mobile").ok();
-    family.run("wallet owner-key --wallet wallet --credential-file owner.words --passphrase-file extra").fails("does not open");
+    family
+        .run(
+            "wallet credential --wallet wallet --credential-file owner.words \
+             --credential-out new.words --new-passphrase-file extra --profile mobile",
+        )
+        .ok();
+    family
+        .run(
+            "wallet owner-key --wallet wallet --credential-file owner.words \
+             --passphrase-file extra",
+        )
+        .fails("does not open");
     family.copy("new.words", "owner.words");
 
     family.copy("wallet/owner.pem", "stolen.pem");
-    family.run("wallet owner-key --replace --wallet wallet --credential-file owner.words --passphrase-file extra").ok();
+    family
+        .run(
+            "wallet owner-key --replace --wallet wallet --credential-file owner.words \
+             --passphrase-file extra",
+        )
+        .ok();
     family.run("check-in --wallet wallet").ok();
     family.run("path check --wallet wallet").fails("earlier owner key");
     replace(&family, "--passphrase-file extra --recipient-credential-file heir.words").ok();
@@ -137,7 +153,8 @@ fn the_sheet_never_holds_the_credential_and_names_a_mistyped_line() {
     let family = Family::new(1);
     let key =
         family.add("heir", "statement = \"<script>alert(1)</script> ~ Zoë & 🙂\"", &[(1, "a")]);
-    let (sheet, words) = (family.read("wallet/paths/heir/sheet.html"), family.read("heir.words"));
+    let sheet = family.read("wallet/paths/heir/sheet.html");
+    let words = family.read("heir.words");
     let some_words = words.split(' ').take(3).collect::<Vec<_>>();
     assert!(
         !sheet.contains("<script")

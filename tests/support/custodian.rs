@@ -15,30 +15,43 @@ use serde_json::{Value, json};
 
 use super::{Database, Path, Ran, Running, World, loopback};
 
+/// A custodian's folder and database, and its daemon while that runs.
 pub struct Custodian {
+    /// The world that its folder is in.
     pub world: World,
-    /// Its folder too.
+    /// Its name, which is also its folder's.
     pub name: String,
+    /// Where its ledger is.
     pub database: Database,
     /// The flags that give its credential.
     pub credential: String,
     /// More flags for `serve`.
     pub flags: String,
+    /// Environment variables for each of its commands, `serve` included.
     pub variables: Vec<(String, String)>,
+    /// The public listener. After the first start it keeps its port.
     pub url: String,
+    /// The admin listener, likewise.
     pub admin_url: String,
+    /// The key that signs its card and its log.
     pub identity: PublicKey,
+    /// The enrolment token from [`Self::issue_token`].
     pub token: String,
+    /// The daemon, while it runs.
     pub process: Option<Running>,
     http: Client,
 }
 
+/// An HTTP response. Its assertions give it back, so that they can be chained.
 #[derive(Clone, Debug)]
-pub struct Answer {
-    /// 0 if none came.
+pub struct HttpResponse {
+    /// The HTTP status, or 0 if no response came.
     pub status: u16,
+    /// The body as JSON, or null if it is not JSON.
     pub body: Value,
+    /// The body as it came, or the error if no response did.
     pub text: String,
+    /// The response's headers.
     pub headers: reqwest::header::HeaderMap,
 }
 
@@ -48,16 +61,18 @@ impl World {
         self.custodian_with(name, "")
     }
 
+    /// As [`Self::custodian`], with more flags for `serve`.
     pub fn custodian_with(&self, name: &str, flags: &str) -> Custodian {
         self.custodian_on(name, Database::for_folder(name), flags)
     }
 
-    /// For tests of SQLite's own file.
+    /// A serving custodian that is on SQLite even when the suite runs on PostgreSQL.
     pub fn sqlite_custodian(&self, name: &str) -> Custodian {
         self.custodian_on(name, Database::Sqlite(format!("{name}/ledger.db")), "")
     }
 
-    /// It is unsealed by one share, which spares every start an Argon2id.
+    /// A serving custodian on this database. One share unseals it, which spares each start an
+    /// Argon2id.
     pub fn custodian_on(&self, name: &str, database: Database, flags: &str) -> Custodian {
         let lock = format!("--shares 1 --threshold 1 --shares-out {name}.shares");
         let mut custodian =
@@ -68,18 +83,18 @@ impl World {
         custodian
     }
 
+    /// Makes a custodian, and does not start it. `lock` is the flags that tell `init` how to lock
+    /// it, and `credential` the flags that unlock it afterwards.
     pub fn init(&self, name: &str, database: Database, lock: &str, credential: &str) -> Custodian {
         let url = database.url().map_or(String::new(), |url| format!("--database {url}"));
         self.run(&format!("init --data {name} --name {name} {url} {lock}")).ok();
         self.adopt(name, database, credential)
     }
 
-    /// For a folder that exists. It is not started.
+    /// Takes up a custodian whose folder exists already, and does not start it.
     pub fn adopt(&self, name: &str, database: Database, credential: &str) -> Custodian {
-        let (card, url) = (
-            read_json::<SignedCard>(&self.path(&format!("{name}/card.json"))).unwrap(),
-            format!("https://{}:0", loopback()),
-        );
+        let card = read_json::<SignedCard>(&self.path(&format!("{name}/card.json"))).unwrap();
+        let url = format!("https://{}:0", loopback());
         Custodian {
             world: self.clone(),
             name: name.into(),
@@ -117,6 +132,7 @@ impl Custodian {
         twin
     }
 
+    /// Issues an enrolment token, and keeps it in `self.token` and in `NAME.token`.
     pub fn issue_token(&mut self) {
         self.token = self.admin("POST", "tokens", json!({"name": "owner"})).is(201).body["token"]
             .as_str()
@@ -134,23 +150,26 @@ impl Custodian {
         command
     }
 
+    /// Runs a command on its folder and database, without its credential.
     pub fn run(&self, line: &str) -> Ran {
         Ran::of(&mut self.command(line))
     }
 
-    /// The same, with its credential.
+    /// Runs a command on its folder and database, with its credential.
     pub fn unlock(&self, line: &str) -> Ran {
         self.run(&format!("{line} {}", self.credential))
     }
 
+    /// Starts the daemon, and waits until it listens.
     #[track_caller]
     pub fn start(&mut self) {
         self.try_start().unwrap_or_else(|log| panic!("{} did not start:\n{log}", self.name));
     }
 
-    /// If it does not start, gives what it said.
+    /// Starts the daemon. If it ends instead of listening, gives what it logged.
     pub fn try_start(&mut self) -> Result<(), String> {
-        let (public, admin) = (&self.url["https://".len()..], &self.admin_url["https://".len()..]);
+        let public = &self.url["https://".len()..];
+        let admin = &self.admin_url["https://".len()..];
         let mut command = self.command(&format!(
             "serve --json --listen {public} --admin-listen {admin} {} {}",
             self.credential, self.flags
@@ -167,15 +186,14 @@ impl Custodian {
             return Err(self.log()[before..].into());
         };
         let said: Value = serde_json::from_str(&line).unwrap();
-        (self.url, self.admin_url) = (
-            said["local_url"].as_str().unwrap().into(),
-            said["admin_url"].as_str().unwrap().into(),
-        );
+        self.url = said["local_url"].as_str().unwrap().into();
+        self.admin_url = said["admin_url"].as_str().unwrap().into();
         self.process = Some(process);
         self.follow_card();
         Ok(())
     }
 
+    /// Asserts that the daemon does not start, and that it logs these words.
     #[track_caller]
     pub fn refuses_to_start(&mut self, words: &str) {
         let said = self.try_start().expect_err("it started");
@@ -188,6 +206,7 @@ impl Custodian {
             client(&read_json(&self.world.path(&format!("{}/card.json", self.name))).unwrap());
     }
 
+    /// Stops the daemon with SIGTERM, and asserts that it exits with 0.
     #[track_caller]
     pub fn stop(&mut self) {
         let mut process = self.process.take().unwrap();
@@ -195,27 +214,31 @@ impl Custodian {
         assert_eq!(process.0.wait().unwrap().code(), Some(0), "{}", self.log());
     }
 
+    /// Ends the daemon with SIGKILL, as a crash would.
     pub fn kill(&mut self) {
         self.process = None;
     }
 
+    /// Stops the daemon cleanly, and starts it on the same ports.
     #[track_caller]
     pub fn restart(&mut self) {
         self.stop();
         self.start();
     }
 
+    /// All that its daemons have written to standard error, in every run.
     pub fn log(&self) -> String {
         self.world.read(&format!("{}.log", self.name))
     }
 
+    /// Sends any request, trusting the card's pins. It follows no redirect.
     pub fn request(
         &self,
         method: &str,
         url: &str,
         headers: &[(&str, &str)],
         body: String,
-    ) -> Answer {
+    ) -> HttpResponse {
         let request = headers
             .iter()
             .fold(self.http.request(method.parse().unwrap(), url), |request, (name, value)| {
@@ -226,18 +249,26 @@ impl Custodian {
         });
         let (status, headers, text) =
             answer.unwrap_or_else(|error| (0, Default::default(), format!("{error:?}")));
-        Answer { status, body: serde_json::from_str(&text).unwrap_or_default(), text, headers }
+        HttpResponse {
+            status,
+            body: serde_json::from_str(&text).unwrap_or_default(),
+            text,
+            headers,
+        }
     }
 
-    pub fn get(&self, route: &str) -> Answer {
+    /// Gets a public route.
+    pub fn get(&self, route: &str) -> HttpResponse {
         self.request("GET", &format!("{}{route}", self.url), &[], String::new())
     }
 
-    pub fn post(&self, route: &str, body: &Value) -> Answer {
+    /// Posts JSON to a public route.
+    pub fn post(&self, route: &str, body: &Value) -> HttpResponse {
         self.request("POST", &format!("{}{route}", self.url), &[], body.to_string())
     }
 
-    pub fn put(&self, route: &str, token: &str, body: &Value) -> Answer {
+    /// Puts JSON to a public route, with a bearer token.
+    pub fn put(&self, route: &str, token: &str, body: &Value) -> HttpResponse {
         self.request(
             "PUT",
             &format!("{}{route}", self.url),
@@ -246,19 +277,21 @@ impl Custodian {
         )
     }
 
+    /// The first admin token, which is in its folder.
     pub fn admin_token(&self) -> String {
         self.world.read(&format!("{}/admin.token", self.name)).trim().into()
     }
 
-    pub fn admin(&self, method: &str, route: &str, body: Value) -> Answer {
+    /// Calls an admin route with [`Self::admin_token`].
+    pub fn admin(&self, method: &str, route: &str, body: Value) -> HttpResponse {
         self.admin_as(&self.admin_token(), method, route, body)
     }
 
-    pub fn admin_as(&self, token: &str, method: &str, route: &str, body: Value) -> Answer {
-        let (prefix, body) = (
-            if route.starts_with('/') { "" } else { "/admin/v1/" },
-            if body.is_null() { String::new() } else { body.to_string() },
-        );
+    /// Calls an admin route with this token. A route with no leading slash is under `/admin/v1/`,
+    /// and a null body is not sent.
+    pub fn admin_as(&self, token: &str, method: &str, route: &str, body: Value) -> HttpResponse {
+        let prefix = if route.starts_with('/') { "" } else { "/admin/v1/" };
+        let body = if body.is_null() { String::new() } else { body.to_string() };
         self.request(
             method,
             &format!("{}{prefix}{route}", self.admin_url),
@@ -267,11 +300,12 @@ impl Custodian {
         )
     }
 
+    /// The admin API's health report.
     pub fn health(&self) -> Value {
         self.admin("GET", "health", Value::Null).is(200).body
     }
 
-    /// Log entries, newest first.
+    /// Up to 500 log entries that match the query string, newest first.
     pub fn entries(&self, query: &str) -> Vec<Value> {
         self.admin("GET", &format!("log?limit=500&{query}"), Value::Null).is(200).body["entries"]
             .as_array()
@@ -279,7 +313,7 @@ impl Custodian {
             .clone()
     }
 
-    /// Has it take in the clock as it stands.
+    /// Makes the writer run once, so that it takes in the clock as it stands.
     pub fn sync(&self) {
         self.get("/v1/log/checkpoint").is(200);
     }
@@ -300,6 +334,7 @@ impl Custodian {
             .collect()
     }
 
+    /// Runs SQL on its ledger behind its back. See [`Database::sql`].
     pub fn sql(&self, sql: &str) -> Vec<String> {
         self.database.sql(&self.world, sql)
     }
@@ -326,13 +361,15 @@ impl Custodian {
     }
 }
 
-impl Answer {
+impl HttpResponse {
+    /// Asserts the HTTP status.
     #[track_caller]
     pub fn is(self, status: u16) -> Self {
         assert_eq!(self.status, status, "{}", self.text);
         self
     }
 
+    /// Asserts that this is a well-formed refusal with this status and code, and holds no share.
     #[track_caller]
     pub fn refused(self, status: u16, code: &str) -> Self {
         assert_eq!((self.status, self.code()), (status, code), "{}", self.text);
@@ -344,16 +381,19 @@ impl Answer {
         self
     }
 
+    /// The refusal's code, or `ok` if there is none.
     pub fn code(&self) -> &str {
         self.body["code"].as_str().unwrap_or("ok")
     }
 
+    /// Asserts the state that the reply gives for the path.
     #[track_caller]
     pub fn in_state(self, state: &str) -> Self {
         assert_eq!(self.body["state"], state, "{}", self.text);
         self
     }
 
+    /// The reply's receipt, not yet verified.
     pub fn receipt(&self) -> Receipt {
         serde_json::from_value(self.body["receipt"].clone()).unwrap()
     }

@@ -6,28 +6,30 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, SqliteConnection};
 
 use super::World;
 
+/// Where one custodian's ledger is.
 #[derive(Clone)]
 pub enum Database {
-    /// The file.
+    /// A file, by its name in the world.
     Sqlite(String),
-    Postgres {
-        server: String,
-        name: String,
-    },
+    /// A database of its own on the server with this URL.
+    Postgres { server: String, name: String },
 }
 
 impl Database {
+    /// A new database on `CTDAP_TEST_POSTGRES` if that is set, or else SQLite in this folder.
     pub fn for_folder(folder: &str) -> Self {
         std::env::var("CTDAP_TEST_POSTGRES")
             .map_or(Self::Sqlite(format!("{folder}/ledger.db")), |server| Self::on_server(&server))
     }
 
+    /// Creates an empty database with a random name on this PostgreSQL server.
     pub fn on_server(server: &str) -> Self {
         let name = format!("test_{}", Hex::<8>::random(&mut ctdap::system::rng()));
         postgres(&format!("{server}/postgres"), &format!("CREATE DATABASE {name}"));
         Self::Postgres { server: server.into(), name }
     }
 
+    /// What `--database` takes. `None` for SQLite, which needs no flag.
     pub fn url(&self) -> Option<String> {
         if let Self::Postgres { server, name } = self {
             Some(format!("{server}/{name}"))
@@ -36,7 +38,7 @@ impl Database {
         }
     }
 
-    /// Gives the first column of each row, which must be text.
+    /// Runs SQL, and gives the first column of each row, which must be text.
     pub fn sql(&self, world: &World, sql: &str) -> Vec<String> {
         let Self::Sqlite(file) = self else { return postgres(&self.url().unwrap(), sql) };
         block_on(async {
@@ -55,10 +57,12 @@ impl Database {
         self.copy(world, None, Some(label));
     }
 
+    /// Replaces the ledger with the copy that [`Self::save`] made: a rollback.
     pub fn put_back(&self, world: &World, label: &str) {
         self.copy(world, Some(label), None);
     }
 
+    /// Removes the ledger, and leaves a place where a new one can be made.
     pub fn destroy(&self, world: &World) {
         match self {
             Self::Sqlite(file) => ["", "-wal", "-shm"]
@@ -73,9 +77,11 @@ impl Database {
     fn copy(&self, world: &World, from: Option<&str>, to: Option<&str>) {
         match self {
             Self::Sqlite(file) => {
-                let [from, to] = [from, to].map(|label| {
+                let file_of = |label: Option<&str>| {
                     label.map_or(file.clone(), |label| format!("saved/{label}/{file}"))
-                });
+                };
+                let from = file_of(from);
+                let to = file_of(to);
                 ["-wal", "-shm"].iter().for_each(|ending| world.remove(&format!("{to}{ending}")));
                 for ending in
                     ["", "-wal"].iter().filter(|ending| world.exists(&format!("{from}{ending}")))
@@ -84,8 +90,11 @@ impl Database {
                 }
             }
             Self::Postgres { server, name } => {
-                let [from, to] = [from, to]
-                    .map(|label| label.map_or(name.clone(), |label| format!("{name}_{label}")));
+                let name_of = |label: Option<&str>| {
+                    label.map_or(name.clone(), |label| format!("{name}_{label}"))
+                };
+                let from = name_of(from);
+                let to = name_of(to);
                 postgres(
                     &format!("{server}/postgres"),
                     &format!("DROP DATABASE IF EXISTS {to} WITH (FORCE)"),
@@ -99,6 +108,7 @@ impl Database {
     }
 }
 
+/// Runs SQL on any PostgreSQL database, and gives the first column of each row as text.
 pub fn postgres(url: &str, sql: &str) -> Vec<String> {
     block_on(async {
         let mut db = PgConnection::connect(url).await.unwrap();

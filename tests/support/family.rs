@@ -2,8 +2,11 @@
 
 use super::{Custodian, Ran, World};
 
+/// A world with a wallet in `wallet/`, its credential in `owner.words`, and a key in `notary.pem`.
 pub struct Family {
+    /// Its methods can be called on the family itself.
     pub world: World,
+    /// Each is serving, in the order of their names.
     pub custodians: Vec<Custodian>,
 }
 
@@ -16,11 +19,12 @@ impl std::ops::Deref for Family {
 }
 
 impl Family {
-    /// The custodians are `a`, `b`, `c` and so on.
+    /// A family with a mock clock, and this many custodians, named `a`, `b`, `c` and so on.
     pub fn new(custodians: usize) -> Self {
         Self::with_wallet(World::new(), custodians, "")
     }
 
+    /// As [`Self::new`], in this world and with more flags for `wallet new`.
     pub fn with_wallet(world: World, custodians: usize, flags: &str) -> Self {
         let custodians =
             ('a'..).take(custodians).map(|name| world.custodian(&name.to_string())).collect();
@@ -34,6 +38,7 @@ impl Family {
         family
     }
 
+    /// Makes a key in `NAME.pem`, with its public half in `NAME.pub`.
     pub fn signer(&self, name: &str) {
         self.write(&format!("{name}.pub"), self.run(&format!("key new {name}.pem")).ok().out);
     }
@@ -68,17 +73,22 @@ impl Family {
         self.write(&format!("{name}.toml"), plan);
     }
 
+    /// Runs `path add` on `NAME.toml`, which writes the recipient's credential to `NAME.words`.
     pub fn try_add(&self, name: &str) -> Ran {
-        self.run(&format!("path add {name}.toml --wallet wallet --credential-file owner.words --credential-out {name}.words --json"))
+        self.run(&format!(
+            "path add {name}.toml --wallet wallet --credential-file owner.words \
+             --credential-out {name}.words --json"
+        ))
     }
 
-    /// Gives the public key.
+    /// Writes a plan as [`Self::plan`] does, adds its path, and gives the sealed key's public half.
     #[track_caller]
     pub fn add(&self, name: &str, fields: &str, factors: &[(usize, &str)]) -> String {
         self.plan(name, fields, factors);
         self.try_add(name).ok().json()["public_key"].as_str().unwrap_or_default().into()
     }
 
+    /// Has `signer` attest for the path `name`, into `file`.
     #[track_caller]
     pub fn attest(&self, name: &str, signer: &str, file: &str) {
         self.run(&format!(
@@ -94,6 +104,7 @@ impl Family {
         ))
     }
 
+    /// Runs `activate --json` as the recipient of the path `name`.
     pub fn activate(&self, name: &str, flags: &str) -> Ran {
         self.open("activate", name, flags)
     }

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ctdap::protocol::Action;
 use serde_json::{Value, json};
 
-use super::{Answer, Custodian, Dice, Path};
+use super::{Custodian, Dice, HttpResponse, Path};
 
+/// The paths that any number of threads have worked on, with all that was answered about each.
 #[derive(Default)]
 pub struct Load {
     lives: Mutex<Vec<Life>>,
@@ -30,11 +31,11 @@ struct Life {
 }
 
 impl Load {
-    /// Enrols, releases, vetoes and revokes, until an answer fails to come or after `most` paths.
-    /// Says whether every answer came.
-    pub fn work(&self, at: &Custodian, seed: u64, most: usize) -> bool {
+    /// Enrols, releases, vetoes and revokes on up to `max_paths` new paths, and stops at the first
+    /// request that gets no answer. Says whether every answer came.
+    pub fn work(&self, at: &Custodian, seed: u64, max_paths: usize) -> bool {
         let mut dice = Dice::new(seed);
-        (0..most).all(|_| {
+        (0..max_paths).all(|_| {
             let path = at.world.new_path(|_| ());
             let mut life = Life {
                 path: path.clone(),
@@ -82,8 +83,8 @@ impl Load {
     /// Checks every path and every receipt, and gives how many of each there are.
     pub fn check_all(&mut self, at: &Custodian) -> (usize, usize) {
         self.check_recent(at);
-        let (log, lives): (HashSet<_>, _) =
-            (at.audit().into_iter().collect(), self.lives.lock().unwrap());
+        let log: HashSet<_> = at.audit().into_iter().collect();
+        let lives = self.lives.lock().unwrap();
         for life in lives.iter() {
             life.check(at);
             assert!(
@@ -116,7 +117,7 @@ impl Life {
         answered
     }
 
-    fn heard(&mut self, answer: Answer, status: u16) -> bool {
+    fn heard(&mut self, answer: HttpResponse, status: u16) -> bool {
         assert!([status, 0, 503].contains(&answer.status), "{}", answer.text);
         self.receipts.extend((answer.status == status).then(|| answer.receipt().entry));
         answer.status == status

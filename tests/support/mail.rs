@@ -7,20 +7,24 @@ use std::sync::{Arc, Mutex};
 
 use super::{World, eventually};
 
+/// One message that the server took.
 #[derive(Clone, Debug)]
 pub struct Mail {
+    /// The recipient on the envelope.
     pub to: String,
     /// The headers and the body, with folded lines joined again.
     pub text: String,
 }
 
+/// An SMTP server over TLS on loopback, which runs until the test program ends.
 pub struct MailServer {
     port: u16,
     received: Arc<Mutex<Vec<Mail>>>,
 }
 
 impl MailServer {
-    /// It takes a mail to any address at `slow.example`, and never confirms it.
+    /// Starts a server. It takes a mail to any address at `slow.example`, but never confirms that
+    /// one.
     pub fn start(world: &World) -> Self {
         world.certify();
         let tls = world.server_tls("server.pem", "server.key");
@@ -44,6 +48,7 @@ impl MailServer {
         format!("--smtp-host 127.0.0.1 --smtp-port {} {sender}", self.port)
     }
 
+    /// Every mail so far, oldest first.
     pub fn all(&self) -> Vec<Mail> {
         self.received.lock().unwrap().clone()
     }

@@ -9,23 +9,29 @@ use ctdap::protocol::{Action, Condition, Hex, PathId, SigningKey, Transcript};
 use ctdap::system::rng;
 use serde_json::{Value, json};
 
-use super::{Answer, Custodian, DAY, World};
+use super::{Custodian, DAY, HttpResponse, World};
 
 /// The key of a role: `owner`, `recipient`, `verifier 0`, `guardian 1`, `supervisor 0` and so on.
 pub fn key(role: &str) -> SigningKey {
     SigningKey::from_seed(&sha256(&[role.as_bytes()]))
 }
 
+/// A path with one share. Its methods sign as any party, by the roles that [`key`] takes.
 #[derive(Clone)]
 pub struct Path {
+    /// The world whose clock dates its transcripts.
     pub world: World,
+    /// Random: there is no artifact behind it.
     pub id: PathId,
+    /// What it is enrolled under.
     pub condition: Condition,
+    /// What a release must give back.
     pub share: Share,
 }
 
 impl World {
-    /// It has three verifiers, of whom one is needed, two guardians, two supervisors and no wait.
+    /// A path that is not enrolled yet. Until `change` says otherwise, it has three verifiers, of
+    /// whom one is needed, two guardians, two supervisors and no wait.
     pub fn new_path(&self, change: impl FnOnce(&mut Condition)) -> Path {
         static USUAL: std::sync::LazyLock<Condition> = std::sync::LazyLock::new(|| {
             let keys = |role: &str, count| {
@@ -61,6 +67,7 @@ impl World {
 }
 
 impl Custodian {
+    /// Makes a path as [`World::new_path`] does, and enrols it here.
     #[track_caller]
     pub fn enrolled(&self, change: impl FnOnce(&mut Condition)) -> Path {
         let path = self.world.new_path(change);
@@ -70,14 +77,17 @@ impl Custodian {
 }
 
 impl Path {
+    /// The public route of an action on this path, or with `""` that of the path itself.
     pub fn route(&self, action: &str) -> String {
         format!("/v1/paths/{}/{action}", self.id).trim_end_matches('/').into()
     }
 
+    /// An unsigned transcript, dated now and with a fresh nonce.
     pub fn draft(&self, action: Action) -> Draft {
         Draft::new(action, self.id, self.condition.hash(), self.world.now(), &mut rng())
     }
 
+    /// A transcript of this role's, dated now, that names no custodian.
     pub fn sign(&self, action: Action, role: &str) -> Transcript {
         self.draft(action).sign(&key(role))
     }
@@ -87,10 +97,12 @@ impl Path {
         Draft { timestamp, ..self.draft(action) }.sign(&key(role))
     }
 
+    /// A fresh attestation by the verifier of this number, from 0.
     pub fn attest(&self, verifier: usize) -> Transcript {
         self.sign(Action::Release, &format!("verifier {verifier}"))
     }
 
+    /// The body of a good enrolment at this custodian.
     pub fn enrolment(&self, at: &Custodian) -> Value {
         let commitment = Hex(*SigningKey::possession(&self.id, &self.share).public().as_bytes());
         let transcript = self
@@ -98,24 +110,28 @@ impl Path {
             .to(at.identity)
             .attaching(Some(commitment))
             .sign(&key("owner"));
-        json!({"condition": self.condition, "share": hex::encode(self.share.expose()), "transcript": transcript})
+        let share = hex::encode(self.share.expose());
+        json!({"condition": self.condition, "share": share, "transcript": transcript})
     }
 
-    pub fn enrol(&self, at: &Custodian) -> Answer {
+    /// Sends the enrolment, with the custodian's token.
+    pub fn enrol(&self, at: &Custodian) -> HttpResponse {
         at.put(&self.route(""), &at.token, &self.enrolment(at))
     }
 
+    /// An unsigned claim, with the reply key that [`Self::release`] decrypts with.
     pub fn claim_draft(&self, at: &Custodian) -> Draft {
         self.draft(Action::Claim).to(at.identity).attaching(Some(ReplyKey::new(&[7; 32]).public()))
     }
 
+    /// The body of a release request: a fresh claim, and these attestations.
     pub fn claim_body(&self, at: &Custodian, attestations: &[Transcript]) -> Value {
         json!({"claim": self.claim_draft(at).sign(&key("recipient")), "attestations": attestations})
     }
 
     /// Sends a claim. A share that comes back must be the right one.
     #[track_caller]
-    pub fn release(&self, at: &Custodian, body: &Value) -> Answer {
+    pub fn release(&self, at: &Custodian, body: &Value) -> HttpResponse {
         let answer = at.post(&self.route("release"), body);
         assert_eq!(answer.status == 200, !answer.body["share"].is_null(), "{}", answer.text);
         if answer.status == 200 {
@@ -126,28 +142,32 @@ impl Path {
         answer
     }
 
+    /// Sends a fresh claim with these attestations.
     #[track_caller]
-    pub fn claim(&self, at: &Custodian, attestations: &[Transcript]) -> Answer {
+    pub fn claim(&self, at: &Custodian, attestations: &[Transcript]) -> HttpResponse {
         self.release(at, &self.claim_body(at, attestations))
     }
 
-    /// With a fresh attestation.
+    /// Sends a fresh claim with a fresh attestation by the first verifier.
     #[track_caller]
-    pub fn claim_attested(&self, at: &Custodian) -> Answer {
+    pub fn claim_attested(&self, at: &Custodian) -> HttpResponse {
         self.claim(at, &[self.attest(0)])
     }
 
-    pub fn deliver(&self, at: &Custodian, transcript: &Transcript) -> Answer {
+    /// Posts a transcript to the route of its action.
+    pub fn deliver(&self, at: &Custodian, transcript: &Transcript) -> HttpResponse {
         at.post(&self.route(transcript.body.action.name()), &json!({"transcript": transcript}))
     }
 
-    pub fn send(&self, at: &Custodian, action: Action, role: &str) -> Answer {
+    /// Signs a transcript as this role, and delivers it.
+    pub fn send(&self, at: &Custodian, action: Action, role: &str) -> HttpResponse {
         self.deliver(at, &self.sign(action, role))
     }
 
-    /// Unless the path is revoked, the proof of possession must verify.
+    /// Asks for the status as the owner. Unless the path is revoked, the proof of possession must
+    /// verify.
     #[track_caller]
-    pub fn status(&self, at: &Custodian) -> Answer {
+    pub fn status(&self, at: &Custodian) -> HttpResponse {
         let transcript = self.draft(Action::Status).to(at.identity).sign(&key("owner"));
         let answer = self.deliver(at, &transcript);
         if let Some(state) = answer.body["state"].as_str().filter(|state| *state != "revoked") {
@@ -165,7 +185,8 @@ impl Path {
         answer
     }
 
-    pub fn contact(&self, at: &Custodian, email: &str) -> Answer {
+    /// Sets the address for notices, as the owner. An empty one removes it.
+    pub fn contact(&self, at: &Custodian, email: &str) -> HttpResponse {
         let salt = Hex::random(&mut rng());
         let transcript = self
             .draft(Action::Contact)
@@ -178,7 +199,8 @@ impl Path {
         )
     }
 
-    pub fn operate(&self, at: &Custodian, act: &str) -> Answer {
+    /// Has an operator `suspend`, `resume` or `revoke` the path, through the admin API.
+    pub fn operate(&self, at: &Custodian, act: &str) -> HttpResponse {
         at.admin("POST", &format!("paths/{}/{act}", self.id), json!({"reason": "a test"}))
     }
 }

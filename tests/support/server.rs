@@ -11,52 +11,62 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use super::World;
 
+/// One request that the server took.
 #[derive(Clone, Debug)]
 pub struct Request {
+    /// Such as `POST`.
     pub method: String,
+    /// The path, with any query.
     pub path: String,
+    /// By their names in lower case.
     pub headers: HashMap<String, String>,
+    /// The body, which must be UTF-8.
     pub body: String,
 }
 
+/// A server that runs until the test program ends, and remembers every request.
 pub struct Server {
+    /// Its scheme, address and port, with no slash at the end.
     pub url: String,
     seen: Arc<Mutex<Vec<Request>>>,
 }
 
-/// `None` is no answer, ever.
-type Reply = Option<(u16, String)>;
+/// A status and a body. With `None` the client is left waiting for ever.
+type Response = Option<(u16, String)>;
 
 impl Server {
-    pub fn http(answer: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> Self {
-        Self::start(None, Arc::new(answer))
+    /// Starts a plain HTTP server that has `respond` decide each response.
+    pub fn http(respond: impl Fn(&Request) -> Response + Send + Sync + 'static) -> Self {
+        Self::start(None, Arc::new(respond))
     }
 
-    /// With a certificate from the authority in `ca.pem`.
+    /// The same over TLS, with a certificate from the authority in `ca.pem`.
     pub fn https(
         world: &World,
-        answer: impl Fn(&Request) -> Reply + Send + Sync + 'static,
+        respond: impl Fn(&Request) -> Response + Send + Sync + 'static,
     ) -> Self {
         world.certify();
-        Self::https_with(world, "server.pem", "server.key", answer)
+        Self::https_with(world, "server.pem", "server.key", respond)
     }
 
+    /// The same over TLS, with the certificate and key in these files.
     pub fn https_with(
         world: &World,
         certificate: &str,
         key: &str,
-        answer: impl Fn(&Request) -> Reply + Send + Sync + 'static,
+        respond: impl Fn(&Request) -> Response + Send + Sync + 'static,
     ) -> Self {
-        Self::start(Some(world.server_tls(certificate, key)), Arc::new(answer))
+        Self::start(Some(world.server_tls(certificate, key)), Arc::new(respond))
     }
 
+    /// Every request so far, oldest first.
     pub fn requests(&self) -> Vec<Request> {
         self.seen.lock().unwrap().clone()
     }
 
     fn start(
         tls: Option<Arc<rustls::ServerConfig>>,
-        answer: Arc<dyn Fn(&Request) -> Reply + Send + Sync>,
+        respond: Arc<dyn Fn(&Request) -> Response + Send + Sync>,
     ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!(
@@ -68,7 +78,9 @@ impl Server {
         let seen = server.seen.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let (tls, seen, answer) = (tls.clone(), seen.clone(), answer.clone());
+                let tls = tls.clone();
+                let seen = seen.clone();
+                let respond = respond.clone();
                 std::thread::spawn(move || match tls {
                     Some(tls) => serve(
                         rustls::StreamOwned::new(
@@ -76,9 +88,9 @@ impl Server {
                             stream,
                         ),
                         &seen,
-                        &*answer,
+                        &*respond,
                     ),
-                    None => serve(stream, &seen, &*answer),
+                    None => serve(stream, &seen, &*respond),
                 });
             }
         });
@@ -89,7 +101,7 @@ impl Server {
 fn serve(
     stream: impl Read + Write,
     seen: &Mutex<Vec<Request>>,
-    answer: &dyn Fn(&Request) -> Reply,
+    respond: &dyn Fn(&Request) -> Response,
 ) -> Option<()> {
     let mut stream = BufReader::new(stream);
     loop {
@@ -115,7 +127,7 @@ fn serve(
             body: String::from_utf8(body).ok()?,
         };
         seen.lock().unwrap().push(request.clone());
-        if let Some((status, body)) = answer(&request) {
+        if let Some((status, body)) = respond(&request) {
             write!(
                 stream.get_mut(),
                 "HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}",
@@ -138,7 +150,8 @@ impl World {
         Arc::new(tls.with_no_client_auth().with_single_cert(chain, key).unwrap())
     }
 
-    /// Makes `ca.pem`, and from it `server.pem` and `server.key` for this machine, unless they exist.
+    /// Makes `ca.pem`, and from it `server.pem` and `server.key` for this machine, unless they
+    /// exist.
     pub fn certify(&self) {
         if !self.exists("ca.pem") {
             let key = rcgen::KeyPair::generate().unwrap();

@@ -4,9 +4,11 @@ use ctdap::protocol::Action;
 
 use super::{Custodian, Path};
 
+/// Five paths, each with the name of the state that it was left in.
 pub struct EveryState(Vec<(Path, &'static str)>);
 
 impl EveryState {
+    /// Enrols the five paths, and brings each into its state.
     pub fn new(at: &Custodian) -> Self {
         let paths = ["dormant", "pending", "active", "suspended", "revoked"].map(|state| {
             let path =
@@ -30,6 +32,7 @@ impl EveryState {
         at.audit();
     }
 
+    /// Each is as it was and proves its share. The log is not audited.
     #[track_caller]
     pub fn check_states(&self, at: &Custodian) {
         self.check_with(at, |state| state);
@@ -48,7 +51,7 @@ impl EveryState {
         }
     }
 
-    /// The same, but that the claims are closed.
+    /// As [`Self::check`], but with the claims closed, as a restore leaves them.
     #[track_caller]
     pub fn check_restored(&self, at: &Custodian) {
         self.check_with(

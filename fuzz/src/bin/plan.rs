@@ -9,7 +9,8 @@ use ctdap::wallet::Plan;
 libfuzzer_sys::fuzz_target!(|text: &str| {
     // Both read the files that they name. With no slash and no escape, none is outside this
     // folder, which does not exist.
-    let (text, nowhere) = (text.replace(['/', '\\'], "_"), Path::new("no-such-folder"));
+    let text = text.replace(['/', '\\'], "_");
+    let nowhere = Path::new("no-such-folder");
     if let Ok(plan) = Plan::parse(&text, nowhere) {
         assert!(!plan.name().starts_with('.') && !plan.warnings().is_empty());
     }
