@@ -9,6 +9,7 @@ use crate::{Error, Result};
 
 /// How far one generation of a custodian's log had come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct Checkpoint {
     /// Counts from 1. Each restore begins the next.
     pub generation: u64,

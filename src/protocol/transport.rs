@@ -17,6 +17,7 @@ use super::{Hash, Hex, PathId};
 
 /// A share as a reply carries it, which only the maker of the claim can read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct EncryptedShare {
     /// HPKE's encapsulated key: the sender's one-time X25519 public key.
     pub enc: Hex<32>,
