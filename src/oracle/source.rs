@@ -147,10 +147,12 @@ impl Source {
 }
 
 fn fetch(request: RequestBuilder) -> Result<Value, String> {
-    match web::fetch(request, MAX_RESPONSE_BYTES).map_err(|failure| format!("it {failure}"))? {
-        (200, body) => json::parse(&body).map_err(|_| "its reply is not valid JSON".into()),
-        (status, _) => Err(format!("it answered with HTTP status {status}")),
+    let response =
+        web::send(request, MAX_RESPONSE_BYTES).map_err(|failure| format!("it {failure}"))?;
+    if response.status != 200 {
+        return Err(format!("it answered with HTTP status {}", response.status));
     }
+    json::parse(&response.body).map_err(|_| "its reply is not valid JSON".into())
 }
 
 /// Reads a whole number as Ethereum's JSON-RPC writes it: `0x` and hex.

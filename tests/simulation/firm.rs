@@ -9,6 +9,7 @@ use ctdap::custodian::keyring::lock::{Credential, NewLock};
 use ctdap::custodian::notify::Email;
 use ctdap::custodian::rotate;
 use ctdap::custodian::settings::{Limits, Settings};
+use ctdap::custodian::setup;
 use ctdap::protocol::PublicKey;
 use ctdap::protocol::card::Pin;
 use ctdap::system::simulated::Request;
@@ -44,7 +45,7 @@ impl Firm {
     pub fn found(world: &World, number: usize) -> Self {
         let settings = settings(number, world.file(&format!("firm-{number}")));
         let lock = NewLock::shares(1, 1).unwrap();
-        let folder = world.run(0, Folder::create(settings.clone(), &lock, || Ok(()))).unwrap();
+        let folder = world.run(0, setup::create(settings.clone(), &lock, || Ok(()))).unwrap();
         let mut firm = Self {
             number,
             identity: folder.profile.identity,

@@ -9,7 +9,7 @@ use ctdap::custodian::export::export;
 use ctdap::custodian::keyring::lock::Credential;
 use ctdap::custodian::keyring::mirrors::Sharing;
 use ctdap::custodian::mend::mend;
-use ctdap::custodian::restore::{Plan, RestoreReport, restore};
+use ctdap::custodian::restore::{RestoreOptions, RestoreReport, restore};
 use ctdap::protocol::primitives::sha256;
 use rusqlite::types::Value;
 
@@ -84,13 +84,13 @@ impl Firm {
 
     fn rehearse(&self, world: &World, archive: &Archive) -> Outcome {
         let scratch = world.file("rehearsal");
-        let plan = Plan {
+        let options = RestoreOptions {
             archive: Some(archive.file.clone()),
             key_file: Some(archive.key_file()),
             clock_was_ahead: true,
-            ..Plan::default()
+            ..RestoreOptions::default()
         };
-        let restoring = restore(settings(self.number, scratch.clone()), &plan, |_| {
+        let restoring = restore(settings(self.number, scratch.clone()), &options, |_| {
             Ok(archive.credential.clone())
         });
         // A restore refuses an archive's keyring for as long as it can see the live one.
@@ -135,10 +135,10 @@ impl Firm {
         let archive = self.copies.archive.clone().filter(|_| loss != Loss::Nothing);
         self.kill(world);
         self.copies.restores += 1;
-        let mut plan = Plan {
+        let mut options = RestoreOptions {
             archive: archive.as_ref().map(|archive| archive.file.clone()),
             generation: Some(self.copies.restores + 1),
-            ..Plan::default()
+            ..RestoreOptions::default()
         };
         let ledger = archive.as_ref().map_or(&self.shares, |archive| &archive.shares).clone();
         let mut known = self.shares.clone();
@@ -148,8 +148,8 @@ impl Firm {
                 self.total_losses += 1;
                 self.credential = archive.credential.clone();
                 let export = self.copies.export.take().filter(|_| replay);
-                plan.key_file = Some(archive.key_file());
-                plan.replay = export.as_ref().map(|(file, _)| file.clone());
+                options.key_file = Some(archive.key_file());
+                options.replay = export.as_ref().map(|(file, _)| file.clone());
                 known = export.map_or(ledger.clone(), |(_, shares)| shares);
             }
             (Loss::Ledger, Some(_)) => {
@@ -160,7 +160,7 @@ impl Firm {
             _ => {}
         }
 
-        let report = self.run_restore(world, plan)?;
+        let report = self.run_restore(world, options)?;
         archive.as_ref().map(|archive| archive.check(&report)).transpose()?;
         for (id, share) in &mut self.shares {
             share.restore(ledger.get(id), known.get(id));
@@ -173,15 +173,19 @@ impl Firm {
         self.start(world)
     }
 
-    fn run_restore(&mut self, world: &World, mut plan: Plan) -> Outcome<RestoreReport> {
-        let attempt = |plan: &Plan| {
+    fn run_restore(
+        &mut self,
+        world: &World,
+        mut options: RestoreOptions,
+    ) -> Outcome<RestoreReport> {
+        let attempt = |options: &RestoreOptions| {
             let credential = |_: &_| Ok(self.credential.clone());
-            world.run(self.clock_error, restore(self.settings.clone(), plan, credential))
+            world.run(self.clock_error, restore(self.settings.clone(), options, credential))
         };
-        match attempt(&plan) {
+        match attempt(&options) {
             Err(error) if error.to_string().contains("--clock-was-ahead") => {
-                plan.clock_was_ahead = true;
-                let report = attempt(&plan);
+                options.clock_was_ahead = true;
+                let report = attempt(&options);
                 self.is_misled = true;
                 report
             }

@@ -6,7 +6,6 @@ use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
 use ctdap::custodian::keyring::cell::{self, Cell};
 use ctdap::custodian::keyring::lock::Credential;
 use ctdap::custodian::keyring::mirrors::{Mirrors, Sharing};
-use ctdap::custodian::keyring::slots::SlotFiles;
 use ctdap::custodian::keyring::{Slot, SlotKey};
 use ctdap::protocol::Action;
 use ctdap::protocol::secret::{Passphrase, Share};
@@ -25,7 +24,7 @@ fn recover(custodian: &Custodian, keyring: &str, path: &Path) -> Option<Share> {
         .iter()
         .map(|row| hex::decode(row).unwrap())
         .collect();
-    let files = SlotFiles::open(&mirrors, false).unwrap();
+    let files = mirrors.slots().unwrap();
     (0..cell::slots_in(files.cells().unwrap())).find_map(|slot| {
         let index = cell::key_index(slot);
         let SlotKey::Live(key) = Slot::decode(
