@@ -151,7 +151,7 @@ impl<W: Write> ExportWriter<'_, W> {
 
     fn write_entry(&mut self, generation: u64, entry: EntryWithCondition) -> Result<()> {
         let EntryWithCondition { text, is_refusal, condition, is_path_lost } = entry;
-        // The auditor expects no condition for a path that a later restore has given up.
+        // A path that a restore has given up was reported then, and raises no more alarms.
         let is_given_up = is_path_lost && generation != self.current_generation;
         if !is_given_up && is_for_another_condition(&text, &condition) {
             self.exported.has_damaged_condition = true;
