@@ -40,7 +40,7 @@ impl WalletHealth {
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct PathHealth {
-    /// Each holder's answer.
+    /// What each holder replied, in the kit's order.
     pub holders: Vec<HolderReport>,
     /// How many more holders can be lost, whichever they are. Below 0, it cannot open now.
     pub spare_holders: Option<i64>,

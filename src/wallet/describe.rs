@@ -104,13 +104,15 @@ impl PathInfo {
         self.condition.recipient
     }
 
-    /// The fewest custodians whose e-mail links close a claim between them, and the factor that
-    /// they are of. `None` with no wait, since there is then no time to press one.
+    /// The fewest custodians whose e-mail links close a claim between them. `None` with no wait,
+    /// since there is then no time to press one.
     #[cfg(feature = "cli")]
-    pub(crate) fn links_needed(&self) -> Option<(usize, &crate::protocol::kit::Split)> {
-        let needed =
-            self.factors.iter().map(|split| (split.holders.len() - split.threshold + 1, split));
-        needed.min_by_key(|(links, _)| *links).filter(|_| self.condition.wait > 0)
+    pub(crate) fn links_needed(&self) -> Option<LinksNeeded<'_>> {
+        let by_factor = self.factors.iter().map(|split| LinksNeeded {
+            count: split.holders.len() - split.threshold + 1,
+            among: &split.holders,
+        });
+        by_factor.min_by_key(|links| links.count).filter(|_| self.condition.wait > 0)
     }
 
     /// The condition, in sentences.
@@ -141,6 +143,15 @@ impl PathInfo {
         }
         rules
     }
+}
+
+/// How many e-mail links close a claim, and whose.
+#[cfg(feature = "cli")]
+pub(crate) struct LinksNeeded<'a> {
+    /// So many vetoes leave a factor below its threshold.
+    pub count: usize,
+    /// The holders of that factor.
+    pub among: &'a [crate::protocol::kit::Holder],
 }
 
 fn attestation_rule(condition: &Condition) -> Option<String> {

@@ -36,7 +36,7 @@ pub struct Report {
     pub(super) evidence: Vec<Evidence>,
 }
 
-/// One holder's answer. With an `error`, the fields after `code` are empty.
+/// One holder's reply. With an `error`, the fields after `code` are empty.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct HolderReport {
@@ -44,7 +44,7 @@ pub struct HolderReport {
     pub holder: String,
     /// The key with which it signs its receipts.
     pub identity: PublicKey,
-    /// Why it gave no answer that can be used.
+    /// Why it gave no reply that can be used.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     /// The protocol's code, if it refused.
@@ -93,7 +93,7 @@ pub struct HolderReport {
 pub(super) struct InstructionOutcome {
     /// Its reply, with the receipt verified.
     pub verified: VerifiedReply,
-    /// Set if it refused the instruction. `answer` is then the status that it gave afterwards.
+    /// Set if it refused the instruction. `verified` is then the status that it gave afterwards.
     pub refusal: Option<Failure>,
 }
 
@@ -198,7 +198,7 @@ impl Report {
     }
 }
 
-/// What each answer shows. For an action whose receipt says nothing of the share, it is empty.
+/// What each reply shows. For an action whose receipt says nothing of the share, it is empty.
 pub(super) fn evidence(
     path: &PathInfo,
     action: Action,
@@ -232,7 +232,7 @@ impl HolderReport {
         let reply = verified.map(|verified| &verified.reply);
         let entry = verified.map(|verified| &verified.entry);
         let is_about_suspension = |verified: &&VerifiedReply| {
-            // A custodian of an earlier release tells of a scheduled erasure in no other way, so
+            // A custodian with an older ctdap tells of a scheduled erasure in no other way, so
             // there any entry may be hiding one.
             verified.reply.time.is_none()
                 || matches!(

@@ -199,7 +199,7 @@ fn finish(
         "path_id": kit.id(),
         "public_key": public_key,
         "folder": folder,
-        "links_needed": kit.path().and_then(PathInfo::links_needed).map(|(needed, _)| needed),
+        "links_needed": kit.path().and_then(PathInfo::links_needed).map(|links| links.count),
     });
     if let Change::Replaced(Some(outlook)) = change {
         value["outlook"] = json!(outlook);
@@ -209,12 +209,13 @@ fn finish(
 
 /// How many e-mail links it takes to close a claim. No custodian can tell the owner that.
 fn links(path: &PathInfo) -> String {
-    let Some((needed, split)) = path.links_needed() else {
+    let Some(links) = path.links_needed() else {
         return "It has no wait, so a claim leaves no time for a veto, by e-mail link or \
             otherwise."
             .into();
     };
-    let names: Vec<_> = split.holders.iter().map(|holder| holder.name.as_str()).collect();
+    let needed = links.count;
+    let names: Vec<_> = links.among.iter().map(|holder| holder.name.as_str()).collect();
     let links = match names[..] {
         [name] => format!("1 link, that of the custodian {name}"),
         _ => {

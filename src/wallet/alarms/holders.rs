@@ -128,7 +128,7 @@ fn mail(checkup: &Checkup<'_>, live: &LiveHolder<'_>) -> Option<Alarm> {
     let LiveHolder { report, said, record } = live;
     let holder = &report.holder;
     let expected = checkup.record.expected_address(&checkup.watched.id);
-    // A custodian of an earlier release shows neither its clock nor the address that it has.
+    // A custodian that runs an older ctdap shows neither its clock nor the address that it has.
     let shows_address = said.clock.is_some();
     let expects_mail = record.sends_mail || (expected.is_some() && checkup.record.email.is_some());
     let is_restored = record.address_generation != Some(report.generation);

@@ -61,7 +61,7 @@ pub fn missing_kit(checkup: &Checkup<'_>) -> Option<Alarm> {
     Some(Alarm::unless_expected(checkup, Expected::MissingKit, &cause))
 }
 
-/// The alarm for a path that whoever has an owner key that was given up can still end.
+/// The alarm for a path that still obeys a replaced owner key, whose finder could end it.
 pub fn earlier_owner_key(checkup: &Checkup<'_>) -> Alarm {
     let text = format!("it still obeys an earlier owner key; run {}", commands::replace(checkup));
     Alarm::new(text)

@@ -1,4 +1,4 @@
-//! What one holder's answer, or its lack of one, shows about its share.
+//! What one holder's reply, or its lack of one, shows about its share.
 
 use serde::{Deserialize, Serialize};
 
@@ -117,7 +117,7 @@ impl Doubt {
 }
 
 impl Testimony {
-    /// From the answer to a `status` or a claim. `now` is this computer's clock.
+    /// From the reply to a `status` or a claim. `now` is this computer's clock.
     pub fn of_state(verified: &VerifiedReply, condition: &Condition, now: u64) -> Self {
         let VerifiedReply { reply, entry, .. } = verified;
         let clock = reply.time.unwrap_or(now + SKEW);
@@ -145,7 +145,7 @@ impl Testimony {
         }
     }
 
-    /// From the answer to a claim. The client has checked that a share came if, and only if, the
+    /// From the reply to a claim. The client has checked that a share came if, and only if, the
     /// receipt is for a release, so that decides and the reply's `state` does not.
     pub fn of_claim(verified: &VerifiedReply, condition: &Condition, now: u64) -> Self {
         let state = match verified.reply.share {
