@@ -28,7 +28,7 @@ pub struct NetworkFlags {
     /// A custodian's new URL, after its name or identity in the kit
     #[arg(long, value_name = "NAME=URL", value_parser = parse_moved)]
     moved: Vec<(String, String)>,
-    /// PlaceFlags custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
+    /// Where custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
     #[arg(long, env = "CTDAP_STATE_DIR", value_name = "DIR")]
     #[cfg_attr(windows, arg(help = WINDOWS_STATE_DIR_HELP))]
     state_dir: Option<PathBuf>,
