@@ -8,7 +8,7 @@ use super::credential::{CredentialInput, ShareFiles};
 use super::options::{Configuration, FolderFlags};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::custodian::restore::{Plan, RestoreReport, restore};
+use crate::custodian::restore::{RestoreOptions, RestoreReport, restore};
 use crate::system::human::{count, instant};
 
 /// Go on from a backup, or from a ledger that was put back, without reviving anything
@@ -63,7 +63,7 @@ impl Restore {
     pub async fn run(self, out: &Output) -> Outcome {
         let Configuration { settings, passphrase_file, .. } = self.folder_flags.configuration()?;
         let credential = CredentialInput::new(&settings, passphrase_file, self.shares);
-        let options = Plan {
+        let options = RestoreOptions {
             archive: self.archive,
             key_file: self.key_file,
             replay: self.replay,
@@ -85,7 +85,7 @@ impl Restore {
 }
 
 /// What the operator must act on, whether or not the result is JSON.
-fn warnings(report: &RestoreReport, options: &Plan) -> Vec<String> {
+fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
     let mut warnings = Vec::new();
     let keyring_is_old = report.keyring_from_backup || options.keyring_was_put_back;
     if keyring_is_old && !options.keep_ledger {

@@ -10,10 +10,8 @@ use super::new_credential::{NewCredential, UnsealMethod};
 use super::options::FolderFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::custodian::folder::TRIAL_PASSPHRASE;
 use crate::custodian::keyring::mirrors::Sharing;
 use crate::custodian::rotate;
-use crate::system::files;
 
 /// Change the credential, the master key or the TLS key. Each is safe to interrupt
 #[derive(Subcommand)]
@@ -110,7 +108,6 @@ impl Relock {
                 "master key and the credential"
             }
         };
-        files::remove(&folder.path(TRIAL_PASSPHRASE))?;
         let words = format!(
             "Changed the {what}. Earlier backups still open with the old credential only, so make \
              a new backup now."

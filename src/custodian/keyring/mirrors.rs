@@ -129,8 +129,6 @@ impl Mirrors {
         self.slots()?.marks(Some(keys))
     }
 
-    #[rustfmt::skip]    pub fn settle(&mut self, forget: bool) -> Result<()> { self.bring_into_line(if forget { IfMissing::Forget } else { IfMissing::Refuse }) } // ALIAS
-
     /// Gives every mirror the newest `master.json` and a slot file, makes mirrors of the other
     /// folders that were named, and finishes an interrupted rotation.
     pub fn bring_into_line(&mut self, if_missing: IfMissing) -> Result<()> {

@@ -20,7 +20,7 @@ pub use self::webhook::Poster;
 pub use self::wording::VETO_EVERYWHERE;
 use super::keyring::keys::Keys;
 use super::ledger::Ledger;
-use super::ledger::outbox::{self, Lane, Leased, Turns};
+use super::ledger::outbox::{self, Lane, LeasedNotice, Turns};
 use crate::protocol::Hex;
 use crate::system::clock;
 
@@ -98,8 +98,8 @@ impl Sender {
     }
 
     /// Tries one notice, and decides whether it is to be tried again.
-    async fn attempt(&self, lane: Lane, notice: Leased, keys: &Keys) -> Attempt {
-        let Leased { id, sealed, attempts } = notice;
+    async fn attempt(&self, lane: Lane, notice: LeasedNotice, keys: &Keys) -> Attempt {
+        let LeasedNotice { id, sealed, attempts } = notice;
         let channel = lane.name();
         let Some(payload) = keys.reveal(channel, &sealed) else {
             tracing::error!(%id, channel, "dropping a notice that is not authentic");
