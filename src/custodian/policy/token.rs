@@ -1,5 +1,6 @@
 //! Tokens: what one allows, and for how long. Who may issue one is in `issuing`.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::Hex;
@@ -19,7 +20,7 @@ named_enum!(
 );
 
 /// A token's record. The token itself is shown once, and only its hash is kept.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Token {
     /// Names the token in the log and in the admin API. It is no secret.
     pub id: Hex<8>,
