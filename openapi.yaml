@@ -2141,16 +2141,184 @@ components:
           schema:
             $ref: '#/components/schemas/Problem'
   schemas:
-    PublicKey:
-      type: string
-      pattern: ^ed25519:[0-9a-fA-F]{64}$
-    Number:
-      type: integer
-      minimum: 0
-      maximum: 9007199254740991
-      description: Instants are Unix seconds, and durations seconds
+    BackupKeys:
+      type: object
+      properties:
+        backup_keys:
+          description: How many backup keys are not yet recorded as destroyed.
+          $ref: '#/components/schemas/Number'
+      required:
+      - backup_keys
+      description: What is left after a backup's key was destroyed.
+    BackupRecord:
+      type: object
+      properties:
+        id:
+          type: string
+          pattern: ^[0-9a-fA-F]{16}$
+          description: The id that its archive and its key file have.
+        made:
+          description: When it was begun, in Unix seconds. It is 0 if a restore has lost the backup's record.
+          $ref: '#/components/schemas/Number'
+        sound:
+          type: boolean
+          description: Whether it was finished, with no flaw.
+        key_destroyed:
+          type: boolean
+          description: Whether an operator has said that its key is destroyed.
+      required:
+      - id
+      - made
+      - sound
+      - key_destroyed
+      description: What the ledger remembers of one backup.
+    Backups:
+      type: object
+      properties:
+        backups:
+          type: array
+          items:
+            $ref: '#/components/schemas/BackupRecord'
+          description: Newest first.
+      required:
+      - backups
+      description: The backups that the ledger knows of.
+    Card:
+      type: object
+      properties:
+        name:
+          type: string
+          description: The custodian's name, for people.
+        url:
+          type: string
+          description: The base of its public routes.
+        identity:
+          $ref: '#/components/schemas/PublicKey'
+          description: Its long-lived key, which signs cards and checkpoints.
+        pins:
+          type: array
+          items:
+            type: string
+          description: 'The pins of its current TLS key and of the next: `sha256//` and a hash in base64.'
+        issued:
+          description: When it was signed. A client refuses a card that is older than one it has seen.
+          $ref: '#/components/schemas/Number'
+        valid_until:
+          description: When it stops vouching for its pins.
+          $ref: '#/components/schemas/Number'
+      required:
+      - name
+      - url
+      - identity
+      - pins
+      - issued
+      - valid_until
+      description: Where to reach a custodian, and which TLS keys to trust there.
+    Checkpoint:
+      type: object
+      properties:
+        generation:
+          $ref: '#/components/schemas/Number'
+        size:
+          $ref: '#/components/schemas/Number'
+        root:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+      required:
+      - generation
+      - size
+      - root
+      description: How far one generation of a custodian's log had come.
+    Clock:
+      type: object
+      properties:
+        time:
+          description: The clock's reading at the last commit.
+          $ref: '#/components/schemas/Number'
+        in_doubt:
+          type: boolean
+          description: Whether the clock waits for an operator to confirm it.
+        trusted_until:
+          description: 'While the clock is in doubt: the last time that was not.'
+          $ref: '#/components/schemas/Number'
+        expired_paths:
+          description: How many paths have expired by `time`, and are not erased.
+          $ref: '#/components/schemas/Number'
+        erased_in:
+          description: 'Served seconds until those are erased: from now, or from the confirmation if one is needed.'
+          $ref: '#/components/schemas/Number'
+      required:
+      - time
+      - in_doubt
+      - expired_paths
+      - erased_in
+      description: What the custodian's clock says, and what follows if it is believed.
     Condition:
       type: object
+      additionalProperties: false
+      properties:
+        statement:
+          type: string
+          description: What verifiers attest, in plain words, with no control character but line feed.
+          minLength: 1
+          maxLength: 2000
+        owner:
+          $ref: '#/components/schemas/PublicKey'
+          description: The key that enrols the path, and can veto a claim or revoke the path.
+        recipient:
+          $ref: '#/components/schemas/PublicKey'
+          description: The key that signs claims.
+        verifiers:
+          type: array
+          items:
+            $ref: '#/components/schemas/PublicKey'
+          description: The keys that can attest that the statement holds.
+          maxItems: 32
+          uniqueItems: true
+        guardians:
+          type: array
+          items:
+            $ref: '#/components/schemas/PublicKey'
+          description: The keys that can veto a claim, each once between two of the owner's signs of life.
+          maxItems: 32
+          uniqueItems: true
+        supervisors:
+          type: array
+          items:
+            $ref: '#/components/schemas/PublicKey'
+          description: The keys that can suspend, resume and revoke the path.
+          maxItems: 32
+          uniqueItems: true
+        threshold:
+          type: integer
+          minimum: 0
+          description: 'How many verifiers must attest: 0 if there are none, else 1 to their number.'
+          maximum: 32
+        wait:
+          description: Served seconds from the opening of a claim until it is granted. The owner can veto in that time.
+          $ref: '#/components/schemas/Number'
+        collect:
+          type: integer
+          minimum: 1
+          description: Served seconds for which a granted claim can be collected.
+          maximum: 9007199254740991
+        max_age:
+          type: integer
+          minimum: 1
+          description: How old a transcript may be, in seconds.
+          maximum: 7776000
+        silence:
+          description: A claim opens only this many served seconds after enrolment, or after the owner's last veto or check-in.
+          $ref: '#/components/schemas/Number'
+        not_before:
+          description: A claim opens only from this instant.
+          $ref: '#/components/schemas/Number'
+        beacon_round:
+          description: A claim opens only with the signature of this round of drand's quicknet.
+          $ref: '#/components/schemas/Number'
+        expires:
+          description: From this instant nothing is released, and the share is erased.
+          $ref: '#/components/schemas/Number'
       required:
       - statement
       - owner
@@ -2162,290 +2330,440 @@ components:
       - wait
       - collect
       - max_age
-      properties:
-        statement:
-          type: string
-          minLength: 1
-          maxLength: 2000
-        owner:
-          $ref: '#/components/schemas/PublicKey'
-        recipient:
-          $ref: '#/components/schemas/PublicKey'
-        verifiers:
-          type: array
-          items:
-            $ref: '#/components/schemas/PublicKey'
-          maxItems: 32
-          uniqueItems: true
-        guardians:
-          type: array
-          items:
-            $ref: '#/components/schemas/PublicKey'
-          maxItems: 32
-          uniqueItems: true
-        supervisors:
-          type: array
-          items:
-            $ref: '#/components/schemas/PublicKey'
-          maxItems: 32
-          uniqueItems: true
-        threshold:
-          type: integer
-          minimum: 0
-          maximum: 32
-        wait:
-          $ref: '#/components/schemas/Number'
-        collect:
-          type: integer
-          minimum: 1
-          maximum: 9007199254740991
-        max_age:
-          type: integer
-          minimum: 1
-          maximum: 7776000
-        silence:
-          $ref: '#/components/schemas/Number'
-        not_before:
-          $ref: '#/components/schemas/Number'
-        beacon_round:
-          $ref: '#/components/schemas/Number'
-        expires:
-          $ref: '#/components/schemas/Number'
-      additionalProperties: false
-    Transcript:
-      type: object
-      required:
-      - action
-      - path_id
-      - condition_hash
-      - timestamp
-      - nonce
-      - signer
-      - signature
-      properties:
-        action:
-          type: string
-          enum:
-          - enrol
-          - release
-          - claim
-          - veto
-          - check-in
-          - suspend
-          - resume
-          - revoke
-          - contact
-          - status
-        path_id:
-          type: string
-          pattern: ^[0-9a-fA-F]{64}$
-        condition_hash:
-          type: string
-          pattern: ^[0-9a-fA-F]{64}$
-        timestamp:
-          $ref: '#/components/schemas/Number'
-        nonce:
-          type: string
-          pattern: ^[0-9a-fA-F]{32}$
-        custodian:
-          $ref: '#/components/schemas/PublicKey'
-        attachment:
-          type: string
-          pattern: ^[0-9a-fA-F]{64}$
-        signer:
-          $ref: '#/components/schemas/PublicKey'
-        signature:
-          type: string
-          pattern: ^[0-9a-fA-F]{128}$
-      additionalProperties: false
-    EnrolRequest:
-      type: object
-      required:
-      - condition
-      - share
-      - transcript
-      properties:
-        condition:
-          $ref: '#/components/schemas/Condition'
-        share:
-          type: string
-          pattern: ^[0-9a-fA-F]{64}$
-        transcript:
-          $ref: '#/components/schemas/Transcript'
-      additionalProperties: false
-    ReleaseRequest:
-      type: object
-      required:
-      - claim
-      - attestations
-      properties:
-        claim:
-          $ref: '#/components/schemas/Transcript'
-        attestations:
-          type: array
-          items:
-            $ref: '#/components/schemas/Transcript'
-          maxItems: 32
-        beacon:
-          type: string
-          pattern: ^[0-9a-fA-F]{96}$
-      additionalProperties: false
-    TranscriptRequest:
-      type: object
-      required:
-      - transcript
-      properties:
-        transcript:
-          $ref: '#/components/schemas/Transcript'
-      additionalProperties: false
-    ContactRequest:
-      type: object
-      required:
-      - transcript
-      - email
-      - salt
-      properties:
-        transcript:
-          $ref: '#/components/schemas/Transcript'
-        email:
-          type: string
-          maxLength: 254
-        salt:
-          type: string
-          pattern: ^[0-9a-fA-F]{32}$
-      additionalProperties: false
-    Reply:
-      type: object
-      required:
-      - state
-      - releases
-      - receipt
-      properties:
-        state:
-          type: string
-          enum:
-          - dormant
-          - pending
-          - active
-          - suspended
-          - revoked
-        releases:
-          $ref: '#/components/schemas/Number'
-          description: How often the share has left
-        receipt:
-          type: object
-          required:
-          - entry
-          - proof
-          properties:
-            entry:
-              type: string
-              description: The log entry's exact text
-            proof:
-              type: string
-              description: A C2SP tlog-proof
-        ready_in:
-          $ref: '#/components/schemas/Number'
-          description: Served seconds until the claim is granted
-        uncertain:
-          type: boolean
-          description: A restore may have missed a release, so `releases` is a lower bound
-        share:
-          type: object
-          required:
-          - enc
-          - ciphertext
-          properties:
-            enc:
-              type: string
-              pattern: ^[0-9a-fA-F]{64}$
-            ciphertext:
-              type: string
-              pattern: ^[0-9a-fA-F]{96}$
-          description: HPKE, to the claim's attachment
-        possession:
-          type: string
-          pattern: ^[0-9a-fA-F]{128}$
-        silent_in:
-          $ref: '#/components/schemas/Number'
-          description: Served seconds until the owner's silence has lasted
-        notices:
-          type: boolean
-          description: Whether this custodian will e-mail the owner
-        address_hash:
-          type: string
-          pattern: ^[0-9a-fA-F]{64}$
-          description: In the owner's status, a hash of the address for notices
-        lapses_in:
-          $ref: '#/components/schemas/Number'
-          description: Served seconds until the open claim lapses
-        erased_in:
-          $ref: '#/components/schemas/Number'
-          description: Served seconds until an erasure that an operator has scheduled
-        time:
-          $ref: '#/components/schemas/Number'
-          description: The custodian's clock
-    SignedCard:
-      type: object
-      required:
-      - card
-      - signature
-      properties:
-        card:
-          type: object
-          required:
-          - name
-          - url
-          - identity
-          - pins
-          - issued
-          - valid_until
-          properties:
-            name:
-              type: string
-            url:
-              type: string
-            identity:
-              $ref: '#/components/schemas/PublicKey'
-            pins:
-              type: array
-              items:
-                type: string
-            issued:
-              $ref: '#/components/schemas/Number'
-            valid_until:
-              $ref: '#/components/schemas/Number'
-        signature:
-          type: string
-          pattern: ^[0-9a-fA-F]{128}$
+      description: Who may do what to a path, and when it opens. It is the same at all of the path's custodians, and never changes.
     ConsistencyProof:
       type: object
-      required:
-      - proof
       properties:
         proof:
           type: array
           items:
             type: string
             pattern: ^[0-9a-fA-F]{64}$
-    Status:
-      type: object
+          description: The hashes of RFC 9162's consistency proof.
       required:
-      - status
+      - proof
+      description: Proof that a log extends an earlier state of itself.
+    ContactRequest:
+      type: object
+      additionalProperties: false
       properties:
-        status:
+        transcript:
+          $ref: '#/components/schemas/Transcript'
+          description: The owner's `contact`, whose attachment is the hash of `salt` and `email`.
+        email:
           type: string
+          description: One bare address, or nothing to remove the address.
+          maxLength: 254
+        salt:
+          type: string
+          pattern: ^[0-9a-fA-F]{32}$
+          description: Random bytes that are never kept, so that the address cannot be guessed from the log.
+      required:
+      - transcript
+      - email
+      - salt
+      description: An owner's request to set the address for notices.
+    DamagedPath:
+      type: object
+      properties:
+        path_id:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: Which path it is.
+        problem:
+          type: string
+          description: What is wrong with it.
+      required:
+      - path_id
+      - problem
+      description: A path that a scrub found damaged.
+    EncryptedShare:
+      type: object
+      properties:
+        enc:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        ciphertext:
+          type: string
+          pattern: ^[0-9a-fA-F]{96}$
+      required:
+      - enc
+      - ciphertext
+    EnrolRequest:
+      type: object
+      additionalProperties: false
+      properties:
+        condition:
+          $ref: '#/components/schemas/Condition'
+          description: When the share may leave, and who has a say.
+        share:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: The secret to keep.
+        transcript:
+          $ref: '#/components/schemas/Transcript'
+          description: The owner's `enrol`, whose attachment is the share's commitment.
+      required:
+      - condition
+      - share
+      - transcript
+      description: An owner's request that a custodian keep a share.
+    EntryRange:
+      type: object
+      properties:
+        generation:
+          description: The generation of the log that they are in.
+          $ref: '#/components/schemas/Number'
+        first:
+          description: The index of the first.
+          $ref: '#/components/schemas/Number'
+        last:
+          description: The index of the last, which is included.
+          $ref: '#/components/schemas/Number'
+      required:
+      - generation
+      - first
+      - last
+      description: Entries of one generation, from `first` to `last`.
+    Health:
+      type: object
+      properties:
+        name:
+          type: string
+          description: The custodian's name, as on its card.
+        identity:
+          $ref: '#/components/schemas/PublicKey'
+          description: The custodian's long-lived key.
+        database:
+          type: string
+          description: Which database holds the ledger.
+          enum:
+          - sqlite
+          - postgres
+        time:
+          description: The clock of the daemon's machine.
+          $ref: '#/components/schemas/Number'
+        sealed:
+          type: boolean
+          description: Whether the daemon is without its keys.
+        not_ready:
+          type: string
+          description: Why a veto could not be recorded now.
+        mirrors:
+          description: How many mirrors of the keyring the settings name.
+          $ref: '#/components/schemas/Number'
+        mirrors_present:
+          description: How many of those have their slot file.
+          $ref: '#/components/schemas/Number'
+        certificate_expires:
+          description: When the TLS certificate ends.
+          $ref: '#/components/schemas/Number'
+        card_valid_until:
+          description: When the card lapses, or 0 if there is none.
+          $ref: '#/components/schemas/Number'
+        damaged_paths:
+          description: How many paths the last scrub found damaged.
+          $ref: '#/components/schemas/Number'
+        damaged_log_entries:
+          description: How many rows of the log the last scrub found damaged.
+          $ref: '#/components/schemas/Number'
+        ledger:
+          description: Missing if the ledger cannot be read.
+          $ref: '#/components/schemas/LedgerHealth'
+      required:
+      - name
+      - identity
+      - database
+      - time
+      - sealed
+      - mirrors
+      - mirrors_present
+      - certificate_expires
+      - card_valid_until
+      - damaged_paths
+      - damaged_log_entries
+      description: How a daemon is doing. It can be had while the daemon is sealed, or its storage fails.
+    IssuedToken:
+      type: object
+      properties:
+        id:
+          type: string
+          pattern: ^[0-9a-fA-F]{16}$
+          description: Names the token in the log and in the admin API. It is no secret.
+        name:
+          type: string
+          description: Whom the token was issued to.
+        role:
+          type: string
+          enum:
+          - enrolment
+          - operator
+          - read-only
+          description: What the token lets its bearer do.
+        created:
+          description: When the token was issued.
+          $ref: '#/components/schemas/Number'
+        expires:
+          description: The instant from which the token is refused.
+          $ref: '#/components/schemas/Number'
+        quota:
+          description: How many paths may be enrolled with the token.
+          $ref: '#/components/schemas/Number'
+        used:
+          description: How many paths were enrolled with the token.
+          $ref: '#/components/schemas/Number'
+        revoked:
+          type: boolean
+          description: Whether an operator or a restore has revoked the token.
+        token:
+          type: string
+          description: The token itself. It is shown this once.
+      required:
+      - id
+      - name
+      - role
+      - created
+      - used
+      - revoked
+      - token
+      description: A new token, with its record.
+    LedgerHealth:
+      type: object
+      properties:
+        generation:
+          description: The log's generation. Each restore begins a new one.
+          $ref: '#/components/schemas/Number'
+        log_entries:
+          description: How many entries the current generation has.
+          $ref: '#/components/schemas/Number'
+        served_seconds:
+          description: All the time in which a veto could be recorded.
+          $ref: '#/components/schemas/Number'
+        clock_in_doubt:
+          type: boolean
+          description: Whether the clock waits for an operator to confirm it.
+        pending_claims:
+          description: How many claims wait.
+          $ref: '#/components/schemas/Number'
+        active_claims:
+          description: How many claims can be collected.
+          $ref: '#/components/schemas/Number'
+        expired_paths:
+          description: How many paths have expired by a clock that is in doubt or was confirmed lately, and so are not erased yet.
+          $ref: '#/components/schemas/Number'
+        outbox:
+          description: How many notices are not sent yet.
+          $ref: '#/components/schemas/Number'
+        outbox_age:
+          description: Seconds since the oldest of those was written.
+          $ref: '#/components/schemas/Number'
+        backup_keys:
+          description: How many backup keys are not recorded as destroyed.
+          $ref: '#/components/schemas/Number'
+        backup_age:
+          description: Seconds since the last sound backup, if there is one.
+          $ref: '#/components/schemas/Number'
+        scrub_age:
+          description: Seconds since the last scrub finished, if one has.
+          $ref: '#/components/schemas/Number'
+      required:
+      - generation
+      - log_entries
+      - served_seconds
+      - clock_in_doubt
+      - pending_claims
+      - active_claims
+      - expired_paths
+      - outbox
+      - outbox_age
+      - backup_keys
+      description: Figures from the ledger, which all of a custodian's daemons share.
+    Log:
+      type: object
+      properties:
+        entries:
+          type: array
+          items:
+            $ref: '#/components/schemas/LogRow'
+          description: Newest first.
+        next:
+          type: string
+          description: The `cursor` of the next page, if there is one.
+      required:
+      - entries
+      description: A page of the log.
+    LogRow:
+      type: object
+      properties:
+        generation:
+          description: The generation of the log that it is in.
+          $ref: '#/components/schemas/Number'
+        index:
+          description: Its place in its generation of the log, from 0.
+          $ref: '#/components/schemas/Number'
+        time:
+          description: When it was written, by the custodian's clock.
+          $ref: '#/components/schemas/Number'
+        event:
+          type: string
+          description: What happened. A later version may add events.
+        path_id:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: The path that it is about, if any.
+        transcripts:
+          type: array
+          items:
+            $ref: '#/components/schemas/Transcript'
+          description: Every transcript that the request spent.
+        releases:
+          description: How often the path's share had left, this entry included.
+          $ref: '#/components/schemas/Number'
+        served_ms:
+          description: The custodian's served time in milliseconds, by which an auditor checks waits.
+          $ref: '#/components/schemas/Number'
+        uncertain:
+          type: boolean
+          description: A restore may have missed a release, so `releases` is a lower bound.
+        judged_at:
+          description: The time by which an owner's sign of life was in date, if the clock was in doubt and by `time` it was not.
+          $ref: '#/components/schemas/Number'
+        beacon:
+          type: string
+          pattern: ^[0-9a-fA-F]{96}$
+          description: The beacon that opened the claim.
+        cause:
+          type: string
+          enum:
+          - owner
+          - supervisor
+          - operator
+          - expiry
+          description: Who or what erased the share.
+        backup_keys:
+          description: 'At an erasure: how many backup keys that could bring the share back are not yet recorded as destroyed.'
+          $ref: '#/components/schemas/Number'
+        code:
+          type: string
+          description: The code of the refusal that it records.
+        via:
+          type: string
+          enum:
+          - email-link
+          - restore
+          description: How the act came about, if no transcript and no operator stands behind it.
+        supervisors:
+          type: array
+          items:
+            $ref: '#/components/schemas/PublicKey'
+          description: The supervisors whose suspensions a restore carried over.
+        operator:
+          type: string
+          description: The name of the operator who acted.
+        reason:
+          type: string
+          description: The reason that the operator gave.
+        subject:
+          type: string
+          description: The token, backup or key that an operator's act was about.
+        previous:
+          description: The last known checkpoint of the generation before a restore.
+          $ref: '#/components/schemas/Checkpoint'
+        unvouched:
+          type: array
+          items:
+            $ref: '#/components/schemas/EntryRange'
+          description: The earlier entries that a restore found damaged, and went on without.
+        counts_kept:
+          type: boolean
+          description: Set if a restore knew every release, and so made no path `uncertain` for that reason.
+      required:
+      - generation
+      - index
+      - time
+      - event
+      - transcripts
+      - releases
+      - served_ms
+      description: An entry of the log. One that cannot be read has the event `damaged`.
+    Number:
+      description: Instants are Unix seconds, and durations seconds.
+      type: integer
+      minimum: 0
+      maximum: 9007199254740991
+    Path:
+      type: object
+      properties:
+        path_id:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: Which path it is.
+        state:
+          type: string
+          description: Where it stands. A path that is `lost` or `damaged` has no further field.
+          enum:
+          - dormant
+          - pending
+          - active
+          - suspended
+          - revoked
+          - lost
+          - damaged
+        releases:
+          description: How often the share has left.
+          $ref: '#/components/schemas/Number'
+        uncertain:
+          type: boolean
+          description: A restore may have missed a release, so `releases` is a lower bound.
+        has_contact:
+          type: boolean
+          description: Whether the owner has set an address for notices.
+        suspended_by:
+          type: array
+          items:
+            $ref: '#/components/schemas/PublicKey'
+          description: The supervisors whose suspensions stand.
+        suspended_by_operator:
+          type: boolean
+          description: Whether the operators' suspension stands.
+        ready_in:
+          description: Served seconds until the claim is granted.
+          $ref: '#/components/schemas/Number'
+        lapses_in:
+          description: Served seconds until the open claim lapses, rounded up.
+          $ref: '#/components/schemas/Number'
+        erased_in:
+          description: Served seconds until the share is erased, after an operator's revocation or an expiry.
+          $ref: '#/components/schemas/Number'
+        condition:
+          $ref: '#/components/schemas/Condition'
+          description: What the path was enrolled under.
+      required:
+      - path_id
+      - state
+      description: A path as operators see it. It shows neither the share nor the owner's address.
+    Paths:
+      type: object
+      properties:
+        paths:
+          type: array
+          items:
+            $ref: '#/components/schemas/Path'
+          description: In the order of their ids.
+        next:
+          type: string
+          description: The `cursor` of the next page, if there is one.
+      required:
+      - paths
+      description: A page of paths.
     Problem:
       type: object
-      required:
-      - title
-      - status
-      - code
-      - detail
       properties:
         title:
           type: string
+          description: The name of the HTTP status.
         status:
+          description: The HTTP status.
           $ref: '#/components/schemas/Number'
         code:
           type: string
@@ -2476,218 +2794,69 @@ components:
           - owner-active
           - below-threshold
           - forbidden
+          description: The stable name of the refusal, for programs to act on. A later version may add names.
         detail:
           type: string
-    Health:
-      type: object
+          description: What is wrong and what to do, for people.
       required:
-      - name
-      - identity
-      - database
-      - time
-      - sealed
-      - mirrors
-      - mirrors_present
-      - certificate_expires
-      - card_valid_until
-      - damaged_paths
-      - damaged_log_entries
-      properties:
-        name:
-          type: string
-        identity:
-          $ref: '#/components/schemas/PublicKey'
-        database:
-          type: string
-          enum:
-          - sqlite
-          - postgres
-        time:
-          $ref: '#/components/schemas/Number'
-        sealed:
-          type: boolean
-        not_ready:
-          type: string
-        mirrors:
-          $ref: '#/components/schemas/Number'
-        mirrors_present:
-          $ref: '#/components/schemas/Number'
-        certificate_expires:
-          $ref: '#/components/schemas/Number'
-        card_valid_until:
-          $ref: '#/components/schemas/Number'
-        damaged_paths:
-          $ref: '#/components/schemas/Number'
-        damaged_log_entries:
-          $ref: '#/components/schemas/Number'
-        ledger:
-          type: object
-          required:
-          - generation
-          - log_entries
-          - served_seconds
-          - clock_in_doubt
-          - pending_claims
-          - active_claims
-          - expired_paths
-          - outbox
-          - outbox_age
-          - backup_keys
-          properties:
-            generation:
-              $ref: '#/components/schemas/Number'
-            log_entries:
-              $ref: '#/components/schemas/Number'
-            served_seconds:
-              $ref: '#/components/schemas/Number'
-            clock_in_doubt:
-              type: boolean
-            pending_claims:
-              $ref: '#/components/schemas/Number'
-            active_claims:
-              $ref: '#/components/schemas/Number'
-            expired_paths:
-              $ref: '#/components/schemas/Number'
-            outbox:
-              $ref: '#/components/schemas/Number'
-            outbox_age:
-              $ref: '#/components/schemas/Number'
-            backup_keys:
-              $ref: '#/components/schemas/Number'
-            backup_age:
-              $ref: '#/components/schemas/Number'
-            scrub_age:
-              $ref: '#/components/schemas/Number'
-    SealStatus:
-      type: object
-      required:
-      - sealed
-      - method
-      - threshold
-      - progress
-      properties:
-        sealed:
-          type: boolean
-        method:
-          type: string
-          enum:
-          - passphrase
-          - shares
-          - pkcs11
-        threshold:
-          $ref: '#/components/schemas/Number'
-        progress:
-          $ref: '#/components/schemas/Number'
-    UnsealRequest:
-      oneOf:
-      - type: object
-        required:
-        - share
-        properties:
-          share:
-            type: string
-        additionalProperties: false
-      - type: object
-        required:
-        - passphrase
-        properties:
-          passphrase:
-            type: string
-        additionalProperties: false
-    TokenRequest:
-      type: object
-      required:
-      - name
-      properties:
-        name:
-          type: string
-          minLength: 1
-          maxLength: 100
-        role:
-          type: string
-          enum:
-          - enrolment
-          - operator
-          - read-only
-        expires_in:
-          $ref: '#/components/schemas/Number'
-        quota:
-          $ref: '#/components/schemas/Number'
-          description: How many paths it may enrol
-      additionalProperties: false
-    Token:
-      type: object
-      required:
-      - id
-      - name
-      - role
-      - created
-      - used
-      - revoked
-      properties:
-        id:
-          type: string
-          pattern: ^[0-9a-fA-F]{16}$
-        name:
-          type: string
-        role:
-          type: string
-          enum:
-          - enrolment
-          - operator
-          - read-only
-        created:
-          $ref: '#/components/schemas/Number'
-        expires:
-          $ref: '#/components/schemas/Number'
-        quota:
-          $ref: '#/components/schemas/Number'
-        used:
-          $ref: '#/components/schemas/Number'
-        revoked:
-          type: boolean
-    IssuedToken:
-      allOf:
-      - $ref: '#/components/schemas/Token'
-      - type: object
-        required:
-        - token
-        properties:
-          token:
-            type: string
-            description: Shown this once
-    Tokens:
-      type: object
-      required:
-      - tokens
-      properties:
-        tokens:
-          type: array
-          items:
-            $ref: '#/components/schemas/Token'
-        next:
-          type: string
-          description: The `cursor` of the next page, if there is one
+      - title
+      - status
+      - code
+      - detail
+      description: A refusal, as an RFC 9457 problem document.
+    PublicKey:
+      description: An Ed25519 public key that is not of small order.
+      type: string
+      pattern: ^ed25519:[0-9a-fA-F]{64}$
     Reason:
       type: object
-      required:
-      - reason
+      additionalProperties: false
       properties:
         reason:
           type: string
+          description: Why, in plain text on one line. It stays in the log for good, so name no person.
           minLength: 1
           maxLength: 500
-          description: It stays in the log for good, so name no person
-      additionalProperties: false
-    Path:
-      type: object
       required:
-      - path_id
-      - state
+      - reason
+      description: An operator's request to suspend, resume or revoke a path.
+    Receipt:
+      type: object
       properties:
-        path_id:
+        entry:
           type: string
-          pattern: ^[0-9a-fA-F]{64}$
+          description: The log entry's exact text.
+        proof:
+          type: string
+          description: A C2SP tlog-proof of the entry, which ends in a signed checkpoint.
+      required:
+      - entry
+      - proof
+      description: Proof that an entry is in a custodian's log. It verifies offline, with the custodian's identity alone.
+    ReleaseRequest:
+      type: object
+      additionalProperties: false
+      properties:
+        claim:
+          $ref: '#/components/schemas/Transcript'
+          description: The recipient's `claim`, whose attachment is the key to encrypt the share to.
+        attestations:
+          type: array
+          items:
+            $ref: '#/components/schemas/Transcript'
+          description: Verifiers' `release` transcripts. Each must pass, whether it is needed or not.
+          maxItems: 32
+        beacon:
+          type: string
+          pattern: ^[0-9a-fA-F]{96}$
+          description: The signature of the condition's `beacon_round`, if it has one.
+      required:
+      - claim
+      - attestations
+      description: A recipient's request to open a claim, or to collect one that is granted.
+    Reply:
+      type: object
+      properties:
         state:
           type: string
           enum:
@@ -2696,200 +2865,308 @@ components:
           - active
           - suspended
           - revoked
-          - lost
-          - damaged
+          description: Where the path stands at this custodian.
         releases:
+          description: How often the share has left.
+          $ref: '#/components/schemas/Number'
+        receipt:
+          $ref: '#/components/schemas/Receipt'
+          description: Proof of the log entry that records the request. For a status, it is that of the path's last change.
+        ready_in:
+          description: Served seconds until the claim is granted.
           $ref: '#/components/schemas/Number'
         uncertain:
           type: boolean
-        has_contact:
-          type: boolean
-        suspended_by:
-          type: array
-          items:
-            $ref: '#/components/schemas/PublicKey'
-        suspended_by_operator:
-          type: boolean
-        ready_in:
+          description: A restore may have missed a release, so `releases` is a lower bound.
+        share:
+          description: The share, encrypted by HPKE to the claim's attachment.
+          $ref: '#/components/schemas/EncryptedShare'
+        possession:
+          type: string
+          pattern: ^[0-9a-fA-F]{128}$
+          description: 'In a status: the possession key''s signature, which proves that the share is still held.'
+        silent_in:
+          description: Served seconds until the owner's silence has lasted long enough.
           $ref: '#/components/schemas/Number'
+        notices:
+          type: boolean
+          description: 'With a `contact` or a status: whether this custodian will e-mail the owner about a claim.'
+        address_hash:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: 'In the owner''s status: a hash of the PathID and the address for notices.'
         lapses_in:
+          description: Whole served seconds for which an open claim stays good, its wait included.
           $ref: '#/components/schemas/Number'
         erased_in:
+          description: Served seconds until an erasure that an operator has scheduled.
           $ref: '#/components/schemas/Number'
-        condition:
-          $ref: '#/components/schemas/Condition'
-    Paths:
-      type: object
-      required:
-      - paths
-      properties:
-        paths:
-          type: array
-          items:
-            $ref: '#/components/schemas/Path'
-        next:
-          type: string
-          description: The `cursor` of the next page, if there is one
-    Log:
-      type: object
-      required:
-      - entries
-      properties:
-        entries:
-          type: array
-          items:
-            type: object
-            required:
-            - generation
-            - index
-            - time
-            - event
-            - transcripts
-            - releases
-            - served_ms
-            properties:
-              generation:
-                $ref: '#/components/schemas/Number'
-              index:
-                $ref: '#/components/schemas/Number'
-              time:
-                $ref: '#/components/schemas/Number'
-              event:
-                type: string
-              path_id:
-                type: string
-                pattern: ^[0-9a-fA-F]{64}$
-              transcripts:
-                type: array
-                items:
-                  $ref: '#/components/schemas/Transcript'
-              releases:
-                $ref: '#/components/schemas/Number'
-              served_ms:
-                $ref: '#/components/schemas/Number'
-              cause:
-                type: string
-                enum:
-                - owner
-                - supervisor
-                - operator
-                - expiry
-              backup_keys:
-                $ref: '#/components/schemas/Number'
-              code:
-                type: string
-              via:
-                type: string
-              operator:
-                type: string
-              reason:
-                type: string
-              subject:
-                type: string
-              judged_at:
-                $ref: '#/components/schemas/Number'
-        next:
-          type: string
-          description: The `cursor` of the next page, if there is one
-    Time:
-      type: object
-      required:
-      - time
-      properties:
         time:
+          description: The custodian's clock. Earlier releases send neither this nor `address_hash`, `lapses_in` and `erased_in`.
           $ref: '#/components/schemas/Number'
-      additionalProperties: false
-    Clock:
-      type: object
       required:
-      - time
-      - in_doubt
-      - expired_paths
-      - erased_in
-      properties:
-        time:
-          $ref: '#/components/schemas/Number'
-        in_doubt:
-          type: boolean
-        trusted_until:
-          $ref: '#/components/schemas/Number'
-          description: The last time that was not in doubt
-        expired_paths:
-          $ref: '#/components/schemas/Number'
-          description: Paths that have expired by `time`, and are not erased
-        erased_in:
-          $ref: '#/components/schemas/Number'
-          description: Served seconds until they are, counted from the confirmation if one is needed
-    Backups:
-      type: object
-      required:
-      - backups
-      properties:
-        backups:
-          type: array
-          items:
-            type: object
-            required:
-            - id
-            - made
-            - sound
-            - key_destroyed
-            properties:
-              id:
-                type: string
-                pattern: ^[0-9a-fA-F]{16}$
-              made:
-                $ref: '#/components/schemas/Number'
-              sound:
-                type: boolean
-              key_destroyed:
-                type: boolean
-    BackupKeys:
-      type: object
-      required:
-      - backup_keys
-      properties:
-        backup_keys:
-          $ref: '#/components/schemas/Number'
-          description: How many are not yet recorded as destroyed
+      - state
+      - releases
+      - receipt
+      description: A custodian's reply to every request about a path that succeeds.
     Scrub:
       type: object
+      properties:
+        running:
+          type: boolean
+          description: Whether it is under way, so that the figures may still grow.
+        checked:
+          description: How many paths it has looked at.
+          $ref: '#/components/schemas/Number'
+        repaired:
+          description: How many cells and files of the keyring were mended from another mirror.
+          $ref: '#/components/schemas/Number'
+        damaged:
+          description: How many paths are damaged.
+          $ref: '#/components/schemas/Number'
+        problems:
+          type: array
+          items:
+            $ref: '#/components/schemas/DamagedPath'
+          description: The first hundred of the damaged paths.
+        damaged_entries:
+          description: How many rows of the log are damaged.
+          $ref: '#/components/schemas/Number'
+        log_problem:
+          type: string
+          description: Where those rows are, in words.
+        finished:
+          description: When it ended.
+          $ref: '#/components/schemas/Number'
+        error:
+          type: string
+          description: Why it ended before it had looked at everything.
       required:
       - running
       - checked
       - repaired
       - damaged
-      - damaged_entries
       - problems
+      - damaged_entries
+      description: The scrub that this daemon is running, or its last one.
+    SealStatus:
+      type: object
       properties:
-        running:
+        sealed:
           type: boolean
-        checked:
-          $ref: '#/components/schemas/Number'
-        repaired:
-          $ref: '#/components/schemas/Number'
-        damaged:
-          $ref: '#/components/schemas/Number'
-          description: Paths
-        damaged_entries:
-          $ref: '#/components/schemas/Number'
-          description: Rows of the log
-        log_problem:
+          description: Whether the daemon is without its keys.
+        method:
           type: string
-        problems:
+          description: What protects the master key.
+          enum:
+          - passphrase
+          - shares
+          - pkcs11
+        threshold:
+          description: How many shares it takes, or 1 for the other methods.
+          $ref: '#/components/schemas/Number'
+        progress:
+          description: How many shares have been entered.
+          $ref: '#/components/schemas/Number'
+      required:
+      - sealed
+      - method
+      - threshold
+      - progress
+      description: Whether a daemon is sealed, and what it takes to unseal it.
+    SignedCard:
+      type: object
+      properties:
+        card:
+          $ref: '#/components/schemas/Card'
+        signature:
+          type: string
+          pattern: ^[0-9a-fA-F]{128}$
+          description: The signature of the card's canonical JSON, by the card's `identity`.
+      required:
+      - card
+      - signature
+      description: A card and its signature.
+    Status:
+      type: object
+      properties:
+        status:
+          type: string
+          description: Always `ok`. A failure is a refusal.
+      required:
+      - status
+      description: A probe's success.
+    Time:
+      type: object
+      additionalProperties: false
+      properties:
+        time:
+          description: The time by another clock than the custodian's. The two must agree to a minute.
+          $ref: '#/components/schemas/Number'
+      required:
+      - time
+      description: An operator's confirmation of the custodian's clock.
+    Token:
+      type: object
+      properties:
+        id:
+          type: string
+          pattern: ^[0-9a-fA-F]{16}$
+          description: Names the token in the log and in the admin API. It is no secret.
+        name:
+          type: string
+          description: Whom the token was issued to.
+        role:
+          type: string
+          enum:
+          - enrolment
+          - operator
+          - read-only
+          description: What the token lets its bearer do.
+        created:
+          description: When the token was issued.
+          $ref: '#/components/schemas/Number'
+        expires:
+          description: The instant from which the token is refused.
+          $ref: '#/components/schemas/Number'
+        quota:
+          description: How many paths may be enrolled with the token.
+          $ref: '#/components/schemas/Number'
+        used:
+          description: How many paths were enrolled with the token.
+          $ref: '#/components/schemas/Number'
+        revoked:
+          type: boolean
+          description: Whether an operator or a restore has revoked the token.
+      required:
+      - id
+      - name
+      - role
+      - created
+      - used
+      - revoked
+      description: A token's record. The token itself is shown once, and only its hash is kept.
+    TokenRequest:
+      type: object
+      additionalProperties: false
+      properties:
+        name:
+          type: string
+          description: Whom the token is for, in plain text on one line. An operator's name goes into the log.
+          minLength: 1
+          maxLength: 100
+        role:
+          type: string
+          enum:
+          - enrolment
+          - operator
+          - read-only
+          description: What the token lets its bearer do. Without this, it is an enrolment token.
+        expires_in:
+          description: Seconds until the token expires. Without this, it never does.
+          $ref: '#/components/schemas/Number'
+        quota:
+          description: How many paths may be enrolled with the token. Without this, there is no limit.
+          $ref: '#/components/schemas/Number'
+      required:
+      - name
+      description: An operator's request for a new token.
+    Tokens:
+      type: object
+      properties:
+        tokens:
           type: array
           items:
-            type: object
-            required:
-            - path_id
-            - problem
-            properties:
-              path_id:
-                type: string
-                pattern: ^[0-9a-fA-F]{64}$
-              problem:
-                type: string
-        finished:
-          $ref: '#/components/schemas/Number'
-        error:
+            $ref: '#/components/schemas/Token'
+          description: In the order of their ids.
+        next:
           type: string
+          description: The `cursor` of the next page, if there is one.
+      required:
+      - tokens
+      description: A page of tokens' records.
+    Transcript:
+      type: object
+      additionalProperties: false
+      properties:
+        action:
+          type: string
+          enum:
+          - enrol
+          - release
+          - claim
+          - veto
+          - check-in
+          - suspend
+          - resume
+          - revoke
+          - contact
+          - status
+          description: What the signer asks for.
+        path_id:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: The path that it is about.
+        condition_hash:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: The hash of that path's condition.
+        timestamp:
+          description: When it was signed, by the signer's clock.
+          $ref: '#/components/schemas/Number'
+        nonce:
+          type: string
+          pattern: ^[0-9a-fA-F]{32}$
+          description: Random bytes, which a custodian accepts once from this signer for this path.
+        custodian:
+          description: The identity of the one custodian that may accept it. Without this, each of the path's custodians accepts it once.
+          $ref: '#/components/schemas/PublicKey'
+        attachment:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+          description: 'What the action binds besides: a share''s commitment, a claim''s X25519 key, or the hash of an address, of evidence or of an order.'
+        signer:
+          $ref: '#/components/schemas/PublicKey'
+          description: The key that signed it.
+        signature:
+          type: string
+          pattern: ^[0-9a-fA-F]{128}$
+          description: The signer's Ed25519 signature of the fields before `signer`.
+      required:
+      - action
+      - path_id
+      - condition_hash
+      - timestamp
+      - nonce
+      - signer
+      - signature
+      description: A signed instruction about a path. It holds no secret, and anyone may carry it.
+    TranscriptRequest:
+      type: object
+      additionalProperties: false
+      properties:
+        transcript:
+          $ref: '#/components/schemas/Transcript'
+          description: Its action must be the one that the route is named after.
+      required:
+      - transcript
+      description: The body of `veto`, `check-in`, `suspend`, `resume`, `revoke` and `status`.
+    UnsealRequest:
+      oneOf:
+      - type: object
+        properties:
+          share:
+            type: string
+        required:
+        - share
+        additionalProperties: false
+        description: One operator's share. The daemon keeps it until it has enough.
+      - type: object
+        properties:
+          passphrase:
+            type: string
+        required:
+        - passphrase
+        additionalProperties: false
+        description: The passphrase, or the HSM's PIN.
+      description: One secret that is offered to unseal a daemon.

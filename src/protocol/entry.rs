@@ -148,7 +148,6 @@ pub struct Entry {
     pub subject: Option<String>,
     /// The last known checkpoint of the generation before a restore.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[cfg_attr(feature = "custodian", schemars(skip))]
     pub previous: Option<Checkpoint>,
     /// The earlier entries that a restore found damaged, and went on without.
     #[serde(skip_serializing_if = "Vec::is_empty")]

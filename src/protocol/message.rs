@@ -196,7 +196,6 @@ pub struct Reply {
     pub uncertain: bool,
     /// The share, encrypted by HPKE to the claim's attachment.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[cfg_attr(feature = "custodian", schemars(skip))]
     pub share: Option<EncryptedShare>,
     /// In a status: the possession key's signature, which proves that the share is still held.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -3,18 +3,19 @@
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
+use schemars::JsonSchema;
 use serde::Serialize;
 use tokio::sync::watch;
 use tokio::task::{JoinSet, spawn_blocking};
 use zeroize::Zeroizing;
 
-use super::{Daemon, Unsealed};
+use super::state::{Daemon, Unsealed};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox;
-use crate::custodian::writer::{Duties, Job, Operation, Store, Writer};
+use crate::custodian::writer::{Duties, Operation, Store, Writer};
 use crate::custodian::{card, locked};
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::Event;
@@ -22,182 +23,196 @@ use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Passphrase;
 use crate::system::clock;
 
-pub enum Unsealing {
-    Share(OperatorShare),
-    /// Or the HSM's PIN.
-    Passphrase(Zeroizing<String>),
+/// Seconds for which a restore's notices wait for the firm to set up e-mail.
+const RESTORE_NOTICE_LIFETIME: u64 = 30 * DAY;
+
+/// One secret that is offered to unseal a daemon.
+#[derive(JsonSchema)]
+#[schemars(rename_all = "lowercase")]
+pub enum UnsealRequest {
+    /// One operator's share. The daemon keeps it until it has enough.
+    Share(#[schemars(with = "String")] OperatorShare),
+    /// The passphrase, or the HSM's PIN.
+    Passphrase(#[schemars(with = "String")] Zeroizing<String>),
 }
 
-#[derive(Serialize)]
+/// Whether a daemon is sealed, and what it takes to unseal it.
+#[derive(Serialize, JsonSchema)]
 pub struct SealStatus {
+    /// Whether the daemon is without its keys.
     pub sealed: bool,
+    /// What protects the master key.
+    #[schemars(extend("enum" = ["passphrase", "shares", "pkcs11"]))]
     pub method: &'static str,
-    /// How many shares it takes, and how many have been entered.
+    /// How many shares it takes, or 1 for the other methods.
     pub threshold: usize,
+    /// How many shares have been entered.
     pub progress: usize,
 }
 
-impl Unsealed {
-    async fn record(
-        &self,
-        operator: &str,
-        event: Event,
-        subject: Option<String>,
-    ) -> Result<(), Refusal> {
-        let job = |reply| Job::Operate(operator.into(), Operation::Record(event, subject), reply);
-        self.writer.ask(job).await.map(drop)
+/// Whether the daemon writes e-mail to the outbox.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mail {
+    /// Something will take it from there.
+    Sent,
+    /// The firm has set up no e-mail.
+    NotSent,
+}
+
+/// How far unsealing has come. It waits for a sealing or an unsealing that is under way.
+pub async fn status(daemon: &Daemon) -> Result<SealStatus, Refusal> {
+    let lock = current_lock(daemon)?;
+    let progress = daemon.entered_shares.lock().await.len();
+    let threshold = if let Lock::Shares { threshold, .. } = lock { threshold } else { 1 };
+    let sealed = daemon.unsealed().is_err();
+    Ok(SealStatus { sealed, method: lock.method(), threshold, progress })
+}
+
+/// Takes one share, or the passphrase, and unseals once it has enough.
+pub async fn unseal(
+    daemon: &Arc<Daemon>,
+    offered: UnsealRequest,
+    operator: &str,
+) -> Result<(), Refusal> {
+    let mut shares = daemon.entered_shares.lock().await;
+    let credential = match (offered, current_lock(daemon)?) {
+        (UnsealRequest::Share(share), lock) if !lock.accepts(&share) => {
+            return Err(Code::BadToken.because("this is not one of the custodian's current shares"));
+        }
+        _ if daemon.unsealed().is_ok() => return Ok(()),
+        (UnsealRequest::Share(share), lock) => {
+            shares.retain(|entered| entered.number != share.number);
+            shares.push(share);
+            if matches!(lock, Lock::Shares { threshold, .. } if shares.len() < threshold) {
+                return Ok(());
+            }
+            Credential::Shares(std::mem::take(&mut shares))
+        }
+        (UnsealRequest::Passphrase(pin), Lock::Pkcs11 { .. }) => {
+            let module = daemon.folder.settings.pkcs11_module.clone();
+            let module =
+                module.ok_or_else(|| Code::Conflict.because("pkcs11_module is not set"))?;
+            Credential::Pkcs11(HsmLogin { module, pin })
+        }
+        (UnsealRequest::Passphrase(text), _) => Credential::Passphrase(Passphrase::new(&text)),
+    };
+    let entry = Operation::Record(Event::Unsealed, share_numbers(&credential));
+    open(daemon, credential)
+        .await
+        .map_err(|error| Code::Conflict.because(format!("cannot unseal: {error:#}")))?;
+    daemon.unsealed()?.writer.operate(operator, entry).await
+}
+
+/// Takes no more requests, and forgets the keys. It works even when storage has failed and the
+/// act cannot be logged. If storage hangs, the writer has the keys, and this waits for it.
+pub async fn seal(daemon: &Daemon, operator: &str) {
+    let mut shares = daemon.entered_shares.lock().await;
+    shares.clear();
+    if let Some(unsealed) = withdraw_keys(daemon).await {
+        let _ = unsealed.writer.operate(operator, Operation::Record(Event::Sealed, None)).await;
+        unsealed.writer.stop().await;
+    }
+    tracing::warn!(operator, "sealed");
+}
+
+/// Unseals with a whole credential, and starts the writer and the senders of notices.
+pub async fn open(daemon: &Arc<Daemon>, credential: Credential) -> Result<()> {
+    let mail = if daemon.folder.settings.smtp.is_some() { Mail::Sent } else { Mail::NotSent };
+    let store = recover(daemon, credential, mail).await?;
+    let keys = store.keys.clone();
+    let mut sender_tasks = JoinSet::new();
+    for sender in &daemon.senders {
+        for lane in sender.lanes() {
+            sender_tasks.spawn(sender.clone().run(*lane, daemon.ledger.clone(), keys.clone()));
+        }
+    }
+    let writer = Writer::start(store, daemon.metrics.clone())?;
+    install_keys(daemon, keys, writer, sender_tasks);
+    Ok(())
+}
+
+/// Forgets the keys because the process ends. Unlike a seal, it leaves no entry in the log.
+pub async fn close(daemon: &Daemon) {
+    if let Some(unsealed) = withdraw_keys(daemon).await {
+        unsealed.writer.stop().await;
     }
 }
 
-impl Daemon {
-    pub async fn seal_status(&self) -> Result<SealStatus, Refusal> {
-        let (lock, progress) = (self.lock()?, self.shares.lock().await.len());
-        let threshold = if let Lock::Shares { threshold, .. } = lock { threshold } else { 1 };
-        Ok(SealStatus {
-            sealed: self.unsealed().is_err(),
-            method: lock.method(),
-            threshold,
-            progress,
-        })
-    }
+/// The first half of [`open`]: unlocks the keyring, and brings the ledger and the card up to date.
+pub async fn recover(daemon: &Arc<Daemon>, credential: Credential, mail: Mail) -> Result<Store> {
+    let handle = daemon.clone();
+    let unlock = move || handle.folder.unlock(&credential, Sharing::Shared);
+    let (mirrors, keys) = spawn_blocking(unlock).await??;
 
-    /// Takes one share, or the passphrase, and unseals once it has enough.
-    pub async fn unseal(
-        self: &Arc<Self>,
-        offered: Unsealing,
-        operator: &str,
-    ) -> Result<(), Refusal> {
-        let mut shares = self.shares.lock().await;
-        let credential = match (offered, self.lock()?) {
-            (Unsealing::Share(share), lock) if !lock.accepts(&share) => {
-                return Err(
-                    Code::BadToken.because("this is not one of the custodian's current shares")
-                );
-            }
-            _ if self.unsealed().is_ok() => return Ok(()),
-            (Unsealing::Share(share), lock) => {
-                shares.retain(|entered| entered.number != share.number);
-                shares.push(share);
-                if matches!(lock, Lock::Shares { threshold, .. } if shares.len() < threshold) {
-                    return Ok(());
-                }
-                Credential::Shares(std::mem::take(&mut shares))
-            }
-            (Unsealing::Passphrase(pin), Lock::Pkcs11 { .. }) => {
-                let module = self.folder.settings.pkcs11_module.clone();
-                Credential::Pkcs11(HsmLogin {
-                    module: module
-                        .ok_or_else(|| Code::Conflict.because("pkcs11_module is not set"))?,
-                    pin,
-                })
-            }
-            (Unsealing::Passphrase(text), _) => Credential::Passphrase(Passphrase::new(&text)),
-        };
-        let subject = match &credential {
-            Credential::Shares(used) => Some(format!(
-                "shares {:?}",
-                used.iter().map(|share| share.number).collect::<Vec<_>>()
-            )),
-            _ => None,
-        };
-        self.open(credential)
-            .await
-            .map_err(|error| Code::Conflict.because(format!("cannot unseal: {error:#}")))?;
-        self.unsealed()?.record(operator, Event::Unsealed, subject).await
-    }
+    let settings = &daemon.folder.settings;
+    let duties = Duties {
+        sends_email: mail == Mail::Sent,
+        sends_webhooks: settings.webhook.is_some(),
+        log_budget: settings.limits.log_budget,
+        serving: daemon.serving.clone(),
+    };
+    let mut store = Store::new(daemon.ledger.clone(), mirrors, keys.clone(), duties)?;
+    daemon.folder.save()?;
+    store.watch_clock_since(*locked(&daemon.sealed_at));
+    let cannot_serve = || format!("cannot serve from {}", daemon.ledger.location);
+    store.recover().await.with_context(cannot_serve)?;
 
-    /// Takes no more requests, and forgets the keys. It works even when storage has failed and the
-    /// act cannot be logged. If storage hangs, the writer has the keys, and this waits for it.
-    pub async fn seal(&self, operator: &str) {
-        let mut shares = self.shares.lock().await;
-        shares.clear();
-        if let Some(unsealed) = self.withdraw().await {
-            let _ = unsealed.record(operator, Event::Sealed, None).await;
-            unsealed.writer.stop().await;
+    let card = card::keep_current(&daemon.folder, &daemon.tls().pins, &keys, store.card_time())?;
+    *locked(&daemon.card) = Some(card);
+
+    if mail == Mail::NotSent {
+        warn_of_untold_owners(daemon, &keys).await?;
+    }
+    Ok(store)
+}
+
+/// The second half of [`open`]: from here on, requests are served.
+pub fn install_keys(daemon: &Daemon, keys: Arc<Keys>, writer: Writer, sender_tasks: JoinSet<()>) {
+    let unsealed = Unsealed {
+        keys,
+        writer,
+        sender_tasks: Mutex::new(sender_tasks),
+        withdrawn: watch::Sender::new(false),
+    };
+    *locked(&daemon.unsealed) = Some(Arc::new(unsealed));
+}
+
+/// Takes the keys from new requests and from the senders. None of it waits for storage.
+async fn withdraw_keys(daemon: &Daemon) -> Option<Arc<Unsealed>> {
+    let unsealed = locked(&daemon.unsealed).take()?;
+    *locked(&daemon.sealed_at) = clock::read();
+    unsealed.withdrawn.send_replace(true);
+    let mut sender_tasks = std::mem::take(&mut *locked(&unsealed.sender_tasks));
+    sender_tasks.shutdown().await;
+    Some(unsealed)
+}
+
+/// A restore leaves notices for owners even where no e-mail is sent. This drops the old ones, and
+/// warns of the rest.
+async fn warn_of_untold_owners(daemon: &Daemon, keys: &Keys) -> Result<()> {
+    let mut db = daemon.ledger.db().await?;
+    let now = Head::read(&mut db, keys).await?.clock.settled_now();
+    let cutoff = now.saturating_sub(RESTORE_NOTICE_LIFETIME);
+    let owners = outbox::unsent_restore_notices(&mut db, cutoff).await?;
+    if owners > 0 {
+        tracing::warn!(owners, "owners have yet to be told of a restore; set smtp_host");
+    }
+    Ok(())
+}
+
+/// Which operators' shares make up `credential`, for the log.
+fn share_numbers(credential: &Credential) -> Option<String> {
+    let Credential::Shares(shares) = credential else { return None };
+    let numbers: Vec<_> = shares.iter().map(|share| share.number).collect();
+    Some(format!("shares {numbers:?}"))
+}
+
+/// What protects the master key. It is read afresh, since it can be rotated while the daemon is up.
+fn current_lock(daemon: &Daemon) -> Result<Lock, Refusal> {
+    match Mirrors::newest_master(&daemon.folder.keyrings()) {
+        Ok(Some(master)) => Ok(master.lock),
+        _ => {
+            Err(Code::Unavailable.because("the keyring is missing or damaged; run `ctdap doctor`"))
         }
-        tracing::warn!(operator, "sealed");
-    }
-
-    pub(super) async fn open(self: &Arc<Self>, credential: Credential) -> Result<()> {
-        let store = self.recover(credential, self.folder.settings.smtp.is_some()).await?;
-        let keys = store.keys.clone();
-        let mut senders = JoinSet::new();
-        for sender in &self.senders {
-            for lane in sender.lanes() {
-                senders.spawn(sender.clone().run(*lane, self.ledger.clone(), keys.clone()));
-            }
-        }
-        self.take_up(keys, Writer::start(store, self.metrics.clone())?, senders);
-        Ok(())
-    }
-
-    /// Unlocks the keyring, and brings the ledger and the card up to date.
-    pub(super) async fn recover(
-        self: &Arc<Self>,
-        credential: Credential,
-        sends_email: bool,
-    ) -> Result<Store> {
-        let daemon = self.clone();
-        let (mirrors, keys) =
-            spawn_blocking(move || daemon.folder.unlock(&credential, Sharing::Shared)).await??;
-        let settings = &self.folder.settings;
-        let duties = Duties {
-            sends_email,
-            sends_webhooks: settings.webhook.is_some(),
-            log_budget: settings.limits.log_budget,
-            serving: self.serving.clone(),
-        };
-        let mut store = Store::new(self.ledger.clone(), mirrors, keys.clone(), duties)?;
-        self.folder.save()?;
-        store.watch_clock_since(*locked(&self.sealed_at));
-        store
-            .recover()
-            .await
-            .with_context(|| format!("cannot serve from {}", self.ledger.location))?;
-
-        let card = card::keep_current(&self.folder, &self.tls().pins, &keys, store.card_time())?;
-        *locked(&self.card) = Some(card);
-
-        if !sends_email {
-            let mut db = self.ledger.db().await?;
-            let now = Head::read(&mut db, &keys).await?.clock.settled_now();
-            let cutoff = now.saturating_sub(30 * DAY);
-            let owners = outbox::unsent_restore_notices(&mut db, cutoff).await?;
-            if owners > 0 {
-                tracing::warn!(owners, "owners have yet to be told of a restore; set smtp_host");
-            }
-        }
-        Ok(store)
-    }
-
-    /// From here on, requests are served.
-    pub(super) fn take_up(&self, keys: Arc<Keys>, writer: Writer, senders: JoinSet<()>) {
-        let senders = Mutex::new(senders);
-        let unsealed = Unsealed { keys, writer, senders, withdrawn: watch::Sender::new(false) };
-        *locked(&self.unsealed) = Some(Arc::new(unsealed));
-    }
-
-    pub(super) async fn close(&self) {
-        if let Some(unsealed) = self.withdraw().await {
-            unsealed.writer.stop().await;
-        }
-    }
-
-    /// Takes the keys from new requests and from the senders. None of it waits for storage.
-    async fn withdraw(&self) -> Option<Arc<Unsealed>> {
-        let unsealed = locked(&self.unsealed).take()?;
-        *locked(&self.sealed_at) = clock::read();
-        unsealed.withdrawn.send_replace(true);
-        let mut senders = std::mem::take(&mut *locked(&unsealed.senders));
-        senders.shutdown().await;
-        Some(unsealed)
-    }
-
-    /// Read afresh, because the credential can be rotated while the daemon is up.
-    fn lock(&self) -> Result<Lock, Refusal> {
-        let master = Mirrors::newest_master(&self.folder.keyrings()).ok().flatten();
-        master.map(|master| master.lock).ok_or_else(|| {
-            Code::Unavailable.because("the keyring is missing or damaged; run `ctdap doctor`")
-        })
     }
 }

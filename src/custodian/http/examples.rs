@@ -1,13 +1,18 @@
-//! The examples of `openapi.yaml`, made by the real types from fixed keys, so their signatures verify.
+//! The examples of `openapi.yaml`. The real types make them from fixed keys, so their signatures
+//! and receipts verify.
 
 use serde_json::{Value, json};
 
-use super::views::{LogPage, LogRow, PathDetails, PathView};
+use super::bodies::{ActRequest, BackupList, ClockConfirmation, IssuedToken};
+use super::views::{LogPage, LogRow, PathDetails, PathPage, PathView, TokenPage};
+use crate::custodian::daemon::clock::ClockReport;
 use crate::custodian::daemon::health::{Health, LedgerHealth};
-use crate::custodian::daemon::{ClockReport, ScrubReport, SealStatus};
-use crate::custodian::ledger::records::Backup;
-use crate::custodian::ledger::tokens::{Role, Token};
-use crate::protocol::card::{Card, Pin};
+use crate::custodian::daemon::scrub_report::ScrubReport;
+use crate::custodian::daemon::unsealing::SealStatus;
+use crate::custodian::ledger::backups::BackupRecord;
+use crate::custodian::policy::issuing::TokenRequest;
+use crate::custodian::policy::token::{Role, Token};
+use crate::protocol::card::{Card, Pin, SignedCard};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::{Cause, Entry, Event};
@@ -23,8 +28,212 @@ use crate::protocol::transport::{EncryptedShare, ReplyKey};
 use crate::protocol::{Action, Condition, Hex, PathId, SigningKey, Transcript, json, merkle};
 
 const NOW: u64 = 1_790_000_000;
+const CUSTODIAN_NAME: &str = "Example Trust";
 const EMAIL: &str = "owner@example.org";
 
+/// The path that all the examples are about.
+pub fn path_id() -> PathId {
+    PathId(bytes("path"))
+}
+
+/// The card of the custodian that signs all the receipts.
+pub fn card() -> SignedCard {
+    let card = Card {
+        name: CUSTODIAN_NAME.into(),
+        url: "https://custodian.example.org".into(),
+        identity: key("custodian").public(),
+        pins: vec![Pin::of(b"current"), Pin::of(b"next")],
+        issued: NOW,
+        valid_until: NOW + 90 * DAY,
+    };
+    card.sign(&key("custodian"))
+}
+
+/// The owner's enrolment, as JSON.
+pub fn enrol_request() -> Value {
+    let request = EnrolRequest {
+        condition: condition(),
+        share: share(),
+        transcript: transcript(Action::Enrol),
+    };
+    json::parse(request.to_json().as_bytes()).expect("our own JSON")
+}
+
+/// A claim with the one attestation that the condition demands.
+pub fn release_request() -> ReleaseRequest {
+    let attestations = vec![transcript(Action::Release)];
+    ReleaseRequest { claim: transcript(Action::Claim), attestations, beacon: None }
+}
+
+/// A request for `action`, signed by a key that may ask for it.
+pub fn transcript_request(action: Action) -> TranscriptRequest {
+    TranscriptRequest { transcript: transcript(action) }
+}
+
+/// The owner sets an address.
+pub fn contact_request() -> ContactRequest {
+    let transcript = transcript(Action::Contact);
+    ContactRequest { transcript, email: EMAIL.into(), salt: Hex(bytes("salt")) }
+}
+
+/// The reply to one transcript of `action`, which is logged as `event`.
+pub fn reply(action: Action, event: Event) -> Reply {
+    let state = match event {
+        Event::Suspended => State::Suspended,
+        Event::Revoked => State::Revoked,
+        _ => State::Dormant,
+    };
+    reply_with(state, &entry(event, &[action]))
+}
+
+/// The reply to [`enrol_request`].
+pub fn enrolled() -> Reply {
+    reply(Action::Enrol, Event::Enrolled)
+}
+
+/// The reply to a claim that has just opened.
+pub fn claimed() -> Reply {
+    let entry = entry(Event::Claimed, &[Action::Claim, Action::Release]);
+    Reply { ready_in: Some(condition().wait), ..reply_with(State::Pending, &entry) }
+}
+
+/// The reply to a claim that is granted. Its share is only bytes of the right length.
+pub fn released() -> Reply {
+    let entry = entry(Event::Released, &[Action::Claim]);
+    let share = EncryptedShare { enc: Hex(bytes("enc")), ciphertext: Hex(bytes("ciphertext")) };
+    Reply { share: Some(share), ..reply_with(State::Active, &entry) }
+}
+
+/// The reply to a status, when nothing has happened since the enrolment.
+pub fn status() -> Reply {
+    let nonce = transcript(Action::Status).body.nonce;
+    let proof = possession_key().sign(&possession_bytes(&path_id(), &nonce, 0, State::Dormant));
+    Reply { possession: Some(proof), notices: Some(true), ..enrolled() }
+}
+
+/// The signed checkpoint of a log of two entries.
+pub fn checkpoint() -> String {
+    Checkpoint { generation: 1, size: 2, root: Hex(bytes("root")) }.sign(&key("custodian"))
+}
+
+/// A proof of the right form, which proves nothing.
+pub fn consistency_proof() -> ConsistencyProof {
+    ConsistencyProof { proof: vec![Hex(bytes("leaf"))] }
+}
+
+/// A new custodian with two mirrors.
+pub fn health() -> Health {
+    Health {
+        name: CUSTODIAN_NAME.into(),
+        identity: key("custodian").public().to_string(),
+        database: "sqlite",
+        time: NOW,
+        mirrors: 2,
+        mirrors_present: 2,
+        ledger: Some(LedgerHealth { generation: 1, ..LedgerHealth::default() }),
+        ..Health::default()
+    }
+}
+
+/// One gauge of the many.
+pub fn metrics() -> String {
+    "# TYPE ctdap_ready gauge\nctdap_ready 1\n# EOF\n".into()
+}
+
+/// A daemon that waits for two more shares.
+pub fn seal_status() -> SealStatus {
+    SealStatus { sealed: true, method: "shares", threshold: 3, progress: 1 }
+}
+
+/// The second operator's share, as JSON.
+pub fn unseal_request() -> Value {
+    json!({"share": format!("ctdap-share-v1-2-{}", Hex::<32>(bytes("operator")))})
+}
+
+/// An enrolment token for one client.
+pub fn token() -> Token {
+    Token {
+        id: Hex(bytes("id")),
+        name: "account 1042".into(),
+        role: Role::Enrolment,
+        created: NOW,
+        expires: Some(NOW + DAY),
+        quota: Some(3),
+        used: 0,
+        revoked: false,
+    }
+}
+
+/// The request that brings about [`token`].
+pub fn token_request() -> TokenRequest {
+    let Token { name, quota, .. } = token();
+    TokenRequest { name, role: None, expires_in: Some(DAY), quota }
+}
+
+/// The response to [`token_request`].
+pub fn issued_token() -> IssuedToken {
+    IssuedToken { record: token(), token: format!("ctdap_{}", Hex::<32>(bytes("token"))).into() }
+}
+
+/// A list of just [`token`].
+pub fn token_page() -> TokenPage {
+    TokenPage { tokens: vec![token()], next: None }
+}
+
+/// A reason that names no person.
+pub fn act_request() -> ActRequest {
+    ActRequest { reason: "Court order 2027/114".into() }
+}
+
+/// The path, after an operator has suspended it.
+pub fn path() -> PathView {
+    let details = PathDetails {
+        releases: 0,
+        uncertain: false,
+        has_contact: true,
+        suspended_by: Vec::new(),
+        suspended_by_operator: true,
+        ready_in: None,
+        lapses_in: None,
+        erased_in: None,
+        condition: condition(),
+    };
+    PathView { path_id: path_id(), state: State::Suspended.name(), details: Some(details) }
+}
+
+/// A list of just [`path`].
+pub fn path_page() -> PathPage {
+    PathPage { paths: vec![path()], next: None }
+}
+
+/// A log of just the enrolment.
+pub fn log_page() -> LogPage {
+    let row = LogRow { generation: 1, entry: entry(Event::Enrolled, &[Action::Enrol]) };
+    LogPage { entries: vec![row], next: None }
+}
+
+/// A clock that is trusted.
+pub fn clock() -> ClockReport {
+    ClockReport { time: NOW, ..ClockReport::default() }
+}
+
+/// A confirmation that agrees with [`clock`].
+pub fn clock_confirmation() -> ClockConfirmation {
+    ClockConfirmation { time: NOW }
+}
+
+/// One sound backup, whose key still exists.
+pub fn backups() -> BackupList {
+    let id = Hex::<8>(bytes("backup")).to_string();
+    BackupList { backups: vec![BackupRecord { id, made: NOW, sound: true, key_destroyed: false }] }
+}
+
+/// A scrub that has done its first page.
+pub fn scrub() -> ScrubReport {
+    ScrubReport { running: true, checked: 128, ..ScrubReport::default() }
+}
+
+/// Bytes that look random, and are the same for the same `label`.
 fn bytes<const N: usize>(label: &str) -> [u8; N] {
     std::array::from_fn(|n| sha256(&[label.as_bytes(), &[n as u8]])[0])
 }
@@ -33,12 +242,12 @@ fn key(role: &str) -> SigningKey {
     SigningKey::from_seed(&bytes(role))
 }
 
-fn path_id() -> PathId {
-    PathId(bytes("path"))
+fn share() -> Share {
+    Share::new(&bytes("share"))
 }
 
-fn possession() -> SigningKey {
-    SigningKey::possession(&path_id(), &Share::new(&bytes("share")))
+fn possession_key() -> SigningKey {
+    SigningKey::possession(&path_id(), &share())
 }
 
 fn condition() -> Condition {
@@ -62,59 +271,57 @@ fn condition() -> Condition {
 }
 
 fn transcript(action: Action) -> Transcript {
-    let (signer, attachment) = match action {
-        Action::Enrol => ("owner", Some(Hex(*possession().public().as_bytes()))),
-        Action::Claim => ("recipient", Some(ReplyKey::new(&bytes("reply")).public())),
-        Action::Contact => ("owner", Some(contact_attachment(&Hex(bytes("salt")), EMAIL))),
-        Action::Release => ("verifier", None),
-        Action::Suspend | Action::Resume => ("supervisor", None),
-        _ => ("owner", None),
+    let signer = match action {
+        Action::Claim => "recipient",
+        Action::Release => "verifier",
+        Action::Suspend | Action::Resume => "supervisor",
+        _ => "owner",
     };
-    let (nonce, custodian) =
-        (Hex(bytes(action.name())), action.names_custodian().then(|| key("custodian").public()));
-    Draft {
+    let attachment = match action {
+        Action::Enrol => Some(Hex(*possession_key().public().as_bytes())),
+        Action::Claim => Some(ReplyKey::new(&bytes("reply")).public()),
+        Action::Contact => Some(contact_attachment(&Hex(bytes("salt")), EMAIL)),
+        _ => None,
+    };
+    let draft = Draft {
         action,
         path_id: path_id(),
         condition_hash: condition().hash(),
         timestamp: NOW,
-        nonce,
-        custodian,
+        nonce: Hex(bytes(action.name())),
+        custodian: action.names_custodian().then(|| key("custodian").public()),
         attachment,
-    }
-    .sign(&key(signer))
+    };
+    draft.sign(&key(signer))
 }
 
+/// An entry of `event` that holds a transcript of each of `actions`.
 fn entry(event: Event, actions: &[Action]) -> Entry {
-    let (cause, backup_keys) = (event == Event::Revoked).then_some((Cause::Owner, 0)).unzip();
-    let (transcripts, releases) =
-        (actions.iter().copied().map(transcript).collect(), (event == Event::Released).into());
+    let is_erasure = event == Event::Revoked;
     Entry {
         time: NOW,
         path_id: Some(path_id()),
-        transcripts,
-        releases,
+        transcripts: actions.iter().copied().map(transcript).collect(),
+        releases: (event == Event::Released).into(),
         served_ms: Some(0),
-        cause,
-        backup_keys,
+        cause: is_erasure.then_some(Cause::Owner),
+        backup_keys: is_erasure.then_some(0),
         ..Entry::new(event)
     }
 }
 
-/// Each is the only entry of its log.
-fn reply(state: State, entry: &Entry) -> Reply {
+/// A reply whose receipt shows `entry` as the only one of its log.
+fn reply_with(state: State, entry: &Entry) -> Reply {
     let text = json::line(entry);
-    let note = Checkpoint { generation: 1, size: 1, root: merkle::leaf_hash(text.as_bytes()) }
-        .sign(&key("custodian"));
+    let root = merkle::leaf_hash(text.as_bytes());
+    let checkpoint = Checkpoint { generation: 1, size: 1, root }.sign(&key("custodian"));
     Reply {
         state,
         releases: entry.releases,
-        receipt: Receipt::new(text, 0, &[], &note),
-        ready_in: (state == State::Pending).then_some(30 * DAY),
+        receipt: Receipt::new(text, 0, &[], &checkpoint),
+        ready_in: None,
         uncertain: false,
-        share: (state == State::Active).then(|| EncryptedShare {
-            enc: Hex(bytes("enc")),
-            ciphertext: Hex(bytes("ciphertext")),
-        }),
+        share: None,
         possession: None,
         silent_in: None,
         notices: None,
@@ -123,102 +330,4 @@ fn reply(state: State, entry: &Entry) -> Reply {
         erased_in: None,
         time: None,
     }
-}
-
-pub fn all() -> Value {
-    let enrolled = entry(Event::Enrolled, &[Action::Enrol]);
-    let enrol = EnrolRequest {
-        condition: condition(),
-        share: Share::new(&bytes("share")),
-        transcript: transcript(Action::Enrol),
-    };
-    let proof = possession().sign(&possession_bytes(
-        &path_id(),
-        &transcript(Action::Status).body.nonce,
-        0,
-        State::Dormant,
-    ));
-    let (name, identity) = ("Example Trust".to_owned(), key("custodian").public());
-    let (url, pins) =
-        ("https://custodian.example.org".into(), vec![Pin::of(b"current"), Pin::of(b"next")]);
-    let token = Token {
-        id: Hex(bytes("id")),
-        name: "account 1042".into(),
-        role: Role::Enrolment,
-        created: NOW,
-        expires: Some(NOW + DAY),
-        quota: Some(3),
-        used: 0,
-        revoked: false,
-    };
-    let details = PathDetails {
-        releases: 0,
-        uncertain: false,
-        has_contact: true,
-        suspended_by: Vec::new(),
-        suspended_by_operator: true,
-        ready_in: None,
-        lapses_in: None,
-        erased_in: None,
-        condition: condition(),
-    };
-    let path = PathView { path_id: path_id(), state: "suspended", details: Some(details) };
-    let health = Health {
-        name: name.clone(),
-        identity: identity.to_string(),
-        database: "sqlite",
-        time: NOW,
-        mirrors: 2,
-        mirrors_present: 2,
-        ..Health::default()
-    };
-    let mut examples = json!({
-        "path_id": path_id(),
-        "SignedCard": Card { name, url, identity, pins, issued: NOW, valid_until: NOW + 90 * DAY }.sign(&key("custodian")),
-        "EnrolRequest": json::parse(enrol.to_json().as_bytes()).expect("our own JSON"),
-        "ReleaseRequest": ReleaseRequest { claim: transcript(Action::Claim), attestations: vec![transcript(Action::Release)], beacon: None },
-        "ContactRequest": ContactRequest { transcript: transcript(Action::Contact), email: EMAIL.into(), salt: Hex(bytes("salt")) },
-        "Reply.status": Reply { possession: Some(proof), notices: Some(true), ..reply(State::Dormant, &enrolled) },
-        "Checkpoint": Checkpoint { generation: 1, size: 2, root: Hex(bytes("root")) }.sign(&key("custodian")),
-        "ConsistencyProof": ConsistencyProof { proof: vec![Hex(bytes("leaf"))] },
-        "Status": {"status": "ok"},
-        "OpenApi": {"openapi": "3.1.0"},
-        "Health": Health { ledger: Some(LedgerHealth { generation: 1, ..LedgerHealth::default() }), ..health },
-        "Metrics": "# TYPE ctdap_ready gauge\nctdap_ready 1\n# EOF\n",
-        "SealStatus": SealStatus { sealed: true, method: "shares", threshold: 3, progress: 1 },
-        "UnsealRequest": {"share": format!("ctdap-share-v1-2-{}", Hex::<32>(bytes("operator")))},
-        "TokenRequest": {"name": token.name, "expires_in": DAY, "quota": 3},
-        "Token": token,
-        "IssuedToken": token,
-        "Tokens": {"tokens": [token]},
-        "Reason": {"reason": "Court order 2027/114"},
-        "Path": path,
-        "Paths": {"paths": [path]},
-        "Log": LogPage { entries: vec![LogRow { generation: 1, entry: enrolled }], next: None },
-        "Time": {"time": NOW},
-        "Clock": ClockReport { time: NOW, ..ClockReport::default() },
-        "Backups": {"backups": [Backup { id: Hex::<8>(bytes("backup")).to_string(), made: NOW, sound: true, key_destroyed: false }]},
-        "BackupKeys": {"backup_keys": 1},
-        "Scrub": ScrubReport { running: true, checked: 128, ..ScrubReport::default() },
-    });
-    examples["IssuedToken"]["token"] = json!(format!("ctdap_{}", Hex::<32>(bytes("token"))));
-    let outcomes: [(_, _, &[_]); 9] = [
-        (Event::Enrolled, State::Dormant, &[Action::Enrol]),
-        (Event::Claimed, State::Pending, &[Action::Claim, Action::Release]),
-        (Event::Released, State::Active, &[Action::Claim]),
-        (Event::Vetoed, State::Dormant, &[Action::Veto]),
-        (Event::CheckedIn, State::Dormant, &[Action::CheckIn]),
-        (Event::Suspended, State::Suspended, &[Action::Suspend]),
-        (Event::Resumed, State::Dormant, &[Action::Resume]),
-        (Event::Revoked, State::Revoked, &[Action::Revoke]),
-        (Event::ContactSet, State::Dormant, &[Action::Contact]),
-    ];
-    for (event, state, actions) in outcomes {
-        examples[format!("Reply.{event}")] = json!(reply(state, &entry(event, actions)));
-    }
-    for action in Action::ALL {
-        examples[format!("TranscriptRequest.{action}")] =
-            json!(TranscriptRequest { transcript: transcript(*action) });
-    }
-    examples
 }

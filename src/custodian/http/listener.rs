@@ -1,5 +1,6 @@
 //! Accepting TLS 1.3 connections, so that idle and slow ones cannot keep anyone out.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -17,25 +18,22 @@ use tokio::task::{AbortHandle, Id, JoinSet};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
-use super::refusals::Peer;
-use super::{Side, routes};
+use super::rate_limit::Peer;
+use super::route::Side;
+use super::router::router;
 use crate::client::tls::provider;
 use crate::custodian::daemon::Daemon;
 
-/// For a request's line and headers.
+/// The most bytes of a request's line and headers.
 const MAX_HEAD: usize = 16 * 1024;
-/// For requests in flight when the daemon stops.
+/// How long requests in flight may take once the daemon stops.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// Orders the connections' last signs of life.
+/// A counter that puts all connections' signs of life in order.
 static ACTIVITY: AtomicU64 = AtomicU64::new(0);
 
-struct Connection {
-    peer: Peer,
-    last_active: Arc<AtomicU64>,
-    task: AbortHandle,
-}
-
+/// Serves the routes of `side` on `listener` until `stop` changes, and then lets the requests in
+/// flight finish.
 pub async fn listen(
     daemon: Arc<Daemon>,
     listener: TcpListener,
@@ -43,17 +41,11 @@ pub async fn listen(
     mut stop: watch::Receiver<bool>,
 ) {
     let limits = daemon.folder.settings.limits;
-    let mut tls = rustls::ServerConfig::builder_with_provider(provider())
-        .with_protocol_versions(&[&rustls::version::TLS13])
-        .expect("the provider speaks TLS 1.3")
-        .with_no_client_auth()
-        .with_cert_resolver(daemon.clone());
-    tls.alpn_protocols = vec![b"http/1.1".to_vec()];
-    // A resumed session would not show the client a new certificate.
-    tls.send_tls13_tickets = 0;
-    let (acceptor, router) = (TlsAcceptor::from(Arc::new(tls)), routes::router(&daemon, side));
+    let acceptor = tls_acceptor(&daemon);
+    let router = router(&daemon, side);
 
-    let (mut tasks, mut connections) = (JoinSet::new(), HashMap::<Id, Connection>::new());
+    let mut tasks = JoinSet::new();
+    let mut connections = HashMap::<Id, Connection>::new();
     loop {
         let accepted = tokio::select! {
             biased;
@@ -64,19 +56,20 @@ pub async fn listen(
             }
             accepted = listener.accept() => accepted,
         };
+        // Accepting also fails when the process has run out of file descriptors.
         if connections.len() >= limits.connections || accepted.is_err() {
             evict(&mut connections);
-            daemon.metrics.evictions.inc();
+            daemon.metrics.eviction();
         }
         let Ok((stream, address)) = accepted else {
             tokio::time::sleep(Duration::from_millis(10)).await;
             continue;
         };
-        let last_active = Arc::new(AtomicU64::new(ACTIVITY.fetch_add(1, Ordering::Relaxed)));
+        let last_active = Arc::new(AtomicU64::new(next_activity()));
         let client = Client {
             address: address.ip(),
             last_active: last_active.clone(),
-            patience: limits.client_timeout,
+            timeout: limits.client_timeout,
         };
         let task =
             tasks.spawn(client.serve(stream, acceptor.clone(), router.clone(), stop.clone()));
@@ -84,6 +77,30 @@ pub async fn listen(
     }
     drop(listener);
     let _ = timeout(GRACE, async { while tasks.join_next().await.is_some() {} }).await;
+}
+
+/// Each handshake asks the daemon for its certificate, so a new one is used at once.
+fn tls_acceptor(daemon: &Arc<Daemon>) -> TlsAcceptor {
+    let mut tls = rustls::ServerConfig::builder_with_provider(provider())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .expect("the provider speaks TLS 1.3")
+        .with_no_client_auth()
+        .with_cert_resolver(daemon.clone());
+    tls.alpn_protocols = vec![b"http/1.1".to_vec()];
+    // A resumed session would not show the client a new certificate.
+    tls.send_tls13_tickets = 0;
+    TlsAcceptor::from(Arc::new(tls))
+}
+
+fn next_activity() -> u64 {
+    ACTIVITY.fetch_add(1, Ordering::Relaxed)
+}
+
+/// What the listener keeps of an open connection, to choose one to close.
+struct Connection {
+    peer: Peer,
+    last_active: Arc<AtomicU64>,
+    task: AbortHandle,
 }
 
 /// Makes room at the cost of whoever has the most connections: closes the one of theirs that has
@@ -94,7 +111,7 @@ fn evict(connections: &mut HashMap<Id, Connection>) {
         *counts.entry(connection.peer).or_default() += 1;
     }
     let rank = |connection: &&Connection| {
-        (counts[&connection.peer], u64::MAX - connection.last_active.load(Ordering::Relaxed))
+        (counts[&connection.peer], Reverse(connection.last_active.load(Ordering::Relaxed)))
     };
     let victim = connections.values().max_by_key(rank).map(|connection| connection.task.id());
     if let Some(victim) = victim.and_then(|id| connections.remove(&id)) {
@@ -102,10 +119,12 @@ fn evict(connections: &mut HashMap<Id, Connection>) {
     }
 }
 
+/// What a connection's own task knows of it.
 struct Client {
     address: IpAddr,
     last_active: Arc<AtomicU64>,
-    patience: Duration,
+    /// For the handshake, and for each request's head.
+    timeout: Duration,
 }
 
 impl Client {
@@ -118,18 +137,18 @@ impl Client {
     ) {
         let _ = stream.set_nodelay(true);
         let stream = tokio::select! {
-            shaken = timeout(self.patience, acceptor.accept(stream)) => shaken,
+            handshake = timeout(self.timeout, acceptor.accept(stream)) => handshake,
             _ = stop.changed() => return,
         };
         let Ok(Ok(stream)) = stream else { return };
         let router = TowerToHyperService::new(router);
         let service = service_fn(|mut request| {
-            self.last_active.store(ACTIVITY.fetch_add(1, Ordering::Relaxed), Ordering::Relaxed);
+            self.last_active.store(next_activity(), Ordering::Relaxed);
             request.extensions_mut().insert(Peer::from(self.address));
             router.call(request)
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(self.patience).max_buf_size(MAX_HEAD);
+        http.timer(TokioTimer::new()).header_read_timeout(self.timeout).max_buf_size(MAX_HEAD);
         let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(stream), service));
         tokio::select! {
             _ = &mut connection => return,

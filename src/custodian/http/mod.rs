@@ -1,24 +1,30 @@
-//! The two listeners. Handlers parse, call and answer; the rules are elsewhere.
+//! The custodian's two listeners. Handlers parse, call and respond; the rules are in `policy`.
+//!
+//! A request passes through these files in turn: `listener` accepts its connection, `router` finds
+//! its route, `dispatch` applies the limits and checks the token, and a handler in `public`,
+//! `admin`, `link` or `console` responds. `openapi` describes the API from the same routes.
 
 mod admin;
-mod call;
+mod bodies;
 mod console;
+mod dispatch;
 mod examples;
+mod form;
+mod html;
+mod in_process;
 mod link;
 mod listener;
 pub mod openapi;
+mod parameters;
 mod public;
-mod refusals;
-mod routes;
-mod schemas;
+mod rate_limit;
+mod request;
+mod response;
+mod route;
+mod router;
+mod schema;
+mod serve;
 mod views;
 
-pub use self::listener::listen;
-pub use self::refusals::{Peer, RefusalCounter};
-pub use self::routes::router;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Side {
-    Public,
-    Admin,
-}
+pub use self::in_process::InProcess;
+pub use self::serve::{Sockets, serve};

@@ -1,15 +1,30 @@
-//! `openapi.yaml`, made from the table of routes.
+//! `openapi.yaml`, made from the routes and from the types that they name.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
+use axum::http::{Method, StatusCode};
+use schemars::{SchemaGenerator, json_schema};
 use serde_json::{Value, json};
 
-use super::call::{problem_document, status_of};
-use super::routes::{ADMIN, Access, PUBLIC, Route};
-use super::{Side, examples, schemas};
+use super::parameters::PLACEHOLDERS;
+use super::response::{self, problem_document, status_of};
+use super::route::{Access, Route, Side};
+use super::schema::{Content, Parameter, Schemas};
+use super::{admin, public};
+use crate::protocol::message::Problem;
 use crate::protocol::refusal::Code;
 
+const MEDIA_TYPE: &str = "application/yaml";
+const DESCRIPTION: &str = "TLS 1.3 only. Trust a custodian by the pin on its card. \
+    docs/protocol.md says what is signed, and in which order requests are refused. \
+    Replies may gain fields.";
+
+/// Refusals that many routes share, each alone under its status. They are described once.
+const COMMON_REFUSALS: [Code; 5] =
+    [Code::Malformed, Code::BadToken, Code::TooLarge, Code::RateLimited, Code::Unavailable];
+
+/// The description of both listeners' APIs, in OpenAPI 3.1.
 pub fn yaml() -> &'static str {
     static YAML: LazyLock<String> = LazyLock::new(|| {
         let body = yaml_serde::to_string(&document()).expect("JSON is YAML");
@@ -18,122 +33,183 @@ pub fn yaml() -> &'static str {
     &YAML
 }
 
+/// The public route that serves [`yaml`].
+pub(super) fn route() -> Route {
+    let content = Content {
+        media_type: MEDIA_TYPE,
+        schema: |_| json_schema!({}),
+        example: Box::new(|| json!({"openapi": "3.1.0"})),
+    };
+    let handler = async |_| response::plain(MEDIA_TYPE, yaml());
+    Route::new("openapi", Method::GET, "/openapi.yaml", handler)
+        .summary("This document")
+        .gives_content(StatusCode::OK, content)
+}
+
 fn document() -> Value {
-    let examples = examples::all();
+    let mut schemas = Schemas::new();
     let mut paths = json!({});
-    for (side, routes) in [(Side::Public, &*PUBLIC), (Side::Admin, &*ADMIN)] {
-        for route in routes.iter().filter(|route| !route.is_page()) {
-            if side == Side::Admin {
-                paths[route.path]["servers"] =
-                    json!([{"url": "https://127.0.0.1:8444", "description": "The admin listener"}]);
-            }
-            paths[route.path][route.method.as_str().to_lowercase()] =
-                operation(route, side, &examples);
-        }
+    let method = |route: &Route| route.method.as_str().to_lowercase();
+    for route in public::routes().iter().chain([&route()]) {
+        paths[route.path][method(route)] = operation(route, Side::Public, &mut schemas);
+    }
+    for route in &admin::routes() {
+        paths[route.path]["servers"] = servers("https://127.0.0.1:8444", "The admin listener");
+        paths[route.path][method(route)] = operation(route, Side::Admin, &mut schemas);
+    }
+    let mut common_refusals = json!({});
+    for code in COMMON_REFUSALS {
+        common_refusals[code.name()] = refusal(&[code], &mut schemas);
     }
     json!({
         "openapi": "3.1.0",
         "info": {
             "title": "ctdap custodian",
             "version": "1",
-            "description": "TLS 1.3 only. Trust a custodian by the pin on its card. docs/protocol.md says what is signed, and in which order requests are refused. Replies may gain fields.",
+            "description": DESCRIPTION,
             "license": {"name": "MIT OR Apache-2.0", "identifier": "MIT OR Apache-2.0"},
         },
-        "servers": [{"url": "https://127.0.0.1:8443", "description": "The public listener"}],
+        "servers": servers("https://127.0.0.1:8443", "The public listener"),
         "tags": [{"name": "public"}, {"name": "admin"}],
         "paths": paths,
         "components": {
             "securitySchemes": {
                 "enrolmentToken": {"type": "http", "scheme": "bearer"},
-                "operatorToken": {"type": "http", "scheme": "bearer", "description": "admin.token, or an operator's own"},
+                "operatorToken": {
+                    "type": "http",
+                    "scheme": "bearer",
+                    "description": "admin.token, or an operator's own",
+                },
             },
-            "responses": Value::from_iter(COMMON.map(|code| (code.name(), refusal(&[code])))),
-            "schemas": schemas::all(),
+            "responses": common_refusals,
+            "schemas": schemas.into_components(),
         },
     })
 }
 
-/// Refusals that many routes share, each alone under its status.
-const COMMON: [Code; 5] =
-    [Code::Malformed, Code::BadToken, Code::TooLarge, Code::RateLimited, Code::Unavailable];
+fn servers(url: &str, description: &str) -> Value {
+    json!([{"url": url, "description": description}])
+}
 
-fn operation(route: &Route, side: Side, examples: &Value) -> Value {
-    let tag = if side == Side::Public { "public" } else { "admin" };
-    let mut operation = json!({"operationId": route.id, "summary": route.summary, "tags": [tag]});
-    let mut codes = BTreeSet::from_iter(
-        route.refusals.iter().copied().chain([Code::TooLarge, Code::Unavailable]),
-    );
-    codes.extend(
-        (side == Side::Public && route.access != Access::Unlimited).then_some(Code::RateLimited),
-    );
-    codes.extend((route.access == Access::Operator).then_some(Code::Forbidden));
-    operation["security"] = match route.access {
-        Access::Enrolment => json!([{"enrolmentToken": []}]),
-        Access::Reader | Access::Operator => json!([{"operatorToken": []}]),
-        _ if codes.contains(&Code::BadToken) => json!([{}, {"operatorToken": []}]),
-        _ => json!([]),
+fn operation(route: &Route, side: Side, schemas: &mut Schemas) -> Value {
+    let tag = match side {
+        Side::Public => "public",
+        Side::Admin => "admin",
     };
-    codes.extend((operation["security"] != json!([])).then_some(Code::BadToken));
-
-    let in_path =
-        route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
-    let parameters =
-        in_path.map(|name| (name, "path")).chain(route.query.iter().map(|name| (*name, "query")));
-    let parameters: Vec<_> =
-        parameters.map(|(name, place)| schemas::parameter(name, place, examples)).collect();
-    if route.path.contains('{') {
-        codes.insert(Code::NotFound);
+    let mut operation = json!({
+        "operationId": route.id,
+        "summary": route.summary,
+        "tags": [tag],
+        "security": security(route),
+    });
+    let mut parameters = Vec::new();
+    for placeholder in placeholders(route) {
+        parameters.push(parameter(placeholder, "path", schemas));
+    }
+    for field in route.query {
+        parameters.push(parameter(field, "query", schemas));
     }
     if !parameters.is_empty() {
-        operation["parameters"] = json!(parameters);
+        operation["parameters"] = parameters.into();
     }
-    if let Some(body) = route.body {
-        operation["requestBody"] = json!({"required": true, "content": content(body, examples)});
+    if let Some(body) = &route.body {
+        operation["requestBody"] = json!({"required": true, "content": content(body, schemas)});
     }
-    for (status, body) in &route.successes {
-        let description = axum::http::StatusCode::from_u16(*status)
-            .ok()
-            .and_then(|status| status.canonical_reason());
-        operation["responses"][status.to_string()] =
-            json!({"description": description, "content": content(body, examples)});
-    }
-    let mut by_status = BTreeMap::<_, Vec<_>>::new();
-    for code in codes {
-        by_status.entry(code.status()).or_default().push(code);
-    }
-    for (status, codes) in by_status {
-        operation["responses"][status.to_string()] = match codes[..] {
-            [code] if COMMON.contains(&code) => {
-                json!({"$ref": format!("#/components/responses/{code}")})
-            }
-            _ => refusal(&codes),
-        };
-    }
+    operation["responses"] = responses(route, side, schemas);
     operation
 }
 
-fn content(name: &str, examples: &Value) -> Value {
-    let schema = name.split('.').next().unwrap_or(name);
-    let example = examples.get(name).unwrap_or_else(|| panic!("there is no example of {name}"));
-    let (kind, schema) = match schema {
-        "Checkpoint" => ("text/plain", json!({"type": "string"})),
-        "Metrics" => ("application/openmetrics-text", json!({"type": "string"})),
-        "OpenApi" => ("application/yaml", json!({})),
-        _ => ("application/json", schemas::named(schema)),
-    };
-    json!({kind: {"schema": schema, "example": example}})
+fn security(route: &Route) -> Value {
+    match route.access {
+        Access::Enrolment => json!([{"enrolmentToken": []}]),
+        Access::Reader | Access::Operator => json!([{"operatorToken": []}]),
+        // Its handler asks for a token in some cases only.
+        _ if route.refusals.contains(&Code::BadToken) => json!([{}, {"operatorToken": []}]),
+        _ => json!([]),
+    }
 }
 
-fn refusal(codes: &[Code]) -> Value {
+fn placeholders(route: &Route) -> impl Iterator<Item = &'static Parameter> {
+    let names = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+    names.map(|name| {
+        let described = PLACEHOLDERS.iter().find(|parameter| parameter.name == name);
+        described.unwrap_or_else(|| panic!("the parameter {name} has no schema"))
+    })
+}
+
+fn parameter(parameter: &Parameter, place: &str, schemas: &mut Schemas) -> Value {
+    let mut described = json!({
+        "name": parameter.name,
+        "in": place,
+        "required": parameter.is_required,
+        "description": parameter.description,
+        "schema": schemas.get(parameter.schema),
+    });
+    if let Some(example) = parameter.example {
+        described["example"] = example();
+    }
+    described
+}
+
+fn responses(route: &Route, side: Side, schemas: &mut Schemas) -> Value {
+    let mut responses = json!({});
+    for (status, body) in &route.successes {
+        responses[status.as_str()] = json!({
+            "description": status.canonical_reason(),
+            "content": content(body, schemas),
+        });
+    }
+    let mut by_status = BTreeMap::<_, Vec<_>>::new();
+    for code in refusal_codes(route, side) {
+        by_status.entry(code.status()).or_default().push(code);
+    }
+    for (status, codes) in by_status {
+        responses[status.to_string()] = match codes[..] {
+            [code] if COMMON_REFUSALS.contains(&code) => {
+                json!({"$ref": format!("#/components/responses/{code}")})
+            }
+            _ => refusal(&codes, schemas),
+        };
+    }
+    responses
+}
+
+/// The route's own codes, and those that the router and `dispatch` may give in its place.
+fn refusal_codes(route: &Route, side: Side) -> BTreeSet<Code> {
+    let mut codes = BTreeSet::from([Code::TooLarge, Code::Unavailable]);
+    codes.extend(&route.refusals);
+    if side == Side::Public && route.access != Access::Unlimited {
+        codes.insert(Code::RateLimited);
+    }
+    if matches!(route.access, Access::Enrolment | Access::Reader | Access::Operator) {
+        codes.insert(Code::BadToken);
+    }
+    if route.access == Access::Operator {
+        codes.insert(Code::Forbidden);
+    }
+    if placeholders(route).next().is_some() {
+        codes.insert(Code::NotFound);
+    }
+    codes
+}
+
+fn content(content: &Content, schemas: &mut Schemas) -> Value {
+    let schema = schemas.get(content.schema);
+    let example = (content.example)();
+    json!({content.media_type: {"schema": schema, "example": example}})
+}
+
+/// The response for `codes`, which all have one status.
+fn refusal(codes: &[Code], schemas: &mut Schemas) -> Value {
+    let reason = status_of(codes[0]).canonical_reason().unwrap_or_default();
     let names: Vec<_> = codes.iter().map(|code| format!("`{code}`")).collect();
-    let mut body = json!({"schema": schemas::named("Problem")});
+    let mut body = json!({"schema": schemas.get(SchemaGenerator::subschema_for::<Problem>)});
     if codes == [Code::Malformed] {
-        body["example"] = json!(problem_document(
-            Code::Malformed.because("transcript: nonce: must be 32 hex digits")
-        ));
+        let example = Code::Malformed.because("transcript: nonce: must be 32 hex digits");
+        body["example"] = json!(problem_document(example));
     }
     json!({
-        "description": format!("{}: {}", status_of(codes[0]).canonical_reason().unwrap_or_default(), names.join(", ")),
+        "description": format!("{reason}: {}", names.join(", ")),
         "content": {"application/problem+json": body},
     })
 }

@@ -1,213 +1,279 @@
-//! The routes of the protocol's section 5.
+//! The routes of the protocol's section 5, and their handlers.
+//!
+//! A handler parses its request and checks the signatures, which is costly and needs no state. The
+//! writer then has `policy` decide, and the handler responds once that decision is durable.
 
-use axum::http::{Method, StatusCode, header};
+use axum::http::{Method, StatusCode};
 use axum::response::IntoResponse;
-use serde_json::json;
 
-use super::call::{Answer, Call, ok, reply, unavailable};
-use super::openapi;
-use super::routes::{Access, Route};
+use super::bodies::ProbeStatus;
+use super::request::Request;
+use super::response::{self, HandlerResult, ok, unavailable};
+use super::route::{Access, Route};
+use super::schema::Content;
+use super::{examples, parameters};
 use crate::custodian::daemon::Unsealed;
 use crate::custodian::ledger::log;
 use crate::custodian::ledger::paths::Path;
-use crate::custodian::writer::{Ask, Enrolment, Envelope, Job};
+use crate::custodian::policy::Position;
+use crate::custodian::writer::{Enrolment, Envelope, PathRequest};
+use crate::protocol::card::SignedCard;
+use crate::protocol::entry::Event;
 use crate::protocol::message::{
-    ConsistencyProof, ContactRequest, EnrolRequest, ReleaseRequest, TranscriptRequest,
+    ConsistencyProof, ContactRequest, EnrolRequest, ReleaseRequest, Reply, TranscriptRequest,
     contact_attachment,
 };
+use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Action, Hex, PathId, SigningKey, Transcript};
 
+/// What any request with a transcript may be refused with.
+const TRANSCRIPT_REFUSALS: &[Code] = &[
+    Code::Malformed,
+    Code::WrongAction,
+    Code::WrongPath,
+    Code::WrongCondition,
+    Code::WrongCustodian,
+    Code::NotPermitted,
+    Code::BadSignature,
+    Code::Revoked,
+];
+
+/// The public API, in the order of `openapi.yaml`.
 pub fn routes() -> Vec<Route> {
+    let card = Route::new("card", Method::GET, "/v1/card", card)
+        .summary("The custodian's signed card")
+        .gives::<SignedCard>(StatusCode::OK, examples::card);
+    let mut routes = vec![card];
+    routes.extend(path_routes());
+    routes.extend(log_routes());
+    routes.extend(probe_routes());
+    routes
+}
+
+fn path_routes() -> Vec<Route> {
     use Code::*;
-    let signed = |route: Route| {
-        route.refuses(&[
-            Malformed,
-            WrongAction,
-            WrongPath,
-            WrongCondition,
-            WrongCustodian,
-            NotPermitted,
-            BadSignature,
-            Revoked,
-        ])
-    };
-    let single = |action: Action, path, body, answer, summary| {
-        let route =
-            signed(Route::new(action.name(), Method::POST, path, move |call| single(call, action)));
-        let route = route.summary(summary).takes(body).gives(200, answer).refuses(&[UnknownPath]);
-        match action {
-            Action::Status => route.refuses(&[Stale]),
-            Action::CheckIn | Action::Resume => route.refuses(&[Stale, Replayed, Voided]),
-            _ => route.access(Access::Protective).refuses(&[Replayed]),
-        }
-    };
     vec![
-        Route::new("card", Method::GET, "/v1/card", card).summary("The custodian's signed card").gives(200, "SignedCard"),
-        signed(Route::new("enrol", Method::PUT, "/v1/paths/{path_id}", enrol))
-            .summary("Store a share under a condition. The same again answers 200 with the first receipt")
+        Route::new("enrol", Method::PUT, "/v1/paths/{path_id}", enrol)
+            .summary(
+                "Store a share under a condition. \
+                 The same again answers 200 with the first receipt",
+            )
             .access(Access::Enrolment)
-            .takes("EnrolRequest")
-            .gives(201, "Reply.enrolled")
-            .gives(200, "Reply.enrolled")
+            .takes_content(Content::secret_json::<EnrolRequest>(examples::enrol_request))
+            .gives::<Reply>(StatusCode::CREATED, examples::enrolled)
+            .gives::<Reply>(StatusCode::OK, examples::enrolled)
+            .refuses(TRANSCRIPT_REFUSALS)
             .refuses(&[WrongAttachment, Stale, Conflict, Replayed, Voided]),
-        signed(Route::new("release", Method::POST, "/v1/paths/{path_id}/release", release))
+        Route::new("release", Method::POST, "/v1/paths/{path_id}/release", release)
             .summary("Open a claim, or collect it. 202 while it waits")
-            .takes("ReleaseRequest")
-            .gives(200, "Reply.released")
-            .gives(202, "Reply.claimed")
-            .refuses(&[UnknownPath, Stale, Replayed, Voided, Suspended, TooEarly, OwnerActive, BelowThreshold]),
-        single(Action::Veto, "/v1/paths/{path_id}/veto", "TranscriptRequest.veto", "Reply.vetoed", "Close any claim, and void the attestations so far")
-            .refuses(&[VetoUsed]),
-        single(Action::CheckIn, "/v1/paths/{path_id}/check-in", "TranscriptRequest.check-in", "Reply.checked-in", "Give a sign of life, which is a veto too"),
-        single(Action::Suspend, "/v1/paths/{path_id}/suspend", "TranscriptRequest.suspend", "Reply.suspended", "Close any claim, and refuse new ones"),
-        single(Action::Resume, "/v1/paths/{path_id}/resume", "TranscriptRequest.resume", "Reply.resumed", "Lift the signer's own suspension"),
-        single(Action::Revoke, "/v1/paths/{path_id}/revoke", "TranscriptRequest.revoke", "Reply.revoked", "Erase the share, for good"),
-        single(Action::Status, "/v1/paths/{path_id}/status", "TranscriptRequest.status", "Reply.status", "The state, with proof that the share is still held"),
-        signed(Route::new("contact", Method::POST, "/v1/paths/{path_id}/contact", contact))
+            .takes::<ReleaseRequest>(examples::release_request)
+            .gives::<Reply>(StatusCode::OK, examples::released)
+            .gives::<Reply>(StatusCode::ACCEPTED, examples::claimed)
+            .refuses(TRANSCRIPT_REFUSALS)
+            .refuses(&[UnknownPath, Stale, Replayed, Voided])
+            .refuses(&[Suspended, TooEarly, OwnerActive, BelowThreshold]),
+        transcript_route(Action::Veto, "/v1/paths/{path_id}/veto")
+            .summary("Close any claim, and void the attestations so far")
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Veto, Event::Vetoed))
+            .refuses(&[Replayed, VetoUsed]),
+        transcript_route(Action::CheckIn, "/v1/paths/{path_id}/check-in")
+            .summary("Give a sign of life, which is a veto too")
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::CheckIn, Event::CheckedIn))
+            .refuses(&[Stale, Replayed, Voided]),
+        transcript_route(Action::Suspend, "/v1/paths/{path_id}/suspend")
+            .summary("Close any claim, and refuse new ones")
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Suspend, Event::Suspended))
+            .refuses(&[Replayed]),
+        transcript_route(Action::Resume, "/v1/paths/{path_id}/resume")
+            .summary("Lift the signer's own suspension")
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Resume, Event::Resumed))
+            .refuses(&[Stale, Replayed, Voided]),
+        transcript_route(Action::Revoke, "/v1/paths/{path_id}/revoke")
+            .summary("Erase the share, for good")
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Revoke, Event::Revoked))
+            .refuses(&[Replayed]),
+        transcript_route(Action::Status, "/v1/paths/{path_id}/status")
+            .summary("The state, with proof that the share is still held")
+            .gives::<Reply>(StatusCode::OK, examples::status)
+            .refuses(&[Stale]),
+        Route::new("contact", Method::POST, "/v1/paths/{path_id}/contact", contact)
             .summary("Set the owner's address for notices. An empty one removes it")
-            .takes("ContactRequest")
-            .gives(200, "Reply.contact-set")
+            .takes::<ContactRequest>(examples::contact_request)
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Contact, Event::ContactSet))
+            .refuses(TRANSCRIPT_REFUSALS)
             .refuses(&[UnknownPath, WrongAttachment, Stale, Replayed, Voided]),
-        Route::new("checkpoint", Method::GET, "/v1/log/checkpoint", checkpoint).summary("The log's signed checkpoint").gives(200, "Checkpoint"),
-        Route::new("consistency", Method::GET, "/v1/log/consistency", consistency)
-            .summary("Proof that the log of `to` entries extends that of `from`, in the current generation")
-            .query(&["from", "to"])
-            .gives(200, "ConsistencyProof")
-            .refuses(&[Malformed]),
-        Route::new("healthz", Method::GET, "/healthz", async |_| ok(&json!({"status": "ok"})))
-            .summary("Whether the daemon is up, sealed or not")
-            .access(Access::Unlimited)
-            .gives(200, "Status"),
-        Route::new("readyz", Method::GET, "/readyz", ready).summary("Whether a veto could be recorded now").access(Access::Unlimited).gives(200, "Status"),
-        Route::new("openapi", Method::GET, "/openapi.yaml", async |_| Ok(([(header::CONTENT_TYPE, "application/yaml")], openapi::yaml()).into_response()))
-            .summary("This document")
-            .gives(200, "OpenApi"),
     ]
 }
 
-async fn card(call: Call) -> Answer {
-    ok(&call.daemon.card().ok_or_else(|| {
-        Code::Unavailable.because("the card is signed when the custodian is unsealed")
-    })?)
+/// The route of an action whose request is one transcript and nothing else.
+fn transcript_route(action: Action, path: &'static str) -> Route {
+    let access = if action.only_protects() { Access::Protective } else { Access::Anyone };
+    Route::new(action.name(), Method::POST, path, move |request| instruct(request, action))
+        .access(access)
+        .takes::<TranscriptRequest>(move || examples::transcript_request(action))
+        .refuses(TRANSCRIPT_REFUSALS)
+        .refuses(&[Code::UnknownPath])
 }
 
-async fn ready(call: Call) -> Answer {
-    call.daemon
-        .not_ready()
-        .map_or_else(|| ok(&json!({"status": "ok"})), |why| Err(Code::Unavailable.because(why)))
+fn log_routes() -> Vec<Route> {
+    vec![
+        Route::new("checkpoint", Method::GET, "/v1/log/checkpoint", checkpoint)
+            .summary("The log's signed checkpoint")
+            .gives_content(StatusCode::OK, Content::text("text/plain", examples::checkpoint)),
+        Route::new("consistency", Method::GET, "/v1/log/consistency", consistency)
+            .summary(
+                "Proof that the log of `to` entries extends that of `from`, \
+                 in the current generation",
+            )
+            .query(parameters::LOG_SIZES)
+            .gives::<ConsistencyProof>(StatusCode::OK, examples::consistency_proof)
+            .refuses(&[Code::Malformed]),
+    ]
 }
 
-async fn enrol(call: Call) -> Answer {
-    let (unsealed, token) = (call.daemon.unsealed()?, call.bearer()?);
-    let request = call.param("path_id").and_then(|path_id| {
-        let EnrolRequest { condition, share, transcript } = call.json()?;
-        let commitment = Hex(*SigningKey::possession(&path_id, &share).public().as_bytes());
-        Ok(Box::new(Enrolment {
-            path: Path::new(path_id, condition),
-            share,
-            commitment,
-            transcript: transcript.check_signature(),
-        }))
-    });
-    let path_id = request.as_ref().map_or(PathId([0; 32]), |enrolment| enrolment.path.id);
-    submit(&call, &unsealed, path_id, Ask::Enrol { token, request }).await
+fn probe_routes() -> Vec<Route> {
+    vec![
+        Route::new("healthz", Method::GET, "/healthz", async |_| ok(&ProbeStatus::OK))
+            .summary("Whether the daemon is up, sealed or not")
+            .access(Access::Unlimited)
+            .gives::<ProbeStatus>(StatusCode::OK, || ProbeStatus::OK),
+        Route::new("readyz", Method::GET, "/readyz", readiness)
+            .summary("Whether a veto could be recorded now")
+            .access(Access::Unlimited)
+            .gives::<ProbeStatus>(StatusCode::OK, || ProbeStatus::OK),
+    ]
 }
 
-async fn release(call: Call) -> Answer {
-    let (unsealed, path_id) = (call.daemon.unsealed()?, call.param("path_id")?);
-    let ReleaseRequest { claim, attestations, beacon } = call.json()?;
+async fn card(request: Request) -> HandlerResult {
+    match request.daemon.card() {
+        Some(card) => ok(&card),
+        None => Err(Code::Unavailable.because("the card is signed when the custodian is unsealed")),
+    }
+}
+
+async fn readiness(request: Request) -> HandlerResult {
+    match request.daemon.not_ready() {
+        None => ok(&ProbeStatus::OK),
+        Some(why) => Err(Code::Unavailable.because(why)),
+    }
+}
+
+async fn enrol(request: Request) -> HandlerResult {
+    let unsealed = request.daemon.unsealed()?;
+    let token = request.token_hash()?;
+    // Even a malformed request goes to the writer, since a bad token must be refused first.
+    let enrolment = read_enrolment(&request);
+    let path_id = enrolment.as_ref().map_or(PathId([0; 32]), |enrolment| enrolment.path.id);
+    submit(&request, &unsealed, path_id, PathRequest::Enrol { token, request: enrolment }).await
+}
+
+fn read_enrolment(request: &Request) -> Result<Box<Enrolment>, Refusal> {
+    let path_id = request.path_id()?;
+    let EnrolRequest { condition, share, transcript } = request.json()?;
+    let commitment = Hex(*SigningKey::possession(&path_id, &share).public().as_bytes());
+    let path = Path::new(path_id, condition);
+    Ok(Box::new(Enrolment { path, share, commitment, transcript: transcript.check_signature() }))
+}
+
+async fn release(request: Request) -> HandlerResult {
+    let unsealed = request.daemon.unsealed()?;
+    let path_id = request.path_id()?;
+    let ReleaseRequest { claim, attestations, beacon } = request.json()?;
+    let claim = claim.check_signature();
     let attestations = attestations.into_iter().map(Transcript::check_signature).collect();
-    submit(
-        &call,
-        &unsealed,
-        path_id,
-        Ask::Release { claim: claim.check_signature(), attestations, beacon },
-    )
-    .await
+    submit(&request, &unsealed, path_id, PathRequest::Release { claim, attestations, beacon }).await
 }
 
-async fn single(call: Call, action: Action) -> Answer {
-    let (unsealed, path_id) = (call.daemon.unsealed()?, call.param("path_id")?);
-    let TranscriptRequest { transcript } = call.json()?;
-    submit(
-        &call,
-        &unsealed,
-        path_id,
-        Ask::Single { action, transcript: transcript.check_signature() },
-    )
-    .await
+/// Handles a veto, a check-in, a suspension, a resumption, a revocation or a status.
+async fn instruct(request: Request, action: Action) -> HandlerResult {
+    let unsealed = request.daemon.unsealed()?;
+    let path_id = request.path_id()?;
+    let TranscriptRequest { transcript } = request.json()?;
+    let transcript = transcript.check_signature();
+    submit(&request, &unsealed, path_id, PathRequest::Single { action, transcript }).await
 }
 
-async fn contact(call: Call) -> Answer {
-    let (unsealed, path_id) = (call.daemon.unsealed()?, call.param("path_id")?);
-    let ContactRequest { transcript, email, salt } = call.json()?;
-    let attachment = contact_attachment(&salt, &email);
-    submit(
-        &call,
-        &unsealed,
-        path_id,
-        Ask::Contact { transcript: transcript.check_signature(), address: email, attachment },
-    )
-    .await
+async fn contact(request: Request) -> HandlerResult {
+    let unsealed = request.daemon.unsealed()?;
+    let path_id = request.path_id()?;
+    let ContactRequest { transcript, email, salt } = request.json()?;
+    let contact = PathRequest::Contact {
+        transcript: transcript.check_signature(),
+        attachment: contact_attachment(&salt, &email),
+        address: email,
+    };
+    submit(&request, &unsealed, path_id, contact).await
 }
 
-async fn submit(call: &Call, unsealed: &Unsealed, path_id: PathId, ask: Ask) -> Answer {
-    let is_release = matches!(ask, Ask::Release { .. });
-    let reply_key = ask.reply_key();
-    let meanwhile = async {
-        let to = reply_key?;
+/// Hands a request about a path to the writer, and responds with its reply once that is durable.
+async fn submit(
+    request: &Request,
+    unsealed: &Unsealed,
+    path_id: PathId,
+    path_request: PathRequest,
+) -> HandlerResult {
+    let is_release = matches!(path_request, PathRequest::Release { .. });
+    let reply_key = path_request.reply_key();
+    // HPKE's key agreement needs no share, so it is done while the writer commits.
+    let key_agreement = async {
+        let reply_key = reply_key?;
         // Requests that have yet to reach the writer go first.
         tokio::task::yield_now().await;
-        Envelope::new(path_id, to)
+        Envelope::new(path_id, reply_key)
     };
-    let committing = unsealed.writer.ask(|reply| Job::Path(path_id, Box::new(ask), reply));
-    let (durable, envelope) = futures_util::future::join(committing, meanwhile).await;
+    let commit = unsealed.writer.instruct(path_id, path_request);
+    let (durable, envelope) = futures_util::future::join(commit, key_agreement).await;
     let durable = durable?;
-    let (position, created) = (durable.value.position, durable.value.created);
+
+    let position = durable.value.position;
+    let is_new_path = durable.value.created;
     let receipt = match durable.committed.receipt(position) {
-        Some(fresh) => fresh,
+        Some(receipt) => receipt,
         // Boxed, or every request would carry, copy and wipe the room that this rare step needs.
-        None => Box::pin(async {
-            log::receipt(&mut call.daemon.ledger.db().await?, position, &unsealed.keys).await
-        })
-        .await
-        .map_err(unavailable)?,
+        None => Box::pin(earlier_receipt(request, unsealed, position)).await?,
     };
     if is_release {
         // It may have waited on slow storage while an operator sealed.
-        call.daemon.unsealed()?;
+        request.daemon.unsealed()?;
     }
-    let answer = durable.into_reply(receipt, envelope)?;
-    let status = match &answer.share {
+    let reply = durable.into_reply(receipt, envelope)?;
+    let status = match &reply.share {
         None if is_release => StatusCode::ACCEPTED,
-        _ if created => StatusCode::CREATED,
+        _ if is_new_path => StatusCode::CREATED,
         _ => StatusCode::OK,
     };
-    reply(status, &answer)
+    response::with_status(status, &reply)
 }
 
-async fn checkpoint(call: Call) -> Answer {
-    Ok(call.daemon.unsealed()?.writer.ask(Job::Head).await?.committed.note.clone().into_response())
+/// The receipt of an entry that an earlier batch wrote.
+async fn earlier_receipt(
+    request: &Request,
+    unsealed: &Unsealed,
+    position: Position,
+) -> Result<Receipt, Refusal> {
+    let mut db = request.daemon.ledger.db().await.map_err(unavailable)?;
+    log::receipt(&mut db, position, &unsealed.keys).await.map_err(unavailable)
 }
 
-async fn consistency(call: Call) -> Answer {
-    let (unsealed, query) = (call.daemon.unsealed()?, call.query()?);
-    let number = |name| {
-        query
-            .get::<u64>(name)?
-            .ok_or_else(|| Refusal::new(Code::Malformed, format!("{name}: is missing")))
-    };
-    let (from, to) = (number("from")?, number("to")?);
-    let current = unsealed.writer.ask(Job::Head).await?.committed.checkpoint;
+async fn checkpoint(request: Request) -> HandlerResult {
+    let commit = request.daemon.unsealed()?.writer.latest_commit().await?;
+    Ok(commit.note.clone().into_response())
+}
+
+async fn consistency(request: Request) -> HandlerResult {
+    let unsealed = request.daemon.unsealed()?;
+    let query = request.query()?;
+    let from: u64 = query.required("from")?;
+    let to: u64 = query.required("to")?;
+    let current = unsealed.writer.latest_commit().await?.checkpoint;
     if from > to || to > current.size {
         return Err(Code::Malformed.because(format!(
             "`from` may not exceed `to`, nor `to` the log's size, which is {}",
             current.size
         )));
     }
-    let proof = async {
-        log::consistency(&mut call.daemon.ledger.db().await?, current.generation, from, to).await
-    };
-    ok(&ConsistencyProof { proof: proof.await.map_err(unavailable)? })
+    let mut db = request.daemon.ledger.db().await.map_err(unavailable)?;
+    let proof = log::consistency(&mut db, current.generation, from, to).await;
+    ok(&ConsistencyProof { proof: proof.map_err(unavailable)? })
 }

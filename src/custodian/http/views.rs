@@ -1,71 +1,115 @@
-//! Reading paths, tokens and the log for operators, in pages. The API and the console share it.
+//! Paths, tokens and the log as operators see them, in pages. The API and the console share them.
 
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::{Value, json};
 
-use super::call::{Call, Form, unavailable};
+use super::response::unavailable;
+use crate::custodian::daemon::Daemon;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::paths::{self, Authentic, Stored};
-use crate::custodian::ledger::{self, Db, tokens, values};
-use crate::custodian::policy::{OUTSIDER, Position};
+use crate::custodian::ledger::paths::{self, AuthenticRow, StoredPath};
+use crate::custodian::ledger::search::{self, LogSearch, Page, PathSearch, StoredEntry};
+use crate::custodian::ledger::statistics::{self, DailyCount};
+use crate::custodian::ledger::{Db, tokens};
+use crate::custodian::policy::token::Token;
+use crate::custodian::policy::{OUTSIDER, Position, forecast};
 use crate::protocol::condition::DAY;
-use crate::protocol::entry::{Entry, Event};
+use crate::protocol::entry::Entry;
+use crate::protocol::message::State;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Condition, Hex, PathId, PublicKey};
 
-/// The states that paths can be listed by. `open` is `pending` or `active`.
-pub const STATES: [&str; 7] =
-    ["dormant", "pending", "active", "open", "suspended", "revoked", "lost"];
+/// Shown as the state of a path of which a restore found no share that opens.
+const LOST: &str = "lost";
+/// Shown as the state of a path, or the event of an entry, whose row cannot be read.
+const DAMAGED: &str = "damaged";
 
-#[derive(Serialize)]
+/// A path as operators see it. It shows neither the share nor the owner's address.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Path")]
 pub struct PathView {
+    /// Which path it is.
     pub path_id: PathId,
-    /// Also `lost` or `damaged`, which have no other field.
+    /// Where it stands. A path that is `lost` or `damaged` has no further field.
+    #[schemars(extend("enum" = state_names()))]
     pub state: &'static str,
+    /// `None` if it is lost or damaged.
     #[serde(flatten)]
     pub details: Option<PathDetails>,
 }
 
-#[derive(Serialize)]
+/// What an authentic row says of its path.
+#[derive(Serialize, JsonSchema)]
 pub struct PathDetails {
+    /// How often the share has left.
     pub releases: u64,
+    /// A restore may have missed a release, so `releases` is a lower bound.
     pub uncertain: bool,
+    /// Whether the owner has set an address for notices.
     pub has_contact: bool,
+    /// The supervisors whose suspensions stand.
     pub suspended_by: Vec<PublicKey>,
+    /// Whether the operators' suspension stands.
     pub suspended_by_operator: bool,
+    /// Served seconds until the claim is granted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ready_in: Option<u64>,
+    /// Served seconds until the open claim lapses, rounded up.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lapses_in: Option<u64>,
+    /// Served seconds until the share is erased, after an operator's revocation or an expiry.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub erased_in: Option<u64>,
+    /// What the path was enrolled under.
     pub condition: Condition,
 }
 
-#[derive(Serialize)]
+/// A page of paths.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Paths")]
 pub struct PathPage {
+    /// In the order of their ids.
     pub paths: Vec<PathView>,
+    /// The `cursor` of the next page, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<String>,
 }
 
-#[derive(Serialize)]
+/// A page of the log.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Log")]
 pub struct LogPage {
+    /// Newest first.
     pub entries: Vec<LogRow>,
+    /// The `cursor` of the next page, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<String>,
 }
 
-#[derive(Serialize)]
+/// An entry of the log. One that cannot be read has the event `damaged`.
+#[derive(Serialize, JsonSchema)]
 pub struct LogRow {
+    /// The generation of the log that it is in.
     pub generation: u64,
+    /// What it says.
     #[serde(flatten)]
     pub entry: Entry,
 }
 
+/// A page of tokens' records.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Tokens")]
+pub struct TokenPage {
+    /// In the order of their ids.
+    pub tokens: Vec<Token>,
+    /// The `cursor` of the next page, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next: Option<String>,
+}
+
+/// Reads the ledger for one request, beside the writer. It goes by the clock of the last commit.
 pub struct Viewer {
     db: Db,
     head: Head,
@@ -73,166 +117,85 @@ pub struct Viewer {
 }
 
 impl Viewer {
-    pub async fn new(call: &Call) -> Result<Self, Refusal> {
-        let keys = call.daemon.unsealed()?.keys.clone();
-        let mut db = call.daemon.ledger.db().await.map_err(unavailable)?;
-        Ok(Self { head: Head::read(&mut db, &keys).await.map_err(unavailable)?, db, keys })
+    /// Connects to the ledger. The daemon must be unsealed, since rows are authenticated.
+    pub async fn new(daemon: &Daemon) -> Result<Self, Refusal> {
+        let keys = daemon.unsealed()?.keys.clone();
+        let mut db = daemon.ledger.db().await.map_err(unavailable)?;
+        let head = Head::read(&mut db, &keys).await.map_err(unavailable)?;
+        Ok(Self { db, head, keys })
     }
 
+    /// One path, which must be enrolled here.
     pub async fn path(&mut self, id: PathId) -> Result<PathView, Refusal> {
-        let stored = paths::read(&mut self.db, &[id]).await.map_err(unavailable)?.pop();
-        stored
-            .map(|stored| self.view(&stored))
-            .ok_or_else(|| Code::UnknownPath.because("no path with this id is enrolled here"))
+        match self.row(id).await? {
+            Some(row) => Ok(self.view(&row)),
+            None => Err(Code::UnknownPath.because("no path with this id is enrolled here")),
+        }
     }
 
-    pub async fn paths(&mut self, query: &Form) -> Result<PathPage, Refusal> {
-        let (limit, served_ms) = (limit(query)?, self.head.clock.served_ms);
-        let mut filter = Filter::new(
-            "id >= ?",
-            values![query.get::<PathId>("cursor")?.map_or([0; 32], |id| id.0)],
-        );
-        match query.text("state") {
-            "" => {}
-            "dormant" => filter.and("standing = 'live' AND lapses_ms <= ?", values![served_ms]),
-            "open" => filter.and("lapses_ms > 0 AND lapses_ms > ?", values![served_ms]),
-            "pending" => filter.and(
-                "lapses_ms > 0 AND lapses_ms > ? AND ready_ms > ?",
-                values![served_ms, served_ms],
-            ),
-            "active" => filter.and(
-                "lapses_ms > 0 AND lapses_ms > ? AND ready_ms <= ?",
-                values![served_ms, served_ms],
-            ),
-            standing if STATES.contains(&standing) => filter.and("standing = ?", values![standing]),
-            _ => {
-                return Err(
-                    Code::Malformed.because(format!("state: must be one of {}", STATES.join(", ")))
-                );
-            }
-        }
-        let wanted = query.text("q").trim();
-        let padded = |digit: &str| {
-            format!("{wanted}{}", digit.repeat(64usize.saturating_sub(wanted.len())))
-                .parse::<PathId>()
-        };
-        match (padded("0"), padded("f")) {
-            _ if wanted.is_empty() => {}
-            // A few hex digits are found in nearly every condition's keys.
-            (Ok(low), Ok(high)) if (6..64).contains(&wanted.len()) => {
-                filter.and("id >= ? AND id <= ?", values![low.0, high.0])
-            }
-            (Ok(low), Ok(high)) => filter.and(
-                &format!("((id >= ? AND id <= ?) OR {})", contains("condition")),
-                values![low.0, high.0, pattern(wanted)],
-            ),
-            _ => filter.and(&contains("condition"), values![pattern(wanted)]),
-        }
-        let (sql, arguments) = filter.finish("id", limit);
-        let mut rows = paths::select(&mut self.db, &sql, arguments).await.map_err(unavailable)?;
-        let next = take_next(&mut rows, limit).map(|row| row.id.to_string());
-        Ok(PathPage { paths: rows.iter().map(|stored| self.view(stored)).collect(), next })
-    }
-
-    pub async fn log(&mut self, query: &Form, path: Option<PathId>) -> Result<LogPage, Refusal> {
-        let (limit, cursor) = (
-            limit(query)?,
-            query.get::<Hex<8>>("cursor")?.map(|cursor| u64::from_be_bytes(cursor.0)),
-        );
-        let mut filter = Filter::new("pos <= ?", values![cursor.unwrap_or(u64::MAX)]);
-        if let Some(event) = query.get::<Event>("event")? {
-            filter.and("event = ?", values![event.name()]);
-        }
-        if !query.text("q").is_empty() {
-            filter.and(&contains("entry"), values![pattern(query.text("q"))]);
-        }
-        if let Some(path) = path.or(query.get("path")?) {
-            filter.and("path = ?", values![path.0]);
-            // A path's entries are chained, which spares the log an index.
-            let stored = paths::read(&mut self.db, &[path]).await.map_err(unavailable)?.pop();
-            if let Some(Authentic::Path(path)) =
-                stored.and_then(|stored| stored.authenticate(self.head.generation, &self.keys))
-            {
-                let chain = "pos IN (WITH RECURSIVE chain (at) AS (SELECT CAST(? AS BIGINT) \
-                    UNION ALL SELECT prev FROM log JOIN chain ON pos = at WHERE prev < pos) SELECT at FROM chain)";
-                filter.and(chain, values![path.state.logged]);
-            }
-        }
-        let (sql, arguments) = filter.finish("pos DESC", limit);
-        let read = async {
-            let rows = self
-                .db
-                .fetch(&format!("SELECT pos, entry FROM log WHERE {sql}"), arguments)
-                .await?;
-            rows.into_iter()
-                .map(|mut row| {
-                    let position = Position(row.number()?);
-                    // One entry that cannot be read must not hide the rest of its page.
-                    let index = position.index();
-                    let damaged = Entry {
-                        index,
-                        event: "damaged".into(),
-                        served_ms: Some(0),
-                        ..Entry::default()
-                    };
-                    Ok((position, Entry::parse(&row.text()?).unwrap_or(damaged)))
-                })
-                .collect::<anyhow::Result<Vec<_>>>()
-        };
-        let mut rows = read.await.map_err(unavailable)?;
-        let next = take_next(&mut rows, limit)
-            .map(|(position, _)| Hex(position.0.to_be_bytes()).to_string());
-        Ok(LogPage {
-            entries: rows
-                .into_iter()
-                .map(|(position, entry)| LogRow { generation: position.generation(), entry })
-                .collect(),
-            next,
+    /// The paths that match `search`.
+    pub async fn paths(&mut self, search: &PathSearch<'_>) -> Result<PathPage, Refusal> {
+        let served_ms = self.head.clock.served_ms;
+        let page =
+            search::find_paths(&mut self.db, search, served_ms).await.map_err(unavailable)?;
+        Ok(PathPage {
+            paths: page.rows.iter().map(|row| self.view(row)).collect(),
+            next: page.next.map(|row| row.id.to_string()),
         })
     }
 
-    pub async fn tokens(&mut self, query: &Form) -> Result<Value, Refusal> {
-        let (limit, from) =
-            (limit(query)?, query.get::<Hex<8>>("cursor")?.map_or([0; 8], |id| id.0));
-        let rows =
-            tokens::page(&mut self.db, &from, limit + 1, &self.keys).await.map_err(unavailable)?;
-        let mut tokens: Vec<_> = rows.into_iter().map(|(_, token)| token).collect();
-        let next = take_next(&mut tokens, limit);
-        Ok(next.map_or_else(
-            || json!({"tokens": tokens}),
-            |next| json!({"tokens": tokens, "next": next.id}),
-        ))
+    /// The entries that match `search`.
+    pub async fn log(&mut self, search: &LogSearch<'_>) -> Result<LogPage, Refusal> {
+        let last_of_path = match search.path_id {
+            Some(id) => self.last_entry_of(id).await?,
+            None => None,
+        };
+        let page = search::find_entries(&mut self.db, search, last_of_path).await;
+        let page = page.map_err(unavailable)?;
+        Ok(LogPage {
+            entries: page.rows.iter().map(log_row).collect(),
+            next: page.next.map(|entry| Hex(entry.position.0.to_be_bytes()).to_string()),
+        })
     }
 
-    /// The day, event and count of the last `days` days, among the last 200,000 entries.
-    pub async fn activity(&mut self, days: u64) -> Result<Vec<(u64, String, u64)>, Refusal> {
-        let since = (self.head.clock.wall / DAY + 1).saturating_sub(days) * DAY;
-        let sql = "SELECT time / 86400, event, count(*) FROM (SELECT time, event FROM log ORDER BY pos DESC LIMIT 200000) AS recent \
-            WHERE time >= ? GROUP BY 1, 2";
-        let read = async {
-            self.db
-                .fetch(sql, values![since])
-                .await?
-                .into_iter()
-                .map(|mut row| Ok((row.number()?, row.text()?, row.number()?)))
-                .collect::<anyhow::Result<_>>()
-        };
-        read.await.map_err(unavailable)
+    /// Up to `limit` tokens, from the one whose id is `from`.
+    pub async fn tokens(&mut self, from: Option<Hex<8>>, limit: u64) -> Result<TokenPage, Refusal> {
+        let from = from.map_or([0; 8], |id| id.0);
+        let rows = tokens::page(&mut self.db, &from, limit + 1, &self.keys).await;
+        let tokens = rows.map_err(unavailable)?.into_iter().map(|(_, token)| token).collect();
+        let page: Page<Token> = Page::of(tokens, limit);
+        Ok(TokenPage { tokens: page.rows, next: page.next.map(|token| token.id.to_string()) })
     }
 
-    fn view(&self, stored: &Stored) -> PathView {
-        let bare = |state| PathView { path_id: stored.id, state, details: None };
-        let path = match stored.authenticate(self.head.generation, &self.keys) {
-            Some(Authentic::Path(path)) => path,
-            Some(Authentic::Lost(_)) => return bare("lost"),
-            None => return bare("damaged"),
+    /// How many entries each event has had on each of the last `days` days, today included.
+    pub async fn activity(&mut self, days: u64) -> Result<Vec<DailyCount>, Refusal> {
+        let first_day = (self.head.clock.wall / DAY + 1).saturating_sub(days);
+        statistics::daily_counts(&mut self.db, first_day * DAY).await.map_err(unavailable)
+    }
+
+    async fn row(&mut self, id: PathId) -> Result<Option<StoredPath>, Refusal> {
+        Ok(paths::read(&mut self.db, &[id]).await.map_err(unavailable)?.pop())
+    }
+
+    /// `None` unless the path has an authentic row that says.
+    async fn last_entry_of(&mut self, id: PathId) -> Result<Option<Position>, Refusal> {
+        let Some(row) = self.row(id).await? else { return Ok(None) };
+        match row.authenticate(self.head.generation, &self.keys) {
+            Some(AuthenticRow::Path(path)) => Ok(Some(path.state.logged)),
+            _ => Ok(None),
+        }
+    }
+
+    fn view(&self, row: &StoredPath) -> PathView {
+        let path_id = row.id;
+        let path = match row.authenticate(self.head.generation, &self.keys) {
+            Some(AuthenticRow::Path(path)) => path,
+            Some(AuthenticRow::Lost(_)) => return PathView { path_id, state: LOST, details: None },
+            None => return PathView { path_id, state: DAMAGED, details: None },
         };
-        let (state, at) = (&path.state, self.head.moment());
-        let left = |end_ms: u64| end_ms.saturating_sub(at.served_ms).div_ceil(1000);
-        let scheduled = state.erasure.as_ref().map(|erasure| left(erasure.at_ms));
-        let has_expired = path.condition.expires.is_some_and(|expires| at.now >= expires);
-        let is_doomed = has_expired && state.revoked.is_none() && !at.clock.is_in_doubt();
-        let by_expiry = at.clock.probation_left().filter(|_| is_doomed);
+        let state = &path.state;
+        let at = self.head.moment();
+        let seconds_until = |end_ms: u64| end_ms.saturating_sub(at.served_ms).div_ceil(1000);
         let details = PathDetails {
             releases: state.releases,
             uncertain: state.uncertain,
@@ -240,54 +203,26 @@ impl Viewer {
             suspended_by: state.suspended_by(&path.condition),
             suspended_by_operator: state.suspensions & OUTSIDER != 0,
             ready_in: state.ready_in(at.served_ms),
-            lapses_in: state.open_claim(at.served_ms).map(|claim| left(claim.lapses_ms)),
-            erased_in: scheduled.into_iter().chain(by_expiry).min(),
+            lapses_in: state.open_claim(at.served_ms).map(|claim| seconds_until(claim.lapses_ms)),
+            erased_in: forecast::erased_in(&path.condition, state, &at),
             condition: path.condition.clone(),
         };
-        PathView { details: Some(details), ..bare(state.state(&path.condition, &at).name()) }
+        let state = state.state(&path.condition, &at).name();
+        PathView { path_id, state, details: Some(details) }
     }
 }
 
-struct Filter(String, Vec<ledger::Value>);
-
-impl Filter {
-    fn new(sql: &str, arguments: Vec<ledger::Value>) -> Self {
-        Self(sql.into(), arguments)
-    }
-
-    fn and(&mut self, sql: &str, arguments: Vec<ledger::Value>) {
-        self.0 = format!("{} AND {sql}", self.0);
-        self.1.extend(arguments);
-    }
-
-    /// Asks for one row more than the page has, which begins the next.
-    fn finish(self, order: &str, limit: u64) -> (String, Vec<ledger::Value>) {
-        (format!("{} ORDER BY {order} LIMIT ?", self.0), [self.1, values![limit + 1]].concat())
-    }
+/// An entry that cannot be read is shown as damaged, so that it does not hide the rest of its page.
+fn log_row(stored: &StoredEntry) -> LogRow {
+    let entry = Entry::parse(&stored.text).unwrap_or_else(|_| Entry {
+        index: stored.position.index(),
+        event: DAMAGED.into(),
+        served_ms: Some(0),
+        ..Entry::default()
+    });
+    LogRow { generation: stored.position.generation(), entry }
 }
 
-fn take_next<T>(rows: &mut Vec<T>, limit: u64) -> Option<T> {
-    (rows.len() as u64 > limit).then(|| rows.pop()).flatten()
-}
-
-fn limit(query: &Form) -> Result<u64, Refusal> {
-    let limit = query.get("limit")?.unwrap_or(50);
-    if (1..=500).contains(&limit) {
-        Ok(limit)
-    } else {
-        Err(Code::Malformed.because("limit: must be 1 to 500"))
-    }
-}
-
-fn contains(column: &str) -> String {
-    format!("lower({column}) LIKE lower(?) ESCAPE '!'")
-}
-
-/// A `LIKE` pattern for `text` as it would stand inside a JSON string.
-fn pattern(text: &str) -> String {
-    let quoted = json!(text).to_string();
-    format!(
-        "%{}%",
-        quoted[1..quoted.len() - 1].replace('!', "!!").replace('%', "!%").replace('_', "!_")
-    )
+fn state_names() -> Vec<&'static str> {
+    State::ALL.iter().map(|state| state.name()).chain([LOST, DAMAGED]).collect()
 }

@@ -1,89 +1,63 @@
-//! The console: a few server-rendered pages on the admin listener, with no script and no outside asset.
+//! The console: a few pages on the admin listener, with no script and no outside asset.
 
 mod chart;
 mod session;
+mod show;
 
 use askama::Template;
-use axum::http::{Method, StatusCode, header};
-use axum::response::{Html, IntoResponse, Redirect, Response};
+use axum::http::{Method, StatusCode};
+use axum::response::{IntoResponse, Redirect};
 
 use self::chart::Chart;
 use self::session::Session;
-use super::admin::operate_on_path;
-use super::call::{Answer, Call, Form, status_of};
-use super::routes::{Access, Route};
-use super::views::{LogPage, PathPage, PathView, STATES, Viewer};
+use super::admin::act_on_path;
+use super::form::Form;
+use super::html::page;
+use super::parameters::{log_search, path_search};
+use super::request::Request;
+use super::response::HandlerResult;
+use super::route::Route;
+use super::views::{LogPage, PathPage, PathView, Viewer};
 use crate::custodian::daemon::health::Health;
-use crate::protocol::entry::Event;
-use crate::protocol::refusal::{Code, Refusal};
+use crate::custodian::ledger::search::{LogSearch, PathSearch, StateFilter};
+use crate::protocol::refusal::Refusal;
 
-const POLICY: &str = "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
+/// The most claims of each kind that the overview lists.
+const MAX_PENDING_SHOWN: u64 = 25;
+const MAX_GRANTED_SHOWN: u64 = 10;
 
+/// Every page of the console, and the forms on them.
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::new("page-root", Method::GET, "/", async |_| {
-            Ok(Redirect::to("/console").into_response())
-        }),
+        Route::new("page-root", Method::GET, "/", async |_| redirect("/console")),
         Route::new("page-sign-in", Method::GET, "/console/sign-in", session::sign_in_page),
         Route::new("page-signing-in", Method::POST, "/console/sign-in", session::sign_in),
-        Route::new("page-sign-out", Method::POST, "/console/sign-out", |call| {
-            signed_in(call, session::sign_out)
-        }),
-        Route::new("page-overview", Method::GET, "/console", |call| signed_in(call, overview)),
-        Route::new("page-paths", Method::GET, "/console/paths", |call| signed_in(call, paths)),
-        Route::new("page-path", Method::GET, "/console/paths/{path_id}", |call| {
-            signed_in(call, path)
-        }),
-        Route::new("page-act", Method::POST, "/console/paths/{path_id}", |call| {
-            signed_in(call, act)
-        }),
-        Route::new("page-log", Method::GET, "/console/log", |call| signed_in(call, log)),
+        signed_in("page-sign-out", Method::POST, "/console/sign-out", session::sign_out),
+        signed_in("page-overview", Method::GET, "/console", overview),
+        signed_in("page-paths", Method::GET, "/console/paths", paths),
+        signed_in("page-path", Method::GET, "/console/paths/{path_id}", path),
+        signed_in("page-act", Method::POST, "/console/paths/{path_id}", act),
+        signed_in("page-log", Method::GET, "/console/log", log),
     ]
 }
 
-pub fn style() -> Route {
-    let sheet = async |_| {
-        Ok((
-            [(header::CONTENT_TYPE, "text/css; charset=utf-8")],
-            include_str!("../../../../templates/style.css"),
-        )
-            .into_response())
-    };
-    Route::new("page-style", Method::GET, "/style.css", sheet).access(Access::Unlimited)
+/// A route that demands a session, and sends anyone without one to the sign-in page.
+fn signed_in<F: Future<Output = HandlerResult> + Send + 'static>(
+    id: &'static str,
+    method: Method,
+    path: &'static str,
+    handler: fn(Request, Session) -> F,
+) -> Route {
+    Route::new(id, method, path, move |mut request: Request| async move {
+        let Some(session) = Session::of(&request).await? else {
+            return redirect("/console/sign-in");
+        };
+        request.operator.clone_from(&session.operator.name);
+        handler(request, session).await
+    })
 }
 
-pub fn page(status: StatusCode, template: &impl Template) -> Response {
-    let headers =
-        [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "same-origin")];
-    (
-        status,
-        headers,
-        Html(template.render().expect("our templates write to a string and cannot fail")),
-    )
-        .into_response()
-}
-
-pub fn refusal_page(refusal: &Refusal) -> Response {
-    #[derive(Template)]
-    #[template(path = "refusal.html")]
-    struct Page<'a> {
-        refusal: &'a Refusal,
-    }
-    page(status_of(refusal.code), &Page { refusal })
-}
-
-async fn signed_in<F: Future<Output = Answer>>(
-    mut call: Call,
-    show: impl FnOnce(Call, Session) -> F,
-) -> Answer {
-    let Some(session) = Session::of(&call).await? else {
-        return Ok(Redirect::to("/console/sign-in").into_response());
-    };
-    call.operator.clone_from(&session.operator);
-    show(call, session).await
-}
-
-async fn overview(call: Call, session: Session) -> Answer {
+async fn overview(request: Request, session: Session) -> HandlerResult {
     #[derive(Template)]
     #[template(path = "console/overview.html")]
     struct Page {
@@ -92,57 +66,65 @@ async fn overview(call: Call, session: Session) -> Answer {
         claims: PathPage,
         chart: Chart,
     }
-    let health = call.daemon.health().await;
-    let mut viewer = Viewer::new(&call).await?;
-    let mut claims = viewer.paths(&Form::parse(b"state=pending&limit=25")?).await?;
-    claims.paths.sort_by_key(|path| path.details.as_ref().map(|details| details.ready_in));
-    let granted = viewer.paths(&Form::parse(b"state=active&limit=10")?).await?;
-    claims.next = claims.next.or(granted.next);
-    claims.paths.extend(granted.paths);
+    let health = Health::measure(&request.daemon).await;
+    let mut viewer = Viewer::new(&request.daemon).await?;
+    let claims = open_claims(&mut viewer).await?;
     let chart = Chart::new(&viewer.activity(chart::DAYS).await?, health.time);
     Ok(page(StatusCode::OK, &Page { session, health, claims, chart }))
 }
 
-async fn paths(call: Call, session: Session) -> Answer {
+/// Some claims that wait, by the time that they have left, and then some that are granted.
+async fn open_claims(viewer: &mut Viewer) -> Result<PathPage, Refusal> {
+    let in_state = |state, limit| PathSearch { limit, from: None, state: Some(state), text: "" };
+    let mut claims = viewer.paths(&in_state(StateFilter::Pending, MAX_PENDING_SHOWN)).await?;
+    claims.paths.sort_by_key(|path| path.details.as_ref().map(|details| details.ready_in));
+    let granted = viewer.paths(&in_state(StateFilter::Active, MAX_GRANTED_SHOWN)).await?;
+    claims.next = claims.next.or(granted.next);
+    claims.paths.extend(granted.paths);
+    Ok(claims)
+}
+
+async fn paths(request: Request, session: Session) -> HandlerResult {
     #[derive(Template)]
     #[template(path = "console/paths.html")]
     struct Page {
         session: Session,
         query: Form,
-        found: PathPage,
+        matches: PathPage,
     }
-    let query = call.query()?;
-    let found = Viewer::new(&call).await?.paths(&query).await?;
-    Ok(page(StatusCode::OK, &Page { session, query, found }))
+    let query = request.query()?;
+    let mut viewer = Viewer::new(&request.daemon).await?;
+    let matches = viewer.paths(&path_search(&query)?).await?;
+    Ok(page(StatusCode::OK, &Page { session, query, matches }))
 }
 
-async fn path(call: Call, session: Session) -> Answer {
+async fn path(request: Request, session: Session) -> HandlerResult {
     #[derive(Template)]
     #[template(path = "console/path.html")]
     struct Page {
         session: Session,
         path: PathView,
         log: LogPage,
-        delay: u64,
+        revocation_delay: u64,
     }
-    let (id, mut viewer) = (call.param("path_id")?, Viewer::new(&call).await?);
-    let (path, log) = (viewer.path(id).await?, viewer.log(&call.query()?, Some(id)).await?);
-    Ok(page(
-        StatusCode::OK,
-        &Page { session, path, log, delay: call.daemon.folder.settings.revocation_delay },
-    ))
+    let path_id = request.path_id()?;
+    let mut viewer = Viewer::new(&request.daemon).await?;
+    let path = viewer.path(path_id).await?;
+    let query = request.query()?;
+    let log = viewer.log(&LogSearch { path_id: Some(path_id), ..log_search(&query)? }).await?;
+    let revocation_delay = request.daemon.folder.settings.revocation_delay;
+    Ok(page(StatusCode::OK, &Page { session, path, log, revocation_delay }))
 }
 
-async fn act(call: Call, session: Session) -> Answer {
-    if !session.may_act {
-        return Err(Code::Forbidden.because("this token is read-only"));
-    }
-    let form = Form::parse(&call.body)?;
-    operate_on_path(&call, form.text("action").parse()?, form.text("reason")).await?;
-    Ok(Redirect::to(call.parts.uri.path()).into_response())
+/// Handles the buttons on a path's page, and leads back to it.
+async fn act(request: Request, session: Session) -> HandlerResult {
+    session.operator.check_may_act()?;
+    let form = Form::parse(&request.body)?;
+    act_on_path(&request, form.text("action").parse()?, form.text("reason")).await?;
+    redirect(request.head.uri.path())
 }
 
-async fn log(call: Call, session: Session) -> Answer {
+async fn log(request: Request, session: Session) -> HandlerResult {
     #[derive(Template)]
     #[template(path = "console/log.html")]
     struct Page {
@@ -150,34 +132,12 @@ async fn log(call: Call, session: Session) -> Answer {
         query: Form,
         log: LogPage,
     }
-    let query = call.query()?;
-    let log = Viewer::new(&call).await?.log(&query, None).await?;
+    let query = request.query()?;
+    let mut viewer = Viewer::new(&request.daemon).await?;
+    let log = viewer.log(&log_search(&query)?).await?;
     Ok(page(StatusCode::OK, &Page { session, query, log }))
 }
 
-/// What the templates call.
-mod show {
-    use std::borrow::Borrow;
-
-    use crate::system::human;
-
-    pub fn left(seconds: impl Borrow<u64>) -> String {
-        human::time_left(*seconds.borrow())
-    }
-
-    pub fn instant(seconds: impl Borrow<u64>) -> String {
-        human::instant(*seconds.borrow())
-    }
-
-    pub fn short(id: impl std::fmt::Display) -> String {
-        format!("{:.12}", id.to_string().trim_start_matches("ed25519:"))
-    }
-
-    pub fn states() -> [&'static str; 7] {
-        super::STATES
-    }
-
-    pub fn events() -> impl Iterator<Item = &'static str> {
-        super::Event::ALL.iter().map(|event| event.name())
-    }
+fn redirect(to: &str) -> HandlerResult {
+    Ok(Redirect::to(to).into_response())
 }

@@ -10,10 +10,14 @@ use axum::body::{Body, to_bytes};
 use futures_util::future::join_all;
 use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
+use tokio::task::JoinSet;
 
-use super::Daemon;
+use super::rate_limit::Peer;
+use super::route::Side;
+use super::router::router;
+use crate::custodian::daemon::Daemon;
+use crate::custodian::daemon::unsealing::{self, Mail};
 use crate::custodian::folder::Folder;
-use crate::custodian::http::{self, Peer, Side};
 use crate::custodian::keyring::lock::Credential;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::ledger::outbox::{self, Turns};
@@ -29,21 +33,24 @@ pub struct InProcess {
     writer: ManualWriter,
     public: TowerToHyperService<axum::Router>,
     admin: TowerToHyperService<axum::Router>,
-    _lock: Option<File>,
+    _ledger_lock: Option<File>,
 }
 
 impl InProcess {
-    /// With `sends_email`, notices wait in the outbox for [`Self::take_mail`].
+    /// Opens the custodian in `folder`, and unseals it. With `sends_email`, notices wait in the
+    /// outbox for [`Self::take_mail`].
     pub async fn start(folder: Folder, credential: Credential, sends_email: bool) -> Result<Self> {
         let location = folder.location()?;
-        let _lock = Folder::lock_ledger(&location)?;
+        let _ledger_lock = Folder::lock_ledger(&location)?;
         let ledger = Ledger::open(&location).await?;
-        let recovered = async {
+        let mail = if sends_email { Mail::Sent } else { Mail::NotSent };
+        let recovery = async {
             let daemon = Daemon::new(folder, ledger.clone())?;
-            anyhow::Ok((daemon.recover(credential, sends_email).await?, daemon))
+            let store = unsealing::recover(&daemon, credential, mail).await?;
+            anyhow::Ok((daemon, store))
         };
-        let (store, daemon) = match recovered.await {
-            Ok(both) => both,
+        let (daemon, store) = match recovery.await {
+            Ok(recovered) => recovered,
             Err(error) => {
                 ledger.close().await;
                 return Err(error);
@@ -51,15 +58,10 @@ impl InProcess {
         };
         let keys = store.keys.clone();
         let (handle, writer) = Writer::manual(store, daemon.metrics.clone());
-        daemon.take_up(keys, handle, Default::default());
-        let service = |side| TowerToHyperService::new(http::router(&daemon, side));
-        Ok(Self {
-            public: service(Side::Public),
-            admin: service(Side::Admin),
-            daemon,
-            writer,
-            _lock,
-        })
+        unsealing::install_keys(&daemon, keys, handle, JoinSet::new());
+        let public = TowerToHyperService::new(router(&daemon, Side::Public));
+        let admin = TowerToHyperService::new(router(&daemon, Side::Admin));
+        Ok(Self { daemon, writer, public, admin, _ledger_lock })
     }
 
     /// The key that a handshake would show.
@@ -67,9 +69,9 @@ impl InProcess {
         self.daemon.tls().pins[0]
     }
 
-    /// Answers requests that have arrived together, each with a status and a body.
+    /// Responds to requests that have arrived together, each with a status and a body.
     pub async fn serve(&mut self, requests: &[Request]) -> Vec<(u16, Vec<u8>)> {
-        let answer = async |request: &Request| {
+        let respond = async |request: &Request| {
             let mut builder = axum::http::Request::builder()
                 .method(request.method.as_str())
                 .uri(&request.url)
@@ -79,14 +81,15 @@ impl InProcess {
             }
             let built = builder.body(Body::from(request.body.clone())).expect("a valid request");
             let is_admin = built.uri().path().starts_with("/admin/");
-            let Ok(response) = if is_admin { &self.admin } else { &self.public }.call(built).await;
+            let service = if is_admin { &self.admin } else { &self.public };
+            let Ok(response) = service.call(built).await;
             let status = response.status().as_u16();
             let body = to_bytes(response.into_body(), usize::MAX).await.expect("a body in memory");
             (status, body.to_vec())
         };
         tokio::select! {
             biased;
-            answers = join_all(requests.iter().map(answer)) => answers,
+            responses = join_all(requests.iter().map(respond)) => responses,
             never = self.writer.work() => match never {},
         }
     }

@@ -1,0 +1,161 @@
+//! What a daemon holds: always its ledger, certificate and card, and its keys while it is unsealed.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use anyhow::Result;
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use super::scrub_report::ScrubReport;
+use crate::custodian::folder::Folder;
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::keyring::lock::OperatorShare;
+use crate::custodian::ledger::Ledger;
+use crate::custodian::metrics::Metrics;
+use crate::custodian::notify::{Mailer, Poster, Sender};
+use crate::custodian::tls::Tls;
+use crate::custodian::writer::Writer;
+use crate::custodian::{card, locked};
+use crate::protocol::card::SignedCard;
+use crate::protocol::refusal::{Code, Refusal};
+use crate::system::clock::{self, Reading};
+
+/// One process of a custodian. Every request and background task shares it.
+pub struct Daemon {
+    /// The custodian's files and settings.
+    pub folder: Folder,
+    /// For reading. Only the writer changes what a decision rests on.
+    pub ledger: Ledger,
+    /// What this process has counted.
+    pub(crate) metrics: Arc<Metrics>,
+    /// `None` while it is sealed.
+    pub(super) unsealed: Mutex<Option<Arc<Unsealed>>>,
+    /// When it started or was last sealed. No writer watches the clock while it is sealed.
+    pub(super) sealed_at: Mutex<Reading>,
+    /// The shares that operators have entered. Its lock also keeps sealing and unsealing apart.
+    pub(super) entered_shares: tokio::sync::Mutex<Vec<OperatorShare>>,
+    /// `None` if there is no card that can be read. Unsealing signs one.
+    pub(super) card: Mutex<Option<SignedCard>>,
+    /// The ways of sending notices that the settings name.
+    pub(super) senders: Vec<Arc<Sender>>,
+    /// Whether the public can reach it, as far as it knows. Only then does time count as served.
+    pub(super) serving: Arc<AtomicBool>,
+    /// The scrub that is running, or the last one.
+    pub(super) scrub: Mutex<ScrubReport>,
+    tls: Mutex<Arc<Tls>>,
+}
+
+/// What a daemon has only while it is unsealed. Dropping the last handle wipes the keys.
+pub struct Unsealed {
+    /// The keys that the master key protects.
+    pub(crate) keys: Arc<Keys>,
+    /// The way to change anything.
+    pub(crate) writer: Writer,
+    /// The tasks that send notices. They hold the keys too, so sealing ends them.
+    pub(super) sender_tasks: Mutex<JoinSet<()>>,
+    /// Turns true when the daemon is sealed or stops, so that long tasks let go of the keys.
+    pub(super) withdrawn: watch::Sender<bool>,
+}
+
+impl Daemon {
+    /// A daemon that is sealed, and runs nothing yet.
+    pub(crate) fn new(folder: Folder, ledger: Ledger) -> Result<Arc<Self>> {
+        let settings = &folder.settings;
+        let mut senders = Vec::new();
+        if let Some(smtp) = &settings.smtp {
+            let mailer = Mailer::new(smtp, &folder.profile.name, &folder.url())?;
+            senders.push(Arc::new(Sender::Email(Box::new(mailer))));
+        }
+        if let Some(webhook) = &settings.webhook {
+            senders.push(Arc::new(Sender::Webhook(Poster::new(webhook)?)));
+        }
+        let tls = Tls::load(&folder)?;
+        Ok(Arc::new(Self {
+            ledger,
+            metrics: Arc::new(Metrics::new()),
+            unsealed: Mutex::default(),
+            sealed_at: Mutex::new(clock::read()),
+            entered_shares: tokio::sync::Mutex::default(),
+            card: Mutex::new(card::read(&folder).ok()),
+            senders,
+            serving: Arc::new(AtomicBool::new(!settings.require_reachable)),
+            scrub: Mutex::default(),
+            tls: Mutex::new(Arc::new(tls)),
+            folder,
+        }))
+    }
+
+    /// The keys and the writer, or the refusal that a sealed daemon gives.
+    pub fn unsealed(&self) -> Result<Arc<Unsealed>, Refusal> {
+        locked(&self.unsealed).clone().ok_or_else(|| {
+            Code::Unavailable.because("the custodian is sealed; an operator must unseal it")
+        })
+    }
+
+    /// Why a veto could not be recorded now, or `None` if it could.
+    pub fn not_ready(&self) -> Option<String> {
+        match self.unsealed() {
+            Ok(unsealed) => unsealed.writer.trouble(),
+            Err(sealed) => Some(sealed.detail),
+        }
+    }
+
+    /// The certificate in use, and its pins.
+    pub fn tls(&self) -> Arc<Tls> {
+        locked(&self.tls).clone()
+    }
+
+    /// The card that it hands out, if it has one.
+    pub fn card(&self) -> Option<SignedCard> {
+        locked(&self.card).clone()
+    }
+
+    /// This daemon's running or last scrub, as it stands now.
+    pub(crate) fn scrub_report(&self) -> ScrubReport {
+        locked(&self.scrub).clone()
+    }
+
+    /// Stops time from counting as served, because the listeners have closed.
+    pub(crate) fn stop_counting_time(&self) {
+        self.serving.store(false, Ordering::Relaxed);
+    }
+
+    /// Takes up a new certificate, and signs the card again if that or its age calls for it.
+    pub(crate) fn reload(&self) -> Result<()> {
+        // The card is kept current even if the new certificate is no good.
+        let tls_result = self.reload_tls();
+        let card = match self.unsealed() {
+            Ok(unsealed) => {
+                let time = unsealed.writer.card_time();
+                card::keep_current(&self.folder, &self.tls().pins, &unsealed.keys, time)?
+            }
+            Err(_) => card::read(&self.folder)?,
+        };
+        *locked(&self.card) = Some(card);
+        tls_result
+    }
+
+    fn reload_tls(&self) -> Result<()> {
+        let tls = Tls::load(&self.folder)?;
+        if tls.certified.cert != self.tls().certified.cert {
+            tracing::info!(pin = %tls.pins[0], "using a new certificate");
+        }
+        *locked(&self.tls) = Arc::new(tls);
+        Ok(())
+    }
+}
+
+impl ResolvesServerCert for Daemon {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(self.tls().certified.clone())
+    }
+}
+
+impl std::fmt::Debug for Daemon {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Daemon")
+    }
+}

@@ -1,0 +1,104 @@
+//! A daemon's life, from binding its sockets to the signal that stops it.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+
+use super::listener::listen;
+use super::route::Side;
+use crate::custodian::daemon::{Daemon, background, unsealing};
+use crate::custodian::folder::{Folder, Listeners};
+use crate::custodian::keyring::lock::Credential;
+use crate::custodian::ledger::Ledger;
+use crate::custodian::settings::Settings;
+
+/// How long a daemon that stops waits for its connections to the database to close.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Both listeners, bound before anything is made, so that a card can name the real port.
+pub struct Sockets {
+    public: TcpListener,
+    admin: TcpListener,
+    /// Where they listen, with the ports that the system chose if the settings said 0.
+    pub addresses: Listeners,
+}
+
+impl Sockets {
+    /// Binds the two addresses in `settings`. No connection is accepted until [`serve`].
+    pub async fn bind(settings: &Settings) -> Result<Self> {
+        let public = bind(settings.listen, "--listen").await?;
+        let admin = bind(settings.admin_listen, "--admin-listen").await?;
+        let addresses = Listeners { public: public.local_addr()?, admin: admin.local_addr()? };
+        Ok(Self { public, admin, addresses })
+    }
+}
+
+/// Serves until SIGTERM or SIGINT. With no `credential` it starts sealed. `ready` is called once
+/// requests can be taken.
+pub async fn serve(
+    folder: Folder,
+    sockets: Sockets,
+    credential: Option<Credential>,
+    ready: impl FnOnce(&Daemon),
+) -> Result<()> {
+    // Caught from the start, so that a signal during recovery leads to a clean stop after it.
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let signalled = async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    };
+    let location = folder.location()?;
+    let _ledger_lock = Folder::lock_ledger(&location)?;
+    let ledger = Ledger::open(&location).await?;
+    let result = run(folder, ledger.clone(), sockets, credential, ready, signalled).await;
+    let _ = timeout(CLOSE_TIMEOUT, ledger.close()).await;
+    result
+}
+
+async fn run(
+    folder: Folder,
+    ledger: Ledger,
+    sockets: Sockets,
+    credential: Option<Credential>,
+    ready: impl FnOnce(&Daemon),
+    signalled: impl Future<Output = ()>,
+) -> Result<()> {
+    folder.set_listeners(sockets.addresses)?;
+    let daemon = Daemon::new(folder, ledger)?;
+    if let Some(credential) = credential {
+        unsealing::open(&daemon, credential).await?;
+    }
+    let (stop, stopped) = watch::channel(false);
+    let mut listeners = JoinSet::new();
+    listeners.spawn(listen(daemon.clone(), sockets.public, Side::Public, stopped.clone()));
+    listeners.spawn(listen(daemon.clone(), sockets.admin, Side::Admin, stopped));
+    let background_tasks = background::start(&daemon);
+    ready(&daemon);
+
+    signalled.await;
+    tracing::info!("stopping");
+    drop(background_tasks);
+    stop.send_replace(true);
+    // Time stops counting when the listeners close, not when the last slow client has gone.
+    if let Ok(unsealed) = daemon.unsealed() {
+        let _ = unsealed.writer.tick().await;
+    }
+    daemon.stop_counting_time();
+    listeners.join_all().await;
+    unsealing::close(&daemon).await;
+    Ok(())
+}
+
+async fn bind(address: SocketAddr, flag: &str) -> Result<TcpListener> {
+    let bound = TcpListener::bind(address).await;
+    bound.with_context(|| format!("cannot listen on {address} (see {flag})"))
+}
