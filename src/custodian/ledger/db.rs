@@ -122,12 +122,12 @@ impl Db {
     }
 
     /// For the few statements that differ between the two databases.
-    pub fn is_postgres(&self) -> bool {
+    pub(super) fn is_postgres(&self) -> bool {
         matches!(self.driver, Driver::Postgres(_))
     }
 
     /// Runs a statement that writes, and gives the number of rows that it changed.
-    pub async fn execute(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
+    pub(super) async fn execute(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
         let fault = fault::enter("ledger write")?;
         let changed = match &mut self.driver {
             Driver::Sqlite(connection) => {
@@ -146,7 +146,7 @@ impl Db {
 
     /// Runs a statement, and gives all its rows. To the tests that inject faults, any statement
     /// but a `SELECT` is a write.
-    pub async fn fetch(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
+    pub(super) async fn fetch(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {
         if sql.starts_with("SELECT") {
             return self.rows(sql, arguments).await;
         }
@@ -157,7 +157,7 @@ impl Db {
     }
 
     /// Runs a query whose result is one number, such as a count.
-    pub async fn number(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
+    pub(super) async fn number(&mut self, sql: &str, arguments: Vec<Value>) -> Result<u64> {
         let mut rows = self.fetch(sql, arguments).await?;
         rows.first_mut().context("the database gave no row")?.number()
     }

@@ -6,7 +6,6 @@ use std::ops::Range;
 use anyhow::{Context, Result, ensure};
 use subtle::ConstantTimeEq;
 
-pub use super::checkpoints::store as store_checkpoint; // ALIAS
 use super::db::Db;
 use super::head::Head;
 use super::value::{Row, Value, values};

@@ -27,7 +27,6 @@ pub mod outbox;
 mod path_row;
 pub mod paths;
 mod pool;
-pub mod records; // ALIAS
 pub mod search;
 pub mod statistics;
 pub mod tables;
@@ -39,5 +38,3 @@ mod value;
 pub use self::db::Db;
 pub use self::location::Location;
 pub use self::pool::{Ledger, NewerSchema};
-pub(crate) use self::value::values; // ALIAS
-pub use self::value::{Row, Value}; // ALIAS

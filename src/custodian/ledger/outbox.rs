@@ -57,7 +57,6 @@ pub struct LeasedNotice {
     /// How often it has been tried, this time included.
     pub attempts: u64,
 }
-pub use self::LeasedNotice as Leased; // ALIAS
 
 /// Whose turn it is in one lane, as one daemon sees it.
 pub struct Turns {

@@ -120,17 +120,6 @@ pub async fn missing_rows(
     Ok(missing)
 }
 
-/// The same as [`missing_rows`], in pairs.
-// ALIAS
-pub async fn missing(
-    db: &mut Db,
-    slots: &SlotFiles,
-    end: u64,
-    keys: Option<&Keys>,
-) -> Result<Vec<(u64, MissingRow)>> {
-    Ok(missing_rows(db, slots, end, keys).await?.into_iter().map(|it| (it.slot, it)).collect())
-}
-
 /// Adds rows, each in place of any that has its id.
 pub async fn write(db: &mut Db, rows: Vec<PathRow>) -> Result<()> {
     let replace = "ON CONFLICT (id) DO UPDATE SET slot = excluded.slot, \
@@ -175,7 +164,11 @@ pub async fn add_checksums(db: &mut Db, generation: u64, keys: &Keys) -> Result<
 
 /// The rows that meet `filter`, an SQL condition that may end in an order and a limit. Rows with a
 /// malformed id are left out.
-pub async fn select(db: &mut Db, filter: &str, arguments: Vec<Value>) -> Result<Vec<StoredPath>> {
+pub(super) async fn select(
+    db: &mut Db,
+    filter: &str,
+    arguments: Vec<Value>,
+) -> Result<Vec<StoredPath>> {
     let sql = format!("{SELECT} WHERE length(id) = 32 AND {filter}");
     db.fetch(&sql, arguments).await?.into_iter().map(StoredPath::read).collect()
 }

@@ -10,7 +10,7 @@ const WRONG_TYPE: &str = "the ledger is damaged: a column has the wrong type";
 /// One column, or one argument of a statement. The ledger has no NULL, so both databases read
 /// alike.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Value {
+pub(super) enum Value {
     /// `INTEGER` in SQLite, `BIGINT` in PostgreSQL.
     Number(i64),
     /// `BLOB` in SQLite, `BYTEA` in PostgreSQL.
@@ -20,13 +20,13 @@ pub enum Value {
 }
 
 /// A row of a result. Each method takes the next column from the left, even when it fails.
-pub struct Row(std::vec::IntoIter<Value>);
+pub(super) struct Row(std::vec::IntoIter<Value>);
 
 /// A list of [`Value`]s, from anything that converts to one.
 macro_rules! values {
-    ($($value:expr),* $(,)?) => { vec![$($crate::custodian::ledger::Value::from($value)),*] };
+    ($($value:expr),* $(,)?) => { vec![$($crate::custodian::ledger::value::Value::from($value)),*] };
 }
-pub(crate) use values;
+pub(super) use values;
 
 impl Value {
     /// Text as it was read from storage, with U+FFFD for what is not UTF-8, and for a NUL, which
@@ -98,24 +98,24 @@ impl Row {
     }
 
     /// Takes a number. A negative one is damage too, but shows only when the row is authenticated.
-    pub fn number(&mut self) -> Result<u64> {
+    pub(super) fn number(&mut self) -> Result<u64> {
         let Some(Value::Number(number)) = self.0.next() else { bail!(WRONG_TYPE) };
         Ok(number as u64)
     }
 
     /// Takes bytes of any length.
-    pub fn bytes(&mut self) -> Result<Vec<u8>> {
+    pub(super) fn bytes(&mut self) -> Result<Vec<u8>> {
         let Some(Value::Bytes(bytes)) = self.0.next() else { bail!(WRONG_TYPE) };
         Ok(bytes)
     }
 
     /// Takes exactly `N` bytes, such as an id or a hash.
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         self.bytes()?.try_into().ok().context(WRONG_TYPE)
     }
 
     /// Takes text.
-    pub fn text(&mut self) -> Result<String> {
+    pub(super) fn text(&mut self) -> Result<String> {
         let Some(Value::Text(text)) = self.0.next() else { bail!(WRONG_TYPE) };
         Ok(text)
     }

@@ -23,7 +23,6 @@ use anyhow::{Context, Result, ensure};
 
 use self::keyring::ChosenKeyring;
 pub use self::options::RestoreOptions;
-pub use self::options::RestoreOptions as Plan; // ALIAS
 use self::origin::Origin;
 use self::reconcile::Evidence;
 use self::replaced::Destination;
