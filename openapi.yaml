@@ -2142,6 +2142,7 @@ components:
             $ref: '#/components/schemas/Problem'
   schemas:
     BackupKeys:
+      description: What is left after a backup's key was destroyed.
       type: object
       properties:
         backup_keys:
@@ -2149,57 +2150,57 @@ components:
           $ref: '#/components/schemas/Number'
       required:
       - backup_keys
-      description: What is left after a backup's key was destroyed.
     BackupRecord:
+      description: What the ledger remembers of one backup.
       type: object
       properties:
         id:
+          description: The id that its archive and its key file have.
           type: string
           pattern: ^[0-9a-fA-F]{16}$
-          description: The id that its archive and its key file have.
         made:
           description: When it was begun, in Unix seconds. It is 0 if a restore has lost the backup's record.
           $ref: '#/components/schemas/Number'
         sound:
-          type: boolean
           description: Whether it was finished, with no flaw.
-        key_destroyed:
           type: boolean
+        key_destroyed:
           description: Whether an operator has said that its key is destroyed.
+          type: boolean
       required:
       - id
       - made
       - sound
       - key_destroyed
-      description: What the ledger remembers of one backup.
     Backups:
+      description: The backups that the ledger knows of.
       type: object
       properties:
         backups:
+          description: Newest first.
           type: array
           items:
             $ref: '#/components/schemas/BackupRecord'
-          description: Newest first.
       required:
       - backups
-      description: The backups that the ledger knows of.
     Card:
+      description: Where to reach a custodian, and which TLS keys to trust there.
       type: object
       properties:
         name:
-          type: string
           description: The custodian's name, for people.
-        url:
           type: string
+        url:
           description: The base of its public routes.
+          type: string
         identity:
-          $ref: '#/components/schemas/PublicKey'
           description: Its long-lived key, which signs cards and checkpoints.
+          $ref: '#/components/schemas/PublicKey'
         pins:
+          description: 'The pins of its current TLS key and of the next: `sha256//` and a hash in base64.'
           type: array
           items:
             type: string
-          description: 'The pins of its current TLS key and of the next: `sha256//` and a hash in base64.'
         issued:
           description: When it was signed. A client refuses a card that is older than one it has seen.
           $ref: '#/components/schemas/Number'
@@ -2213,31 +2214,34 @@ components:
       - pins
       - issued
       - valid_until
-      description: Where to reach a custodian, and which TLS keys to trust there.
     Checkpoint:
+      description: How far one generation of a custodian's log had come.
       type: object
       properties:
         generation:
+          description: Counts from 1. Each restore begins the next.
           $ref: '#/components/schemas/Number'
         size:
+          description: How many entries the generation had.
           $ref: '#/components/schemas/Number'
         root:
+          description: The root of the Merkle tree over those entries.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
       required:
       - generation
       - size
       - root
-      description: How far one generation of a custodian's log had come.
     Clock:
+      description: What the custodian's clock says, and what follows if it is believed.
       type: object
       properties:
         time:
           description: The clock's reading at the last commit.
           $ref: '#/components/schemas/Number'
         in_doubt:
-          type: boolean
           description: Whether the clock waits for an operator to confirm it.
+          type: boolean
         trusted_until:
           description: 'While the clock is in doubt: the last time that was not.'
           $ref: '#/components/schemas/Number'
@@ -2252,60 +2256,60 @@ components:
       - in_doubt
       - expired_paths
       - erased_in
-      description: What the custodian's clock says, and what follows if it is believed.
     Condition:
+      description: Who may do what to a path, and when it opens. It is the same at all of the path's custodians, and never changes.
       type: object
       additionalProperties: false
       properties:
         statement:
-          type: string
           description: What verifiers attest, in plain words, with no control character but line feed.
+          type: string
           minLength: 1
           maxLength: 2000
         owner:
-          $ref: '#/components/schemas/PublicKey'
           description: The key that enrols the path, and can veto a claim or revoke the path.
-        recipient:
           $ref: '#/components/schemas/PublicKey'
+        recipient:
           description: The key that signs claims.
+          $ref: '#/components/schemas/PublicKey'
         verifiers:
+          description: The keys that can attest that the statement holds.
           type: array
           items:
             $ref: '#/components/schemas/PublicKey'
-          description: The keys that can attest that the statement holds.
           maxItems: 32
           uniqueItems: true
         guardians:
+          description: The keys that can veto a claim, each once between two of the owner's signs of life.
           type: array
           items:
             $ref: '#/components/schemas/PublicKey'
-          description: The keys that can veto a claim, each once between two of the owner's signs of life.
           maxItems: 32
           uniqueItems: true
         supervisors:
+          description: The keys that can suspend, resume and revoke the path.
           type: array
           items:
             $ref: '#/components/schemas/PublicKey'
-          description: The keys that can suspend, resume and revoke the path.
           maxItems: 32
           uniqueItems: true
         threshold:
+          description: 'How many verifiers must attest: 0 if there are none, else 1 to their number.'
           type: integer
           minimum: 0
-          description: 'How many verifiers must attest: 0 if there are none, else 1 to their number.'
           maximum: 32
         wait:
           description: Served seconds from the opening of a claim until it is granted. The owner can veto in that time.
           $ref: '#/components/schemas/Number'
         collect:
+          description: Served seconds for which a granted claim can be collected.
           type: integer
           minimum: 1
-          description: Served seconds for which a granted claim can be collected.
           maximum: 9007199254740991
         max_age:
+          description: How old a transcript may be, in seconds.
           type: integer
           minimum: 1
-          description: How old a transcript may be, in seconds.
           maximum: 7776000
         silence:
           description: A claim opens only this many served seconds after enrolment, or after the owner's last veto or check-in.
@@ -2330,85 +2334,88 @@ components:
       - wait
       - collect
       - max_age
-      description: Who may do what to a path, and when it opens. It is the same at all of the path's custodians, and never changes.
     ConsistencyProof:
+      description: Proof that a log extends an earlier state of itself.
       type: object
       properties:
         proof:
+          description: The hashes of RFC 9162's consistency proof.
           type: array
           items:
             type: string
             pattern: ^[0-9a-fA-F]{64}$
-          description: The hashes of RFC 9162's consistency proof.
       required:
       - proof
-      description: Proof that a log extends an earlier state of itself.
     ContactRequest:
+      description: An owner's request to set the address for notices.
       type: object
       additionalProperties: false
       properties:
         transcript:
-          $ref: '#/components/schemas/Transcript'
           description: The owner's `contact`, whose attachment is the hash of `salt` and `email`.
+          $ref: '#/components/schemas/Transcript'
         email:
-          type: string
           description: One bare address, or nothing to remove the address.
+          type: string
           maxLength: 254
         salt:
+          description: Random bytes that are never kept, so that the address cannot be guessed from the log.
           type: string
           pattern: ^[0-9a-fA-F]{32}$
-          description: Random bytes that are never kept, so that the address cannot be guessed from the log.
       required:
       - transcript
       - email
       - salt
-      description: An owner's request to set the address for notices.
     DamagedPath:
+      description: A path that a scrub found damaged.
       type: object
       properties:
         path_id:
+          description: Which path it is.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
-          description: Which path it is.
         problem:
-          type: string
           description: What is wrong with it.
+          type: string
       required:
       - path_id
       - problem
-      description: A path that a scrub found damaged.
     EncryptedShare:
+      description: A share as a reply carries it, which only the maker of the claim can read.
       type: object
       properties:
         enc:
+          description: 'HPKE''s encapsulated key: the sender''s one-time X25519 public key.'
           type: string
           pattern: ^[0-9a-fA-F]{64}$
         ciphertext:
+          description: The share's 32 bytes, and the tag.
           type: string
           pattern: ^[0-9a-fA-F]{96}$
       required:
       - enc
       - ciphertext
     EnrolRequest:
+      description: An owner's request that a custodian keep a share.
       type: object
       additionalProperties: false
       properties:
         condition:
-          $ref: '#/components/schemas/Condition'
           description: When the share may leave, and who has a say.
+          $ref: '#/components/schemas/Condition'
         share:
+          description: The secret to keep.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
-          description: The secret to keep.
         transcript:
-          $ref: '#/components/schemas/Transcript'
           description: The owner's `enrol`, whose attachment is the share's commitment.
+          $ref: '#/components/schemas/Transcript'
       required:
       - condition
       - share
       - transcript
-      description: An owner's request that a custodian keep a share.
     EntryRange:
+      description: Entries of one generation, from `first` to `last`.
       type: object
       properties:
         generation:
@@ -2424,19 +2431,19 @@ components:
       - generation
       - first
       - last
-      description: Entries of one generation, from `first` to `last`.
     Health:
+      description: How a daemon is doing. It can be had while the daemon is sealed, or its storage fails.
       type: object
       properties:
         name:
-          type: string
           description: The custodian's name, as on its card.
-        identity:
-          $ref: '#/components/schemas/PublicKey'
-          description: The custodian's long-lived key.
-        database:
           type: string
+        identity:
+          description: The custodian's long-lived key.
+          $ref: '#/components/schemas/PublicKey'
+        database:
           description: Which database holds the ledger.
+          type: string
           enum:
           - sqlite
           - postgres
@@ -2444,11 +2451,11 @@ components:
           description: The clock of the daemon's machine.
           $ref: '#/components/schemas/Number'
         sealed:
-          type: boolean
           description: Whether the daemon is without its keys.
+          type: boolean
         not_ready:
-          type: string
           description: Why a veto could not be recorded now.
+          type: string
         mirrors:
           description: How many mirrors of the keyring the settings name.
           $ref: '#/components/schemas/Number'
@@ -2482,24 +2489,24 @@ components:
       - card_valid_until
       - damaged_paths
       - damaged_log_entries
-      description: How a daemon is doing. It can be had while the daemon is sealed, or its storage fails.
     IssuedToken:
+      description: A new token, with its record.
       type: object
       properties:
         id:
+          description: Names the token in the log and in the admin API. It is no secret.
           type: string
           pattern: ^[0-9a-fA-F]{16}$
-          description: Names the token in the log and in the admin API. It is no secret.
         name:
-          type: string
           description: Whom the token was issued to.
+          type: string
         role:
+          description: What the token lets its bearer do.
           type: string
           enum:
           - enrolment
           - operator
           - read-only
-          description: What the token lets its bearer do.
         created:
           description: When the token was issued.
           $ref: '#/components/schemas/Number'
@@ -2513,11 +2520,11 @@ components:
           description: How many paths were enrolled with the token.
           $ref: '#/components/schemas/Number'
         revoked:
-          type: boolean
           description: Whether an operator or a restore has revoked the token.
+          type: boolean
         token:
-          type: string
           description: The token itself. It is shown this once.
+          type: string
       required:
       - id
       - name
@@ -2526,8 +2533,8 @@ components:
       - used
       - revoked
       - token
-      description: A new token, with its record.
     LedgerHealth:
+      description: Figures from the ledger, which all of a custodian's daemons share.
       type: object
       properties:
         generation:
@@ -2540,8 +2547,8 @@ components:
           description: All the time in which a veto could be recorded.
           $ref: '#/components/schemas/Number'
         clock_in_doubt:
-          type: boolean
           description: Whether the clock waits for an operator to confirm it.
+          type: boolean
         pending_claims:
           description: How many claims wait.
           $ref: '#/components/schemas/Number'
@@ -2577,22 +2584,22 @@ components:
       - outbox
       - outbox_age
       - backup_keys
-      description: Figures from the ledger, which all of a custodian's daemons share.
     Log:
+      description: A page of the log.
       type: object
       properties:
         entries:
+          description: Newest first.
           type: array
           items:
             $ref: '#/components/schemas/LogRow'
-          description: Newest first.
         next:
-          type: string
           description: The `cursor` of the next page, if there is one.
+          type: string
       required:
       - entries
-      description: A page of the log.
     LogRow:
+      description: An entry of the log. One that cannot be read has the event `damaged`.
       type: object
       properties:
         generation:
@@ -2605,17 +2612,17 @@ components:
           description: When it was written, by the custodian's clock.
           $ref: '#/components/schemas/Number'
         event:
-          type: string
           description: What happened. A later version may add events.
+          type: string
         path_id:
+          description: The path that it is about, if any.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
-          description: The path that it is about, if any.
         transcripts:
+          description: Every transcript that the request spent.
           type: array
           items:
             $ref: '#/components/schemas/Transcript'
-          description: Every transcript that the request spent.
         releases:
           description: How often the path's share had left, this entry included.
           $ref: '#/components/schemas/Number'
@@ -2623,60 +2630,60 @@ components:
           description: The custodian's served time in milliseconds, by which an auditor checks waits.
           $ref: '#/components/schemas/Number'
         uncertain:
-          type: boolean
           description: A restore may have missed a release, so `releases` is a lower bound.
+          type: boolean
         judged_at:
           description: The time by which an owner's sign of life was in date, if the clock was in doubt and by `time` it was not.
           $ref: '#/components/schemas/Number'
         beacon:
+          description: The beacon that opened the claim.
           type: string
           pattern: ^[0-9a-fA-F]{96}$
-          description: The beacon that opened the claim.
         cause:
+          description: Who or what erased the share.
           type: string
           enum:
           - owner
           - supervisor
           - operator
           - expiry
-          description: Who or what erased the share.
         backup_keys:
           description: 'At an erasure: how many backup keys that could bring the share back are not yet recorded as destroyed.'
           $ref: '#/components/schemas/Number'
         code:
-          type: string
           description: The code of the refusal that it records.
+          type: string
         via:
+          description: How the act came about, if no transcript and no operator stands behind it.
           type: string
           enum:
           - email-link
           - restore
-          description: How the act came about, if no transcript and no operator stands behind it.
         supervisors:
+          description: The supervisors whose suspensions a restore carried over.
           type: array
           items:
             $ref: '#/components/schemas/PublicKey'
-          description: The supervisors whose suspensions a restore carried over.
         operator:
-          type: string
           description: The name of the operator who acted.
+          type: string
         reason:
-          type: string
           description: The reason that the operator gave.
-        subject:
           type: string
+        subject:
           description: The token, backup or key that an operator's act was about.
+          type: string
         previous:
           description: The last known checkpoint of the generation before a restore.
           $ref: '#/components/schemas/Checkpoint'
         unvouched:
+          description: The earlier entries that a restore found damaged, and went on without.
           type: array
           items:
             $ref: '#/components/schemas/EntryRange'
-          description: The earlier entries that a restore found damaged, and went on without.
         counts_kept:
-          type: boolean
           description: Set if a restore knew every release, and so made no path `uncertain` for that reason.
+          type: boolean
       required:
       - generation
       - index
@@ -2685,22 +2692,22 @@ components:
       - transcripts
       - releases
       - served_ms
-      description: An entry of the log. One that cannot be read has the event `damaged`.
     Number:
       description: Instants are Unix seconds, and durations seconds.
       type: integer
       minimum: 0
       maximum: 9007199254740991
     Path:
+      description: A path as operators see it. It shows neither the share nor the owner's address.
       type: object
       properties:
         path_id:
+          description: Which path it is.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
-          description: Which path it is.
         state:
-          type: string
           description: Where it stands. A path that is `lost` or `damaged` has no further field.
+          type: string
           enum:
           - dormant
           - pending
@@ -2713,19 +2720,19 @@ components:
           description: How often the share has left.
           $ref: '#/components/schemas/Number'
         uncertain:
-          type: boolean
           description: A restore may have missed a release, so `releases` is a lower bound.
-        has_contact:
           type: boolean
+        has_contact:
           description: Whether the owner has set an address for notices.
+          type: boolean
         suspended_by:
+          description: The supervisors whose suspensions stand.
           type: array
           items:
             $ref: '#/components/schemas/PublicKey'
-          description: The supervisors whose suspensions stand.
         suspended_by_operator:
-          type: boolean
           description: Whether the operators' suspension stands.
+          type: boolean
         ready_in:
           description: Served seconds until the claim is granted.
           $ref: '#/components/schemas/Number'
@@ -2736,36 +2743,37 @@ components:
           description: Served seconds until the share is erased, after an operator's revocation or an expiry.
           $ref: '#/components/schemas/Number'
         condition:
-          $ref: '#/components/schemas/Condition'
           description: What the path was enrolled under.
+          $ref: '#/components/schemas/Condition'
       required:
       - path_id
       - state
-      description: A path as operators see it. It shows neither the share nor the owner's address.
     Paths:
+      description: A page of paths.
       type: object
       properties:
         paths:
+          description: In the order of their ids.
           type: array
           items:
             $ref: '#/components/schemas/Path'
-          description: In the order of their ids.
         next:
-          type: string
           description: The `cursor` of the next page, if there is one.
+          type: string
       required:
       - paths
-      description: A page of paths.
     Problem:
+      description: A refusal, as an RFC 9457 problem document.
       type: object
       properties:
         title:
-          type: string
           description: The name of the HTTP status.
+          type: string
         status:
           description: The HTTP status.
           $ref: '#/components/schemas/Number'
         code:
+          description: The stable name of the refusal, for programs to act on. A later version may add names.
           type: string
           enum:
           - too-large
@@ -2794,70 +2802,70 @@ components:
           - owner-active
           - below-threshold
           - forbidden
-          description: The stable name of the refusal, for programs to act on. A later version may add names.
         detail:
-          type: string
           description: What is wrong and what to do, for people.
+          type: string
       required:
       - title
       - status
       - code
       - detail
-      description: A refusal, as an RFC 9457 problem document.
     PublicKey:
       description: An Ed25519 public key that is not of small order.
       type: string
       pattern: ^ed25519:[0-9a-fA-F]{64}$
     Reason:
+      description: An operator's request to suspend, resume or revoke a path.
       type: object
       additionalProperties: false
       properties:
         reason:
-          type: string
           description: Why, in plain text on one line. It stays in the log for good, so name no person.
+          type: string
           minLength: 1
           maxLength: 500
       required:
       - reason
-      description: An operator's request to suspend, resume or revoke a path.
     Receipt:
+      description: Proof that an entry is in a custodian's log. It verifies offline, with the custodian's identity alone.
       type: object
       properties:
         entry:
-          type: string
           description: The log entry's exact text.
-        proof:
           type: string
+        proof:
           description: A C2SP tlog-proof of the entry, which ends in a signed checkpoint.
+          type: string
       required:
       - entry
       - proof
-      description: Proof that an entry is in a custodian's log. It verifies offline, with the custodian's identity alone.
     ReleaseRequest:
+      description: A recipient's request to open a claim, or to collect one that is granted.
       type: object
       additionalProperties: false
       properties:
         claim:
-          $ref: '#/components/schemas/Transcript'
           description: The recipient's `claim`, whose attachment is the key to encrypt the share to.
+          $ref: '#/components/schemas/Transcript'
         attestations:
+          description: Verifiers' `release` transcripts. Each must pass, whether it is needed or not.
           type: array
           items:
             $ref: '#/components/schemas/Transcript'
-          description: Verifiers' `release` transcripts. Each must pass, whether it is needed or not.
           maxItems: 32
         beacon:
+          description: The signature of the condition's `beacon_round`, if it has one.
           type: string
           pattern: ^[0-9a-fA-F]{96}$
-          description: The signature of the condition's `beacon_round`, if it has one.
       required:
       - claim
       - attestations
-      description: A recipient's request to open a claim, or to collect one that is granted.
     Reply:
+      description: A custodian's reply to every request about a path that succeeds.
       type: object
       properties:
         state:
+          description: Where the path stands at this custodian.
           type: string
           enum:
           - dormant
@@ -2865,36 +2873,35 @@ components:
           - active
           - suspended
           - revoked
-          description: Where the path stands at this custodian.
         releases:
           description: How often the share has left.
           $ref: '#/components/schemas/Number'
         receipt:
-          $ref: '#/components/schemas/Receipt'
           description: Proof of the log entry that records the request. For a status, it is that of the path's last change.
+          $ref: '#/components/schemas/Receipt'
         ready_in:
           description: Served seconds until the claim is granted.
           $ref: '#/components/schemas/Number'
         uncertain:
-          type: boolean
           description: A restore may have missed a release, so `releases` is a lower bound.
+          type: boolean
         share:
           description: The share, encrypted by HPKE to the claim's attachment.
           $ref: '#/components/schemas/EncryptedShare'
         possession:
+          description: 'In a status: the possession key''s signature, which proves that the share is still held.'
           type: string
           pattern: ^[0-9a-fA-F]{128}$
-          description: 'In a status: the possession key''s signature, which proves that the share is still held.'
         silent_in:
           description: Served seconds until the owner's silence has lasted long enough.
           $ref: '#/components/schemas/Number'
         notices:
-          type: boolean
           description: 'With a `contact` or a status: whether this custodian will e-mail the owner about a claim.'
+          type: boolean
         address_hash:
+          description: 'In the owner''s status: a hash of the PathID and the address for notices.'
           type: string
           pattern: ^[0-9a-fA-F]{64}$
-          description: 'In the owner''s status: a hash of the PathID and the address for notices.'
         lapses_in:
           description: Whole served seconds for which an open claim stays good, its wait included.
           $ref: '#/components/schemas/Number'
@@ -2908,13 +2915,13 @@ components:
       - state
       - releases
       - receipt
-      description: A custodian's reply to every request about a path that succeeds.
     Scrub:
+      description: The scrub that this daemon is running, or its last one.
       type: object
       properties:
         running:
-          type: boolean
           description: Whether it is under way, so that the figures may still grow.
+          type: boolean
         checked:
           description: How many paths it has looked at.
           $ref: '#/components/schemas/Number'
@@ -2925,22 +2932,22 @@ components:
           description: How many paths are damaged.
           $ref: '#/components/schemas/Number'
         problems:
+          description: The first hundred of the damaged paths.
           type: array
           items:
             $ref: '#/components/schemas/DamagedPath'
-          description: The first hundred of the damaged paths.
         damaged_entries:
           description: How many rows of the log are damaged.
           $ref: '#/components/schemas/Number'
         log_problem:
-          type: string
           description: Where those rows are, in words.
+          type: string
         finished:
           description: When it ended.
           $ref: '#/components/schemas/Number'
         error:
-          type: string
           description: Why it ended before it had looked at everything.
+          type: string
       required:
       - running
       - checked
@@ -2948,16 +2955,16 @@ components:
       - damaged
       - problems
       - damaged_entries
-      description: The scrub that this daemon is running, or its last one.
     SealStatus:
+      description: Whether a daemon is sealed, and what it takes to unseal it.
       type: object
       properties:
         sealed:
-          type: boolean
           description: Whether the daemon is without its keys.
+          type: boolean
         method:
-          type: string
           description: What protects the master key.
+          type: string
           enum:
           - passphrase
           - shares
@@ -2973,30 +2980,30 @@ components:
       - method
       - threshold
       - progress
-      description: Whether a daemon is sealed, and what it takes to unseal it.
     SignedCard:
+      description: A card and its signature.
       type: object
       properties:
         card:
           $ref: '#/components/schemas/Card'
         signature:
+          description: The signature of the card's canonical JSON, by the card's `identity`.
           type: string
           pattern: ^[0-9a-fA-F]{128}$
-          description: The signature of the card's canonical JSON, by the card's `identity`.
       required:
       - card
       - signature
-      description: A card and its signature.
     Status:
+      description: A probe's success.
       type: object
       properties:
         status:
-          type: string
           description: Always `ok`. A failure is a refusal.
+          type: string
       required:
       - status
-      description: A probe's success.
     Time:
+      description: An operator's confirmation of the custodian's clock.
       type: object
       additionalProperties: false
       properties:
@@ -3005,24 +3012,24 @@ components:
           $ref: '#/components/schemas/Number'
       required:
       - time
-      description: An operator's confirmation of the custodian's clock.
     Token:
+      description: A token's record. The token itself is shown once, and only its hash is kept.
       type: object
       properties:
         id:
+          description: Names the token in the log and in the admin API. It is no secret.
           type: string
           pattern: ^[0-9a-fA-F]{16}$
-          description: Names the token in the log and in the admin API. It is no secret.
         name:
-          type: string
           description: Whom the token was issued to.
+          type: string
         role:
+          description: What the token lets its bearer do.
           type: string
           enum:
           - enrolment
           - operator
           - read-only
-          description: What the token lets its bearer do.
         created:
           description: When the token was issued.
           $ref: '#/components/schemas/Number'
@@ -3036,8 +3043,8 @@ components:
           description: How many paths were enrolled with the token.
           $ref: '#/components/schemas/Number'
         revoked:
-          type: boolean
           description: Whether an operator or a restore has revoked the token.
+          type: boolean
       required:
       - id
       - name
@@ -3045,23 +3052,23 @@ components:
       - created
       - used
       - revoked
-      description: A token's record. The token itself is shown once, and only its hash is kept.
     TokenRequest:
+      description: An operator's request for a new token.
       type: object
       additionalProperties: false
       properties:
         name:
-          type: string
           description: Whom the token is for, in plain text on one line. An operator's name goes into the log.
+          type: string
           minLength: 1
           maxLength: 100
         role:
+          description: What the token lets its bearer do. Without this, it is an enrolment token.
           type: string
           enum:
           - enrolment
           - operator
           - read-only
-          description: What the token lets its bearer do. Without this, it is an enrolment token.
         expires_in:
           description: Seconds until the token expires. Without this, it never does.
           $ref: '#/components/schemas/Number'
@@ -3070,26 +3077,27 @@ components:
           $ref: '#/components/schemas/Number'
       required:
       - name
-      description: An operator's request for a new token.
     Tokens:
+      description: A page of tokens' records.
       type: object
       properties:
         tokens:
+          description: In the order of their ids.
           type: array
           items:
             $ref: '#/components/schemas/Token'
-          description: In the order of their ids.
         next:
-          type: string
           description: The `cursor` of the next page, if there is one.
+          type: string
       required:
       - tokens
-      description: A page of tokens' records.
     Transcript:
+      description: A signed instruction about a path. It holds no secret, and anyone may carry it.
       type: object
       additionalProperties: false
       properties:
         action:
+          description: What the signer asks for.
           type: string
           enum:
           - enrol
@@ -3102,36 +3110,35 @@ components:
           - revoke
           - contact
           - status
-          description: What the signer asks for.
         path_id:
-          type: string
-          pattern: ^[0-9a-fA-F]{64}$
           description: The path that it is about.
-        condition_hash:
           type: string
           pattern: ^[0-9a-fA-F]{64}$
+        condition_hash:
           description: The hash of that path's condition.
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
         timestamp:
           description: When it was signed, by the signer's clock.
           $ref: '#/components/schemas/Number'
         nonce:
+          description: Random bytes, which a custodian accepts once from this signer for this path.
           type: string
           pattern: ^[0-9a-fA-F]{32}$
-          description: Random bytes, which a custodian accepts once from this signer for this path.
         custodian:
           description: The identity of the one custodian that may accept it. Without this, each of the path's custodians accepts it once.
           $ref: '#/components/schemas/PublicKey'
         attachment:
+          description: 'What the action binds besides: a share''s commitment, a claim''s X25519 key, or the hash of an address, of evidence or of an order.'
           type: string
           pattern: ^[0-9a-fA-F]{64}$
-          description: 'What the action binds besides: a share''s commitment, a claim''s X25519 key, or the hash of an address, of evidence or of an order.'
         signer:
-          $ref: '#/components/schemas/PublicKey'
           description: The key that signed it.
+          $ref: '#/components/schemas/PublicKey'
         signature:
+          description: The signer's Ed25519 signature of the fields before `signer`.
           type: string
           pattern: ^[0-9a-fA-F]{128}$
-          description: The signer's Ed25519 signature of the fields before `signer`.
       required:
       - action
       - path_id
@@ -3140,33 +3147,32 @@ components:
       - nonce
       - signer
       - signature
-      description: A signed instruction about a path. It holds no secret, and anyone may carry it.
     TranscriptRequest:
+      description: The body of `veto`, `check-in`, `suspend`, `resume`, `revoke` and `status`.
       type: object
       additionalProperties: false
       properties:
         transcript:
-          $ref: '#/components/schemas/Transcript'
           description: Its action must be the one that the route is named after.
+          $ref: '#/components/schemas/Transcript'
       required:
       - transcript
-      description: The body of `veto`, `check-in`, `suspend`, `resume`, `revoke` and `status`.
     UnsealRequest:
+      description: One secret that is offered to unseal a daemon.
       oneOf:
-      - type: object
+      - description: One operator's share. The daemon keeps it until it has enough.
+        type: object
         properties:
           share:
             type: string
         required:
         - share
         additionalProperties: false
-        description: One operator's share. The daemon keeps it until it has enough.
-      - type: object
+      - description: The passphrase, or the HSM's PIN.
+        type: object
         properties:
           passphrase:
             type: string
         required:
         - passphrase
         additionalProperties: false
-        description: The passphrase, or the HSM's PIN.
-      description: One secret that is offered to unseal a daemon.
