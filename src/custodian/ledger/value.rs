@@ -24,7 +24,9 @@ pub(super) struct Row(std::vec::IntoIter<Value>);
 
 /// A list of [`Value`]s, from anything that converts to one.
 macro_rules! values {
-    ($($value:expr),* $(,)?) => { vec![$($crate::custodian::ledger::value::Value::from($value)),*] };
+    ($($value:expr),* $(,)?) => {
+        vec![$($crate::custodian::ledger::value::Value::from($value)),*]
+    };
 }
 pub(super) use values;
 
