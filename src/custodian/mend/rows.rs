@@ -258,9 +258,9 @@ async fn is_up_to_date(
     if lookup.problem().is_some() {
         return Ok(false);
     }
-    let PathLookup::Held(enrolled) = &lookup else { return Ok(false) };
+    let PathLookup::Enrolled(enrolled) = &lookup else { return Ok(false) };
     let last_logged = enrolled.path.state.logged;
-    let has_note = enrolled.noted != Position::default();
+    let has_note = enrolled.noted() != Position::default();
     if !has_note || last_logged >= Position::after(current) {
         return Ok(false);
     }

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::condition::DAY;
 
-/// For one path, in any 24 hours.
-const MAX_MAILS: usize = 10;
+/// The most mails about its address that one path sends in any 24 hours.
+const MAX_MAILS_A_DAY: usize = 10;
 
 /// What a path has mailed about its address.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -14,16 +14,40 @@ const MAX_MAILS: usize = 10;
 pub struct AddressMail {
     /// When each mail of the last day was written.
     sent: Vec<u64>,
-    /// Set if the current address came too late to be told. No notice to it has the customer's text.
+    /// Set if the day had no room to tell the present address that it was set. Until it is told,
+    /// no notice to it has the customer's own text.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_untold: bool,
 }
 
+/// Who is to be told that the owner has set an address.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct AddressNotices {
+    /// The old address is told that it was replaced.
+    pub to_old: bool,
+    /// The new address is told that it was set.
+    pub to_new: bool,
+}
+
 impl AddressMail {
-    /// Counts one more mail, if the day has room for it.
-    pub fn allow(&mut self, now: u64) -> bool {
+    /// Decides who is told that the address went from `old` to `new`, and counts those mails.
+    /// The old address comes first, because its mail is the one that warns of a stolen key.
+    pub fn announce(&mut self, old: Option<&str>, new: Option<&str>, now: u64) -> AddressNotices {
+        let is_change = old != new;
+        let mut notices = AddressNotices::default();
+        if is_change && old.is_some() {
+            notices.to_old = self.count_if_room(now);
+        }
+        if new.is_some() && (is_change || self.is_untold) {
+            notices.to_new = self.count_if_room(now);
+            self.is_untold = !notices.to_new;
+        }
+        notices
+    }
+
+    fn count_if_room(&mut self, now: u64) -> bool {
         self.sent.retain(|time| now.abs_diff(*time) < DAY);
-        let has_room = self.sent.len() < MAX_MAILS;
+        let has_room = self.sent.len() < MAX_MAILS_A_DAY;
         if has_room {
             self.sent.push(now);
         }

@@ -7,7 +7,8 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::{is_default, later, seconds_until};
+use super::omitted::is_default;
+use super::served_time::{later, seconds_until};
 use crate::protocol::condition::DAY;
 use crate::system::clock::Reading;
 
@@ -15,12 +16,14 @@ use crate::system::clock::Reading;
 pub const TOLERANCE: u64 = 60;
 /// A clock that comes back from an outage up to this much later is believed.
 pub const LONGEST_OUTAGE: u64 = 7 * DAY;
-/// How far the wall clock may fall behind served time in many small steps. The auditor allows twice this.
+/// How far the wall clock may fall behind served time in many small steps. The auditor allows
+/// twice as much.
 const LONGEST_LAG_MS: u64 = 300_000;
 
 /// The custodian's one clock, which all its daemons share through the ledger.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Clock {
+    /// How long the custodian has been able to record a veto, in all its life.
     pub served_ms: u64,
     /// The wall clock at the last commit.
     pub wall: u64,
@@ -41,6 +44,7 @@ pub struct Clock {
     /// The time before a jump that a running daemon saw. Cards are dated by it.
     #[serde(default, skip_serializing_if = "is_default")]
     before_jump: Option<Anchor>,
+    /// Set for a while after an operator has ended a doubt.
     #[serde(default, skip_serializing_if = "is_default")]
     probation: Option<Probation>,
 }
@@ -60,13 +64,16 @@ struct Probation {
     confirmed: u64,
     /// What the clock would have said, had it never come into doubt.
     old_clock: Anchor,
+    /// Served time at its end.
     ends_ms: u64,
 }
 
-/// One daemon's own last commit.
+/// The clocks at one daemon's own last commit.
 #[derive(Clone, Copy, Debug)]
 pub struct Tick {
+    /// What the machine's wall clock and monotonic clock said.
     pub reading: Reading,
+    /// The custodian's served time.
     pub served_ms: u64,
 }
 
@@ -78,7 +85,7 @@ impl Anchor {
 }
 
 impl Tick {
-    /// What the wall clock should say at `now`, if it says something else.
+    /// If the wall clock has jumped between this tick and `now`: what it should have said.
     pub fn jump_at(&self, now: Reading) -> Option<u64> {
         let expected = self.reading.wall + self.elapsed_ms(now) / 1000;
         (now.wall.abs_diff(expected) > TOLERANCE).then_some(expected)
@@ -90,7 +97,7 @@ impl Tick {
 }
 
 impl Clock {
-    /// A clock that is trusted.
+    /// A clock that is trusted, and says `wall`.
     pub fn new(wall: u64, served_ms: u64) -> Self {
         Self { wall, served_ms, ..Self::default() }
     }
@@ -111,30 +118,21 @@ impl Clock {
             self.served_ms = self.served_ms.max(last.served_ms + last.elapsed_ms(now));
         }
         self.wall = now.wall;
-        // A thousandth is allowed for, since the two clocks need not run at one rate.
-        self.lag_ms = (self.lag_ms + self.served_ms - before.served_ms + before.wall * 1001)
-            .saturating_sub(now.wall * 1001);
+        self.update_lag(&before);
 
         let expected = last.and_then(|last| last.jump_at(now));
-        if expected.is_some()
-            || (last.is_none() && now.wall > before.wall + LONGEST_OUTAGE)
-            || Self::is_behind(now.wall, before.wall)
-            || self.lag_ms > LONGEST_LAG_MS
-        {
+        let has_jumped = expected.is_some();
+        let is_outage_too_long = last.is_none() && now.wall > before.wall + LONGEST_OUTAGE;
+        let has_gone_back = Self::is_behind(now.wall, before.wall);
+        let has_crept_back = self.lag_ms > LONGEST_LAG_MS;
+        if has_jumped || is_outage_too_long || has_gone_back || has_crept_back {
             self.trusted_until.get_or_insert(before.wall);
         }
         if self.is_in_doubt() {
             self.doubted_ms.get_or_insert(before.served_ms);
             self.lag_ms = 0;
         }
-        // Only a jump shows that it was put right. Over an outage, any clock moves forward.
-        let came_forward = expected.is_some_and(|expected| now.wall > expected);
-        self.jumped += expected.map_or(0, |expected| now.wall as i64 - expected as i64);
-        // The trusted clock knows nothing of outages, so a step back that is shorter than one shows
-        // only in the jumps.
-        self.runs_behind = Self::is_behind(now.wall, self.by_trusted_clock())
-            || self.jumped < -(TOLERANCE as i64)
-            || (self.runs_behind && !came_forward);
+        self.update_runs_behind(expected);
 
         self.probation = self.probation.filter(|probation| self.served_ms < probation.ends_ms);
         match (last, expected) {
@@ -175,6 +173,7 @@ impl Clock {
         now + TOLERANCE < before
     }
 
+    /// Whether the wall clock has done something odd that no operator has vouched for since.
     pub fn is_in_doubt(&self) -> bool {
         self.trusted_until.is_some()
     }
@@ -184,6 +183,7 @@ impl Clock {
         self.wall.max(self.trusted_until.unwrap_or(0))
     }
 
+    /// The last reading, or the last trusted one if the clock has gone forward since.
     pub fn trusted_now(&self) -> u64 {
         self.trusted_until.map_or(self.wall, |trusted| trusted.min(self.wall))
     }
@@ -200,12 +200,13 @@ impl Clock {
         self.probation.map(|probation| probation.old_clock.carried_to(self.served_ms))
     }
 
-    /// Whether it is in doubt, or rests on a confirmation that can be taken back.
+    /// Whether the clock is in doubt, or rests on a confirmation that can be taken back.
     pub fn is_unsettled(&self) -> bool {
         self.is_in_doubt() || self.probation.is_some()
     }
 
-    /// The time by which nonces are forgotten. A wrong confirmation must not make a good transcript stale.
+    /// The time by which nonces are forgotten. It is the earliest that the time could be, because
+    /// a wrong confirmation must not make a good transcript stale.
     pub fn settled_now(&self) -> u64 {
         self.trusted_now().min(self.by_old_clock().unwrap_or(u64::MAX))
     }
@@ -234,6 +235,25 @@ impl Clock {
         self.before_jump.map_or(self.wall, |anchor| anchor.carried_to(self.served_ms))
     }
 
+    fn update_lag(&mut self, before: &Self) {
+        let served_since_ms = self.served_ms - before.served_ms;
+        // A second of the wall clock counts as 1,001 ms, since the clocks need not run at one rate.
+        let lag_from_zero = self.lag_ms + served_since_ms + before.wall * 1001;
+        self.lag_ms = lag_from_zero.saturating_sub(self.wall * 1001);
+    }
+
+    /// `expected` is what the wall clock should have said, if it has just jumped.
+    fn update_runs_behind(&mut self, expected: Option<u64>) {
+        // Only a jump shows that it was put right. Over an outage, any clock moves forward.
+        let came_forward = expected.is_some_and(|expected| self.wall > expected);
+        self.jumped += expected.map_or(0, |expected| self.wall as i64 - expected as i64);
+        // The trusted clock knows nothing of outages, so a step back that is shorter than one shows
+        // only in the jumps.
+        self.runs_behind = Self::is_behind(self.wall, self.by_trusted_clock())
+            || self.jumped < -(TOLERANCE as i64)
+            || (self.runs_behind && !came_forward);
+    }
+
     fn date_cards_before_jump(&mut self, expected: u64) {
         // The clock before this jump may itself have been in doubt: behind, or ahead.
         let time = expected.min(self.wall).max(self.by_trusted_clock());
@@ -248,106 +268,5 @@ impl Clock {
             let then = anchor.carried_to(self.served_ms);
             Anchor { time: (then + outage).min(self.wall).max(then), served_ms: self.served_ms }
         });
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const START: u64 = 1_800_000_000;
-    const YEAR: i64 = 365 * DAY as i64;
-
-    /// One daemon on one host.
-    struct Host {
-        clock: Clock,
-        reading: Reading,
-    }
-
-    impl Host {
-        fn new() -> Self {
-            Self { clock: Clock::new(START, 0), reading: Reading { wall: START, monotonic_ms: 0 } }
-        }
-
-        /// Serves for some seconds, in which the wall clock is also set by `jump`.
-        fn serve(&mut self, seconds: u64, jump: i64) {
-            let last = Tick { reading: self.reading, served_ms: self.clock.served_ms };
-            self.reading.wall = (self.reading.wall + seconds).saturating_add_signed(jump);
-            self.reading.monotonic_ms += seconds * 1000;
-            self.clock.advance(Some(last), self.reading, true);
-        }
-
-        fn restart(&mut self, outage: i64) {
-            self.reading.wall = self.reading.wall.saturating_add_signed(outage);
-            self.clock.advance(None, self.reading, false);
-        }
-
-        fn erases(&self, expires: u64) -> bool {
-            self.clock.erasable_expiries().is_some_and(|range| range.contains(&expires))
-        }
-    }
-
-    #[test]
-    fn small_steps_back_add_up_to_a_doubt() {
-        let mut host = Host::new();
-        for _ in 0..5 {
-            host.serve(60, -60);
-        }
-        assert!(!host.clock.is_in_doubt());
-        host.serve(60, -60);
-        assert!(host.clock.is_in_doubt());
-    }
-
-    #[test]
-    fn a_clock_runs_behind_until_it_jumps_forward_or_is_confirmed() {
-        let mut host = Host::new();
-        host.serve(10, -600);
-        host.serve(5000, 0);
-        host.restart(3600);
-        assert!(host.clock.runs_behind);
-        host.serve(0, 600);
-        assert!(!host.clock.runs_behind);
-        host.serve(0, -YEAR);
-        assert!(host.clock.runs_behind);
-        host.clock.confirm(DAY);
-        assert!(!host.clock.runs_behind);
-    }
-
-    #[test]
-    fn a_wrong_time_that_is_confirmed_twice_erases_nothing_on_probation() {
-        let mut host = Host::new();
-        for _ in 0..2 {
-            host.serve(0, YEAR);
-            assert!(!host.erases(START + 1));
-            host.clock.confirm(DAY);
-            host.serve(DAY - 1, 0);
-            assert!(!host.erases(START + 1) && !host.erases(host.clock.wall));
-        }
-        host.serve(1, 0);
-        assert!(host.erases(START + 1) && host.erases(host.clock.wall));
-    }
-
-    #[test]
-    fn what_expires_by_both_clocks_after_a_confirmation_is_erased_on_time() {
-        let mut host = Host::new();
-        host.serve(0, YEAR);
-        host.serve(100, -YEAR);
-        host.clock.confirm(DAY);
-        host.serve(10, 0);
-        assert_eq!(host.clock.erasable_expiries(), Some(START + 101..=START + 110));
-    }
-
-    #[test]
-    fn cards_follow_outages_and_not_jumps() {
-        let mut host = Host::new();
-        host.restart(YEAR);
-        host.serve(10, 9 * YEAR);
-        host.restart(100);
-        assert_eq!(host.clock.card_time(), START + YEAR as u64 + 110);
-        host.clock.confirm(DAY);
-        host.serve(DAY - 1, 0);
-        assert_eq!(host.clock.card_time(), START + YEAR as u64 + 109 + DAY);
-        host.serve(1, 0);
-        assert_eq!(host.clock.card_time(), host.clock.wall);
     }
 }

@@ -1,4 +1,4 @@
-//! What the keyring remembers of the ledger, so that an older ledger cannot pass for the present one.
+//! What the keyring remembers of the ledger, so that an older one cannot pass for the present.
 
 use super::Position;
 use crate::protocol::PathId;

@@ -1,21 +1,28 @@
 //! What a custodian's operators can do to a path. None of it can bring about a release.
 
-use super::state::{ScheduledErasure, later};
-use super::{Case, Change, OUTSIDER};
+use super::case::Case;
+use super::change::Change;
+use super::parties::OUTSIDER;
+use super::served_time::later;
+use super::state::ScheduledErasure;
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
 
-#[derive(Clone, Copy, Debug)]
+/// What an operator asks to have done to a path.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum OperatorAct {
+    /// Closes any claim, and has new ones refused.
     Suspend,
     /// Lifts the operators' own suspension, and takes back a revocation that is still waiting.
     Resume,
-    /// Suspends at once, and erases after this many served seconds.
+    /// Suspends at once, and erases later, so that a stolen token cannot destroy shares unseen.
     Revoke {
+        /// Served seconds until the erasure.
         delay: u64,
     },
 }
 
+/// Decides `act`. The entry names the `operator` and their `reason`.
 pub fn operate(
     case: &Case<'_>,
     act: OperatorAct,
@@ -23,32 +30,50 @@ pub fn operate(
     reason: &str,
 ) -> Result<Change, Refusal> {
     case.refuse_if_erased()?;
-    let event = match act {
-        OperatorAct::Resume if case.state.suspensions & OUTSIDER == 0 => {
-            return Err(Code::Conflict.because("no operator has suspended this path, and only a supervisor can lift their own suspension"));
+    let mut change = match act {
+        OperatorAct::Suspend => suspend(case, Event::Suspended),
+        OperatorAct::Resume => resume(case)?,
+        OperatorAct::Revoke { delay } => {
+            let erasure = ScheduledErasure {
+                at_ms: later(case.at.served_ms, delay),
+                operator: operator.into(),
+                reason: reason.into(),
+            };
+            schedule(case, erasure)?
         }
-        OperatorAct::Revoke { .. } if case.state.erasure.is_some() => {
-            return Err(Code::Conflict.because(
-                "this path's erasure is already scheduled; resume the path to take that back",
-            ));
-        }
-        OperatorAct::Suspend => Event::Suspended,
-        OperatorAct::Resume => Event::Resumed,
-        OperatorAct::Revoke { .. } => Event::RevocationScheduled,
     };
+    change.entry.operator = Some(operator.into());
+    change.entry.reason = Some(reason.into());
+    Ok(change)
+}
+
+fn suspend(case: &Case<'_>, event: Event) -> Change {
     let mut change = Change::new(event, case, &[]);
-    (change.entry.operator, change.entry.reason) = (Some(operator.into()), Some(reason.into()));
-    let state = &mut change.state;
-    match act {
-        OperatorAct::Resume => {
-            (state.suspensions, state.erasure) = (state.suspensions & !OUTSIDER, None)
-        }
-        _ => (state.suspensions, state.claim) = (state.suspensions | OUTSIDER, None),
+    change.state.suspensions |= OUTSIDER;
+    change.state.claim = None;
+    change
+}
+
+fn resume(case: &Case<'_>) -> Result<Change, Refusal> {
+    if case.state.suspensions & OUTSIDER == 0 {
+        return Err(Code::Conflict.because(
+            "no operator has suspended this path, and only a supervisor can lift their own \
+             suspension",
+        ));
     }
-    if let OperatorAct::Revoke { delay } = act {
-        let at_ms = later(case.at.served_ms, delay);
-        state.erasure =
-            Some(ScheduledErasure { at_ms, operator: operator.into(), reason: reason.into() });
+    let mut change = Change::new(Event::Resumed, case, &[]);
+    change.state.suspensions &= !OUTSIDER;
+    change.state.erasure = None;
+    Ok(change)
+}
+
+fn schedule(case: &Case<'_>, erasure: ScheduledErasure) -> Result<Change, Refusal> {
+    if case.state.erasure.is_some() {
+        return Err(Code::Conflict.because(
+            "this path's erasure is already scheduled; resume the path to take that back",
+        ));
     }
+    let mut change = suspend(case, Event::RevocationScheduled);
+    change.state.erasure = Some(erasure);
     Ok(change)
 }

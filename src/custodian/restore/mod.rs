@@ -3,8 +3,6 @@
 //! Everything that can be checked is checked before anything changes, the ledger changes in one
 //! transaction, and a restore that was interrupted can be run again.
 
-mod carry;
-mod counts;
 mod folder_files;
 mod keyring;
 mod last_ran;
@@ -24,7 +22,7 @@ use anyhow::{Context, Result, ensure};
 use self::keyring::ChosenKeyring;
 pub use self::options::RestoreOptions;
 use self::origin::Origin;
-use self::reconcile::Evidence;
+use self::reconcile::OutsideEvidence;
 use self::replaced::Destination;
 pub use self::report::RestoreReport;
 use super::folder::Folder;
@@ -113,7 +111,7 @@ pub async fn restore(
         }
         origin.load_tables(&mut db).await?;
     }
-    let evidence = Evidence {
+    let evidence = OutsideEvidence {
         replay,
         copies: options.mend_from.iter().chain(&options.replay).cloned().collect(),
         replaced: position_in_place,

@@ -3,141 +3,101 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rustls::crypto::aws_lc_rs::hpke::DH_KEM_X25519_HKDF_SHA256_AES_256;
-use rustls::crypto::hpke::{Hpke, HpkePublicKey, HpkeSealer};
-
-use super::found::Held;
-use crate::custodian::keyring::keys::{Keys, ShareKey};
+use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::log::Appended;
-use crate::custodian::policy::Position;
+use crate::custodian::ledger::log::AppendedEntry;
+use crate::custodian::policy::{Grant, Position};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::merkle::{self, Frontier, Node};
 use crate::protocol::receipt::Receipt;
-use crate::protocol::refusal::{Code, Refusal};
-use crate::protocol::secret::Share;
-use crate::protocol::transport::{self, EncryptedShare};
-use crate::protocol::{ConditionHash, Hash, Hex, PathId};
+use crate::protocol::{Hash, PathId};
 
 /// A batch that is in the ledger and the keyring, synced.
 pub struct Committed {
+    /// The log's generation, size and root after the batch.
     pub checkpoint: Checkpoint,
-    /// The checkpoint, signed.
+    /// That checkpoint as a signed note.
     pub note: String,
     /// The time to sign a card by.
     pub(super) card_time: u64,
-
-    entries: Vec<Appended>,
+    logged: Logged,
     /// The tree's right edge before the batch. With the entries, it is all that their proofs need.
     peaks: HashMap<Node, Hash>,
 }
 
-/// An answer, with the commit that allows it.
+/// The entries that a batch has added to the log.
+#[derive(Default)]
+pub struct Logged {
+    /// All of them, in order.
+    pub entries: Vec<AppendedEntry>,
+    /// Where each `released` entry stands, and the path that it names.
+    pub releases: Vec<(Position, PathId)>,
+}
+
+/// A job's result, with the commit that allows it to be given out.
 pub struct Durable<T> {
+    /// The result.
     pub value: T,
+    /// The batch that the job was in.
     pub committed: Arc<Committed>,
 }
 
+/// A grant whose own `released` entry is durable. Only [`Committed::confirm`] makes one.
+pub struct LoggedGrant(Grant);
+
 impl Committed {
+    /// The commit that has brought the log from `before` to `head`. `same` is an earlier commit
+    /// with the same checkpoint, whose signature is used again.
     pub(super) fn new(
         head: &Head,
         before: &Frontier,
-        entries: Vec<Appended>,
+        logged: Logged,
         same: Option<&Self>,
         keys: &Keys,
     ) -> Self {
         let checkpoint = head.checkpoint();
-        let note = same.map_or_else(|| checkpoint.sign(&keys.identity), |same| same.note.clone());
-        Self {
-            checkpoint,
-            note,
-            card_time: head.clock.card_time(),
-            entries,
-            peaks: before.nodes().collect(),
+        let note = match same {
+            Some(same) => same.note.clone(),
+            None => checkpoint.sign(&keys.identity),
+        };
+        let card_time = head.clock.card_time();
+        Self { checkpoint, note, card_time, logged, peaks: before.nodes().collect() }
+    }
+
+    /// The receipt of the entry at `position`, if that is of this batch.
+    pub fn receipt(&self, position: Position) -> Option<Receipt> {
+        let index = position.index();
+        let entry = self.entry(index).filter(|entry| entry.position == position)?;
+        let spans = merkle::inclusion_spans(index, self.checkpoint.size);
+        let hashes = spans.iter().map(|span| span.hash(|node| self.hash_of(node)));
+        let proof: Vec<_> = hashes.collect::<Option<_>>()?;
+        Some(Receipt::new(entry.text.clone(), index, &proof, &self.note))
+    }
+
+    /// Proves that this batch logged the very release that `grant` is for. No other commit, and no
+    /// other entry of this one, will do.
+    pub(super) fn confirm(&self, grant: Grant) -> Option<LoggedGrant> {
+        let is_logged = self.logged.releases.contains(&(grant.entry(), grant.path_id()));
+        is_logged.then_some(LoggedGrant(grant))
+    }
+
+    fn entry(&self, index: u64) -> Option<&AppendedEntry> {
+        let first = self.logged.entries.first()?.position.index();
+        self.logged.entries.get(index.checked_sub(first)? as usize)
+    }
+
+    /// A subtree ends either with an entry of this batch, or before the batch.
+    fn hash_of(&self, node: Node) -> Option<Hash> {
+        match self.entry(node.last) {
+            Some(entry) => entry.hashes.get(node.level as usize).copied(),
+            None => self.peaks.get(&node).copied(),
         }
     }
-
-    /// The receipt of an entry of this batch.
-    pub fn receipt(&self, position: Position) -> Option<Receipt> {
-        let first = self.entries.first()?.position;
-        let entry = |index: u64| self.entries.get(index.checked_sub(first.index())? as usize);
-        let own = entry(position.index()).filter(|own| own.position == position)?;
-        let stored = |node: Node| {
-            entry(node.last)
-                .map_or(self.peaks.get(&node), |entry| entry.hashes.get(node.level as usize))
-                .copied()
-        };
-        let spans = merkle::inclusion_spans(position.index(), self.checkpoint.size);
-        let proof: Vec<_> = spans.iter().map(|span| span.hash(stored)).collect::<Option<_>>()?;
-        Some(Receipt::new(own.text.clone(), position.index(), &proof, &self.note))
-    }
 }
 
-/// A sealed share with its key, as they were read under the writer's lock.
-pub struct SealedShare {
-    key: ShareKey,
-    sealed: Vec<u8>,
-    path_id: PathId,
-    condition_hash: ConditionHash,
-}
-
-impl SealedShare {
-    pub(super) fn of(held: &Held) -> Result<Self, Refusal> {
-        let path = &held.path;
-        let key = held.key.clone().ok_or_else(damaged)?;
-        Ok(Self {
-            key,
-            sealed: path.sealed.clone(),
-            path_id: path.id,
-            condition_hash: path.condition_hash,
-        })
+impl LoggedGrant {
+    /// What was granted.
+    pub fn grant(&self) -> &Grant {
+        &self.0
     }
-
-    pub(super) fn unseal(&self) -> Result<Share, Refusal> {
-        self.key.unseal(&self.sealed, &self.path_id, &self.condition_hash).ok_or_else(damaged)
-    }
-
-    /// The one way in which a share leaves. It demands the commit that logged the release.
-    pub(super) fn release(
-        &self,
-        to: &Hash,
-        ready: Option<Envelope>,
-        _logged: &Committed,
-    ) -> Result<EncryptedShare, Refusal> {
-        let share = self.unseal()?;
-        let fits = |envelope: &Envelope| (envelope.path_id, envelope.to) == (self.path_id, *to);
-        let envelope = ready.filter(fits).or_else(|| Envelope::new(self.path_id, *to));
-        envelope
-            .and_then(|envelope| envelope.close(&share))
-            .ok_or_else(|| Code::Unavailable.because("the share could not be encrypted; try again"))
-    }
-}
-
-/// HPKE's key agreement for one share. It is nearly all of the cost of encrypting, and needs no
-/// secret of ours, so it can be done while the release is being committed.
-pub struct Envelope {
-    path_id: PathId,
-    to: Hash,
-    enc: Hex<32>,
-    sealer: Box<dyn HpkeSealer>,
-}
-
-impl Envelope {
-    pub fn new(path_id: PathId, to: Hash) -> Option<Self> {
-        let (enc, sealer) = DH_KEM_X25519_HKDF_SHA256_AES_256
-            .setup_sealer(&transport::info(&path_id), &HpkePublicKey(to.0.into()))
-            .ok()?;
-        Some(Self { path_id, to, enc: Hex(enc.0.try_into().ok()?), sealer })
-    }
-
-    fn close(mut self, share: &Share) -> Option<EncryptedShare> {
-        let ciphertext = self.sealer.seal(b"", share.expose()).ok()?;
-        Some(EncryptedShare { enc: self.enc, ciphertext: Hex(ciphertext.try_into().ok()?) })
-    }
-}
-
-fn damaged() -> Refusal {
-    Code::Unavailable.because(
-        "this share's key is damaged in every mirror; ask the operator to run `ctdap doctor`",
-    )
 }

@@ -6,24 +6,29 @@
 
 use std::time::{Duration, Instant};
 
-/// Beyond this, a larger batch saves little, and the cores would idle during its syncs.
-const ENOUGH: usize = 24;
-/// Counted from the end of the last batch.
-const LONGEST: Duration = Duration::from_millis(2);
+/// The most jobs that are waited for. A larger batch saves little, and the cores would idle during
+/// its syncs.
+const LARGEST_CROWD: usize = 24;
+/// The longest that jobs are waited for, counted from the end of the last batch.
+const LONGEST_WAIT: Duration = Duration::from_millis(2);
 /// Looking this often is cheaper than being woken by every job.
 const STEP: Duration = Duration::from_micros(400);
 
+/// The wait for a crowd of jobs like the last one.
 pub struct Gather {
     wanted: usize,
     until: Instant,
 }
 
 impl Gather {
+    /// The wait after a batch of `jobs` that ended at the instant `ended`.
     pub fn after(jobs: usize, ended: Instant) -> Self {
-        Self { wanted: if jobs > 1 { jobs.min(ENOUGH) } else { 0 }, until: ended + LONGEST }
+        let wanted = if jobs > 1 { jobs.min(LARGEST_CROWD) } else { 0 };
+        Self { wanted, until: ended + LONGEST_WAIT }
     }
 
-    /// How long to sleep before asking again. `None` if the batch should begin.
+    /// With `waiting` jobs in the queue, how long to sleep before asking again. It is `None` if
+    /// the batch should begin.
     pub fn pause(&self, waiting: usize, now: Instant) -> Option<Duration> {
         (waiting < self.wanted && now < self.until).then(|| STEP.min(self.until - now))
     }
@@ -37,11 +42,11 @@ mod tests {
     fn only_a_crowd_is_waited_for_and_not_for_long() {
         let now = Instant::now();
         let pause = |last, waiting, since| Gather::after(last, now).pause(waiting, now + since);
-        for (last, waiting) in [(0, 0), (0, 1), (1, 0), (1, 1), (5, 5), (256, ENOUGH)] {
+        for (last, waiting) in [(0, 0), (0, 1), (1, 0), (1, 1), (5, 5), (256, LARGEST_CROWD)] {
             assert_eq!(pause(last, waiting, Duration::ZERO), None, "{waiting} after {last}");
         }
         assert_eq!(pause(5, 4, Duration::ZERO), Some(STEP));
-        assert_eq!(pause(256, 1, LONGEST - STEP / 2), Some(STEP / 2));
-        assert_eq!(pause(256, 1, LONGEST), None);
+        assert_eq!(pause(256, 1, LONGEST_WAIT - STEP / 2), Some(STEP / 2));
+        assert_eq!(pause(256, 1, LONGEST_WAIT), None);
     }
 }

@@ -1,45 +1,36 @@
 //! The writer with no thread and no timer of its own, so that the simulator decides when it runs.
 
 use std::convert::Infallible;
-use std::sync::{Arc, Mutex};
 
-use tokio::sync::mpsc;
+use tokio::sync::mpsc::Receiver;
 
-use super::{Job, LARGEST_BATCH, Progress, Store, Writer, run_batch};
-use crate::custodian::metrics::Metrics;
+use super::job::Job;
+use super::runner::{LARGEST_BATCH, Runner};
 
-/// The other end of a [`Writer`] that was made by [`Writer::manual`].
+/// The other end of a `Writer` that was made by `Writer::manual`.
 pub struct ManualWriter {
-    store: Store,
-    queue: mpsc::Receiver<Job>,
-    progress: Arc<Mutex<Progress>>,
-    metrics: Arc<Metrics>,
-}
-
-impl Writer {
-    /// A writer whose jobs wait until its other end is run.
-    pub fn manual(store: Store, metrics: Arc<Metrics>) -> (Self, ManualWriter) {
-        let (jobs, queue) = mpsc::channel(2 * LARGEST_BATCH);
-        let progress = Progress { card_time: store.card_time(), ..Progress::default() };
-        let progress = Arc::new(Mutex::new(progress));
-        let handle = Self { jobs, progress: progress.clone(), thread: Mutex::default() };
-        (handle, ManualWriter { store, queue, progress, metrics })
-    }
+    runner: Runner,
+    queue: Receiver<Job>,
 }
 
 impl ManualWriter {
-    /// Takes batch after batch. Drop it only once every job has its answer.
+    /// A writer that takes its jobs from `queue`.
+    pub(super) fn new(runner: Runner, queue: Receiver<Job>) -> Self {
+        Self { runner, queue }
+    }
+
+    /// Runs batch after batch. Drop its future only once every job has its response.
     pub async fn work(&mut self) -> Infallible {
         loop {
             let mut jobs = Vec::new();
             self.queue.recv_many(&mut jobs, LARGEST_BATCH).await;
-            let tick = jobs.iter().any(|job| matches!(job, Job::Tick(_)));
-            run_batch(&mut self.store, jobs, tick, &self.progress, &self.metrics).await;
+            let is_tick_due = jobs.iter().any(|job| matches!(job, Job::Tick(_)));
+            self.runner.run_batch(jobs, is_tick_due).await;
         }
     }
 
-    /// One batch of whatever time alone has made due.
+    /// Runs one batch of whatever time alone has made due.
     pub async fn tick(&mut self) {
-        run_batch(&mut self.store, Vec::new(), true, &self.progress, &self.metrics).await;
+        self.runner.run_batch(Vec::new(), true).await;
     }
 }

@@ -1,93 +1,143 @@
-//! Putting notices in the outbox, in the same transaction as their cause.
+//! The e-mail and webhooks that a batch causes. They go into the outbox in the same transaction as
+//! their cause, and `notify` sends them later, so that nothing outside is called in a request's
+//! way.
+
+use std::sync::Arc;
 
 use serde_json::json;
 
-use super::batch::Batch;
-use super::found::Held;
-use crate::custodian::ledger::outbox::{Lane, Notice};
+use super::lookup::EnrolledPath;
+use super::resources::Duties;
+use crate::custodian::keyring::keys::Keys;
+use crate::custodian::ledger::head::Head;
+use crate::custodian::ledger::outbox::{Lane, Notice, NoticeRow};
 use crate::custodian::notify::{Email, Topic, link_tag};
-use crate::custodian::policy::{PathState, Reminder};
+use crate::custodian::policy::{PathState, Period, Reminder};
 use crate::protocol::entry::{Entry, Event, Via};
 use crate::protocol::{PathId, json};
 
-impl Batch<'_> {
-    /// A webhook for every entry but a refusal.
-    pub(super) fn tell_firm_of(&mut self, entry: &Entry, text: &str) {
+/// The notices of one batch. Each method takes the batch's `head`, to date and order its notice.
+pub struct Notices {
+    keys: Arc<Keys>,
+    sends_email: bool,
+    sends_webhooks: bool,
+    rows: Vec<NoticeRow>,
+}
+
+/// A path as it was before a change.
+pub struct Before {
+    /// Its state.
+    pub state: PathState,
+    /// The owner's address, which a revocation leaves no key to unseal.
+    pub address: Option<String>,
+}
+
+impl Notices {
+    /// No notices yet, for a daemon with these `duties`.
+    pub fn new(keys: Arc<Keys>, duties: &Duties) -> Self {
+        let Duties { sends_email, sends_webhooks, .. } = *duties;
+        Self { keys, sends_email, sends_webhooks, rows: Vec::new() }
+    }
+
+    /// Whether the owner of `enrolled` would be sent e-mail about a claim.
+    pub fn reach_owner_of(&self, enrolled: &EnrolledPath) -> bool {
+        self.sends_email && enrolled.path.state.contact.is_some()
+    }
+
+    /// Sends the firm a webhook about any entry but a refusal. `text` is the entry as it is logged.
+    pub fn tell_firm_of(&mut self, head: &Head, entry: &Entry, text: &str) {
         let lane = match entry.event() {
             Some(Event::Refused) => return,
             Some(Event::Claimed) => Lane::ClaimWebhook,
             _ => Lane::Webhook,
         };
-        self.webhook(lane, entry.path_id, &entry.event, text);
+        self.webhook(head, lane, entry.path_id, &entry.event, text);
     }
 
-    /// `before` and `address` are the path's state and the owner's address before the change.
-    pub(super) fn tell_owner_of(
+    /// Sends the owner e-mail about the change that `entry` records, if it is one that they may
+    /// need to act on. Their own vetoes and check-ins are not.
+    pub fn tell_owner_of(
         &mut self,
-        held: &mut Held,
+        head: &Head,
+        enrolled: &mut EnrolledPath,
         entry: &Entry,
-        before: &PathState,
-        address: Option<String>,
+        before: Before,
     ) {
+        let has_new_suspension = before.state.suspensions != enrolled.path.state.suspensions;
         let topic = match entry.event() {
-            Some(Event::Claimed) => Topic::Claimed { ready_in: held.path.condition.wait },
+            Some(Event::Claimed) => Topic::Claimed { ready_in: enrolled.path.condition.wait },
             Some(Event::Released) => Topic::Released,
             Some(Event::Vetoed) if entry.via == Some(Via::Link) => {
                 Topic::VetoedByLink { releases: entry.releases }
             }
-            Some(Event::Suspended) if before.suspensions != held.path.state.suspensions => {
-                Topic::Suspended
-            }
+            Some(Event::Suspended) if has_new_suspension => Topic::Suspended,
             Some(Event::RevocationScheduled) => Topic::RevocationScheduled,
             Some(Event::Revoked) => Topic::Revoked,
-            Some(Event::ContactSet) => return self.tell_of_address(held, address),
+            Some(Event::ContactSet) => return self.tell_of_address(head, enrolled, before.address),
             _ => return,
         };
-        self.email(held, address, topic);
+        self.email(head, enrolled, before.address, topic);
     }
 
-    /// The old address goes first, because its mail is the one that warns of a stolen key.
-    fn tell_of_address(&mut self, held: &mut Held, old: Option<String>) {
-        let new = held.contact_in(&held.path.state);
-        let now = self.head.clock.wall;
-        let is_change = old != new;
-        if is_change && old.is_some() && held.path.state.address_mail.allow(now) {
-            self.email(held, old, Topic::AddressReplaced);
-        }
-        let mail = &mut held.path.state.address_mail;
-        if new.is_some() && (is_change || mail.is_untold) {
-            mail.is_untold = !mail.allow(now);
-            if !mail.is_untold {
-                self.email(held, new, Topic::AddressSet);
-            }
-        }
-    }
-
-    pub(super) fn remind(&mut self, held: &Held, reminder: Reminder) {
-        let (kind, left, topic) = match reminder {
-            Reminder::Wait(ready_in) => {
-                ("claim-waiting", ready_in, Topic::StillWaiting { ready_in })
-            }
-            Reminder::Silence(silent_in) => {
-                ("silence-ending", silent_in, Topic::SilenceEnding { silent_in })
-            }
+    /// Tells the firm and the owner that a wait or a silence is running out.
+    pub fn remind(&mut self, head: &Head, enrolled: &EnrolledPath, reminder: Reminder) {
+        let path_id = enrolled.path.id;
+        let left = reminder.seconds_left;
+        let (kind, topic) = match reminder.period {
+            Period::Wait => ("claim-waiting", Topic::StillWaiting { ready_in: left }),
+            Period::Silence => ("silence-ending", Topic::SilenceEnding { silent_in: left }),
         };
-        let data = json::line(&json!({"path_id": held.path.id, "seconds_left": left}));
-        self.webhook(Lane::Webhook, Some(held.path.id), kind, &data);
-        self.email(held, held.contact_in(&held.path.state), topic);
+        let data = json::line(&json!({"path_id": path_id, "seconds_left": left}));
+        self.webhook(head, Lane::Webhook, Some(path_id), kind, &data);
+        self.email(head, enrolled, enrolled.owners_address(), topic);
     }
 
-    /// Written whether or not this process sends e-mail: the daemon that starts next may.
-    pub fn tell_owner_of_restore(&mut self, path_id: PathId, to: String, topic: Topic) {
-        let time = self.head.clock.wall;
+    /// Tells an owner what a restore did to their path. It is written whether or not this process
+    /// sends e-mail, because the daemon that starts next may.
+    pub fn tell_of_restore(&mut self, head: &Head, path_id: PathId, to: String, topic: Topic) {
         // The address may be one that the owner has since given up, so it gets no statement.
-        let email = Email { to, topic, path_id, statement: None, time, link: None };
-        self.enqueue(Lane::RestoreEmail, Some(path_id), &json::line(&email));
+        let email =
+            Email { to, topic, path_id, statement: None, time: head.clock.wall, link: None };
+        self.enqueue(head, Lane::RestoreEmail, Some(path_id), &json::line(&email));
     }
 
-    fn email(&mut self, held: &Held, to: Option<String>, topic: Topic) {
-        let Some(to) = to.filter(|_| self.store.duties.sends_email) else { return };
-        let path = &held.path;
+    /// Gives up the notices so far, to be written.
+    pub fn take_rows(&mut self) -> Vec<NoticeRow> {
+        std::mem::take(&mut self.rows)
+    }
+
+    fn tell_of_address(&mut self, head: &Head, enrolled: &mut EnrolledPath, old: Option<String>) {
+        let new = enrolled.owners_address();
+        let mail = &mut enrolled.path.state.address_mail;
+        let was_old_untold = mail.is_untold;
+        let told = mail.announce(old.as_deref(), new.as_deref(), head.clock.wall);
+        if let Some(old) = old.filter(|_| told.to_old) {
+            self.email_to(head, enrolled, old, was_old_untold, Topic::AddressReplaced);
+        }
+        if told.to_new {
+            self.email(head, enrolled, new, Topic::AddressSet);
+        }
+    }
+
+    fn email(&mut self, head: &Head, enrolled: &EnrolledPath, to: Option<String>, topic: Topic) {
+        if let Some(to) = to {
+            self.email_to(head, enrolled, to, enrolled.path.state.address_mail.is_untold, topic);
+        }
+    }
+
+    /// An address that `is_untold` of being set may be a stranger's, and is not sent the statement.
+    fn email_to(
+        &mut self,
+        head: &Head,
+        enrolled: &EnrolledPath,
+        to: String,
+        is_untold: bool,
+        topic: Topic,
+    ) {
+        if !self.sends_email {
+            return;
+        }
+        let path = &enrolled.path;
         let lane = match topic {
             Topic::Claimed { .. } => Lane::ClaimEmail,
             Topic::StillWaiting { .. } | Topic::VetoedByLink { .. } | Topic::Released => {
@@ -95,27 +145,29 @@ impl Batch<'_> {
             }
             _ => Lane::Email,
         };
-        let link = path.state.claim.map(|claim| link_tag(&self.store.keys, &path.id, claim.opened));
-        let statement =
-            Some(path.condition.statement.clone()).filter(|_| !path.state.address_mail.is_untold);
-        let email =
-            Email { to, topic, path_id: path.id, statement, time: self.head.clock.wall, link };
-        self.enqueue(lane, Some(path.id), &json::line(&email));
+        let email = Email {
+            to,
+            topic,
+            path_id: path.id,
+            statement: (!is_untold).then(|| path.condition.statement.clone()),
+            time: head.clock.wall,
+            link: path.state.claim.map(|claim| link_tag(&self.keys, &path.id, claim.opened)),
+        };
+        self.enqueue(head, lane, Some(path.id), &json::line(&email));
     }
 
-    /// `data` is JSON.
-    fn webhook(&mut self, lane: Lane, path_id: Option<PathId>, kind: &str, data: &str) {
-        if self.store.duties.sends_webhooks {
-            let now = self.head.clock.wall;
-            let timestamp = jiff::Timestamp::from_second(now as i64).unwrap_or_default();
-            let body =
-                format!(r#"{{"type":"ctdap.{kind}","timestamp":"{timestamp}","data":{data}}}"#);
-            self.enqueue(lane, path_id, &body);
+    /// `data` is JSON, and goes in as it is, so that a receiver gets an entry's exact text.
+    fn webhook(&mut self, head: &Head, lane: Lane, path: Option<PathId>, kind: &str, data: &str) {
+        if !self.sends_webhooks {
+            return;
         }
+        let timestamp = jiff::Timestamp::from_second(head.clock.wall as i64).unwrap_or_default();
+        let body = format!(r#"{{"type":"ctdap.{kind}","timestamp":"{timestamp}","data":{data}}}"#);
+        self.enqueue(head, lane, path, &body);
     }
 
-    fn enqueue(&mut self, lane: Lane, path_id: Option<PathId>, payload: &str) {
-        let notice = Notice { lane, path_id, position: self.head.position(), payload };
-        self.writes.outbox.push(notice.row(self.head.clock.wall, &self.store.keys));
+    fn enqueue(&mut self, head: &Head, lane: Lane, path_id: Option<PathId>, payload: &str) {
+        let notice = Notice { lane, path_id, position: head.position(), payload };
+        self.rows.push(notice.row(head.clock.wall, &self.keys));
     }
 }

@@ -1,0 +1,238 @@
+//! Carries each row of the ledger into the new generation.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+
+use super::lost;
+use super::restorer::Restorer;
+use crate::custodian::keyring::cell::Note;
+use crate::custodian::keyring::{Slot, SlotKey};
+use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, StoredPath};
+use crate::custodian::notify::{RestoreNews, Topic};
+use crate::custodian::policy::restore::{self as rules, PathEvidence};
+use crate::custodian::policy::{Case, Change};
+use crate::custodian::writer::{EnrolledPath, PathEditor, PathLookup};
+use crate::protocol::PathId;
+use crate::protocol::entry::Cause;
+
+/// Carries every row. Damaged and lost ones come last, so that the log is read once for them all.
+pub async fn carry_all(restorer: &mut Restorer<'_, '_>) -> Result<()> {
+    let keys = restorer.batch.transaction.keys;
+    let mut without_state = Vec::new();
+    let mut pages = paths::Pages::all();
+    while let Some(rows) = pages.next(&mut restorer.batch.transaction.db).await? {
+        for stored in rows {
+            match stored.authenticate(restorer.old.checkpoint.generation, keys) {
+                whole @ Some(AuthenticRow::Path(_)) => carry(restorer, stored, whole).await?,
+                other => without_state.push((stored, other)),
+            }
+        }
+        restorer.batch.write_so_far().await?;
+    }
+
+    let mut ids = paths_with_only_a_slot(restorer)?;
+    ids.extend(without_state.iter().map(|(stored, _)| stored.id));
+    restorer.logs.read_histories(&mut restorer.batch.transaction.db, &ids).await?;
+    for (stored, authentic) in without_state {
+        carry(restorer, stored, authentic).await?;
+        restorer.write_if_full().await?;
+    }
+    restorer.batch.write_so_far().await
+}
+
+/// The paths that should have had a row by the old ledger's head, and have no authentic one.
+fn paths_with_only_a_slot(restorer: &mut Restorer<'_, '_>) -> Result<HashSet<PathId>> {
+    let mut end = restorer.is_slot_taken.len() as u64;
+    if !restorer.old.is_head_rebuilt {
+        end = end.min(restorer.old.head.next_slot);
+    }
+    let mut ids = HashSet::new();
+    for slot in 0..end {
+        if !restorer.is_slot_taken[slot as usize]
+            && let Some(Note::Held(note)) = restorer.slot(slot)?.note
+        {
+            ids.insert(note.path_id);
+        }
+    }
+    Ok(ids)
+}
+
+/// `authentic` is `None` for a damaged row, which is rebuilt if its share still opens.
+async fn carry(
+    restorer: &mut Restorer<'_, '_>,
+    stored: StoredPath,
+    authentic: Option<AuthenticRow>,
+) -> Result<()> {
+    let has_slot = stored.slot < restorer.is_slot_taken.len() as u64;
+    let slot = match has_slot {
+        true => restorer.slot(stored.slot)?,
+        false => Slot { key: SlotKey::Damaged, note: None },
+    };
+    let is_damaged = authentic.is_none();
+    let is_note_damaged = slot.note.is_none();
+    let (path, lost_before) = match authentic {
+        Some(AuthenticRow::Path(path)) => (Some(*path), None),
+        Some(AuthenticRow::Lost(lost)) => (None, Some(lost)),
+        None => (stored.without_state(), None),
+    };
+    let keeps_slot = has_slot && is_slot_its_own(&slot, stored.id, lost_before);
+    let enrolled = path.and_then(|path| EnrolledPath::new(path, slot));
+    // Only the share's own seal can vouch for the id and the condition of a damaged row.
+    let enrolled = enrolled.filter(|enrolled| !is_damaged || enrolled.opens());
+
+    if enrolled.is_none() && !keeps_slot {
+        // Neither its slot nor its id can be believed. If the keyring knows the path, it is found
+        // there, among the slots with no row.
+        if !is_damaged {
+            restorer.report.lost.push(stored.id);
+        }
+        return paths::delete(&mut restorer.batch.transaction.db, stored.id).await;
+    }
+    if has_slot {
+        restorer.is_slot_taken[stored.slot as usize] = true;
+    }
+    let Some(mut enrolled) = enrolled else { return lost::record(restorer, stored, lost_before) };
+
+    let id = stored.id;
+    if is_damaged {
+        salvage_address(&mut enrolled, &stored);
+    }
+    restorer.batch.changes.write_path(id);
+    let replayed = restorer.logs.take_exported_if_later(id);
+    match enrolled.path.state.revoked {
+        Some(cause) => carry_revoked(restorer, &mut enrolled, cause)?,
+        None => {
+            let evidence = PathEvidence {
+                note: enrolled.note,
+                is_note_damaged,
+                tombstone: enrolled.tombstone.take(),
+                is_row_rebuilt: is_damaged,
+                is_revived: restorer.revived.contains(&id),
+                logged: restorer.logs.take_logged(id),
+                replayed,
+            };
+            carry_live(restorer, &mut enrolled, &evidence);
+        }
+    }
+    restorer.batch.loaded.paths.insert(id, PathLookup::Enrolled(enrolled));
+    Ok(())
+}
+
+/// Whether `slot` belongs to the path `id`, which an earlier restore may have found lost.
+fn is_slot_its_own(slot: &Slot, id: PathId, lost_before: Option<LostPath>) -> bool {
+    if matches!(slot.key, SlotKey::Erased(erased, _) if erased == id) {
+        return true;
+    }
+    match slot.note {
+        Some(Note::Held(note)) => note.path_id == id,
+        // A keyring from before its enrolment has no note of it, and the slot must still be erased.
+        _ => lost_before.is_some_and(|lost| lost.revoked.is_some()),
+    }
+}
+
+/// The owner's address has a seal of its own, so it can be taken from a damaged row.
+fn salvage_address(enrolled: &mut EnrolledPath, damaged: &StoredPath) {
+    enrolled.path.state.contact = damaged.sealed_contact();
+    if enrolled.owners_address().is_none() {
+        enrolled.path.state.contact = None;
+    }
+}
+
+fn carry_revoked(
+    restorer: &mut Restorer<'_, '_>,
+    enrolled: &mut EnrolledPath,
+    cause: Cause,
+) -> Result<()> {
+    if !restorer.logs.has_receipt_for(enrolled.path.state.changed) {
+        // Its receipt can no longer be made, so it gets another.
+        apply(restorer, enrolled, |case| rules::recovered_revocation(case, cause));
+    } else if !matches!(restorer.slot(enrolled.path.slot)?.key, SlotKey::Erased(..)) {
+        editor(restorer, enrolled).erase_if_revoked();
+    }
+    Ok(())
+}
+
+fn carry_live(
+    restorer: &mut Restorer<'_, '_>,
+    enrolled: &mut EnrolledPath,
+    evidence: &PathEvidence,
+) {
+    let id = enrolled.path.id;
+    let generation = restorer.generation;
+    let carried = rules::carry_path(&editor(restorer, enrolled).case(), &generation, evidence);
+    let suspensions = carried.suspensions;
+    enrolled.path.state = carried.state;
+    if carried.is_erasure_cancelled {
+        restorer.report.erasures_cancelled.push(id);
+    }
+
+    let state = &enrolled.path.state;
+    let has_receipts = restorer.logs.has_receipt_for(state.enrolled)
+        && restorer.logs.has_receipt_for(state.changed);
+    if evidence.is_row_rebuilt {
+        match evidence.is_revived {
+            true => restorer.report.revived.push(id),
+            false => restorer.report.rebuilt.push(id),
+        }
+        apply(restorer, enrolled, |case| rules::rebuilt_row(case, &generation, suspensions));
+    } else if !has_receipts {
+        apply(restorer, enrolled, rules::replaced_receipt);
+    }
+
+    if let Some(cause) = carried.revoked {
+        restorer.report.revoked += 1;
+        apply(restorer, enrolled, |case| rules::recovered_revocation(case, cause));
+        return;
+    }
+    if suspensions != enrolled.path.state.suspensions {
+        restorer.report.suspended += 1;
+        apply(restorer, enrolled, |case| rules::recovered_suspensions(case, suspensions));
+    }
+    report_live(restorer, enrolled, carried.is_claim_closed);
+}
+
+/// Puts a path that is not revoked in the report, and tells its owner.
+fn report_live(restorer: &mut Restorer<'_, '_>, enrolled: &EnrolledPath, claim_closed: bool) {
+    let id = enrolled.path.id;
+    let state = &enrolled.path.state;
+    let report = &mut *restorer.report;
+    if !enrolled.opens() {
+        report.lost.push(id);
+        return;
+    }
+    report.paths += 1;
+    report.uncertain += u64::from(state.uncertain);
+    if claim_closed {
+        report.claims_closed += 1;
+        report.closed_claims.push(id);
+    }
+    let Some(address) = enrolled.owners_address() else {
+        report.without_address += 1;
+        return;
+    };
+    let news = RestoreNews {
+        known_until: restorer.generation.old_clock.wall,
+        claim_closed,
+        is_suspended: state.suspensions != 0,
+        releases: state.releases,
+        uncertain: state.uncertain,
+        keyring_vouches: restorer.generation.counts_kept && !state.uncertain,
+    };
+    restorer.tell_owner(id, address, Topic::Restored(news));
+}
+
+/// Makes the change that `rule` gives for the path as it stands.
+fn apply(
+    restorer: &mut Restorer<'_, '_>,
+    enrolled: &mut EnrolledPath,
+    rule: impl FnOnce(&Case<'_>) -> Change,
+) {
+    let mut editor = editor(restorer, enrolled);
+    let change = rule(&editor.case());
+    editor.apply(change);
+}
+
+fn editor<'b>(restorer: &'b mut Restorer<'_, '_>, path: &'b mut EnrolledPath) -> PathEditor<'b> {
+    PathEditor::of_new(path, &mut restorer.batch.loaded, &mut restorer.batch.changes)
+}
