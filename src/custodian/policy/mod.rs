@@ -39,6 +39,8 @@ mod served_time;
 mod spent;
 mod state;
 mod suspension;
+#[cfg(test)]
+pub mod tests;
 mod timers;
 pub mod token;
 mod veto;

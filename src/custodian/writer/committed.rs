@@ -101,3 +101,33 @@ impl LoggedGrant {
         &self.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::custodian::policy::tests::TestPath;
+
+    fn commit_of(releases: Vec<(Position, PathId)>) -> Committed {
+        Committed {
+            checkpoint: Head::new(0).checkpoint(),
+            note: String::new(),
+            card_time: 0,
+            logged: Logged { entries: Vec::new(), releases },
+            peaks: HashMap::new(),
+        }
+    }
+
+    #[test]
+    fn a_grant_is_confirmed_only_by_the_commit_of_its_own_entry() {
+        let grant = || TestPath::with(|condition| condition.wait = 0).grant();
+        let entry = grant().entry();
+        let path_id = grant().path_id();
+        let next_entry = Position(entry.0 + 1);
+        let other_path = PathId([0xee; 32]);
+
+        assert!(commit_of(vec![(entry, path_id)]).confirm(grant()).is_some());
+        assert!(commit_of(vec![]).confirm(grant()).is_none());
+        assert!(commit_of(vec![(next_entry, path_id)]).confirm(grant()).is_none());
+        assert!(commit_of(vec![(entry, other_path)]).confirm(grant()).is_none());
+    }
+}
