@@ -3,9 +3,6 @@
 //! The [`wallet`] module and the error types are the stable API. The hidden modules are public
 //! only so that this package's binary, tests, benchmarks and fuzz targets can reach them.
 
-// The shared modules serve every side, so a build with one side leaves parts of them unused.
-#![cfg_attr(not(all(feature = "custodian", feature = "oracle")), allow(dead_code, unused_imports))]
-
 #[cfg(all(feature = "custodian", not(unix)))]
 compile_error!("the custodian needs a Unix; try `--no-default-features --features cli,oracle`");
 

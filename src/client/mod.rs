@@ -14,7 +14,6 @@ mod network;
 pub mod tls;
 pub mod web;
 
-pub use self::custodian::VerifiedReply as Answer; // ALIAS
 pub use self::custodian::{Custodian, VerifiedReply};
 pub use self::failure::Failure;
 pub use self::link::PinnedLink;

@@ -91,8 +91,6 @@ pub fn send(request: RequestBuilder, limit: u64) -> Result<Response, Failure> {
     Ok(Response { status, body })
 }
 
-#[rustfmt::skip] pub fn fetch(request: RequestBuilder, limit: u64) -> Result<(u16, Vec<u8>), Failure> { send(request, limit).map(|it| (it.status, it.body)) } // ALIAS
-
 /// Says whether a request that failed can have been sent, and gives the root cause.
 pub fn failure(error: &reqwest::Error) -> Failure {
     let mut root: &dyn std::error::Error = error;

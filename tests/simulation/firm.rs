@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use ctdap::custodian::daemon::InProcess;
 use ctdap::custodian::folder::Folder;
+use ctdap::custodian::http::InProcess;
 use ctdap::custodian::keyring::lock::{Credential, NewLock};
 use ctdap::custodian::notify::Email;
 use ctdap::custodian::rotate;

@@ -12,8 +12,9 @@ use super::options::{Configuration, FolderFlags, Naming, Serving};
 use super::variables;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask};
-use crate::custodian::daemon::{self, Daemon, Sockets};
+use crate::custodian::daemon::Daemon;
 use crate::custodian::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE, local_url};
+use crate::custodian::http::{self, Sockets};
 use crate::custodian::keyring::lock::{Credential, Lock, NewLock};
 use crate::custodian::keyring::mirrors::Sharing;
 use crate::custodian::settings::Settings;
@@ -76,7 +77,7 @@ impl Serve {
         };
         warn_of_trial(&folder);
         let admin_url = local_url(sockets.addresses.admin);
-        daemon::serve(folder, sockets, credential, |daemon| announce(out, daemon, &admin_url))
+        http::serve(folder, sockets, credential, |daemon| announce(out, daemon, &admin_url))
             .await?;
         Ok(Exit::Done)
     }

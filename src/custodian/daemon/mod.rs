@@ -11,4 +11,3 @@ mod state;
 pub(super) mod unsealing;
 
 pub use self::state::{Daemon, Unsealed};
-pub use super::http::{InProcess, Sockets, serve}; // ALIAS

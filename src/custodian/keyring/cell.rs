@@ -19,8 +19,6 @@ use crate::protocol::entry::Cause;
 use crate::protocol::primitives::sha256;
 use crate::protocol::{Hex, PathId};
 
-pub use self::PathNote as Guard; // ALIAS
-
 /// The length of a cell, in bytes.
 pub const SIZE: usize = 128;
 /// How many daemons can each have cells of their own for marks.
@@ -79,7 +77,7 @@ pub enum Note {
     /// An enrolment was begun under the key, and has not been confirmed.
     Reserved(PathId),
     /// The slot is an enrolled path's.
-    Held(PathNote),
+    Enrolled(PathNote),
 }
 
 /// A mark, and whose it is.
@@ -153,7 +151,7 @@ impl Cell {
             b'E' => Content::Erased(path_id, *CAUSES.get(usize::try_from(number(0)).ok()?)?),
             b'_' => Content::Note(Note::Blank),
             b'R' => Content::Note(Note::Reserved(path_id)),
-            b'H' => Content::Note(Note::Held(PathNote {
+            b'H' => Content::Note(Note::Enrolled(PathNote {
                 path_id,
                 position: Position(self.rank()),
                 suspensions: number(0),
@@ -224,7 +222,7 @@ fn encode(content: &Content) -> Encoded {
         Content::Note(Note::Reserved(path_id)) => {
             Encoded { rank: 1, kind: b'R', body: path_id.0.to_vec() }
         }
-        Content::Note(Note::Held(note)) => {
+        Content::Note(Note::Enrolled(note)) => {
             let numbers = [note.suspensions, note.vetoes_used, note.releases, note.claim_lapses_ms];
             let body = hash_and_numbers(&note.path_id.0, &numbers);
             Encoded { rank: note.position.0, kind: b'H', body }

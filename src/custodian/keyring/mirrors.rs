@@ -37,8 +37,6 @@ pub enum IfMissing {
     Forget,
 }
 
-#[rustfmt::skip] impl SlotFiles { pub fn open(mirrors: &Mirrors, _: bool) -> Result<Self> { mirrors.slots() } } // ALIAS
-
 impl Mirrors {
     /// Makes `folder` the keyring's only mirror, with an empty slot file unless one is there.
     /// Other folders join through [`Self::bring_into_line`].

@@ -150,7 +150,7 @@ impl Keyring {
                     return Ok((slot, key));
                 }
                 Slot { key: SlotKey::Erased(..) | SlotKey::Burnt, .. } => {}
-                Slot { note: Some(Note::Held(_)), .. } => {}
+                Slot { note: Some(Note::Enrolled(_)), .. } => {}
                 _ if slot >= self.capacity()? => {
                     self.grow(slot)?;
                     *next = slot;

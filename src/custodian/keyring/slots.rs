@@ -90,7 +90,8 @@ impl SlotFiles {
                 let index = cell::note_index(slot);
                 let offset = (index - cell::key_index(first)) as usize;
                 let best = Cell::best(index, &copies, offset, keys);
-                if let Some(Content::Note(Note::Held(note))) = best.and_then(|it| it.content()) {
+                if let Some(Content::Note(Note::Enrolled(note))) = best.and_then(|it| it.content())
+                {
                     notes.push((slot, note));
                 }
             }
@@ -98,8 +99,6 @@ impl SlotFiles {
         };
         Ok((0..end).step_by(SLOTS_PER_PAGE as usize).map(read_page))
     }
-
-    #[rustfmt::skip]    pub fn guards(&self, end: u64, keys: Option<&Keys>) -> Result<impl Iterator<Item = Result<Vec<(u64, PathNote)>>>> { self.path_notes(end, keys) } // ALIAS
 
     /// Goes through the whole file, as the mirrors together know it. `each` gets the index of a
     /// run's first cell, and the best copy of each cell in the run, or `None` if none is sound.

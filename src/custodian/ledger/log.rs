@@ -34,7 +34,6 @@ pub struct AppendedEntry {
     /// The row's `pos`, `time`, `event`, `path` and `prev`.
     first_columns: Vec<Value>,
 }
-pub use self::AppendedEntry as Appended; // ALIAS
 
 /// An entry that the MAC in its row vouches for.
 pub struct ProvenEntry {

@@ -6,9 +6,7 @@ use std::ops::RangeInclusive;
 use anyhow::Result;
 
 use super::db::Db;
-pub use super::path_row::LostPath as Lost; // ALIAS
 pub use super::path_row::{AuthenticRow, LostPath, Path, PathRow, StoredPath};
-pub use super::path_row::{AuthenticRow as Authentic, StoredPath as Stored}; // ALIAS
 use super::value::{Value, values};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;

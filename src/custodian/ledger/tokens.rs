@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 use super::db::Db;
 use super::value::{Row, Value, values};
 use crate::custodian::keyring::keys::Keys;
-pub use crate::custodian::policy::token::{Role, Token}; // ALIAS
+use crate::custodian::policy::token::Token;
 use crate::protocol::primitives::sha256;
 use crate::protocol::{Hash, Hex, json, secret};
 use crate::system::rng;

@@ -139,7 +139,7 @@ impl UnsoundPaths {
         let lacks_row = |id| self.0.get(&id).is_some_and(|path| path.in_ledger.is_none());
         let id = match slots.slot(row.slot, keys)?.note {
             // Its slot is that of a path with no row, so it is that path's row under a damaged id.
-            Some(Note::Held(note)) if lacks_row(note.path_id) => note.path_id,
+            Some(Note::Enrolled(note)) if lacks_row(note.path_id) => note.path_id,
             _ => row.id,
         };
         let path = self.0.entry(id).or_default();

@@ -52,7 +52,8 @@ pub(super) async fn carry_revocations(
             };
             let Some(cause) = revoked else { continue };
             let Slot { key, note } = store.keyring.slot(row.slot)?;
-            let is_another_paths = matches!(note, Some(Note::Held(note)) if note.path_id != row.id);
+            let is_another_paths =
+                matches!(note, Some(Note::Enrolled(note)) if note.path_id != row.id);
             if matches!(key, SlotKey::Live(_)) && !is_another_paths {
                 store.keyring.erase(row.slot, row.id, cause);
             }

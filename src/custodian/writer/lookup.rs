@@ -110,8 +110,8 @@ impl EnrolledPath {
     /// Puts a row and its slot together. It is `None` if the slot names another path.
     pub fn new(path: Path, slot: Slot) -> Option<Box<Self>> {
         let note = match slot.note {
-            Some(Note::Held(note)) if note.path_id != path.id => return None,
-            Some(Note::Held(note)) => Some(note),
+            Some(Note::Enrolled(note)) if note.path_id != path.id => return None,
+            Some(Note::Enrolled(note)) => Some(note),
             _ => None,
         };
         let mut enrolled = Self { path, key: None, note, tombstone: None };

@@ -7,6 +7,7 @@ use super::decide::{operation, overdue};
 use super::editor::PathEditor;
 use super::lookup::PathLookup;
 use crate::custodian::ledger::{inbox, paths};
+use crate::custodian::policy::access::LOCAL_OPERATOR;
 use crate::protocol::entry::Event;
 
 /// The most nonces, and the most paths of each kind, that one tick sees to. Requests wait for it.
@@ -30,7 +31,12 @@ async fn log_local_commands(batch: &mut Batch<'_>) -> Result<()> {
         if announcement.event == Event::BackupMade {
             batch.changes.head.backups_made += 1;
         }
-        operation::log(&mut batch.changes, "local", announcement.event, Some(announcement.subject));
+        operation::log(
+            &mut batch.changes,
+            LOCAL_OPERATOR,
+            announcement.event,
+            Some(announcement.subject),
+        );
     }
     Ok(())
 }

@@ -174,7 +174,7 @@ impl<'s> Transaction<'s> {
             if let PathLookup::Enrolled(enrolled) = lookup
                 && let Some(note) = enrolled.new_note()
             {
-                self.keyring.note(enrolled.path.slot, Note::Held(note));
+                self.keyring.note(enrolled.path.slot, Note::Enrolled(note));
             }
         }
         for Tombstone { slot, path_id, cause } in tombstones {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 
-use crate::custodian::ledger::tokens::Role;
+use crate::custodian::Role;
 use crate::protocol::entry::Event;
 use crate::protocol::{Hex, PathId};
 use crate::system::human::Seconds;

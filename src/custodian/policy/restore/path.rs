@@ -5,6 +5,7 @@
 
 use super::generation::NewGeneration;
 use crate::audit::history::PathHistory;
+use crate::custodian::policy::access::RESTORE_OPERATOR;
 use crate::custodian::policy::case::Case;
 use crate::custodian::policy::change::Change;
 use crate::custodian::policy::claim::soonest_release;
@@ -112,7 +113,7 @@ pub fn recovered_suspensions(case: &Case<'_>, suspensions: u64) -> Change {
     let entry = Entry {
         via: Some(Via::Restore),
         supervisors: parties::keys_in(suspensions, &case.condition.supervisors),
-        operator: is_by_operators.then(|| "restore".into()),
+        operator: is_by_operators.then(|| RESTORE_OPERATOR.into()),
         ..Entry::new(Event::Suspended)
     };
     let mut change = Change::logging(entry, case);

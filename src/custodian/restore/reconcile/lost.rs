@@ -65,7 +65,7 @@ fn gather_evidence(
     if let SlotKey::Erased(_, cause) = slot.key {
         evidence.tombstone = Some(cause);
     }
-    if let Some(Note::Held(note)) = slot.note {
+    if let Some(Note::Enrolled(note)) = slot.note {
         evidence.note = Some(note);
     }
     evidence

@@ -50,7 +50,7 @@ fn paths_with_only_a_slot(restorer: &mut Restorer<'_, '_>) -> Result<HashSet<Pat
     let mut ids = HashSet::new();
     for slot in 0..end {
         if !restorer.is_slot_taken[slot as usize]
-            && let Some(Note::Held(note)) = restorer.slot(slot)?.note
+            && let Some(Note::Enrolled(note)) = restorer.slot(slot)?.note
         {
             ids.insert(note.path_id);
         }
@@ -125,7 +125,7 @@ fn is_slot_its_own(slot: &Slot, id: PathId, lost_before: Option<LostPath>) -> bo
         return true;
     }
     match slot.note {
-        Some(Note::Held(note)) => note.path_id == id,
+        Some(Note::Enrolled(note)) => note.path_id == id,
         // A keyring from before its enrolment has no note of it, and the slot must still be erased.
         _ => lost_before.is_some_and(|lost| lost.revoked.is_some()),
     }

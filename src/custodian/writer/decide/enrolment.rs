@@ -118,7 +118,7 @@ fn enrol_again(
 fn lost_enrolment(lookup: &PathLookup) -> Option<LostEnrolment> {
     let PathLookup::Lost { remains, condition_hash, .. } = lookup else { return None };
     let note = match remains {
-        Slot { key: SlotKey::Live(_), note: Some(Note::Held(note)) } => Some(*note),
+        Slot { key: SlotKey::Live(_), note: Some(Note::Enrolled(note)) } => Some(*note),
         _ => None,
     };
     Some(LostEnrolment { condition_hash: *condition_hash, note })
@@ -127,7 +127,7 @@ fn lost_enrolment(lookup: &PathLookup) -> Option<LostEnrolment> {
 /// A lost path goes back into its old slot, so that one erasure covers every copy of its share.
 fn slot_of_lost(lookup: &PathLookup, path_id: PathId) -> Option<(u64, ShareKey)> {
     let PathLookup::Lost { slot, remains, .. } = lookup else { return None };
-    let Slot { key: SlotKey::Live(key), note: Some(Note::Held(note)) } = remains else {
+    let Slot { key: SlotKey::Live(key), note: Some(Note::Enrolled(note)) } = remains else {
         return None;
     };
     (note.path_id == path_id).then(|| (*slot, key.clone()))
