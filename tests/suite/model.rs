@@ -89,7 +89,7 @@ impl Model {
     ) -> &'static str {
         let action = sent.body.action;
         let signer = sent.signer;
-        let is_sign_of_life = (time.earliest(now)..=now).any(|then| in_date(sent, c, then));
+        let is_sign_of_life = was_in_date_between(sent, c, time.earliest(now), now);
         let has_expired = c.expires.is_some_and(|end| now >= end);
         let refusals = [
             ("stale", action == Action::CheckIn && !is_sign_of_life),
@@ -147,6 +147,13 @@ impl Model {
 
 fn in_date(transcript: &Transcript, c: &Condition, now: u64) -> bool {
     transcript.body.timestamp <= now + 300 && now <= transcript.body.timestamp + c.max_age
+}
+
+/// Whether `transcript` is in date at any instant from `first` to `last`. The first instant at
+/// which it is no longer early is the only one that needs trying.
+fn was_in_date_between(transcript: &Transcript, c: &Condition, first: u64, last: u64) -> bool {
+    let soonest = first.max(transcript.body.timestamp.saturating_sub(300));
+    soonest <= last && in_date(transcript, c, soonest)
 }
 
 struct Game {
