@@ -44,15 +44,39 @@ fn every_command_has_an_example_that_parses() {
     });
 }
 
+/// Every page of the manual.
+fn pages(world: &World) -> Vec<String> {
+    let mut pages = world.files(&source("docs"));
+    pages.retain(|file| file.ends_with(".md"));
+    pages.extend(["README.md", "CONTRIBUTING.md", "SECURITY.md"].map(source));
+    pages
+}
+
+#[test]
+fn every_source_file_that_the_docs_name_exists() {
+    let world = World::new();
+    let mut named = 0;
+    for page in pages(&world) {
+        let text = world.read(&page);
+        for file in text.split('`').filter(|span| is_source_file(span)) {
+            assert!(std::path::Path::new(&source(file)).exists(), "{page} names {file}");
+            named += 1;
+        }
+    }
+    assert!(named > 0);
+}
+
+/// Whether a span of code in a page is the name of a file or folder of this repository.
+fn is_source_file(span: &str) -> bool {
+    let is_ours = ["src/", "tests/", "scripts/"].iter().any(|folder| span.starts_with(folder));
+    // The vectors' table in testing.md names a file in another project's `tests/`.
+    is_ours && !span.contains(char::is_whitespace) && span != "tests/kat.rs"
+}
+
 #[test]
 fn every_command_in_the_docs_parses_and_every_link_leads_somewhere() {
     let world = World::new();
-    for page in world
-        .files(&source("docs"))
-        .into_iter()
-        .filter(|file| file.ends_with(".md"))
-        .chain(["README.md", "CONTRIBUTING.md", "SECURITY.md"].map(source))
-    {
+    for page in pages(&world) {
         let text = world.read(&page).replace("\\\n", "");
         let blocks = text.split("```").skip(1).step_by(2).filter(|block| block.starts_with("sh"));
         for line in blocks
