@@ -94,6 +94,8 @@ impl PathInfo {
         key: Option<&SigningKey>,
         network: &Network,
     ) -> Result<Report> {
+        // Otherwise a changed list of holders could make a path look stopped.
+        self.check_signature()?;
         let action = transcript.action();
         require!(
             !action.names_custodian() && action != Action::Release,

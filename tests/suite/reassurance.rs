@@ -1,12 +1,14 @@
 //! The wallet never says that all is well while the key can leave, or is about to be lost.
 
+use ctdap::ErrorKind;
 use ctdap::protocol::Action;
 use ctdap::protocol::primitives::sha256;
 use ctdap::protocol::transcript::Draft;
 use ctdap::system::rng;
+use ctdap::wallet::{Network, PathInfo, Transcript};
 use serde_json::json;
 
-use crate::support::{DAY, Family, MailServer, Ran, source};
+use crate::support::{DAY, Family, MailServer, Ran, World, source};
 
 const NOTARY: &str = "verifiers = [\"notary.pub\"]";
 const CHECK: &str = "path check --wallet wallet";
@@ -333,4 +335,23 @@ fn a_sound_path_is_not_given_up_for_one_that_is_suspended() {
     family.run("revoke wallet/paths/heir/next/path.json --key wallet/owner.pem --yes").ok();
     family.remove("wallet/paths/heir/next");
     family.run(CHECK).ok();
+}
+
+#[test]
+fn a_path_file_that_has_lost_a_holder_is_not_reported_as_stopped() {
+    // The library runs in this process, which has the real clock.
+    let family = Family::with_wallet(World::in_real_time(), 2, "");
+    family.add("heir", "", &[(1, "ab")]);
+    let file = "wallet/paths/heir/path.json";
+    family.run(&format!("veto {file} --key wallet/owner.pem --yes --out veto.json")).ok();
+    family.edit(file, |path| {
+        path["factors"][0]["holders"].as_array_mut().unwrap().pop();
+    });
+
+    family.run(&format!("send {file} veto.json")).fails("signature does not verify");
+
+    let path = PathInfo::read(&family.path(file)).unwrap();
+    let veto = Transcript::read(&family.path("veto.json")).unwrap();
+    let refused = path.send(&veto, &Network::default()).unwrap_err();
+    assert_eq!(refused.kind(), ErrorKind::Untrusted);
 }

@@ -100,8 +100,6 @@ impl Send {
     /// Sends the signed file to every holder, and shows their replies.
     pub fn run(self, out: &Output) -> Outcome {
         let path = PathInfo::read(&self.path)?;
-        // Otherwise a changed list of holders could make a path look stopped.
-        path.check_signature()?;
         let transcript = Transcript::read(&self.transcript)?;
         let mut replies = path.send(&transcript, &self.network.network_for(&path)?)?;
         report::remember(out, &path, &[&self.path], &mut replies);
