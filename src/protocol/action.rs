@@ -29,25 +29,60 @@ named_enum!(
     }
 );
 
+/// Whether an action's transcript has an attachment.
+#[derive(Clone, Copy, PartialEq)]
+enum Attachment {
+    Needed,
+    Optional,
+    Forbidden,
+}
+
+// Each match names every action, so that the compiler asks about a new one.
 #[doc(hidden)]
 impl Action {
-    /// Whether it can only ever protect, and so is never stale, void or rate-limited.
+    /// Whether it can only ever protect, and so is never stale or void. A `check-in` is not one of
+    /// these: it restarts the silence, so an old one could keep an heir out.
     pub fn only_protects(self) -> bool {
-        matches!(self, Self::Veto | Self::Suspend | Self::Revoke)
+        match self {
+            Self::Veto | Self::Suspend | Self::Revoke => true,
+            Self::Enrol
+            | Self::Release
+            | Self::Claim
+            | Self::CheckIn
+            | Self::Resume
+            | Self::Contact
+            | Self::Status => false,
+        }
     }
 
     /// Whether its transcript must be addressed to one custodian. The others may be.
     pub fn names_custodian(self) -> bool {
-        matches!(self, Self::Enrol | Self::Claim | Self::Contact | Self::Status)
+        match self {
+            Self::Enrol | Self::Claim | Self::Contact | Self::Status => true,
+            Self::Release
+            | Self::Veto
+            | Self::CheckIn
+            | Self::Suspend
+            | Self::Resume
+            | Self::Revoke => false,
+        }
     }
 
     /// Whether its transcript must have an attachment.
     pub(super) fn needs_attachment(self) -> bool {
-        matches!(self, Self::Enrol | Self::Claim | Self::Contact)
+        self.attachment() == Attachment::Needed
     }
 
-    /// Whether its transcript may have no attachment.
+    /// Whether its transcript must have no attachment.
     pub fn forbids_attachment(self) -> bool {
-        matches!(self, Self::Veto | Self::CheckIn | Self::Status)
+        self.attachment() == Attachment::Forbidden
+    }
+
+    fn attachment(self) -> Attachment {
+        match self {
+            Self::Enrol | Self::Claim | Self::Contact => Attachment::Needed,
+            Self::Release | Self::Suspend | Self::Resume | Self::Revoke => Attachment::Optional,
+            Self::Veto | Self::CheckIn | Self::Status => Attachment::Forbidden,
+        }
     }
 }

@@ -22,10 +22,32 @@ use crate::{Error, Result};
 
 /// Whether an entry of this event acts on a path, and so must name one.
 pub fn is_about_a_path(event: Event) -> bool {
-    use Event::*;
-    let signed = [Enrolled, Claimed, Released, Vetoed, CheckedIn, Suspended, Resumed, Revoked];
-    signed.contains(&event)
-        || [ContactSet, Refused, RevocationScheduled, Recovered].contains(&event)
+    match event {
+        Event::Enrolled
+        | Event::Claimed
+        | Event::Released
+        | Event::Vetoed
+        | Event::CheckedIn
+        | Event::Suspended
+        | Event::Resumed
+        | Event::Revoked
+        | Event::ContactSet
+        | Event::Refused
+        | Event::RevocationScheduled
+        | Event::Recovered => true,
+        Event::Restored
+        | Event::TokenIssued
+        | Event::TokenRevoked
+        | Event::ClockDoubted
+        | Event::ClockConfirmed
+        | Event::BackupMade
+        | Event::BackupKeyDestroyed
+        | Event::Sealed
+        | Event::Unsealed
+        | Event::Rotated
+        | Event::Moved
+        | Event::Scrubbed => false,
+    }
 }
 
 /// Checks an entry about a path, and takes it into the path's record. `shown` is the condition that

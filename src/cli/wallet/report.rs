@@ -55,7 +55,15 @@ fn what_was_done(report: &Report) -> String {
     let done = match report.action {
         Action::Revoke => "revoked",
         Action::Suspend => "suspended",
-        _ => "vetoed",
+        Action::Veto => "vetoed",
+        // These stop no path, so no sentence below uses the word.
+        Action::Enrol
+        | Action::Release
+        | Action::Claim
+        | Action::CheckIn
+        | Action::Resume
+        | Action::Contact
+        | Action::Status => "unchanged",
     };
     match report.verdict.filter(|_| report.action.only_protects()) {
         Some(Verdict::Stopped) => format!("The path is {done}."),

@@ -107,7 +107,17 @@ impl SpentNonces {
 
 /// Whether a replay of `transcript` could let someone other than its signer have a share.
 fn is_guarded(transcript: &Transcript) -> bool {
-    matches!(transcript.body.action, Action::Release | Action::Resume)
+    match transcript.body.action {
+        Action::Release | Action::Resume => true,
+        Action::Enrol
+        | Action::Claim
+        | Action::Veto
+        | Action::CheckIn
+        | Action::Suspend
+        | Action::Revoke
+        | Action::Contact
+        | Action::Status => false,
+    }
 }
 
 fn digest(transcript: &Transcript) -> Hex<8> {

@@ -163,7 +163,9 @@ impl Testimony {
         let state = match entry.event() {
             Some(Event::Revoked) => ShareState::Erased(entry.cause.unwrap_or(Cause::Operator)),
             Some(Event::Suspended) => ShareState::Suspended,
-            _ => ShareState::Unclaimed,
+            Some(Event::Vetoed | Event::CheckedIn) => ShareState::Unclaimed,
+            // No other entry shows that a claim was closed, so it confirms nothing.
+            _ => return said,
         };
         // A veto from a drawer, or from a computer with a wrong clock, restarts no silence.
         let is_sign_of_life = said.vetoed_at.is_some()
