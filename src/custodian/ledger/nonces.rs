@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use super::db::Db;
 use super::value::{Value, values};
+use crate::protocol::Transcript;
 use crate::protocol::primitives::sha256;
-use crate::protocol::{Condition, Transcript};
 
 /// Stands for a transcript's path, signer and nonce together.
 pub type NonceId = [u8; 24];
@@ -28,11 +28,8 @@ pub fn id(transcript: &Transcript) -> NonceId {
     std::array::from_fn(|n| if n < 8 { path[n] } else { digest[n] })
 }
 
-/// The row that spends a transcript. One that only protects never lapses, so it is kept for ever.
-pub fn row(transcript: &Transcript, condition: &Condition) -> NonceRow {
-    let body = &transcript.body;
-    let spent_until =
-        if body.action.only_protects() { u64::MAX } else { body.in_date_until(condition) };
+/// The row that keeps a transcript spent until the time `spent_until`.
+pub fn row(transcript: &Transcript, spent_until: u64) -> NonceRow {
     NonceRow { id: id(transcript), spent_until }
 }
 

@@ -24,6 +24,13 @@ pub trait NonceTable {
     fn contains(&self, transcript: &Transcript) -> bool;
 }
 
+/// Until when the nonce table must keep a transcript. One that only protects never goes stale, so
+/// it is kept for ever.
+pub fn spent_until(transcript: &Transcript, condition: &Condition) -> u64 {
+    let body = &transcript.body;
+    if body.action.only_protects() { u64::MAX } else { body.in_date_until(condition) }
+}
+
 /// A transcript's timestamp, and a digest of its signer and nonce.
 type SpentNonce = (u64, Hex<8>);
 

@@ -7,9 +7,13 @@ use super::arrival::{self, Act};
 use super::case::Case;
 use super::change::Change;
 use super::parties::{self, OUTSIDER};
+use super::position::Position;
 use crate::protocol::entry::{Event, Via};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::transcript::Verified;
+
+/// Proof that a link is for the claim that is open now. Only [`accept_link`] makes one.
+pub struct GoodLink(());
 
 /// The owner's veto or check-in, to be logged as `event`. If it is in date it is a sign of life
 /// too: the silence starts again, and each guardian has a veto again.
@@ -36,8 +40,18 @@ pub(super) fn by_guardian(case: &Case<'_>, transcript: Verified<'_>) -> Result<C
     Ok(change)
 }
 
-/// The button behind the link in a claim's e-mail. Nobody signs it, so it counts as one guardian.
-pub fn veto_by_link(case: &Case<'_>) -> Result<Change, Refusal> {
+/// Accepts the link in a claim's e-mail, which is good only while that very claim is open.
+/// `is_made_for` says whether the link was made for the claim that an entry opened.
+pub fn accept_link(
+    case: &Case<'_>,
+    is_made_for: impl FnOnce(Position) -> bool,
+) -> Option<GoodLink> {
+    let claim = case.state.open_claim(case.at.served_ms)?;
+    is_made_for(claim.opened).then_some(GoodLink(()))
+}
+
+/// The button behind that link. Nobody signs it, so it counts as one guardian.
+pub fn veto_by_link(case: &Case<'_>, _: GoodLink) -> Result<Change, Refusal> {
     case.refuse_if_erased()?;
     let mut change = Change::new(Event::Vetoed, case, &[]);
     change.entry.via = Some(Via::Link);

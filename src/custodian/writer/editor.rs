@@ -163,7 +163,8 @@ impl<'b> PathEditor<'b> {
         for transcript in &entry.transcripts {
             if !path.state.spent.contains(transcript) {
                 self.nonces.insert(transcript);
-                self.changes.pending.nonces.push(nonces::row(transcript, &path.condition));
+                let spent_until = policy::spent_until(transcript, &path.condition);
+                self.changes.pending.nonces.push(nonces::row(transcript, spent_until));
             }
         }
     }

@@ -120,14 +120,35 @@ fn a_guardian_has_one_veto_until_the_owner_gives_a_sign_of_life() {
 }
 
 #[test]
+fn a_link_is_good_only_while_its_own_claim_is_open() {
+    let table = [
+        // The path, whether the link was made for its claim, and whether the link is good.
+        (Pending, true, true),
+        (Active, true, true),
+        (Pending, false, false),
+        (Dormant, true, false),
+        (Suspended, true, false),
+        (Revoked, true, false),
+    ];
+    for (state, is_made_for_it, is_good) in table {
+        let link = policy::accept_link(&TestPath::in_state(state).case(), |_| is_made_for_it);
+        assert_eq!(link.is_some(), is_good, "{state:?}, {is_made_for_it}");
+    }
+}
+
+#[test]
 fn the_link_counts_as_one_guardian() {
     let press = |path: &mut TestPath| {
-        let decided = policy::veto_by_link(&path.case());
+        let link = policy::accept_link(&path.case(), |_| true).unwrap();
+        let decided = policy::veto_by_link(&path.case(), link);
         path.carry_out(decided.map(Decision::from))
     };
     let mut path = TestPath::in_state(Pending);
     assert_eq!(press(&mut path), Logged(Event::Vetoed));
     assert_eq!(path.standing(), Dormant);
+
+    path.serve(1);
+    path.claim_with(&[Verifier]);
     assert_eq!(press(&mut path), Refused(Code::VetoUsed));
     assert_eq!(path.act(Guardian, Veto), Logged(Event::Vetoed));
 }
