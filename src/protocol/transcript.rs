@@ -144,7 +144,8 @@ pub struct Transcript {
 
 impl Transcript {
     /// Checks the signature, which is the costly step of verifying. It needs no state, so any
-    /// thread can do it.
+    /// thread can do it. This only records the result: [`SignatureChecked::verify`] refuses a bad
+    /// one, at its place in the protocol's order of refusals.
     #[doc(hidden)]
     pub fn check_signature(self) -> SignatureChecked {
         let good = self.signer.verifies(&self.body.signed_bytes(), &self.signature);

@@ -258,7 +258,7 @@ async fn earlier_receipt(
 
 async fn checkpoint(request: Request) -> HandlerResult {
     let commit = request.daemon.unsealed()?.writer.latest_commit().await?;
-    Ok(commit.note.clone().into_response())
+    Ok(commit.signed_checkpoint.clone().into_response())
 }
 
 async fn consistency(request: Request) -> HandlerResult {

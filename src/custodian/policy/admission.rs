@@ -9,7 +9,8 @@ use crate::system::human;
 /// Checks that `transcript` is a good `action` for this path, custodian and time. `attachment` is
 /// given where the rest of the request fixes what the transcript must carry.
 ///
-/// Nothing else makes the [`Verified`] that the other rules take.
+/// The checks themselves are [`SignatureChecked::verify`], which wallets and the auditor use too.
+/// It alone makes the [`Verified`] that the other rules take.
 pub fn verify<'t>(
     case: &Case<'_>,
     transcript: &'t SignatureChecked,

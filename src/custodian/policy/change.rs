@@ -48,7 +48,7 @@ impl Change {
     pub(super) fn logging(entry: Entry, case: &Case<'_>) -> Self {
         let mut state = case.state.clone();
         state.changed = case.at.position;
-        state.guarded = case.at.position;
+        state.must_be_noted = case.at.position;
         Self { state, entry }
     }
 
@@ -61,7 +61,7 @@ impl Change {
         change.state.erasure = None;
         change.state.contact = None;
         // The slot's tombstone tells the keyring of this change, so it needs no note.
-        change.state.guarded = case.state.guarded;
+        change.state.must_be_noted = case.state.must_be_noted;
         change
     }
 }

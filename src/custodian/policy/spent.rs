@@ -45,8 +45,8 @@ pub struct SpentNonces {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     others: Vec<SpentNonce>,
     /// Whether the nonce table has been given a transcript of those other kinds.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    overflowed: bool,
+    #[serde(rename = "overflowed", skip_serializing_if = "std::ops::Not::not")]
+    table_has_others: bool,
     /// The latest timestamp among those that were dropped because they had lapsed.
     #[serde(skip_serializing_if = "Option::is_none")]
     lapsed: Option<u64>,
@@ -65,7 +65,7 @@ impl SpentNonces {
     /// Whether the nonce table may have some of this path's nonces. It gets an attestation or
     /// resumption too, if that is older than all those of a full row.
     pub(super) fn spills_into_table(&self) -> bool {
-        self.overflowed || self.crowded_out.is_some()
+        self.table_has_others || self.crowded_out.is_some()
     }
 
     /// Whether the nonce of `transcript` may have been dropped as lapsed. Only a clock that was
@@ -89,7 +89,7 @@ impl SpentNonces {
         } else if self.others.len() < MAX_OTHERS_IN_ROW && !transcript.body.action.only_protects() {
             self.others.push(spent);
         } else {
-            self.overflowed = true;
+            self.table_has_others = true;
         }
     }
 

@@ -29,7 +29,8 @@ pub struct PathState {
     /// The path's last entry of any kind.
     pub logged: Position,
     /// The path's last entry that the keyring must have a note of.
-    pub guarded: Position,
+    #[serde(rename = "guarded")]
+    pub must_be_noted: Position,
     /// How often the share has left.
     pub releases: u64,
     /// Served time at the owner's last sign of life.

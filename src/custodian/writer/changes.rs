@@ -23,8 +23,9 @@ pub struct Changes {
     pub pending: PendingWrites,
     /// The e-mail and webhooks that are not written yet.
     pub notices: Notices,
-    /// Set while the batch has changed paths only by opening and granting claims. The keyring's
-    /// notes of those can wait for the next tick to be synced, and notes of all else cannot.
+    /// Whether syncing the keyring's notes may be left to the next tick. It may while the batch has
+    /// only opened and granted claims: a lost note of those undoes no protection, and the mark's
+    /// total of releases shows that one is missing. Any other change clears it.
     pub notes_can_wait: bool,
     /// The custodian's identity.
     pub custodian: PublicKey,

@@ -16,8 +16,8 @@ use crate::protocol::{Hash, PathId};
 pub struct Committed {
     /// The log's generation, size and root after the batch.
     pub checkpoint: Checkpoint,
-    /// That checkpoint as a signed note.
-    pub note: String,
+    /// That checkpoint as signed text, which every receipt of the batch carries.
+    pub signed_checkpoint: String,
     /// The time to sign a card by.
     pub(super) card_time: u64,
     logged: Logged,
@@ -56,12 +56,12 @@ impl Committed {
         keys: &Keys,
     ) -> Self {
         let checkpoint = head.checkpoint();
-        let note = match same {
-            Some(same) => same.note.clone(),
+        let signed_checkpoint = match same {
+            Some(same) => same.signed_checkpoint.clone(),
             None => checkpoint.sign(&keys.identity),
         };
         let card_time = head.clock.card_time();
-        Self { checkpoint, note, card_time, logged, peaks: before.nodes().collect() }
+        Self { checkpoint, signed_checkpoint, card_time, logged, peaks: before.nodes().collect() }
     }
 
     /// The receipt of the entry at `position`, if that is of this batch.
@@ -71,7 +71,7 @@ impl Committed {
         let spans = merkle::inclusion_spans(index, self.checkpoint.size);
         let hashes = spans.iter().map(|span| span.hash(|node| self.hash_of(node)));
         let proof: Vec<_> = hashes.collect::<Option<_>>()?;
-        Some(Receipt::new(entry.text.clone(), index, &proof, &self.note))
+        Some(Receipt::new(entry.text.clone(), index, &proof, &self.signed_checkpoint))
     }
 
     /// Proves that this batch logged the very release that `grant` is for. No other commit, and no
@@ -110,7 +110,7 @@ mod tests {
     fn commit_of(releases: Vec<(Position, PathId)>) -> Committed {
         Committed {
             checkpoint: Head::new(0).checkpoint(),
-            note: String::new(),
+            signed_checkpoint: String::new(),
             card_time: 0,
             logged: Logged { entries: Vec::new(), releases },
             peaks: HashMap::new(),

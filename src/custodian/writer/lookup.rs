@@ -146,9 +146,9 @@ impl EnrolledPath {
     /// The note that the keyring is to be given, if the row has changed since the one that it has.
     pub(super) fn new_note(&self) -> Option<PathNote> {
         let state = &self.path.state;
-        (state.guarded > self.noted()).then(|| PathNote {
+        (state.must_be_noted > self.noted()).then(|| PathNote {
             path_id: self.path.id,
-            position: state.guarded,
+            position: state.must_be_noted,
             suspensions: state.suspensions,
             vetoes_used: state.vetoes_used,
             releases: state.releases,
@@ -171,7 +171,7 @@ impl EnrolledPath {
     /// Whether an older row was put back. A revocation on either side makes that harmless.
     fn is_row_stale(&self) -> bool {
         let is_revoked = self.tombstone.is_some() || self.path.state.revoked.is_some();
-        self.path.state.guarded < self.noted() && !is_revoked
+        self.path.state.must_be_noted < self.noted() && !is_revoked
     }
 
     fn problem(&self) -> Option<&'static str> {

@@ -74,7 +74,7 @@ pub fn carry_path(
     state.erasure = None;
     // A sign of life may have been lost, so the silence starts again.
     state.alive_ms = case.at.served_ms;
-    state.guarded = state.guarded.max(noted);
+    state.must_be_noted = state.must_be_noted.max(noted);
     state.vetoes_used = findings.vetoes_used;
     state.releases = findings.releases;
     state.uncertain |= !(are_records_sound && missed_no_release);
@@ -152,7 +152,7 @@ fn gather(case: &Case<'_>, generation: &NewGeneration, evidence: &PathEvidence) 
     if let Some(logged) = &evidence.logged {
         findings.add_history(case, logged);
     }
-    if let Some(note) = evidence.note.filter(|note| note.position > state.guarded) {
+    if let Some(note) = evidence.note.filter(|note| note.position > state.must_be_noted) {
         findings.add_later_note(case, note);
     }
     if let Some(replayed) = &evidence.replayed {
