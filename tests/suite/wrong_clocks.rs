@@ -223,6 +223,29 @@ fn a_veto_that_is_dated_far_ahead_blocks_no_heir() {
 }
 
 #[test]
+fn nor_does_one_that_a_fast_clock_dated_if_a_restore_logs_the_paths_next_entry() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    world.jump(2 * YEAR);
+    path.send(&custodian, Action::Veto, "guardian 0").is(200);
+    world.jump(-2 * YEAR);
+    confirm(&custodian);
+    world.advance(2 * DAY);
+    custodian.back_up("archive").ok();
+    path.send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    custodian.stop();
+
+    custodian.database.destroy(&world);
+    custodian.unlock("restore archive").ok().says("1 suspension");
+    custodian.start();
+    world.advance(301);
+    path.send(&custodian, Action::Resume, "supervisor 0").is(200);
+    path.claim_attested(&custodian).is(200);
+    custodian.audit();
+}
+
+#[test]
 fn a_confirmation_says_what_follows_and_its_erasures_can_be_taken_back() {
     let world = World::new();
     let mut custodian = world.custodian_with("a", "--revocation-delay 2d");

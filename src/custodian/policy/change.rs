@@ -30,14 +30,8 @@ impl Change {
     /// what is particular to it.
     pub(super) fn new(event: Event, case: &Case<'_>, transcripts: &[Verified<'_>]) -> Self {
         let mut change = Self::logging(Entry::new(event), case);
-        let state = &mut change.state;
-        // Once `changed` has moved past a confirmation of the clock, these can no longer be told
-        // from times that were recorded after it. So they are put right now.
-        for time in state.vetoed_at.iter_mut().chain(state.suspended_at.values_mut()) {
-            *time = arrival::corrected(case, *time);
-        }
         for transcript in transcripts {
-            state.spent.offer(transcript, case.condition, case.at.clock.settled_now());
+            change.state.spent.offer(transcript, case.condition, case.at.clock.settled_now());
         }
         change.entry.transcripts = transcripts.iter().map(|spent| (**spent).clone()).collect();
         change
@@ -47,6 +41,11 @@ impl Change {
     /// putting back an older row undoes none.
     pub(super) fn logging(entry: Entry, case: &Case<'_>) -> Self {
         let mut state = case.state.clone();
+        // Once `changed` has moved past a confirmation of the clock, these can no longer be told
+        // from times that were recorded after it. So they are put right now.
+        for time in state.vetoed_at.iter_mut().chain(state.suspended_at.values_mut()) {
+            *time = arrival::corrected(case, *time);
+        }
         state.changed = case.at.position;
         state.must_be_noted = case.at.position;
         Self { state, entry }
