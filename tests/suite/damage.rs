@@ -282,6 +282,59 @@ fn a_lost_path_is_not_given_to_another_condition() {
     custodian.audit();
 }
 
+/// A stopped custodian whose only path a restore has lost. The archive `empty` is from before it.
+fn with_a_lost_path(before_the_loss: impl FnOnce(&Custodian, &Path)) -> (Custodian, Path) {
+    let mut custodian = World::new().custodian("a");
+    custodian.back_up("empty").ok();
+    let path = custodian.enrolled(|_| ());
+    before_the_loss(&custodian, &path);
+    custodian.stop();
+    custodian.database.destroy(&custodian.world);
+    custodian.unlock("restore empty").ok().says("1 path lost");
+    (custodian, path)
+}
+
+/// Starts a custodian after a restore, and waits until it takes enrolments.
+fn reopen(custodian: &mut Custodian) {
+    custodian.start();
+    custodian.issue_token();
+    custodian.world.advance(301);
+}
+
+#[test]
+fn a_lost_path_keeps_the_suspension_and_release_that_only_an_export_knows() {
+    let (mut custodian, path) = with_a_lost_path(|_, _| ());
+    reopen(&mut custodian);
+    custodian.back_up("archive").ok();
+    path.enrol(&custodian).is(201);
+    path.claim_attested(&custodian).is(200);
+    path.send(&custodian, Action::Suspend, "supervisor 0").is(200);
+    custodian.audit();
+    custodian.stop();
+
+    custodian.lose_everything();
+    custodian.unlock("restore archive --key-file archive.key --replay a.jsonl").ok();
+    reopen(&mut custodian);
+    let enrolled = path.enrol(&custodian).is(201).in_state("suspended");
+    assert_eq!(enrolled.body["releases"], 1);
+    custodian.audit();
+}
+
+#[test]
+fn a_lost_path_stays_suspended_whichever_cell_of_its_slot_is_damaged() {
+    const FIRST_KEY: usize = 128 * 128;
+    const FIRST_NOTE: usize = FIRST_KEY + 128;
+    for cell in [FIRST_KEY, FIRST_NOTE] {
+        let (mut custodian, path) = with_a_lost_path(|custodian, path| {
+            path.send(custodian, Action::Suspend, "supervisor 0").is(200);
+        });
+        custodian.world.flip_bit("a/keyring/slots.1", cell + 20);
+        reopen(&mut custodian);
+        path.enrol(&custodian).is(201).in_state("suspended");
+        custodian.audit();
+    }
+}
+
 #[test]
 fn a_rebuilt_row_takes_its_suspension_from_the_log_if_the_keyring_is_older() {
     let Site { mut custodian, path, .. } = Site::new();

@@ -4,7 +4,7 @@ use super::admission::{admit, verify};
 use super::case::Case;
 use super::change::{Change, Decision};
 use super::marks::PathNote;
-use super::parties;
+use super::parties::{self, OUTSIDER};
 use super::state::PathState;
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
@@ -16,7 +16,7 @@ use crate::protocol::{Action, ConditionHash, Hash, PublicKey};
 pub struct LostEnrolment {
     /// The condition that it was enrolled under, if a log had that.
     pub condition_hash: Option<ConditionHash>,
-    /// The keyring's note of its last change, if its slot is whole.
+    /// The keyring's note of its last change, unless that is damaged.
     pub note: Option<PathNote>,
 }
 
@@ -76,9 +76,13 @@ pub fn logs_refused_enrolment(case: &Case<'_>, signer: PublicKey, refusal: &Refu
 /// Enrolling a lost path again must not lift its suspensions, or make it look never released.
 fn inherit(state: &mut PathState, case: &Case<'_>, lost: LostEnrolment) {
     state.uncertain = true;
-    if let Some(note) = lost.note {
-        state.suspensions = note.suspensions & parties::everyone(&case.condition.supervisors);
-        state.releases = note.releases;
+    match lost.note {
+        Some(note) => {
+            state.suspensions = note.suspensions & parties::everyone(&case.condition.supervisors);
+            state.releases = note.releases;
+        }
+        // A suspension may have been missed, so an operator has to look.
+        None => state.suspensions = OUTSIDER,
     }
 }
 

@@ -34,6 +34,8 @@ pub struct LostFate {
     pub revoked: Option<Cause>,
     /// The entry to log, if the revocation has yet to be carried out or logged.
     pub revocation_entry: Option<Entry>,
+    /// The note that its slot is to get, if a log knows more than the keyring does.
+    pub new_note: Option<PathNote>,
     /// Whether the operator and the owner have yet to be told that the path is lost.
     pub is_newly_lost: bool,
 }
@@ -59,7 +61,9 @@ pub fn fate_of_lost(path_id: PathId, lost: &LostEvidence) -> LostFate {
         ..Entry::new(Event::Revoked)
     });
     let is_newly_lost = revoked.is_none() && !lost.was_lost_before;
-    LostFate { condition_hash, revoked, revocation_entry, is_newly_lost }
+    let live_note = lost.note.filter(|_| revoked.is_none());
+    let new_note = live_note.and_then(|note| updated_note(note, &lost.histories));
+    LostFate { condition_hash, revoked, revocation_entry, new_note, is_newly_lost }
 }
 
 /// The note for a path that only an export knows. With no condition there is no telling who a
@@ -74,4 +78,19 @@ pub fn note_from_history(path_id: PathId, history: &PathHistory) -> PathNote {
         releases: history.releases,
         claim_lapses_ms: 0,
     }
+}
+
+/// A lost path that is enrolled again inherits only from its note. So the note takes in what the
+/// logs say happened after it. `None` if they know of nothing later.
+fn updated_note(old: PathNote, histories: &[PathHistory]) -> Option<PathNote> {
+    let mut note = old;
+    for history in histories {
+        let logged = note_from_history(old.path_id, history);
+        if logged.position > old.position {
+            note.position = note.position.max(logged.position);
+            note.suspensions |= logged.suspensions;
+            note.releases = note.releases.max(logged.releases);
+        }
+    }
+    (note != old).then_some(note)
 }

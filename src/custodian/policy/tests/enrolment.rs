@@ -105,6 +105,13 @@ fn a_lost_path_comes_back_uncertain_with_its_suspensions_and_releases() {
 }
 
 #[test]
+fn a_lost_path_whose_note_is_damaged_comes_back_suspended_by_the_operators() {
+    let mut path = TestPath::new();
+    enrol(&mut path, Party::Owner, Some(LostEnrolment::default()));
+    assert_eq!(path.state.suspensions, OUTSIDER);
+}
+
+#[test]
 fn only_the_same_condition_and_share_can_be_enrolled_again() {
     let same_condition = TestPath::new().case().condition_hash;
     let table = [

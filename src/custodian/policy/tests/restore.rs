@@ -228,3 +228,25 @@ fn a_lost_path_is_reported_once_and_stays_revoked_if_it_ever_was() {
         assert_eq!(fate.is_newly_lost, is_newly_lost, "{evidence:?}");
     }
 }
+
+#[test]
+fn a_lost_paths_note_takes_in_what_a_log_says_happened_after_it() {
+    let table = [
+        // The log's last entry about a path whose note is of entry 15, its suspensions and its
+        // releases; and the suspensions and releases of the new note.
+        (15, vec![None], 5, None),
+        (16, vec![None], 5, Some((0b01 | OUTSIDER, 5))),
+        (16, vec![], 0, Some((0b01, 2))),
+    ];
+    for (last, suspended_by, releases, expected) in table {
+        let logged = history(|it| {
+            it.last = (1, last);
+            it.suspended_by = suspended_by.into_iter().collect();
+            it.releases = releases;
+        });
+        let note = later_note(2, 0b01);
+        let evidence = LostEvidence { note, histories: vec![logged], ..LostEvidence::default() };
+        let new_note = fate_of_lost(PathId([1; 32]), &evidence).new_note;
+        assert_eq!(new_note.map(|it| (it.suspensions, it.releases)), expected, "{evidence:?}");
+    }
+}

@@ -29,6 +29,9 @@ pub fn record(
         row.sealed.clear();
         restorer.report.revoked += 1;
     }
+    if let Some(note) = fate.new_note {
+        restorer.batch.transaction.keyring.note(row.slot, Note::Enrolled(note));
+    }
     if fate.is_newly_lost {
         restorer.report.lost.push(id);
         if let SlotKey::Live(key) = slot.key

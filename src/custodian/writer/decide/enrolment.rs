@@ -59,7 +59,7 @@ fn store_share(
     let Enrolment { path, share, commitment, transcript } = offered;
     let path_id = path.id;
     let lookup = loaded.paths.get(&path_id);
-    let lost = lookup.and_then(lost_enrolment);
+    let lost = lookup.and_then(|lookup| lost_enrolment(lookup, path_id));
     let old_slot = lookup.and_then(|lookup| slot_of_lost(lookup, path_id));
 
     let mut enrolled = Box::new(EnrolledPath { path, key: None, note: None, tombstone: None });
@@ -115,10 +115,10 @@ fn enrol_again(
 }
 
 /// What `policy` is to know of a path that a restore lost.
-fn lost_enrolment(lookup: &PathLookup) -> Option<LostEnrolment> {
+fn lost_enrolment(lookup: &PathLookup, path_id: PathId) -> Option<LostEnrolment> {
     let PathLookup::Lost { remains, condition_hash, .. } = lookup else { return None };
-    let note = match remains {
-        Slot { key: SlotKey::Live(_), note: Some(Note::Enrolled(note)) } => Some(*note),
+    let note = match remains.note {
+        Some(Note::Enrolled(note)) if note.path_id == path_id => Some(note),
         _ => None,
     };
     Some(LostEnrolment { condition_hash: *condition_hash, note })
