@@ -75,6 +75,7 @@ pub fn agrees(question: &str) -> Result<bool> {
 }
 
 /// Fails unless the person agrees to sign, at the terminal or beforehand with `--yes`.
+#[cfg(feature = "wallet")]
 pub fn confirm(question: &str, already_agreed: bool) -> Result<()> {
     if !already_agreed {
         need_terminal("--yes")?;

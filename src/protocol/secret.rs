@@ -62,6 +62,7 @@ macro_rules! secret {
         }
     };
 }
+#[cfg(feature = "custodian")]
 pub(crate) use secret;
 
 secret!(
