@@ -61,8 +61,7 @@ impl From<Profile> for Costs {
             Profile::Custody => 256,
             Profile::Cold => 512,
         };
-        // The simulator seals and opens thousands of kits, so there each MiB is a KiB.
-        let unit = if crate::system::simulated::is_active() { 1 } else { 1024 };
+        let unit = if crate::system::cheap_argon2::is_on() { 1 } else { 1024 };
         Self { memory_kib: memory_mib * unit, passes: 3, lanes: 4 }
     }
 }

@@ -1,5 +1,6 @@
 //! What the sides share of the machine: files, the clock, randomness, and text as people save it.
 
+pub(crate) mod cheap_argon2;
 pub mod clock;
 pub mod fault;
 pub mod files;

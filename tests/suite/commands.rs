@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use ctdap::cli::command;
+use serde_json::json;
 
 use crate::support::{Database, Family, Running, World, source};
 
@@ -291,8 +292,20 @@ fn a_wrong_passphrase_or_a_broken_ledger_is_named_and_harms_nothing() {
 }
 
 #[test]
+fn kits_and_the_master_key_are_sealed_at_their_profiles_full_cost() {
+    let family = Family::with_wallet(World::with_full_argon2(), 1, "");
+    family.add("heir", "profile = \"desktop\"", &[(1, "a")]);
+    let costs = |mib: u32| json!({"memory_kib": mib * 1024, "passes": 3, "lanes": 4});
+    assert_eq!(family.json("wallet/kit.json")["argon2"], costs(64));
+    assert_eq!(family.json("wallet/paths/heir/kit.json")["argon2"], costs(128));
+    family.write("passphrase", "a long passphrase");
+    family.run("init --data b --passphrase-file passphrase").ok();
+    assert_eq!(family.json("b/keyring/master.json")["keyring"]["lock"]["argon2"], costs(64));
+}
+
+#[test]
 fn completions_the_manual_and_calibration_cover_everything() {
-    let world = World::new();
+    let world = World::with_full_argon2();
     for shell in ["bash", "zsh", "fish"] {
         world.run(&format!("completions {shell}")).ok().says("credential-file");
     }

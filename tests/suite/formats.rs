@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::support::{Custodian, Database, World, source};
 
 pub fn copy_of(version: &str) -> (World, Custodian) {
-    let world = World::new();
+    let world = World::with_full_argon2();
     let folder = source(&format!("tests/fixtures/{version}"));
     for file in world.files(&folder) {
         world.write(&file[folder.len() + 1..], world.bytes(&file));

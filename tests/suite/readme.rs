@@ -66,7 +66,7 @@ fn shown_commands<const N: usize>() -> [ShownCommand; N] {
 
 /// The path of `config/inheritance.toml`, with its files under the names that the README uses.
 fn inheritance() -> Family {
-    let world = World::new();
+    let world = World::with_full_argon2();
     world.jump(BEGINNING - world.now() as i64);
     let family = Family::with_wallet(world, 3, "");
     family.signer("friend");

@@ -37,11 +37,18 @@ pub struct World {
     folder: Arc<tempfile::TempDir>,
     /// The wall clock and the monotonic one. `None` for real time.
     clock: Option<Arc<Mutex<(u64, u64)>>>,
+    /// Whether its programs seal with a thousandth of Argon2id's memory.
+    cheap_argon2: bool,
 }
 
 impl World {
-    /// A world whose time stands still until the test moves it.
+    /// A world whose time stands still until the test moves it, and where Argon2id is cheap.
     pub fn new() -> Self {
+        Self { cheap_argon2: true, ..Self::with_full_argon2() }
+    }
+
+    /// Like [`Self::new`], but each profile costs what it costs a user.
+    pub fn with_full_argon2() -> Self {
         let world = Self {
             clock: Some(Arc::new(Mutex::new((ctdap::system::clock::now(), 0)))),
             ..Self::in_real_time()
@@ -50,9 +57,9 @@ impl World {
         world
     }
 
-    /// A world with no mock clock, for release builds and for tests that must really wait.
+    /// A world with no mocks, for release builds and for tests that must really wait.
     pub fn in_real_time() -> Self {
-        Self { folder: Arc::new(tempfile::tempdir().unwrap()), clock: None }
+        Self { folder: Arc::new(tempfile::tempdir().unwrap()), clock: None, cheap_argon2: false }
     }
 
     /// The wall clock, in Unix seconds.
@@ -165,6 +172,7 @@ impl World {
             .env("CTDAP_STATE_DIR", self.path("state"))
             .stdin(Stdio::null());
         command.envs(self.clock.as_ref().map(|_| ("CTDAP_TEST_CLOCK", self.path("clock"))));
+        command.envs(self.cheap_argon2.then_some(("CTDAP_TEST_CHEAP_ARGON2", "1")));
         command
     }
 
