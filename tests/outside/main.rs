@@ -6,14 +6,23 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod acme;
 mod browser;
 mod console;
+mod database_servers;
 mod disks;
 mod electrum;
 mod email;
+mod haproxy;
+mod hsm;
+mod image;
 mod install;
+mod kubernetes;
+mod monitoring;
 mod paper;
 mod postgres;
 mod published;
 mod terminal;
 mod tools;
+mod upgrade;
+mod volumes;

@@ -1,0 +1,1 @@
+//! Certificates from pebble, the test authority of Let's Encrypt.

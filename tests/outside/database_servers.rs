@@ -1,0 +1,1 @@
+//! PostgreSQL as firms set it up: TLS, standbys, poolers and unsafe settings.

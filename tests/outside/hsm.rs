@@ -1,0 +1,1 @@
+//! Hardware security modules that differ from SoftHSM.

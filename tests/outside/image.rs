@@ -1,0 +1,1 @@
+//! The binary in a file system like the image's.

@@ -1,0 +1,1 @@
+//! The manifests, as a real API server judges them.

@@ -1,0 +1,1 @@
+//! The metrics and the alerts, as promtool judges them.

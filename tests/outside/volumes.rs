@@ -1,0 +1,1 @@
+//! A shared keyring on a volume that caches as NFS and CephFS may.

@@ -1,0 +1,1 @@
+//! The daemon behind a balancer: the PROXY protocol, probes, and requests that are told to wait.

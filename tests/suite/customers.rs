@@ -1,0 +1,1 @@
+//! A firm can tell whose each path is, and can delete what it must not keep.

@@ -1,0 +1,1 @@
+//! What a database's URL may say.

@@ -1,0 +1,1 @@
+//! One keyring that several daemons share.

@@ -1,0 +1,1 @@
+//! The daemon under systemd, Kubernetes and log shippers.
