@@ -1051,6 +1051,12 @@ paths:
                   backup_keys: 0
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -1079,6 +1085,12 @@ paths:
                 # EOF
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -1202,7 +1214,7 @@ paths:
       description: The admin listener
     post:
       operationId: issue-token
-      summary: Issue a token. Operators' tokens take the admin token
+      summary: Issue a token. Any role but `enrolment` takes the admin token
       tags:
       - admin
       security:
@@ -1250,12 +1262,19 @@ paths:
           $ref: '#/components/responses/unavailable'
     get:
       operationId: list-tokens
-      summary: List tokens
+      summary: List and search tokens
       tags:
       - admin
       security:
       - operatorToken: []
       parameters:
+      - name: q
+        in: query
+        required: false
+        description: Part of a token's name, its id or its role
+        schema:
+          type: string
+        example: account 1042
       - name: cursor
         in: query
         required: false
@@ -1292,6 +1311,12 @@ paths:
           $ref: '#/components/responses/malformed'
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -1382,7 +1407,7 @@ paths:
       - name: q
         in: query
         required: false
-        description: Text to look for, or the start of a PathID
+        description: Text to look for, or the start of a PathID. A path is also found by its customer's name or token id
         schema:
           type: string
         example: probate
@@ -1412,6 +1437,9 @@ paths:
                 paths:
                 - path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
                   state: suspended
+                  customer:
+                    name: account 1042
+                    token_id: b1c4577496d6de9c
                   releases: 0
                   uncertain: false
                   has_contact: true
@@ -1434,6 +1462,12 @@ paths:
           $ref: '#/components/responses/malformed'
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -1468,6 +1502,9 @@ paths:
               example:
                 path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
                 state: suspended
+                customer:
+                  name: account 1042
+                  token_id: b1c4577496d6de9c
                 releases: 0
                 uncertain: false
                 has_contact: true
@@ -1490,6 +1527,12 @@ paths:
           $ref: '#/components/responses/malformed'
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '404':
           description: 'Not Found: `unknown-path`, `not-found`'
           content:
@@ -1538,6 +1581,9 @@ paths:
               example:
                 path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
                 state: suspended
+                customer:
+                  name: account 1042
+                  token_id: b1c4577496d6de9c
                 releases: 0
                 uncertain: false
                 has_contact: true
@@ -1626,6 +1672,9 @@ paths:
               example:
                 path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
                 state: suspended
+                customer:
+                  name: account 1042
+                  token_id: b1c4577496d6de9c
                 releases: 0
                 uncertain: false
                 has_contact: true
@@ -1714,6 +1763,9 @@ paths:
               example:
                 path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
                 state: suspended
+                customer:
+                  name: account 1042
+                  token_id: b1c4577496d6de9c
                 releases: 0
                 uncertain: false
                 has_contact: true
@@ -1819,7 +1871,7 @@ paths:
       - name: q
         in: query
         required: false
-        description: Text to look for, or the start of a PathID
+        description: Text to look for, or the start of a PathID. A path is also found by its customer's name or token id
         schema:
           type: string
         example: probate
@@ -1868,6 +1920,12 @@ paths:
           $ref: '#/components/responses/malformed'
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -1897,6 +1955,12 @@ paths:
                 erased_in: 0
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -1978,6 +2042,12 @@ paths:
                   key_destroyed: false
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -2091,6 +2161,12 @@ paths:
                 damaged_entries: 0
         '401':
           $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           $ref: '#/components/responses/too-large'
         '503':
@@ -2366,6 +2442,20 @@ components:
       - transcript
       - email
       - salt
+    Customer:
+      description: The enrolment token that a path was enrolled with.
+      type: object
+      properties:
+        name:
+          description: The token's name. If a restore has lost the token, a long name is cut, and ends in `…`.
+          type: string
+        token_id:
+          description: The token's id.
+          type: string
+          pattern: ^[0-9a-fA-F]{16}$
+      required:
+      - name
+      - token_id
     DamagedPath:
       description: A path that a scrub found damaged.
       type: object
@@ -2507,6 +2597,8 @@ components:
           - enrolment
           - operator
           - read-only
+          - issuer
+          - metrics
         created:
           description: When the token was issued.
           $ref: '#/components/schemas/Number'
@@ -2524,6 +2616,9 @@ components:
           type: boolean
         token:
           description: The token itself. It is shown this once.
+          type: string
+        warning:
+          description: Set if another token that can still be used has the same name.
           type: string
       required:
       - id
@@ -2706,7 +2801,7 @@ components:
           type: string
           pattern: ^[0-9a-fA-F]{64}$
         state:
-          description: Where it stands. A path that is `lost` or `damaged` has no further field.
+          description: Where it stands. A path that is `lost` or `damaged` has no field after `customer`.
           type: string
           enum:
           - dormant
@@ -2716,6 +2811,9 @@ components:
           - revoked
           - lost
           - damaged
+        customer:
+          description: Whose it is. A path from before ledger schema 3 has no customer.
+          $ref: '#/components/schemas/Customer'
         releases:
           description: How often the share has left.
           $ref: '#/components/schemas/Number'
@@ -3030,6 +3128,8 @@ components:
           - enrolment
           - operator
           - read-only
+          - issuer
+          - metrics
         created:
           description: When the token was issued.
           $ref: '#/components/schemas/Number'
@@ -3069,6 +3169,8 @@ components:
           - enrolment
           - operator
           - read-only
+          - issuer
+          - metrics
         expires_in:
           description: Seconds until the token expires. Without this, it never does.
           $ref: '#/components/schemas/Number'

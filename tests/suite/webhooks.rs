@@ -10,7 +10,8 @@ use serde_json::Value;
 
 use crate::support::{Custodian, DAY, Server, World, eventually};
 
-fn custodian(world: &World, receiver: &Server) -> Custodian {
+/// A custodian that sends its webhooks to `receiver`.
+pub fn custodian(world: &World, receiver: &Server) -> Custodian {
     world.write("secret", format!("whsec_{}\n", BASE64_STANDARD.encode([5; 32])));
     world.custodian_with(
         "a",
@@ -21,7 +22,8 @@ fn custodian(world: &World, receiver: &Server) -> Custodian {
     )
 }
 
-fn bodies(receiver: &Server, kind: &str) -> Vec<Value> {
+/// The webhooks of one `kind` that `receiver` has had.
+pub fn bodies(receiver: &Server, kind: &str) -> Vec<Value> {
     let bodies = receiver
         .requests()
         .into_iter()

@@ -137,6 +137,8 @@ fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
     warnings
 }
 
+/// So many customers with no address are named in words. More would bury the rest of the report.
+const MAX_CUSTOMERS_NAMED: usize = 50;
 const NEW_TLS_KEYS: &str = "Made new TLS keys and a self-signed certificate, which clients find \
     through the new card. If you use a certificate of your own, have one issued for tls/key.pem.";
 
@@ -167,7 +169,10 @@ fn describe(report: &RestoreReport) -> String {
     ];
     for (ids, what) in lists.into_iter().filter(|(ids, _)| !ids.is_empty()) {
         lines.push(format!("{} {what}:", count(ids.len(), "path")));
-        lines.extend(ids.iter().map(|id| format!("  {id}")));
+        lines.extend(ids.iter().map(|id| match report.customers.get(id) {
+            Some(customer) => format!("  {id}  {customer}"),
+            None => format!("  {id}  customer not recorded"),
+        }));
     }
     if report.mended_entries > 0 {
         lines.push(format!("Mended {} of the log.", count(report.mended_entries, "row")));
@@ -190,6 +195,16 @@ fn describe(report: &RestoreReport) -> String {
         lines.push(format!(
             "There is no address for {paths}: tell those owners yourself to check their paths."
         ));
+        let customers = &report.customers_without_address;
+        let named = customers.iter().take(MAX_CUSTOMERS_NAMED);
+        lines.extend(named.map(|customer| format!("  {customer}")));
+        if customers.len() > MAX_CUSTOMERS_NAMED {
+            lines.push(format!(
+                "  and {} more. In `ctdap admin paths --json`, their paths have \
+                 `has_contact` false.",
+                customers.len() - MAX_CUSTOMERS_NAMED
+            ));
+        }
     }
     if report.tokens_revoked > 0 {
         let tokens = count(report.tokens_revoked, "token");

@@ -33,10 +33,10 @@ pub const FORMAT_PREFIX: &str = "ctdap-backup-";
 /// The name that the keyring's slot file has inside an archive.
 pub const SLOTS: &str = "slots";
 
-/// Version 2 has the same frames as version 1. Its rows have checksums and more fields, which a
-/// reader of version 1 would take for damage.
-const FORMAT: &str = "ctdap-backup-v2";
-const FIRST_FORMAT: &str = "ctdap-backup-v1";
+/// Every version has the same frames. The rows of version 2 have checksums and more fields, and
+/// those of version 3 name customers. An older reader would take either for damage.
+const FORMAT: &str = "ctdap-backup-v3";
+const OLDER_FORMATS: [&str; 2] = ["ctdap-backup-v1", "ctdap-backup-v2"];
 const MAX_FORMAT_LINE_BYTES: u64 = 64;
 const MAX_PAYLOAD_BYTES: u32 = 64 << 20;
 const DAMAGED: &str = "the archive is cut short or altered";
@@ -172,7 +172,7 @@ impl<R: BufRead> ArchiveReader<R> {
         let mut line = Vec::new();
         input.by_ref().take(MAX_FORMAT_LINE_BYTES).read_until(b'\n', &mut line)?;
         let format = String::from_utf8_lossy(&line).trim_end_matches('\n').to_owned();
-        if format != FIRST_FORMAT {
+        if !OLDER_FORMATS.contains(&format.as_str()) {
             json::check_format(&format, FORMAT).context("the archive")?;
         }
         let running_digest = Sha256::new_with_prefix(line);

@@ -86,6 +86,9 @@ pub struct IssuedToken {
     #[serde(serialize_with = "reveal")]
     #[schemars(with = "String")]
     pub token: Zeroizing<String>,
+    /// Set if another token that can still be used has the same name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warning: Option<String>,
 }
 
 /// The backups that the ledger knows of.

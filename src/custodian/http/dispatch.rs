@@ -129,12 +129,10 @@ impl Dispatcher {
 }
 
 async fn authorise_and_call(route: &Route, mut request: Request) -> HandlerResult {
-    if matches!(route.access, Access::Reader | Access::Operator) {
+    if let Access::Admin(right) = route.access {
         // Boxed, or every public request would carry the room that this step needs.
         let operator = Box::pin(request.identify(request.token_hash()?)).await?;
-        if route.access == Access::Operator {
-            operator.check_may_act()?;
-        }
+        operator.check(right)?;
         request.operator = operator.name;
     }
     (route.handler)(request).await

@@ -172,7 +172,8 @@ pub fn token_request() -> TokenRequest {
 
 /// The response to [`token_request`].
 pub fn issued_token() -> IssuedToken {
-    IssuedToken { record: token(), token: format!("ctdap_{}", Hex::<32>(bytes("token"))).into() }
+    let secret = format!("ctdap_{}", Hex::<32>(bytes("token")));
+    IssuedToken { record: token(), token: secret.into(), warning: None }
 }
 
 /// A list of just [`token`].
@@ -198,7 +199,12 @@ pub fn path() -> PathView {
         erased_in: None,
         condition: condition(),
     };
-    PathView { path_id: path_id(), state: State::Suspended.name(), details: Some(details) }
+    PathView {
+        path_id: path_id(),
+        state: State::Suspended.name(),
+        customer: token().customer(),
+        details: Some(details),
+    }
 }
 
 /// A list of just [`path`].

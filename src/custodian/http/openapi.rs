@@ -122,7 +122,7 @@ fn operation(route: &Route, side: Side, schemas: &mut Schemas) -> Value {
 fn security(route: &Route) -> Value {
     match route.access {
         Access::Enrolment => json!([{"enrolmentToken": []}]),
-        Access::Reader | Access::Operator => json!([{"operatorToken": []}]),
+        Access::Admin(_) => json!([{"operatorToken": []}]),
         // Its handler asks for a token in some cases only.
         _ if route.refusals.contains(&Code::BadToken) => json!([{}, {"operatorToken": []}]),
         _ => json!([]),
@@ -181,10 +181,10 @@ fn refusal_codes(route: &Route, side: Side) -> BTreeSet<Code> {
     if side == Side::Public && route.access != Access::Unlimited {
         codes.insert(Code::RateLimited);
     }
-    if matches!(route.access, Access::Enrolment | Access::Reader | Access::Operator) {
+    if matches!(route.access, Access::Enrolment | Access::Admin(_)) {
         codes.insert(Code::BadToken);
     }
-    if route.access == Access::Operator {
+    if matches!(route.access, Access::Admin(_)) {
         codes.insert(Code::Forbidden);
     }
     if placeholders(route).next().is_some() {

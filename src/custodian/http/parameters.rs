@@ -6,7 +6,7 @@ use serde_json::json;
 use super::examples;
 use super::form::Form;
 use super::schema::Parameter;
-use crate::custodian::ledger::search::{LogSearch, PathSearch, StateFilter};
+use crate::custodian::ledger::search::{LogSearch, PathSearch, StateFilter, TokenSearch};
 use crate::custodian::policy::Position;
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
@@ -19,8 +19,8 @@ const MAX_PAGE_SIZE: u64 = 500;
 pub const PLACEHOLDERS: &[Parameter] = &[PATH_ID, ID];
 /// The query of a request for a consistency proof.
 pub const LOG_SIZES: &[Parameter] = &[FROM, TO];
-/// The query of a list that cannot be searched.
-pub const PAGING: &[Parameter] = &[CURSOR, LIMIT];
+/// The query that [`token_search`] reads.
+pub const TOKEN_SEARCH: &[Parameter] = &[NAME, CURSOR, LIMIT];
 /// The query that [`path_search`] reads.
 pub const PATH_SEARCH: &[Parameter] = &[STATE, TEXT, CURSOR, LIMIT];
 /// The query that [`log_search`] reads.
@@ -33,6 +33,15 @@ pub fn path_search(query: &Form) -> Result<PathSearch<'_>, Refusal> {
         from: query.optional(CURSOR.name)?,
         state: query.optional(STATE.name)?,
         text: query.text(TEXT.name),
+    })
+}
+
+/// Which tokens `query` asks for.
+pub fn token_search(query: &Form) -> Result<TokenSearch<'_>, Refusal> {
+    Ok(TokenSearch {
+        limit: page_size(query)?,
+        from: query.optional(CURSOR.name)?,
+        text: query.text(NAME.name),
     })
 }
 
@@ -103,10 +112,17 @@ const EVENT: Parameter = Parameter {
 
 const TEXT: Parameter = Parameter {
     name: "q",
-    description: "Text to look for, or the start of a PathID",
+    description: "Text to look for, or the start of a PathID. \
+        A path is also found by its customer's name or token id",
     is_required: false,
     schema: SchemaGenerator::subschema_for::<String>,
     example: Some(|| json!("probate")),
+};
+
+const NAME: Parameter = Parameter {
+    description: "Part of a token's name, its id or its role",
+    example: Some(|| json!(examples::token().name)),
+    ..TEXT
 };
 
 const LIMIT: Parameter = Parameter {

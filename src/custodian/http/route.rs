@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::request::Request;
 use super::response::HandlerResult;
 use super::schema::{Content, Parameter};
+use crate::custodian::policy::access::Right;
 use crate::protocol::refusal::Code;
 
 /// One of the daemon's two listeners.
@@ -31,10 +32,8 @@ pub enum Access {
     Protective,
     /// As [`Self::Anyone`]. The writer checks the enrolment token, as it counts that token's quota.
     Enrolment,
-    /// Any operator's token.
-    Reader,
-    /// An operator's token that is not read-only.
-    Operator,
+    /// A token for the admin listener, whose role has this right.
+    Admin(Right),
 }
 
 /// One method at one address. The router and `openapi.yaml` are both made from these.

@@ -8,13 +8,13 @@ use serde::Serialize;
 use super::response::unavailable;
 use crate::custodian::daemon::Daemon;
 use crate::custodian::keyring::keys::Keys;
+use crate::custodian::ledger::Db;
 use crate::custodian::ledger::head::Head;
-use crate::custodian::ledger::paths::{self, AuthenticRow, StoredPath};
-use crate::custodian::ledger::search::{self, LogSearch, Page, PathSearch, StoredEntry};
+use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, StoredPath};
+use crate::custodian::ledger::search::{self, LogSearch, PathSearch, StoredEntry, TokenSearch};
 use crate::custodian::ledger::statistics::{self, DailyCount};
-use crate::custodian::ledger::{Db, tokens};
 use crate::custodian::policy::token::Token;
-use crate::custodian::policy::{OUTSIDER, Position, forecast};
+use crate::custodian::policy::{Customer, OUTSIDER, Position, forecast};
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::Entry;
 use crate::protocol::message::State;
@@ -32,9 +32,12 @@ const DAMAGED: &str = "damaged";
 pub struct PathView {
     /// Which path it is.
     pub path_id: PathId,
-    /// Where it stands. A path that is `lost` or `damaged` has no further field.
+    /// Where it stands. A path that is `lost` or `damaged` has no field after `customer`.
     #[schemars(extend("enum" = state_names()))]
     pub state: &'static str,
+    /// Whose it is. A path from before ledger schema 3 has no customer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub customer: Option<Customer>,
     /// `None` if it is lost or damaged.
     #[serde(flatten)]
     pub details: Option<PathDetails>,
@@ -158,12 +161,17 @@ impl Viewer {
         })
     }
 
-    /// Up to `limit` tokens, from the one whose id is `from`.
-    pub async fn tokens(&mut self, from: Option<Hex<8>>, limit: u64) -> Result<TokenPage, Refusal> {
-        let from = from.map_or([0; 8], |id| id.0);
-        let rows = tokens::page(&mut self.db, &from, limit + 1, &self.keys).await;
-        let tokens = rows.map_err(unavailable)?.into_iter().map(|(_, token)| token).collect();
-        let page: Page<Token> = Page::of(tokens, limit);
+    /// How many other tokens have the name of `token`, and are neither revoked nor expired.
+    pub async fn live_namesakes(&mut self, token: &Token) -> Result<u64, Refusal> {
+        let named = search::tokens_named(&mut self.db, &token.name, &self.keys).await;
+        let is_live_other = |other: &Token| other.id != token.id && other.is_good(token.created);
+        Ok(named.map_err(unavailable)?.into_iter().filter(is_live_other).count() as u64)
+    }
+
+    /// The tokens that match `search`.
+    pub async fn tokens(&mut self, search: &TokenSearch<'_>) -> Result<TokenPage, Refusal> {
+        let page = search::find_tokens(&mut self.db, search, &self.keys).await;
+        let page = page.map_err(unavailable)?;
         Ok(TokenPage { tokens: page.rows, next: page.next.map(|token| token.id.to_string()) })
     }
 
@@ -190,8 +198,10 @@ impl Viewer {
         let path_id = row.id;
         let path = match row.authenticate(self.head.generation, &self.keys) {
             Some(AuthenticRow::Path(path)) => path,
-            Some(AuthenticRow::Lost(_)) => return PathView { path_id, state: LOST, details: None },
-            None => return PathView { path_id, state: DAMAGED, details: None },
+            Some(AuthenticRow::Lost(LostPath { customer, .. })) => {
+                return PathView { path_id, state: LOST, customer, details: None };
+            }
+            None => return PathView { path_id, state: DAMAGED, customer: None, details: None },
         };
         let state = &path.state;
         let at = self.head.moment();
@@ -207,8 +217,9 @@ impl Viewer {
             erased_in: forecast::erased_in(&path.condition, state, &at),
             condition: path.condition.clone(),
         };
+        let customer = state.customer.clone();
         let state = state.state(&path.condition, &at).name();
-        PathView { path_id, state, details: Some(details) }
+        PathView { path_id, state, customer, details: Some(details) }
     }
 }
 

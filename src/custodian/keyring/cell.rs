@@ -12,8 +12,8 @@
 //! which has no key, tell a damaged copy from a sound one.
 
 use super::keys::{Keys, WrappedKey};
-use crate::custodian::policy::Position;
 pub use crate::custodian::policy::{Mark, PathNote};
+use crate::custodian::policy::{NotedCustomer, Position};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::Cause;
 use crate::protocol::primitives::sha256;
@@ -158,6 +158,8 @@ impl Cell {
                 vetoes_used: number(1),
                 releases: number(2),
                 claim_lapses_ms: number(3),
+                is_statement_deleted: numbers[4 * 8] == 1,
+                customer: noted_customer(&numbers[4 * 8 + 1..]),
             })),
             b'M' => {
                 let checkpoint =
@@ -224,7 +226,12 @@ fn encode(content: &Content) -> Encoded {
         }
         Content::Note(Note::Enrolled(note)) => {
             let numbers = [note.suspensions, note.vetoes_used, note.releases, note.claim_lapses_ms];
-            let body = hash_and_numbers(&note.path_id.0, &numbers);
+            let mut body = hash_and_numbers(&note.path_id.0, &numbers);
+            body.push(note.is_statement_deleted.into());
+            if let Some(customer) = note.customer {
+                body.extend(customer.token_id.0);
+                body.extend(customer.name);
+            }
             Encoded { rank: note.position.0, kind: b'H', body }
         }
         Content::Mark(sequence, mark) => {
@@ -244,6 +251,13 @@ fn encode(content: &Content) -> Encoded {
             Encoded { rank: *sequence, kind: b'M', body }
         }
     }
+}
+
+/// The customer at the start of `bytes`. A token has a name, so zeros there stand for none.
+fn noted_customer(bytes: &[u8]) -> Option<NotedCustomer> {
+    let (token_id, rest) = bytes.split_first_chunk()?;
+    let customer = NotedCustomer { token_id: Hex(*token_id), name: *rest.first_chunk()? };
+    (customer.name[0] != 0).then_some(customer)
 }
 
 fn hash_and_numbers(hash: &[u8; 32], numbers: &[u64]) -> Vec<u8> {

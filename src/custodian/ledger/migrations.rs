@@ -16,6 +16,7 @@ pub(super) fn sqlite() -> Migrator {
             "fair outbox",
             include_str!("../../../migrations/sqlite/0002_fair_outbox.sql"),
         ),
+        migration(3, "customers", include_str!("../../../migrations/sqlite/0003_customers.sql")),
     ])
 }
 
@@ -28,6 +29,7 @@ pub(super) fn postgres() -> Migrator {
             "fair outbox",
             include_str!("../../../migrations/postgres/0002_fair_outbox.sql"),
         ),
+        migration(3, "customers", include_str!("../../../migrations/postgres/0003_customers.sql")),
     ])
 }
 

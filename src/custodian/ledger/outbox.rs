@@ -78,7 +78,8 @@ impl Notice<'_> {
         let attempts = 0;
         // Due from the beginning of time, so that no clock delays its first try.
         let next_try = 0;
-        NoticeRow(values![id, self.lane.name(), sealed, now, attempts, next_try])
+        let problem = "";
+        NoticeRow(values![id, self.lane.name(), sealed, now, attempts, next_try, problem])
     }
 }
 

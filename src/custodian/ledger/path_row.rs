@@ -10,7 +10,7 @@ use super::head::Head;
 use super::tag;
 use super::value::{Row, Value, values};
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::policy::{self, PathState};
+use crate::custodian::policy::{self, Customer, PathState};
 use crate::protocol::entry::Cause;
 use crate::protocol::json::{self, Json};
 use crate::protocol::primitives::sha256;
@@ -18,7 +18,7 @@ use crate::protocol::{Condition, ConditionHash, PathId};
 
 /// A state is padded to about its length with a claim, so that SQLite need not split a page when
 /// one opens.
-const PADDED_STATE_BYTES: usize = 430;
+const PADDED_STATE_BYTES: usize = 500;
 /// How the `state` of a lost path begins. Under schema 1 it was left empty.
 const LOST_PREFIX: &str = "lost ";
 const MAC_PURPOSE: &str = "path";
@@ -43,13 +43,16 @@ pub struct Path {
 }
 
 /// What is known of a path that a restore found, with no share that opens.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct LostPath {
     /// The hash of the condition that it was enrolled under, if a log had that.
     pub condition_hash: Option<ConditionHash>,
     /// Why it was revoked, if it was. The slot says this too, but an older keyring may take that
     /// slot's place.
     pub revoked: Option<Cause>,
+    /// Whose it was, if the keyring or an earlier row said.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub customer: Option<Customer>,
 }
 
 /// A row as a ledger or an archive has it, not yet authenticated. Any field may be damaged.
@@ -91,6 +94,7 @@ struct LookupColumns {
     lapses_ms: u64,
     due_ms: u64,
     expires: u64,
+    customer: String,
 }
 
 impl Path {
@@ -128,6 +132,7 @@ impl Path {
             lapses_ms: state.claim.map_or(0, |claim| claim.lapses_ms),
             due_ms: policy::next_due_ms(condition, state).unwrap_or(0),
             expires: condition.expires.filter(|_| state.revoked.is_none()).unwrap_or(0),
+            customer: searchable(state.customer.as_ref()),
         }
     }
 
@@ -227,7 +232,8 @@ impl StoredPath {
     /// auditor and for a later mending.
     pub fn into_lost(mut self, lost: LostPath, generation: u64, keys: &Keys) -> PathRow {
         self.state = format!("{LOST_PREFIX}{}", json::line(&lost));
-        let lookup = LookupColumns { standing: "lost", ..LookupColumns::default() };
+        let customer = searchable(lost.customer.as_ref());
+        let lookup = LookupColumns { standing: "lost", customer, ..LookupColumns::default() };
         PathRow { stored: self.tagged(generation, keys), lookup }
     }
 
@@ -281,9 +287,18 @@ impl PathRow {
     /// Its columns, in the table's order.
     pub(super) fn into_values(self) -> Vec<Value> {
         let StoredPath { id, slot, condition, sealed, state, tag } = self.stored;
-        let LookupColumns { standing, ready_ms, lapses_ms, due_ms, expires } = self.lookup;
+        let LookupColumns { standing, ready_ms, lapses_ms, due_ms, expires, customer } =
+            self.lookup;
         values![
-            id, slot, condition, sealed, state, tag, standing, ready_ms, lapses_ms, due_ms, expires
+            id, slot, condition, sealed, state, tag, standing, ready_ms, lapses_ms, due_ms,
+            expires, customer
         ]
     }
+}
+
+/// A customer's name and token id, as a search finds them. A search holds no line feed, so none
+/// can match across the two.
+fn searchable(customer: Option<&Customer>) -> String {
+    let Some(Customer { name, token_id }) = customer else { return String::new() };
+    format!("{}\n{token_id}", name.to_lowercase())
 }

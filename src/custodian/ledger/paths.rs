@@ -123,7 +123,8 @@ pub async fn write(db: &mut Db, rows: Vec<PathRow>) -> Result<()> {
     let replace = "ON CONFLICT (id) DO UPDATE SET slot = excluded.slot, \
         condition = excluded.condition, sealed = excluded.sealed, state = excluded.state, \
         mac = excluded.mac, standing = excluded.standing, ready_ms = excluded.ready_ms, \
-        lapses_ms = excluded.lapses_ms, due_ms = excluded.due_ms, expires = excluded.expires";
+        lapses_ms = excluded.lapses_ms, due_ms = excluded.due_ms, expires = excluded.expires, \
+        customer = excluded.customer";
     db.insert("paths", rows.into_iter().map(PathRow::into_values).collect(), replace).await
 }
 

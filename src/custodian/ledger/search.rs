@@ -1,4 +1,4 @@
-//! Searching paths and the log for operators, a page at a time.
+//! Searching paths, tokens and the log for operators, a page at a time.
 //!
 //! The filters use columns that are not authenticated. They only choose which rows are shown.
 
@@ -6,12 +6,14 @@ use anyhow::Result;
 
 use super::db::Db;
 use super::path_row::StoredPath;
-use super::paths;
 use super::value::{Value, values};
+use super::{paths, tokens};
+use crate::custodian::keyring::keys::Keys;
 use crate::custodian::policy::Position;
+use crate::custodian::policy::token::Token;
 use crate::protocol::bytes::named_enum;
 use crate::protocol::entry::Event;
-use crate::protocol::{PathId, json};
+use crate::protocol::{Hex, PathId, json};
 
 /// The hex digits of a whole PathID.
 const ID_DIGITS: usize = 64;
@@ -46,7 +48,18 @@ pub struct PathSearch<'a> {
     pub from: Option<PathId>,
     /// Only paths in this state.
     pub state: Option<StateFilter>,
-    /// The start of a PathID, or text in the condition. If it is blank, every path matches.
+    /// The start of a PathID, or text in the condition or in the customer's name or token id. If it
+    /// is blank, every path matches.
+    pub text: &'a str,
+}
+
+/// Which tokens to list, in the order of their ids.
+pub struct TokenSearch<'a> {
+    /// The most tokens on the page.
+    pub limit: u64,
+    /// Where the page begins: the `next` of the page before.
+    pub from: Option<Hex<8>>,
+    /// Text in the token's id, name or role. If it is blank, every token matches.
     pub text: &'a str,
 }
 
@@ -102,6 +115,29 @@ pub async fn find_paths(
     let filter = filter.paged("id", search.limit);
     let rows = paths::select(db, &filter.sql, filter.arguments).await?;
     Ok(Page::of(rows, search.limit))
+}
+
+/// A page of the authentic tokens that match.
+pub async fn find_tokens(
+    db: &mut Db,
+    search: &TokenSearch<'_>,
+    keys: &Keys,
+) -> Result<Page<Token>> {
+    // A token's id is the start of its hash.
+    let mut filter = Filter::new("hash >= ?", values![search.from.map_or([0; 8], |id| id.0)]);
+    // The id, the name and the role come first. A number must not be found in the dates after them.
+    let pattern = like_pattern(search.text.trim()) + r#""created":%"#;
+    filter.and(&contains("record"), values![pattern]);
+    let filter = filter.paged("hash", search.limit);
+    let rows = tokens::select(db, &filter.sql, filter.arguments, keys).await?;
+    Ok(Page::of(rows.into_iter().map(|(_, token)| token).collect(), search.limit))
+}
+
+/// The authentic tokens that are called `name`, in either case.
+pub async fn tokens_named(db: &mut Db, name: &str, keys: &Keys) -> Result<Vec<Token>> {
+    let field = plain_pattern(&format!(r#""name":{}"#, json::line(&name)));
+    let rows = tokens::select(db, &contains("record"), values![field], keys).await?;
+    Ok(rows.into_iter().map(|(_, token)| token).collect())
 }
 
 /// A page of the entries that match.
@@ -169,17 +205,19 @@ fn filter_by_text(filter: &mut Filter, text: &str) {
         let padding = digit.repeat(ID_DIGITS.saturating_sub(text.len()));
         format!("{text}{padding}").parse::<PathId>()
     };
-    match (padded_id("0"), padded_id("f")) {
-        // A few hex digits are found in nearly every condition's keys.
-        (Ok(first), Ok(last)) if (SHORTEST_ID_PREFIX..ID_DIGITS).contains(&text.len()) => {
-            filter.and("id >= ? AND id <= ?", values![first.0, last.0]);
-        }
-        (Ok(first), Ok(last)) => {
-            let either = format!("((id >= ? AND id <= ?) OR {})", contains("condition"));
-            filter.and(&either, values![first.0, last.0, like_pattern(text)]);
-        }
-        _ => filter.and(&contains("condition"), values![like_pattern(text)]),
+    // That column is in lower case already, since SQLite's own `lower` knows only ASCII.
+    let customer = plain_pattern(&text.to_lowercase());
+    let mut places = Filter::new("customer LIKE ? ESCAPE '!'", values![customer]);
+    let mut is_id_prefix = false;
+    if let (Ok(first), Ok(last)) = (padded_id("0"), padded_id("f")) {
+        places.or("(id >= ? AND id <= ?)", values![first.0, last.0]);
+        is_id_prefix = (SHORTEST_ID_PREFIX..ID_DIGITS).contains(&text.len());
     }
+    // A few hex digits are found in nearly every condition's keys.
+    if !is_id_prefix {
+        places.or(&contains("condition"), values![like_pattern(text)]);
+    }
+    filter.and(&format!("({})", places.sql), places.arguments);
 }
 
 /// What follows `WHERE`, with a value for each `?`.
@@ -195,6 +233,11 @@ impl Filter {
 
     fn and(&mut self, sql: &str, arguments: Vec<Value>) {
         self.sql.extend([" AND ", sql]);
+        self.arguments.extend(arguments);
+    }
+
+    fn or(&mut self, sql: &str, arguments: Vec<Value>) {
+        self.sql.extend([" OR ", sql]);
         self.arguments.extend(arguments);
     }
 
@@ -214,7 +257,11 @@ fn contains(column: &str) -> String {
 /// A `LIKE` pattern for `text` as it would stand inside a JSON string.
 fn like_pattern(text: &str) -> String {
     let quoted = json::line(&text);
-    let unquoted = &quoted[1..quoted.len() - 1];
-    let escaped = unquoted.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+    plain_pattern(&quoted[1..quoted.len() - 1])
+}
+
+/// A `LIKE` pattern for `text` as it is, anywhere in a column.
+fn plain_pattern(text: &str) -> String {
+    let escaped = text.replace('!', "!!").replace('%', "!%").replace('_', "!_");
     format!("%{escaped}%")
 }

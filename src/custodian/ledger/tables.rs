@@ -13,6 +13,8 @@ use crate::custodian::policy::Position;
 use crate::protocol::merkle::leaf_hash;
 
 const ROWS_PER_PAGE: usize = 512;
+/// The number under which archives of versions 1 and 2 have the paths, without their last column.
+const PATHS_WITHOUT_CUSTOMERS: u8 = 1;
 
 /// A table that is carried. That is each but the inbox, and sqlx's list of migrations.
 ///
@@ -22,7 +24,7 @@ pub enum Table {
     /// The one row of the custodian's own state.
     Head = 0,
     /// Conditions, sealed shares and states.
-    Paths = 1,
+    Paths = 9,
     /// Spent transcripts.
     Nonces = 2,
     /// Entries, with the hashes of their tree.
@@ -106,7 +108,7 @@ impl Table {
             Self::Head => "id, record, mac",
             Self::Paths => {
                 "id, slot, condition, sealed, state, mac, standing, ready_ms, lapses_ms, due_ms, \
-                 expires"
+                 expires, customer"
             }
             Self::Nonces => "id, spent_until",
             Self::Log => "pos, time, event, path, prev, entry, hashes, tree_size, tree_mac",
@@ -207,11 +209,16 @@ impl RawRows {
     /// Reads what [`Self::to_bytes`] wrote. `None` unless it is whole rows of a known table.
     pub fn from_bytes(encoded: &[u8]) -> Option<Self> {
         let (number, mut rest) = encoded.split_first()?;
-        let table = Table::ALL.into_iter().find(|table| *table as u8 == *number)?;
-        let width = table.width();
+        let (table, missing_columns) = match *number {
+            PATHS_WITHOUT_CUSTOMERS => (Table::Paths, vec![Value::from("")]),
+            _ => (Table::ALL.into_iter().find(|table| *table as u8 == *number)?, Vec::new()),
+        };
+        let width = table.width() - missing_columns.len();
         let mut rows = Vec::new();
         while !rest.is_empty() {
-            let row = (0..width).map(|_| take_value(&mut rest)).collect::<Option<_>>()?;
+            let mut row: Vec<_> =
+                (0..width).map(|_| take_value(&mut rest)).collect::<Option<_>>()?;
+            row.extend_from_slice(&missing_columns);
             rows.push(row);
         }
         Some(Self { table, rows })
@@ -273,6 +280,6 @@ mod tests {
 
     #[test]
     fn an_unknown_table_is_refused() {
-        assert_eq!(RawRows::from_bytes(&[9]), None);
+        assert_eq!(RawRows::from_bytes(&[10]), None);
     }
 }

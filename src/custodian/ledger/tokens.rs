@@ -33,8 +33,18 @@ pub async fn read(db: &mut Db, hashes: &[Hash], keys: &Keys) -> Result<Vec<(Hash
 /// The authentic ones among the first `limit` rows whose hash is at least `from`, in that order.
 /// A token's id is the start of its hash, so `from` may be an id.
 pub async fn page(db: &mut Db, from: &[u8], limit: u64, keys: &Keys) -> Result<Vec<(Hash, Token)>> {
-    let sql = "SELECT hash, record, mac FROM tokens WHERE hash >= ? ORDER BY hash LIMIT ?";
-    let rows = db.fetch(sql, values![from.to_vec(), limit]).await?;
+    select(db, "hash >= ? ORDER BY hash LIMIT ?", values![from.to_vec(), limit], keys).await
+}
+
+/// The authentic ones among the rows that meet `filter`, which may end in an order and a limit.
+pub(super) async fn select(
+    db: &mut Db,
+    filter: &str,
+    arguments: Vec<Value>,
+    keys: &Keys,
+) -> Result<Vec<(Hash, Token)>> {
+    let sql = format!("SELECT hash, record, mac FROM tokens WHERE {filter}");
+    let rows = db.fetch(&sql, arguments).await?;
     Ok(rows.into_iter().filter_map(|row| authenticate(row, keys)).collect())
 }
 

@@ -111,7 +111,7 @@ impl UnsoundPaths {
         let mut remedies = Remedies::default();
         for (id, path) in self.0 {
             let lost = path.as_lost(generation, keys);
-            let sound = match lost {
+            let sound = match &lost {
                 // A lost path stays lost until a restore, so only its checksum can be mended.
                 Some(_) if path.has_bad_checksum(generation) => {
                     path.piece_together(id, generation, keys)
@@ -126,7 +126,7 @@ impl UnsoundPaths {
                 remedies.repairs.push(RowRepair { id, damaged: path.in_ledger, sound });
                 continue;
             }
-            let is_revoked = lost.is_some_and(|lost| lost.revoked.is_some());
+            let is_revoked = lost.as_ref().is_some_and(|lost| lost.revoked.is_some());
             if !is_revoked && let Some(row) = path.row_whose_share_opens(id, slots, keys)? {
                 let was_gone = lost.is_some() || path.in_ledger.is_none();
                 remedies.restorable.push(Restorable { row, was_gone });

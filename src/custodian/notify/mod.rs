@@ -2,6 +2,7 @@
 //! but the notices to that receiver, and no backlog of other notices delays a claim's.
 
 mod email;
+pub mod payload;
 mod topic;
 mod webhook;
 mod wording;

@@ -20,6 +20,19 @@ pub const RESTORE_OPERATOR: &str = "restore";
 /// The longest reason for an act on a path, in characters.
 pub const MAX_REASON: usize = 500;
 
+/// What a route of the admin listener demands of a token.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Right {
+    /// To read the metrics, which name no path and no customer.
+    Scrape,
+    /// To issue tokens. Which ones is for `issuing` to say.
+    Issue,
+    /// To read paths, tokens, backups, notices and the log.
+    Read,
+    /// To change anything.
+    Act,
+}
+
 /// Someone who has shown a token that is good on the admin listener.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Operator {
@@ -46,16 +59,22 @@ impl Operator {
 
     /// Whether they may change anything, and not only read.
     pub fn may_act(&self) -> bool {
-        self.role == Role::Operator
+        self.check(Right::Act).is_ok()
     }
 
-    /// Refuses an operator who may only read.
-    pub fn check_may_act(&self) -> Result<(), Refusal> {
-        if self.may_act() {
-            Ok(())
-        } else {
-            Err(Code::Forbidden.because("this token is read-only"))
-        }
+    /// Refuses an operator whose role does not have `right`.
+    pub fn check(&self, right: Right) -> Result<(), Refusal> {
+        let limit = match (self.role, right) {
+            (Role::Operator, _)
+            | (Role::ReadOnly, Right::Read | Right::Scrape)
+            | (Role::Issuer, Right::Issue)
+            | (Role::Metrics, Right::Scrape) => return Ok(()),
+            (Role::ReadOnly, _) => "is read-only",
+            (Role::Issuer, _) => "can only issue enrolment tokens",
+            (Role::Metrics, _) => "can only read /metrics",
+            (Role::Enrolment, _) => "can only enrol paths",
+        };
+        Err(Code::Forbidden.because(format!("this token {limit}")))
     }
 }
 
@@ -137,10 +156,27 @@ mod tests {
     #[test]
     fn a_reader_can_neither_act_nor_try_a_passphrase() {
         let reader = Operator::admit(Some(token(Role::ReadOnly)), NOW).unwrap();
-        assert_eq!(reader.check_may_act().unwrap_err().code, Code::Forbidden);
+        assert_eq!(reader.check(Right::Act).unwrap_err().code, Code::Forbidden);
         assert_eq!(admit_passphrase(Some(reader)).unwrap_err().code, Code::BadToken);
         assert_eq!(admit_passphrase(None).unwrap_err().code, Code::BadToken);
         assert_eq!(admit_passphrase(Some(Operator::admin())), Ok(Operator::admin()));
+    }
+
+    #[test]
+    fn each_role_has_its_own_rights_and_no_other() {
+        use Right::*;
+        let table: [(Role, &[Right]); 4] = [
+            (Role::Operator, &[Scrape, Issue, Read, Act]),
+            (Role::ReadOnly, &[Scrape, Read]),
+            (Role::Issuer, &[Issue]),
+            (Role::Metrics, &[Scrape]),
+        ];
+        for (role, expected) in table {
+            let operator = Operator::admit(Some(token(role)), NOW).unwrap();
+            let mut rights = vec![Scrape, Issue, Read, Act];
+            rights.retain(|right| operator.check(*right).is_ok());
+            assert_eq!(rights, expected, "{role}");
+        }
     }
 
     #[test]

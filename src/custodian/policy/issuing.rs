@@ -55,8 +55,8 @@ impl Json for TokenRequest {
 
 /// The record of the token with `token_hash`, if the operator named `issuer` may have it issued.
 ///
-/// Any operator who may act can issue enrolment tokens. Only the admin token can issue operators'
-/// tokens, so that an operator cannot outlast the revocation of their own.
+/// Whoever may issue at all can issue enrolment tokens. Only the admin token can issue those of any
+/// other role, so that nobody can outlast the revocation of their own.
 pub fn issue(
     request: TokenRequest,
     issuer: &str,

@@ -1,6 +1,7 @@
 //! What the keyring remembers of the ledger, so that an older one cannot pass for the present.
 
-use super::Position;
+use super::customer::NotedCustomer;
+use super::position::Position;
 use crate::protocol::PathId;
 use crate::protocol::checkpoint::Checkpoint;
 
@@ -20,6 +21,10 @@ pub struct PathNote {
     pub releases: u64,
     /// Served time at which the path's claim lapses, or 0 if it has none.
     pub claim_lapses_ms: u64,
+    /// Whose path it is. Notes from before ledger schema 3 do not say.
+    pub customer: Option<NotedCustomer>,
+    /// Whether an operator had deleted its statement.
+    pub is_statement_deleted: bool,
 }
 
 /// How far the log had come before a daemon gave any reply from it.

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::address::AddressMail;
+use super::customer::Customer;
 use super::moment::Moment;
 use super::omitted::is_default;
 use super::parties;
@@ -16,7 +17,7 @@ use super::spent::SpentNonces;
 use crate::protocol::entry::Cause;
 use crate::protocol::message::State;
 use crate::protocol::refusal::Code;
-use crate::protocol::{Condition, PublicKey};
+use crate::protocol::{Condition, ConditionHash, PublicKey};
 
 /// All that can change about a path.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -81,6 +82,13 @@ pub struct PathState {
     /// How much of their daily budget of log the path's signers have used.
     #[serde(skip_serializing_if = "is_default")]
     pub log_usage: LogUsage,
+    /// Whose path it is. Nothing recorded that before ledger schema 3.
+    #[serde(skip_serializing_if = "is_default")]
+    pub customer: Option<Customer>,
+    /// Set once an operator has deleted the statement: the hash that the condition had with it,
+    /// which transcripts go on naming.
+    #[serde(skip_serializing_if = "is_default")]
+    pub statement_deleted: Option<ConditionHash>,
 }
 
 /// A claim that the recipient has opened. It waits, is then good for a while, and then lapses.

@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::customer::Customer;
 use crate::protocol::Hex;
 use crate::protocol::bytes::named_enum;
 use crate::protocol::refusal::{Code, Refusal};
@@ -16,6 +17,10 @@ named_enum!(
         Operator = "operator",
         /// Only read, on the admin listener.
         ReadOnly = "read-only",
+        /// Only issue enrolment tokens, as a sign-up service does.
+        Issuer = "issuer",
+        /// Only read `/metrics`.
+        Metrics = "metrics",
     }
 );
 
@@ -49,6 +54,12 @@ impl Token {
             Role::Enrolment => format!("enrolment {}", self.id),
             role => format!("{role} {} for {}", self.id, self.name),
         }
+    }
+
+    /// Whom the paths that are enrolled with the token belong to. Other roles enrol none.
+    pub fn customer(&self) -> Option<Customer> {
+        let is_customers = self.role == Role::Enrolment;
+        is_customers.then(|| Customer { name: self.name.clone(), token_id: self.id })
     }
 
     /// Whether the token is neither revoked nor expired at the instant `now`.

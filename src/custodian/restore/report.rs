@@ -1,9 +1,11 @@
 //! What a restore tells its operator.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use serde::Serialize;
 
+use crate::custodian::policy::Customer;
 use crate::protocol::PathId;
 use crate::protocol::entry::EntryRange;
 
@@ -30,6 +32,10 @@ pub struct RestoreReport {
     pub owners_mailed: u64,
     /// How many live paths have no address to send a notice to.
     pub without_address: u64,
+    /// The customers whom those paths belong to, as far as that is known.
+    pub customers_without_address: BTreeSet<Customer>,
+    /// Whose each path is that this report lists, if that is known.
+    pub customers: BTreeMap<PathId, Customer>,
     /// Paths that were enrolled, and have no share here. Their owners must be told.
     pub lost: Vec<PathId>,
     /// Paths whose rows were damaged, and whose shares were not.

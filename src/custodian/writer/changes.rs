@@ -11,7 +11,7 @@ use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::log::{self, AppendedEntry};
 use crate::custodian::ledger::nonces::NonceRow;
 use crate::custodian::ledger::paths::PathRow;
-use crate::custodian::policy::Position;
+use crate::custodian::policy::{Customer, Position};
 use crate::protocol::entry::{Cause, Entry, Event};
 use crate::protocol::{Hash, PathId, PublicKey};
 
@@ -83,8 +83,13 @@ impl Changes {
     }
 
     /// Logs something that is about no enrolled path.
-    pub fn log(&mut self, mut entry: Entry) {
-        self.append(&mut entry, Position::default());
+    pub fn log(&mut self, entry: Entry) {
+        self.log_about(None, entry);
+    }
+
+    /// The same, where the firm's webhook is to name the `customer` whom it concerns.
+    pub fn log_about(&mut self, customer: Option<&Customer>, mut entry: Entry) {
+        self.append(&mut entry, Position::default(), customer);
     }
 
     /// Has the row of a loaded path written.
@@ -102,10 +107,16 @@ impl Changes {
         self.pending.logged.entries.is_empty() && self.pending.paths.is_empty()
     }
 
-    /// Gives `entry` its place in the log. `previous` is the last entry about the same path.
-    pub(super) fn append(&mut self, entry: &mut Entry, previous: Position) -> &AppendedEntry {
+    /// Gives `entry` its place in the log. `previous` is the last entry about the same path. Only
+    /// the webhook names the `customer`.
+    pub(super) fn append(
+        &mut self,
+        entry: &mut Entry,
+        previous: Position,
+        customer: Option<&Customer>,
+    ) -> &AppendedEntry {
         let appended = log::append(&mut self.head, entry, previous);
-        self.notices.tell_firm_of(&self.head, entry, &appended.text);
+        self.notices.tell_firm_of(&self.head, entry, customer);
         let logged = &mut self.pending.logged;
         // Taken from the entry itself, so that it is a second witness beside the grant.
         if let Some(path_id) = entry.path_id.filter(|_| entry.event() == Some(Event::Released)) {

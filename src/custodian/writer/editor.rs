@@ -177,7 +177,7 @@ impl<'b> PathEditor<'b> {
         entry.releases = path.state.releases;
         entry.uncertain = path.state.uncertain;
 
-        let appended = self.changes.append(entry, path.state.logged);
+        let appended = self.changes.append(entry, path.state.logged, path.state.customer.as_ref());
         path.state.logged = appended.position;
         if let Some(payer) = payer {
             payer.charge(&mut path.state, appended.text.len() as u64, now);

@@ -6,7 +6,7 @@ use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::{Keys, ShareKey};
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::paths::{AuthenticRow, Path, StoredPath};
-use crate::custodian::policy::{self, PathNote, Position};
+use crate::custodian::policy::{self, Customer, PathNote, Position};
 use crate::protocol::ConditionHash;
 use crate::protocol::entry::Cause;
 use crate::protocol::refusal::{Code, Refusal};
@@ -153,6 +153,8 @@ impl EnrolledPath {
             vetoes_used: state.vetoes_used,
             releases: state.releases,
             claim_lapses_ms: state.claim.map_or(0, |claim| claim.lapses_ms),
+            customer: state.customer.as_ref().map(Customer::noted),
+            is_statement_deleted: state.statement_deleted.is_some(),
         })
     }
 

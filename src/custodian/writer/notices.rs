@@ -4,15 +4,16 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
+use serde::Serialize;
 
 use super::lookup::EnrolledPath;
 use super::resources::Duties;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox::{Lane, Notice, NoticeRow};
+use crate::custodian::notify::payload::{Countdown, Payload};
 use crate::custodian::notify::{Email, Topic, link_tag};
-use crate::custodian::policy::{PathState, Period, Reminder};
+use crate::custodian::policy::{Customer, PathState, Period, Reminder};
 use crate::protocol::entry::{Entry, Event, Via};
 use crate::protocol::{PathId, json};
 
@@ -44,14 +45,17 @@ impl Notices {
         self.sends_email && enrolled.path.state.contact.is_some()
     }
 
-    /// Sends the firm a webhook about any entry but a refusal. `text` is the entry as it is logged.
-    pub fn tell_firm_of(&mut self, head: &Head, entry: &Entry, text: &str) {
+    /// Sends the firm a webhook about any entry but a refusal.
+    pub fn tell_firm_of(&mut self, head: &Head, entry: &Entry, customer: Option<&Customer>) {
         let lane = match entry.event() {
             Some(Event::Refused) => return,
             Some(Event::Claimed) => Lane::ClaimWebhook,
             _ => Lane::Webhook,
         };
-        self.webhook(head, lane, entry.path_id, &entry.event, text);
+        if self.sends_webhooks {
+            let payload = Payload::new(&entry.event, head.clock.wall, customer, entry);
+            self.enqueue(head, lane, entry.path_id, &json::line(&payload));
+        }
     }
 
     /// Sends the owner e-mail about the change that `entry` records, if it is one that they may
@@ -87,8 +91,7 @@ impl Notices {
             Period::Wait => ("claim-waiting", Topic::StillWaiting { ready_in: left }),
             Period::Silence => ("silence-ending", Topic::SilenceEnding { silent_in: left }),
         };
-        let data = json::line(&json!({"path_id": path_id, "seconds_left": left}));
-        self.webhook(head, Lane::Webhook, Some(path_id), kind, &data);
+        self.webhook(head, enrolled, kind, Countdown { path_id, seconds_left: left });
         self.email(head, enrolled, enrolled.owners_address(), topic);
     }
 
@@ -156,14 +159,13 @@ impl Notices {
         self.enqueue(head, lane, Some(path.id), &json::line(&email));
     }
 
-    /// `data` is JSON, and goes in as it is, so that a receiver gets an entry's exact text.
-    fn webhook(&mut self, head: &Head, lane: Lane, path: Option<PathId>, kind: &str, data: &str) {
-        if !self.sends_webhooks {
-            return;
+    /// Tells the firm something about a path that is no entry of the log.
+    fn webhook(&mut self, head: &Head, enrolled: &EnrolledPath, kind: &str, data: impl Serialize) {
+        if self.sends_webhooks {
+            let path = &enrolled.path;
+            let payload = Payload::new(kind, head.clock.wall, path.state.customer.as_ref(), data);
+            self.enqueue(head, Lane::Webhook, Some(path.id), &json::line(&payload));
         }
-        let timestamp = jiff::Timestamp::from_second(head.clock.wall as i64).unwrap_or_default();
-        let body = format!(r#"{{"type":"ctdap.{kind}","timestamp":"{timestamp}","data":{data}}}"#);
-        self.enqueue(head, lane, path, &body);
     }
 
     fn enqueue(&mut self, head: &Head, lane: Lane, path_id: Option<PathId>, payload: &str) {

@@ -22,12 +22,16 @@ pub enum Command {
     #[command(after_help = example!("ctdap admin token new alice --data ./data --out alice.token"))]
     Token(Token),
     /// List and search paths
-    #[command(after_help = example!("ctdap admin paths --data ./data --state pending"))]
+    #[command(after_help = example!(
+        "ctdap admin paths --data ./data --state pending",
+        "ctdap admin paths --data ./data --search 'account 1042'"
+    ))]
     Paths {
         /// Only paths in this state; open is pending or active
         #[arg(long, value_parser = STATES)]
         state: Option<String>,
-        /// The start of an id, a key, or words of a statement
+        /// A customer's token name or token id, the start of a path's id, a key, or words of a
+        /// statement
         #[arg(long, value_name = "TEXT")]
         search: Option<String>,
         #[command(flatten)]
@@ -103,12 +107,13 @@ pub enum Token {
     #[command(after_help = example!(
         "ctdap admin token new 'account 1042' --data ./data --quota 3 --expires-in 7d \
          --out client.token",
-        "ctdap admin token new monitoring --role read-only --data ./data --out monitoring.token"
+        "ctdap admin token new monitoring --role metrics --data ./data --out monitoring.token"
     ))]
     New {
-        /// Who it is for. An operator's acts are logged under this name
+        /// Who it is for. A customer's paths are listed, and an operator's acts logged, under this
+        /// name
         name: String,
-        /// What it may do
+        /// What it may do. An issuer only issues enrolment tokens, and metrics only reads /metrics
         #[arg(long, value_parser = choices!(Role), default_value = "enrolment")]
         role: Role,
         /// How long it lasts [default: until it is revoked]
@@ -121,9 +126,15 @@ pub enum Token {
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
-    /// List the tokens
+    /// List and search the tokens
     #[command(after_help = example!("ctdap admin token list --data ./data"))]
-    List(Page),
+    List {
+        /// Part of a name, an id or a role
+        #[arg(long, value_name = "TEXT")]
+        search: Option<String>,
+        #[command(flatten)]
+        page: Page,
+    },
     /// Revoke a token
     #[command(after_help = example!("ctdap admin token revoke 3f9a1c0e7b2d4a68 --data ./data"))]
     Revoke { id: Hex<8> },

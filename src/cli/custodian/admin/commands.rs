@@ -69,8 +69,9 @@ fn run_token(command: Token, out: &Output, api: &AdminApi) -> Outcome {
             }
             issue_token(out, api, request, file)
         }
-        Token::List(page) => {
-            print(out, api.get(&format!("tokens?{}", query([], page)))?, show::tokens)
+        Token::List { search, page } => {
+            let query = query([("q", search)], page);
+            print(out, api.get(&format!("tokens?{query}"))?, show::tokens)
         }
         Token::Revoke { id } => {
             print(out, api.call(Method::DELETE, &format!("tokens/{id}"), None)?, show::fields)
@@ -102,6 +103,9 @@ fn issue_token(out: &Output, api: &AdminApi, request: Value, file: Option<PathBu
         drop(Staged::new(file, Access::Secret)?);
     }
     let mut issued = api.post("tokens", Some(request))?;
+    if !issued["warning"].is_null() {
+        out.warn(show::text(&issued["warning"]));
+    }
     let mut words = show::text(&issued["token"]);
     if let Some(file) = file
         && let Some(fields) = issued.as_object_mut()

@@ -43,8 +43,14 @@ pub fn tokens(response: &Value) -> String {
 
 /// A page of paths, as a table.
 pub fn paths(response: &Value) -> String {
-    page(response, "paths", ["PATH", "STATE", "RELEASES", "TIME LEFT"], |path| {
-        [text(&path["path_id"]), text(&path["state"]), text(&path["releases"]), time_left(path)]
+    page(response, "paths", ["PATH", "STATE", "RELEASES", "TIME LEFT", "CUSTOMER"], |path| {
+        [
+            text(&path["path_id"]),
+            text(&path["state"]),
+            text(&path["releases"]),
+            time_left(path),
+            text(&path["customer"]["name"]),
+        ]
     })
 }
 

@@ -20,6 +20,7 @@ use super::route::Route;
 use super::views::{LogPage, PathPage, PathView, Viewer};
 use crate::custodian::daemon::health::Health;
 use crate::custodian::ledger::search::{LogSearch, PathSearch, StateFilter};
+use crate::custodian::policy::access::Right;
 use crate::protocol::refusal::Refusal;
 
 /// The most claims of each kind that the overview lists.
@@ -118,7 +119,7 @@ async fn path(request: Request, session: Session) -> HandlerResult {
 
 /// Handles the buttons on a path's page, and leads back to it.
 async fn act(request: Request, session: Session) -> HandlerResult {
-    session.operator.check_may_act()?;
+    session.operator.check(Right::Act)?;
     let form = Form::parse(&request.body)?;
     act_on_path(&request, form.text("action").parse()?, form.text("reason")).await?;
     redirect(request.head.uri.path())

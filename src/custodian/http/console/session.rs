@@ -13,7 +13,7 @@ use crate::custodian::http::request::Request;
 use crate::custodian::http::response::HandlerResult;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::tokens;
-use crate::custodian::policy::access::Operator;
+use crate::custodian::policy::access::{Operator, Right};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Hash, Hex};
 use crate::system::clock;
@@ -45,6 +45,7 @@ impl Session {
             Err(refusal) if refusal.code == Code::BadToken => return Ok(None),
             other => other?,
         };
+        operator.check(Right::Read)?;
         if request.head.method == Method::POST {
             check_origin(request)?;
             let sent = Form::parse(&request.body)?.text("csrf").parse::<Hex<16>>();
@@ -67,7 +68,8 @@ pub async fn sign_in_page(request: Request) -> HandlerResult {
 pub async fn sign_in(request: Request) -> HandlerResult {
     check_origin(&request)?;
     let token_hash = tokens::hash(Form::parse(&request.body)?.text("token").trim());
-    if let Err(refusal) = request.identify(token_hash).await {
+    let operator = request.identify(token_hash).await;
+    if let Err(refusal) = operator.and_then(|operator| operator.check(Right::Read)) {
         return sign_in_form(&request, StatusCode::UNAUTHORIZED, Some(refusal.detail));
     }
     let cookie = seal_cookie(&token_hash, &request.daemon.unsealed()?.keys);

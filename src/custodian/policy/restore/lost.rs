@@ -77,6 +77,8 @@ pub fn note_from_history(path_id: PathId, history: &PathHistory) -> PathNote {
         vetoes_used: 0,
         releases: history.releases,
         claim_lapses_ms: 0,
+        customer: None,
+        is_statement_deleted: false,
     }
 }
 

@@ -91,6 +91,8 @@ fn a_lost_path_comes_back_uncertain_with_its_suspensions_and_releases() {
     let mut path = TestPath::new();
     let unlisted_supervisor = 0b100;
     let note = PathNote {
+        customer: None,
+        is_statement_deleted: false,
         path_id: path.case().path_id,
         position: Position::new(1, 0),
         suspensions: 0b10 | unlisted_supervisor | OUTSIDER,

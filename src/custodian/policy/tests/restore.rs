@@ -71,7 +71,16 @@ fn generation(adjust: Adjustment) -> NewGeneration {
 fn later_note(releases: u64, suspensions: u64) -> Option<PathNote> {
     let path_id = PathId([1; 32]);
     let position = Position::new(1, 15);
-    Some(PathNote { path_id, position, suspensions, vetoes_used: 0, releases, claim_lapses_ms: 0 })
+    Some(PathNote {
+        path_id,
+        position,
+        suspensions,
+        vetoes_used: 0,
+        releases,
+        claim_lapses_ms: 0,
+        customer: None,
+        is_statement_deleted: false,
+    })
 }
 
 fn history(adjust: impl FnOnce(&mut PathHistory)) -> PathHistory {

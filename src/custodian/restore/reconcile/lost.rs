@@ -18,14 +18,15 @@ pub fn record(
 ) -> Result<()> {
     let id = row.id;
     let slot = restorer.slot(row.slot)?;
-    let evidence = gather_evidence(restorer, &row, &slot, before);
+    let evidence = gather_evidence(restorer, &row, &slot, before.as_ref());
+    let customer = before.and_then(|lost| lost.customer).or(restorer.customer_in(evidence.note));
     let fate = rules::fate_of_lost(id, &evidence);
 
     if let Some((mut entry, cause)) = fate.revocation_entry.zip(fate.revoked) {
         let batch = &mut restorer.batch;
         entry.backup_keys = Some(batch.loaded.backups.count_with_slot(row.slot));
         batch.transaction.keyring.erase(row.slot, id, cause);
-        batch.changes.log(entry);
+        batch.changes.log_about(customer.as_ref(), entry);
         row.sealed.clear();
         restorer.report.revoked += 1;
     }
@@ -33,7 +34,7 @@ pub fn record(
         restorer.batch.transaction.keyring.note(row.slot, Note::Enrolled(note));
     }
     if fate.is_newly_lost {
-        restorer.report.lost.push(id);
+        restorer.report_path(|report| &mut report.lost, id, customer.as_ref());
         if let SlotKey::Live(key) = slot.key
             && let Some(sealed) = row.sealed_contact()
             && let Some(address) = key.unseal_contact(&sealed)
@@ -43,7 +44,7 @@ pub fn record(
     }
 
     let batch = &mut restorer.batch;
-    let lost = LostPath { condition_hash: fate.condition_hash, revoked: fate.revoked };
+    let lost = LostPath { condition_hash: fate.condition_hash, revoked: fate.revoked, customer };
     let row = row.into_lost(lost, batch.changes.head.generation, batch.transaction.keys);
     batch.changes.write_row(id, row);
     Ok(())
@@ -53,7 +54,7 @@ fn gather_evidence(
     restorer: &mut Restorer<'_, '_>,
     row: &StoredPath,
     slot: &Slot,
-    before: Option<LostPath>,
+    before: Option<&LostPath>,
 ) -> LostEvidence {
     let logged = restorer.logs.take_logged(row.id);
     let exported = restorer.logs.take_exported(row.id);

@@ -9,13 +9,13 @@ use crate::custodian::keyring::Slot;
 use crate::custodian::ledger::log_check::LogCheck;
 use crate::custodian::ledger::{Db, log};
 use crate::custodian::notify::Topic;
-use crate::custodian::policy::Position;
 use crate::custodian::policy::restore::NewGeneration;
+use crate::custodian::policy::{Customer, PathNote, Position};
 use crate::custodian::restore::old_ledger::OldLedger;
 use crate::custodian::restore::report::RestoreReport;
 use crate::custodian::writer::Batch;
-use crate::protocol::PathId;
 use crate::protocol::entry::Entry;
+use crate::protocol::{Hex, PathId};
 
 /// How many paths are kept in memory before their rows are written.
 const PATHS_PER_WRITE: usize = 512;
@@ -34,6 +34,8 @@ pub struct Restorer<'a, 's> {
     pub is_slot_taken: Vec<bool>,
     /// The paths that had no share here until a copy brought it back.
     pub revived: HashSet<PathId>,
+    /// The customers that the ledger's tokens stand for, by the tokens' ids.
+    pub customers: HashMap<Hex<8>, Customer>,
     /// What the operator is told.
     pub report: &'a mut RestoreReport,
 }
@@ -54,6 +56,23 @@ impl Restorer<'_, '_> {
     /// Reads a slot of the keyring.
     pub fn slot(&mut self, slot: u64) -> Result<Slot> {
         self.batch.transaction.keyring.slot(slot)
+    }
+
+    /// Whose path `note` is about. The ledger has the whole name, unless it has lost the token.
+    pub fn customer_in(&self, note: Option<PathNote>) -> Option<Customer> {
+        let noted = note?.customer?;
+        Some(self.customers.get(&noted.token_id).cloned().unwrap_or_else(|| noted.customer()))
+    }
+
+    /// Puts a path in the report's `list`, and says there whose it is.
+    pub fn report_path(
+        &mut self,
+        list: fn(&mut RestoreReport) -> &mut Vec<PathId>,
+        path_id: PathId,
+        customer: Option<&Customer>,
+    ) {
+        list(self.report).push(path_id);
+        self.report.customers.extend(customer.map(|customer| (path_id, customer.clone())));
     }
 
     /// Puts a notice for the owner of `path_id` in the outbox.

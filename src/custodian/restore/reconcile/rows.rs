@@ -76,7 +76,8 @@ async fn carry(
         Some(AuthenticRow::Lost(lost)) => (None, Some(lost)),
         None => (stored.without_state(), None),
     };
-    let keeps_slot = has_slot && is_slot_its_own(&slot, stored.id, lost_before);
+    let keeps_slot = has_slot && is_slot_its_own(&slot, stored.id, lost_before.as_ref());
+    let customer = path.as_ref().and_then(|path| path.state.customer.clone());
     let enrolled = path.and_then(|path| EnrolledPath::new(path, slot));
     // Only the share's own seal can vouch for the id and the condition of a damaged row.
     let enrolled = enrolled.filter(|enrolled| !is_damaged || enrolled.opens());
@@ -85,7 +86,7 @@ async fn carry(
         // Neither its slot nor its id can be believed. If the keyring knows the path, it is found
         // there, among the slots with no row.
         if !is_damaged {
-            restorer.report.lost.push(stored.id);
+            restorer.report_path(|report| &mut report.lost, stored.id, customer.as_ref());
         }
         return paths::delete(&mut restorer.batch.transaction.db, stored.id).await;
     }
@@ -98,6 +99,12 @@ async fn carry(
     if is_damaged {
         salvage_address(&mut enrolled, &stored);
     }
+    // The keyring knows whose a damaged row is.
+    let customer = customer.or(restorer.customer_in(enrolled.note));
+    if restorer.report.mended_paths.contains(&id) {
+        restorer.report.customers.extend(customer.clone().map(|customer| (id, customer)));
+    }
+    enrolled.path.state.customer = customer;
     restorer.batch.changes.write_path(id);
     let replayed = restorer.logs.take_exported_if_later(id);
     match enrolled.path.state.revoked {
@@ -120,7 +127,7 @@ async fn carry(
 }
 
 /// Whether `slot` belongs to the path `id`, which an earlier restore may have found lost.
-fn is_slot_its_own(slot: &Slot, id: PathId, lost_before: Option<LostPath>) -> bool {
+fn is_slot_its_own(slot: &Slot, id: PathId, lost_before: Option<&LostPath>) -> bool {
     if matches!(slot.key, SlotKey::Erased(erased, _) if erased == id) {
         return true;
     }
@@ -163,17 +170,18 @@ fn carry_live(
     let carried = rules::carry_path(&editor(restorer, enrolled).case(), &generation, evidence);
     let suspensions = carried.suspensions;
     enrolled.path.state = carried.state;
+    let state = &enrolled.path.state;
+    let customer = state.customer.as_ref();
     if carried.is_erasure_cancelled {
-        restorer.report.erasures_cancelled.push(id);
+        restorer.report_path(|report| &mut report.erasures_cancelled, id, customer);
     }
 
-    let state = &enrolled.path.state;
     let has_receipts = restorer.logs.has_receipt_for(state.enrolled)
         && restorer.logs.has_receipt_for(state.changed);
     if evidence.is_row_rebuilt {
         match evidence.is_revived {
-            true => restorer.report.revived.push(id),
-            false => restorer.report.rebuilt.push(id),
+            true => restorer.report_path(|report| &mut report.revived, id, customer),
+            false => restorer.report_path(|report| &mut report.rebuilt, id, customer),
         }
         apply(restorer, enrolled, |case| rules::rebuilt_row(case, &generation, suspensions));
     } else if !has_receipts {
@@ -196,19 +204,21 @@ fn carry_live(
 fn report_live(restorer: &mut Restorer<'_, '_>, enrolled: &EnrolledPath, claim_closed: bool) {
     let id = enrolled.path.id;
     let state = &enrolled.path.state;
-    let report = &mut *restorer.report;
+    let customer = state.customer.as_ref();
     if !enrolled.opens() {
-        report.lost.push(id);
+        restorer.report_path(|report| &mut report.lost, id, customer);
         return;
     }
+    if claim_closed {
+        restorer.report.claims_closed += 1;
+        restorer.report_path(|report| &mut report.closed_claims, id, customer);
+    }
+    let report = &mut *restorer.report;
     report.paths += 1;
     report.uncertain += u64::from(state.uncertain);
-    if claim_closed {
-        report.claims_closed += 1;
-        report.closed_claims.push(id);
-    }
     let Some(address) = enrolled.owners_address() else {
         report.without_address += 1;
+        report.customers_without_address.extend(customer.cloned());
         return;
     };
     let news = RestoreNews {

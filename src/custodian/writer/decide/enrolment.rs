@@ -6,8 +6,8 @@ use anyhow::Result;
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::ShareKey;
 use crate::custodian::keyring::{Slot, SlotKey};
-use crate::custodian::policy::token::{self, EnrolmentKind};
-use crate::custodian::policy::{self, Case, LostEnrolment};
+use crate::custodian::policy::token::{self, EnrolmentKind, Token};
+use crate::custodian::policy::{self, Case, Customer, LostEnrolment};
 use crate::custodian::writer::allocator::SlotAllocator;
 use crate::custodian::writer::changes::Changes;
 use crate::custodian::writer::editor::PathEditor;
@@ -42,7 +42,8 @@ pub fn enrol(
         return Ok(enrol_again(loaded, changes, &offered));
     }
 
-    let enrolled = store_share(loaded, changes, slots, offered)?;
+    let customer = loaded.tokens.get(&token).and_then(Token::customer);
+    let enrolled = store_share(loaded, changes, slots, offered, customer)?;
     if enrolled.is_ok() {
         loaded.tokens.entry(token).and_modify(|token| token.used += 1);
         changes.pending.tokens.insert(token);
@@ -55,6 +56,7 @@ fn store_share(
     changes: &mut Changes,
     slots: SlotAllocator<'_>,
     offered: Enrolment,
+    customer: Option<Customer>,
 ) -> Result<Result<PendingReply, Refusal>> {
     let Enrolment { path, share, commitment, transcript } = offered;
     let path_id = path.id;
@@ -64,11 +66,13 @@ fn store_share(
 
     let mut enrolled = Box::new(EnrolledPath { path, key: None, note: None, tombstone: None });
     let mut editor = PathEditor::of_new(&mut enrolled, loaded, changes);
-    let change = match policy::enrol(&editor.case(), &transcript, commitment, lost) {
+    let mut change = match policy::enrol(&editor.case(), &transcript, commitment, lost) {
         Ok(change) => change,
         // There is no path yet to log the refusal on.
         Err(refusal) => return Ok(Err(refusal)),
     };
+
+    change.state.customer = customer;
 
     let (slot, key) = match old_slot {
         Some(old) => old,

@@ -24,7 +24,7 @@ pub fn operate(
             path.apply(change);
         }
         Operation::IssueToken(hash, token) => {
-            log(changes, operator, Event::TokenIssued, Some(token.subject()));
+            log_token(changes, operator, Event::TokenIssued, &token);
             loaded.tokens.insert(hash, token);
             changes.pending.tokens.insert(hash);
         }
@@ -57,11 +57,19 @@ pub fn revoke_token(
     token.revoked = true;
     changes.head.tokens_revoked += 1;
     changes.pending.tokens.insert(*hash);
-    log(changes, operator, Event::TokenRevoked, Some(token.subject()));
+    log_token(changes, operator, Event::TokenRevoked, token);
     Ok(token.clone())
 }
 
 /// Logs an act of `operator` that is about no path. `subject` is the token, backup or key.
 pub fn log(changes: &mut Changes, operator: &str, event: Event, subject: Option<String>) {
-    changes.log(Entry { operator: Some(operator.into()), subject, ..Entry::new(event) });
+    changes.log(entry(operator, event, subject));
+}
+
+fn log_token(changes: &mut Changes, operator: &str, event: Event, token: &Token) {
+    changes.log_about(token.customer().as_ref(), entry(operator, event, Some(token.subject())));
+}
+
+fn entry(operator: &str, event: Event, subject: Option<String>) -> Entry {
+    Entry { operator: Some(operator.into()), subject, ..Entry::new(event) }
 }

@@ -1,30 +1,29 @@
 //! The routes of the admin API, and their handlers. Nothing here can release a share.
 
+pub(super) mod tokens;
+
 use std::time::Duration;
 
 use axum::http::{Method, StatusCode};
 use tokio::time::timeout;
 
-use super::bodies::{ActRequest, BackupKeys, BackupList, ClockConfirmation, IssuedToken};
+use super::bodies::{ActRequest, BackupKeys, BackupList, ClockConfirmation};
 use super::request::Request;
 use super::response::{self, HandlerResult, ok, unavailable};
 use super::route::{Access, Route};
 use super::schema::Content;
-use super::views::{LogPage, PathPage, PathView, TokenPage, Viewer};
+use super::views::{LogPage, PathPage, PathView, Viewer};
 use super::{examples, parameters};
 use crate::custodian::daemon::clock::ClockReport;
 use crate::custodian::daemon::health::Health;
 use crate::custodian::daemon::scrub_report::ScrubReport;
 use crate::custodian::daemon::unsealing::{self, SealStatus, UnsealRequest};
 use crate::custodian::daemon::{gauges, scrub};
-use crate::custodian::ledger::{backups, tokens};
-use crate::custodian::policy::access::{self, SHAREHOLDERS_OPERATOR};
-use crate::custodian::policy::issuing::{self, TokenRequest};
-use crate::custodian::policy::token::Token;
+use crate::custodian::ledger::backups;
+use crate::custodian::policy::access::{self, Right, SHAREHOLDERS_OPERATOR};
 use crate::custodian::writer::Operation;
 use crate::protocol::Action;
 use crate::protocol::refusal::{Code, Refusal};
-use crate::system::clock;
 
 /// How long a request to seal waits for the keys to be forgotten. The sealing itself goes on.
 const SEAL_TIMEOUT: Duration = Duration::from_secs(10);
@@ -34,7 +33,7 @@ pub fn routes() -> Vec<Route> {
     let groups = [
         health_routes(),
         seal_routes(),
-        token_routes(),
+        tokens::routes(),
         path_routes(),
         clock_routes(),
         storage_routes(),
@@ -56,11 +55,11 @@ fn health_routes() -> Vec<Route> {
     vec![
         Route::new("health", Method::GET, "/admin/v1/health", health)
             .summary("The daemon's health")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .gives::<Health>(StatusCode::OK, examples::health),
         Route::new("metrics", Method::GET, "/metrics", metrics)
             .summary("Prometheus metrics")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Scrape))
             .gives_content(StatusCode::OK, metrics_text),
     ]
 }
@@ -89,7 +88,7 @@ fn seal_routes() -> Vec<Route> {
             .refuses(&[Code::Malformed, Code::BadToken, Code::Forbidden, Code::Conflict]),
         Route::new("seal", Method::POST, "/admin/v1/seal", seal)
             .summary("Make this daemon forget its keys")
-            .access(Access::Operator)
+            .access(Access::Admin(Right::Act))
             .gives::<SealStatus>(StatusCode::OK, examples::seal_status),
     ]
 }
@@ -128,61 +127,17 @@ async fn seal(request: Request) -> HandlerResult {
     seal_status(request).await
 }
 
-fn token_routes() -> Vec<Route> {
-    vec![
-        Route::new("issue-token", Method::POST, "/admin/v1/tokens", issue_token)
-            .summary("Issue a token. Operators' tokens take the admin token")
-            .access(Access::Operator)
-            .takes::<TokenRequest>(examples::token_request)
-            .gives::<IssuedToken>(StatusCode::CREATED, examples::issued_token)
-            .refuses(&[Code::Malformed]),
-        Route::new("list-tokens", Method::GET, "/admin/v1/tokens", list_tokens)
-            .summary("List tokens")
-            .access(Access::Reader)
-            .query(parameters::PAGING)
-            .gives::<TokenPage>(StatusCode::OK, examples::token_page)
-            .refuses(&[Code::Malformed]),
-        Route::new("revoke-token", Method::DELETE, "/admin/v1/tokens/{id}", revoke_token)
-            .summary("Revoke a token")
-            .access(Access::Operator)
-            .gives::<Token>(StatusCode::OK, examples::token)
-            .refuses(&[Code::Malformed, Code::NotFound]),
-    ]
-}
-
-async fn issue_token(request: Request) -> HandlerResult {
-    let wanted: TokenRequest = request.json()?;
-    let token = tokens::generate();
-    let hash = tokens::hash(&token);
-    let record = issuing::issue(wanted, &request.operator, &hash, clock::now())?;
-    operate(&request, Operation::IssueToken(hash, record.clone())).await?;
-    response::with_status(StatusCode::CREATED, &IssuedToken { record, token })
-}
-
-async fn list_tokens(request: Request) -> HandlerResult {
-    let mut viewer = Viewer::new(&request.daemon).await?;
-    let query = request.query()?;
-    let limit = parameters::page_size(&query)?;
-    ok(&viewer.tokens(query.optional("cursor")?, limit).await?)
-}
-
-async fn revoke_token(request: Request) -> HandlerResult {
-    let id = request.url_parameter("id")?;
-    let unsealed = request.daemon.unsealed()?;
-    ok(&unsealed.writer.revoke_token(&request.operator, id).await?)
-}
-
 fn path_routes() -> Vec<Route> {
     vec![
         Route::new("list-paths", Method::GET, "/admin/v1/paths", list_paths)
             .summary("List and search paths")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .query(parameters::PATH_SEARCH)
             .gives::<PathPage>(StatusCode::OK, examples::path_page)
             .refuses(&[Code::Malformed]),
         Route::new("show-path", Method::GET, "/admin/v1/paths/{path_id}", show_path)
             .summary("One path")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .gives::<PathView>(StatusCode::OK, examples::path)
             .refuses(&[Code::Malformed, Code::UnknownPath]),
         act_route("operator-suspend", "/admin/v1/paths/{path_id}/suspend", Action::Suspend)
@@ -193,7 +148,7 @@ fn path_routes() -> Vec<Route> {
             .summary("Suspend a path now, and erase its share after the configured delay"),
         Route::new("list-log", Method::GET, "/admin/v1/log", list_log)
             .summary("List and search the log, newest first")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .query(parameters::LOG_SEARCH)
             .gives::<LogPage>(StatusCode::OK, examples::log_page)
             .refuses(&[Code::Malformed]),
@@ -203,7 +158,7 @@ fn path_routes() -> Vec<Route> {
 /// The route by which an operator does `action` to a path.
 fn act_route(id: &'static str, path: &'static str, action: Action) -> Route {
     Route::new(id, Method::POST, path, move |request| act(request, action))
-        .access(Access::Operator)
+        .access(Access::Admin(Right::Act))
         .takes::<ActRequest>(examples::act_request)
         .gives::<PathView>(StatusCode::OK, examples::path)
         .refuses(&[Code::Malformed, Code::UnknownPath, Code::Revoked, Code::Conflict])
@@ -236,11 +191,11 @@ fn clock_routes() -> Vec<Route> {
     vec![
         Route::new("show-clock", Method::GET, "/admin/v1/clock", show_clock)
             .summary("What the clock says, and what confirming it brings about")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .gives::<ClockReport>(StatusCode::OK, examples::clock),
         Route::new("confirm-clock", Method::POST, "/admin/v1/clock/confirm", confirm_clock)
             .summary("End the doubt about the clock, by giving the time from another")
-            .access(Access::Operator)
+            .access(Access::Admin(Right::Act))
             .takes::<ClockConfirmation>(examples::clock_confirmation)
             .gives::<ClockReport>(StatusCode::OK, examples::clock)
             .refuses(&[Code::Malformed, Code::Conflict]),
@@ -265,20 +220,20 @@ fn storage_routes() -> Vec<Route> {
     vec![
         Route::new("list-backups", Method::GET, "/admin/v1/backups", list_backups)
             .summary("List backups, newest first")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .gives::<BackupList>(StatusCode::OK, examples::backups),
         Route::new("destroy-backup-key", Method::POST, key_destroyed, destroy_backup_key)
             .summary("Record that a backup's key was destroyed")
-            .access(Access::Operator)
+            .access(Access::Admin(Right::Act))
             .gives::<BackupKeys>(StatusCode::OK, || BackupKeys { backup_keys: 1 })
             .refuses(&[Code::Malformed, Code::NotFound]),
         Route::new("start-scrub", Method::POST, "/admin/v1/scrub", start_scrub)
             .summary("Start to unseal every share and read the log, mending the mirrors")
-            .access(Access::Operator)
+            .access(Access::Admin(Right::Act))
             .gives::<ScrubReport>(StatusCode::ACCEPTED, examples::scrub),
         Route::new("show-scrub", Method::GET, "/admin/v1/scrub", show_scrub)
             .summary("This daemon's running or last scrub")
-            .access(Access::Reader)
+            .access(Access::Admin(Right::Read))
             .gives::<ScrubReport>(StatusCode::OK, examples::scrub),
     ]
 }
