@@ -22,19 +22,21 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 90
     # The runner is Ubuntu with an ordinary user, and the second suite needs Debian's packages and
-    # root. The capability and the AppArmor setting let its tests of a full disk mount a tmpfs.
+    # root. The capability and the AppArmor setting let its tests mount file systems.
     container:
       image: rust:1.95-bookworm
-      options: --init --shm-size 1g --cap-add SYS_ADMIN --security-opt apparmor=unconfined
+      options: >-
+        --init --shm-size 1g --cap-add SYS_ADMIN --security-opt apparmor=unconfined
+        --device /dev/fuse
     steps:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
-      # .ci/run builds actionlint with it.
-      - uses: actions/setup-go@v6
+      # .ci/run installs its linters, Kubernetes, etcd and Compose with it.
+      - uses: mamba-org/setup-micromamba@v2
         with:
-          go-version: stable
-          cache: false
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - name: Let the container's root read the runner's checkout with git
         run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
