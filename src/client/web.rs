@@ -83,17 +83,26 @@ pub(super) fn proxy_for(url: &str) -> Option<Proxy> {
 
 /// Sends a request, and reads the response. A body of over `limit` bytes is a failure.
 pub fn send(request: RequestBuilder, limit: u64) -> Result<Response, Failure> {
+    read(execute(request)?, limit)
+}
+
+/// Sends a request, and waits for the head of the response.
+pub(super) fn execute(request: RequestBuilder) -> Result<reqwest::blocking::Response, Failure> {
     let (client, request) = request.build_split();
     // A URL may hold an API key, so it stays out of errors.
     let request = request.map_err(|error| failure(&error.without_url()))?;
     let url = request.url().clone();
-    let response = client.execute(request).map_err(|error| {
+    client.execute(request).map_err(|error| {
         let failure = failure(&error.without_url());
         match proxy_for(url.as_str()) {
             Some(proxy) => proxy.named_in(failure),
             None => failure,
         }
-    })?;
+    })
+}
+
+/// Reads a response to its end. A body of over `limit` bytes is a failure.
+pub(super) fn read(response: reqwest::blocking::Response, limit: u64) -> Result<Response, Failure> {
     let status = response.status().as_u16();
     let mut body = Vec::new();
     response
