@@ -1,5 +1,6 @@
 # The custodian alone, with no wallet code, no shell and no root.
-# To load a PKCS#11 module, set RUNTIME_IMAGE to a Debian that has it.
+# To load a PKCS#11 module, set RUNTIME_IMAGE to a Debian 12 or later that has it, and that has
+# ca-certificates.
 ARG BUILD_IMAGE=rust:1.95-bookworm
 ARG RUNTIME_IMAGE=scratch
 
@@ -13,17 +14,12 @@ COPY src src
 # Cargo wants the targets that the manifest names to exist.
 RUN mkdir -p benches/compare examples tests/outside && touch benches/compare/main.rs examples/wallet.rs tests/outside/main.rs \
     && cargo build --release --locked --no-default-features --features custodian --bin ctdap \
-    && install -D -s target/release/ctdap /image/usr/local/bin/ctdap \
+    && install -s target/release/ctdap ctdap \
     && rm -r target
 
-# The libraries that it links, the authorities for SMTP and webhooks, and its two volumes.
-SHELL ["/bin/bash", "-o", "pipefail", "-c"]
-RUN ldd /image/usr/local/bin/ctdap > libraries \
-    && awk '{ for (i = 1; i <= NF; i++) if ($i ~ /^\//) print $i }' libraries > paths \
-    && while read -r path; do install -D "$path" "/image/usr${path#/usr}"; done < paths \
-    && for name in lib lib64; do if [ -d "/image/usr/$name" ]; then ln -s "usr/$name" "/image/$name"; fi; done \
-    && install -D -m 644 /etc/ssl/certs/ca-certificates.crt /image/etc/ssl/certs/ca-certificates.crt \
-    && install -d -o 10001 -g 10001 -m 700 /image/data /image/keyring
+ARG RUNTIME_IMAGE
+COPY deploy/image/assemble .
+RUN ./assemble ctdap /image "$RUNTIME_IMAGE"
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /image /
