@@ -1,11 +1,17 @@
-# docs/operations.md explains the secrets, and what to do with each volume.
+# docs/deployment.md explains the secrets, and what to do with each volume.
 #
 #   docker compose up -d                                                one custodian
 #   docker compose --profile three up -d                                three independent ones
 #   docker compose --profile postgres up -d database daemon-1 daemon-2  one custodian, two daemons
 
+# Any service can be the first to start, so each builds the image. Each has a tag of its own, because
+# builds that run at once must not write the same one.
 x-daemon: &daemon
-  image: localhost/ctdap
+  build:
+    context: .
+    args:
+      BUILD_IMAGE: ${BUILD_IMAGE:-rust:1.95-bookworm}
+      RUNTIME_IMAGE: ${RUNTIME_IMAGE:-scratch}
   command: ["serve", "--init"]
   restart: unless-stopped
   read_only: true
@@ -22,11 +28,7 @@ x-on-postgres: &on-postgres
 services:
   custodian:
     <<: *daemon
-    build:
-      context: .
-      args:
-        BUILD_IMAGE: ${BUILD_IMAGE:-rust:1.95-bookworm}
-        RUNTIME_IMAGE: ${RUNTIME_IMAGE:-scratch}
+    image: localhost/ctdap
     environment:
       CTDAP_NAME: ${CTDAP_NAME:-custodian}
       CTDAP_URL: ${CTDAP_URL:-https://localhost:8443}
@@ -37,6 +39,7 @@ services:
 
   custodian-b:
     <<: *daemon
+    image: localhost/ctdap:custodian-b
     profiles: ["three"]
     environment:
       CTDAP_NAME: custodian-b
@@ -48,6 +51,7 @@ services:
 
   custodian-c:
     <<: *daemon
+    image: localhost/ctdap:custodian-c
     profiles: ["three"]
     environment:
       CTDAP_NAME: custodian-c
@@ -70,6 +74,7 @@ services:
   # Until the database is up, and this has made the custodian, both exit and are started again.
   daemon-1:
     <<: *daemon
+    image: localhost/ctdap:daemon-1
     profiles: ["postgres"]
     environment: *on-postgres
     secrets: ["passphrase", "database-password"]
@@ -78,6 +83,7 @@ services:
 
   daemon-2:
     <<: *daemon
+    image: localhost/ctdap:daemon-2
     profiles: ["postgres"]
     command: ["serve"]
     environment: *on-postgres
