@@ -19,6 +19,9 @@ pub const PARTIAL: &str = ".ctdap-partial-";
 /// No file that a person types or saves for us comes near this.
 const MAX_TEXT_BYTES: u64 = 1 << 20;
 
+/// A file that is stale this many times running is on a volume that has gone.
+const MAX_READS_OF_REPLACED_FILE: u32 = 4;
+
 /// Who may read a new file.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -171,8 +174,10 @@ pub fn read_text(path: &Path) -> Result<Zeroizing<String>> {
 pub fn read_small(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     // Room for any secret, so that growing leaves no copy of one behind.
     let mut bytes = Zeroizing::new(Vec::with_capacity(16 * 1024));
-    let read =
-        File::open(path).and_then(|file| file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes));
+    let read = again_if_replaced(|| {
+        bytes.clear();
+        File::open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)
+    });
     let length = read.map_err(|error| point_to_namesake(failed("read", path)(error), path))?;
     if length as u64 > MAX_TEXT_BYTES {
         return Err(Error::input(format!(
@@ -181,6 +186,18 @@ pub fn read_small(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
         )));
     }
     Ok(bytes)
+}
+
+/// Calls `read`, which opens a file and reads it, again if another host replaced the file between
+/// the two. NFS then fails the read, where a local disk would go on with the old file.
+pub fn again_if_replaced<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    for _ in 1..MAX_READS_OF_REPLACED_FILE {
+        match read() {
+            Err(error) if error.kind() == io::ErrorKind::StaleNetworkFileHandle => {}
+            result => return result,
+        }
+    }
+    read()
 }
 
 /// If `path` is missing, adds to `error` the name that an editor or a browser may have given it.

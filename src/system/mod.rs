@@ -10,6 +10,8 @@ mod random;
 mod reading;
 pub mod simulated;
 pub mod text;
+#[cfg(feature = "custodian")]
+pub mod volume;
 
 #[cfg(feature = "cli")]
 pub use self::platform::forbid_core_dumps;

@@ -12,7 +12,7 @@ use super::master::{self, Master, MirrorId};
 use super::slots::SlotFiles;
 use crate::protocol::Hex;
 use crate::system::files::{self, Access, Staged};
-use crate::system::rng;
+use crate::system::{rng, volume};
 
 /// A mirror's id is the name of an empty file, after this prefix, so it has no content to damage.
 const ID_PREFIX: &str = "mirror-";
@@ -64,9 +64,13 @@ pub fn lock(folder: &Path, sharing: Sharing) -> Result<File> {
 }
 
 /// The mirror's `master.json`. `None` if it is missing or damaged.
+///
+/// It refreshes the whole folder, so the slot file that the result names is seen too. An old
+/// `master.json` would take a retired credential, and have the true slot file shredded.
 pub fn read_master(folder: &Path) -> Result<Option<Master>> {
+    volume::refresh(folder);
     let path = folder.join(master::FILE);
-    match fs::read(&path) {
+    match files::again_if_replaced(|| fs::read(&path)) {
         Ok(bytes) => Master::parse(&bytes),
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error).with_context(|| format!("cannot read {}", path.display())),

@@ -1,18 +1,17 @@
 //! Reading and writing cells in every mirror's slot file.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use rustix::fs::OFlags;
 
 use super::cell::{self, Cell, Content, MARK_CELLS, Mark, Note, PathNote, SIZE};
 use super::keys::Keys;
 use super::slot_state::{Slot, SlotKey};
-use crate::system::fault;
+use crate::system::volume::{self, SharedFile};
+use crate::system::{fault, files};
 
 /// The open slot file of each mirror: at least one.
 pub struct SlotFiles(Vec<SlotFile>);
@@ -39,7 +38,7 @@ impl SlotFiles {
     pub fn cells(&self) -> Result<u64> {
         let mut longest = 0;
         for mirror in &self.0 {
-            longest = longest.max(mirror.file.metadata()?.len() / SIZE as u64);
+            longest = longest.max(mirror.explain("read", mirror.file.length())? / SIZE as u64);
         }
         Ok(longest)
     }
@@ -175,7 +174,7 @@ impl SlotFiles {
     /// a full disk must not leave keys that only look durable.
     pub(super) fn extend(&self, first: u64, cells: &[Cell]) -> Result<()> {
         // The ledger's lock already keeps daemons apart, unless one lost it while it was paused.
-        let locked = &self.0[0].file;
+        let locked = self.0[0].file.file();
         locked.lock().context("cannot lock the keyring")?;
         let extended = self.extend_locked(first, cells);
         locked.unlock()?;
@@ -189,7 +188,7 @@ impl SlotFiles {
         let written = self.write(&(first..).zip(cells.iter().cloned()).collect());
         if written.is_err() {
             for mirror in &self.0 {
-                let _ = mirror.file.set_len(byte_offset(first));
+                let _ = mirror.file.file().set_len(byte_offset(first));
             }
         }
         written
@@ -198,13 +197,14 @@ impl SlotFiles {
     /// Fails unless each open file is still the one at its path. An erasure in a file that was
     /// removed or replaced would reach no mirror.
     pub(super) fn check_present(&self) -> Result<()> {
-        for SlotFile { path, file, .. } in &self.0 {
-            let named = path.metadata().ok();
-            let open = file.metadata()?;
-            named
-                .filter(|named| named.dev() == open.dev() && named.ino() == open.ino())
-                .context("a mirror of the keyring is missing")
-                .with_context(|| path.display().to_string())?;
+        for SlotFile { file, .. } in &self.0 {
+            if file.may_be_stale() {
+                volume::refresh_only(files::parent(file.path()));
+            }
+            if !file.is_at_its_path()? {
+                let missing = anyhow!("a mirror of the keyring is missing");
+                return Err(missing.context(file.path().display().to_string()));
+            }
         }
         Ok(())
     }
@@ -212,54 +212,43 @@ impl SlotFiles {
 
 /// One mirror's slot file.
 struct SlotFile {
-    path: PathBuf,
-    file: File,
+    file: SharedFile,
     /// The same file with `O_DSYNC`: a write through it is durable, and syncs nothing else.
-    durable: File,
+    durable: SharedFile,
 }
 
 impl SlotFile {
     fn open(path: PathBuf, mode: Mode) -> Result<Self> {
+        let access = if mode == Mode::ReadWrite { OFlags::RDWR } else { OFlags::RDONLY };
         let open_with = |flags: OFlags| {
-            File::options()
-                .read(true)
-                .write(mode == Mode::ReadWrite)
-                .custom_flags(flags.bits() as i32)
-                .open(&path)
+            SharedFile::open(&path, flags)
                 .with_context(|| format!("cannot open the keyring's {}", path.display()))
         };
-        Ok(Self { file: open_with(OFlags::empty())?, durable: open_with(OFlags::DSYNC)?, path })
+        Ok(Self { file: open_with(access)?, durable: open_with(access | OFlags::DSYNC)? })
     }
 
     /// Fills `bytes` from cell `first` on, as far as the file goes.
     fn read_into(&self, bytes: &mut [u8], first: u64) -> Result<()> {
-        let mut filled = 0;
-        while filled < bytes.len() {
-            let read = self.file.read_at(&mut bytes[filled..], byte_offset(first) + filled as u64);
-            match self.explain("read", read)? {
-                0 => break,
-                more => filled += more,
-            }
-        }
-        Ok(())
+        self.explain("read", self.file.read_at(bytes, byte_offset(first)))
     }
 
     fn write(&self, first: u64, bytes: &[u8]) -> Result<()> {
-        let write = || self.file.write_all_at(bytes, byte_offset(first));
+        let write = || self.file.write_at(bytes, byte_offset(first));
         self.explain("write", fault::point("keyring write", write))
     }
 
     fn write_durably(&self, index: u64, cell: &Cell) -> Result<()> {
-        let write = || self.durable.write_all_at(&cell.0, byte_offset(index));
+        let write = || self.durable.write_at(&cell.0, byte_offset(index));
         self.explain("sync", fault::point("keyring sync", write))
     }
 
     fn sync(&self) -> Result<()> {
-        self.explain("sync", fault::point("keyring sync", || self.file.sync_data()))
+        self.explain("sync", fault::point("keyring sync", || self.file.file().sync_data()))
     }
 
     fn explain<T>(&self, verb: &str, result: io::Result<T>) -> Result<T> {
-        result.with_context(|| format!("cannot {verb} the keyring's {}", self.path.display()))
+        let path = self.file.path();
+        result.with_context(|| format!("cannot {verb} the keyring's {}", path.display()))
     }
 }
 
