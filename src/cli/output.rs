@@ -2,11 +2,13 @@
 //! may hold someone else's text, so nothing in it can steer the terminal.
 
 use std::io::{IsTerminal, Write, stderr, stdout};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
+use serde_json::json;
 use zeroize::Zeroizing;
 
 use crate::protocol::json;
@@ -14,6 +16,9 @@ use crate::system::text::{printable, steers};
 
 /// There is one terminal, and so one spinner, which prompts have to reach too.
 static SPINNER: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+/// Whether a collector reads both streams, and takes nothing but lines of JSON.
+static ONLY_JSON_LINES: AtomicBool = AtomicBool::new(false);
 
 /// The one way by which a command prints, so that `--json` and escaping hold for all of them.
 pub struct Output {
@@ -29,7 +34,8 @@ impl Output {
 
     /// Prints the command's result: `value` with `--json`, and `words` without.
     pub fn result(&self, value: &impl Serialize, words: impl AsRef<str>) -> anyhow::Result<()> {
-        let text = if self.json { escaped_json(value) } else { printable_lines(words.as_ref()) };
+        let is_json = self.json || ONLY_JSON_LINES.load(Ordering::Relaxed);
+        let text = if is_json { escaped_json(value) } else { printable_lines(words.as_ref()) };
         let text = Zeroizing::new(text);
         self.raw(&[text.as_bytes(), b"\n"])
     }
@@ -50,13 +56,12 @@ impl Output {
 
     /// Tells the person something that is no part of the result, on standard error.
     pub fn note(&self, words: impl AsRef<str>) {
-        clear_spinner();
-        let _ = writeln!(stderr(), "{}", printable_lines(words.as_ref()));
+        tell("INFO", "", words.as_ref());
     }
 
     /// Prints a note that begins with "warning:".
     pub fn warn(&self, words: impl AsRef<str>) {
-        self.note(format!("warning: {}", words.as_ref()));
+        tell("WARN", "warning: ", words.as_ref());
     }
 
     /// Prints an error with all its causes. A hint that gives away part of a secret goes only to a
@@ -64,10 +69,11 @@ impl Output {
     pub fn error(&self, error: &anyhow::Error) {
         let private_hint =
             error.chain().find_map(|cause| cause.downcast_ref::<crate::Error>()?.private_hint());
-        match private_hint {
-            Some(hint) if stderr().is_terminal() => self.note(format!("error: {error:#}; {hint}")),
-            _ => self.note(format!("error: {error:#}")),
-        }
+        let words = match private_hint {
+            Some(hint) if stderr().is_terminal() => format!("{error:#}; {hint}"),
+            _ => format!("{error:#}"),
+        };
+        tell("ERROR", "error: ", &words);
     }
 
     /// Shows that a long step is under way, until the next output.
@@ -92,6 +98,27 @@ impl Output {
             crate::wallet::Progress::Warning(warning) => self.warn(warning),
         }
     }
+}
+
+/// From now on every result, note, error and panic is one line of JSON.
+#[cfg(feature = "custodian")]
+pub fn write_only_json_lines() {
+    ONLY_JSON_LINES.store(true, Ordering::Relaxed);
+    std::panic::set_hook(Box::new(|panic| tell("ERROR", "", &panic.to_string())));
+}
+
+/// Writes to standard error: for a person after `prefix`, or for a collector with the fields that
+/// the daemon's log lines have. No log level hides it.
+fn tell(level: &str, prefix: &str, message: &str) {
+    clear_spinner();
+    let line = if ONLY_JSON_LINES.load(Ordering::Relaxed) {
+        let timestamp = format!("{:.6}", jiff::Timestamp::now());
+        escaped_json(&json!({"timestamp": timestamp, "level": level, "message": message}))
+    } else {
+        format!("{prefix}{}", printable_lines(message))
+    };
+    // In one write, so that another thread's line cannot land in the middle of it.
+    let _ = stderr().write_all((line + "\n").as_bytes());
 }
 
 /// Ends any spinner. It draws over the last line, so whatever writes to the terminal calls this.

@@ -54,6 +54,13 @@ impl Settings {
     pub const DEFAULT_REVOCATION_DELAY: u64 = 7 * DAY;
 }
 
+/// How one daemon meets the network. No other command has a use for these.
+#[derive(Clone, Default)]
+pub struct NetworkSettings {
+    /// The address for `/healthz` and `/readyz` in plain HTTP, for probes that speak no TLS.
+    pub health_listen: Option<SocketAddr>,
+}
+
 /// Bounds on what clients can use up.
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -110,6 +117,15 @@ pub struct Smtp {
     pub login: Option<SmtpLogin>,
     /// The authority to trust, in place of the system's.
     pub ca_file: Option<PathBuf>,
+    /// The most connections that one daemon has open to it at once.
+    pub connections: usize,
+}
+
+impl Smtp {
+    /// As many as Microsoft 365 allows.
+    pub const DEFAULT_CONNECTIONS: usize = 3;
+    /// The most that the settings may ask for.
+    pub const MAX_CONNECTIONS: usize = 64;
 }
 
 /// An account at the SMTP server.

@@ -13,7 +13,7 @@ const LIBRARY_LEVELS: &str = "sqlx=error,hyper=warn,hyper_util=warn,reqwest=warn
     rustls_platform_verifier=off,lettre=warn";
 
 // Whether a line is for a person or for a collector.
-#[derive(Clone, Copy, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Deserialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
     Text,
@@ -58,4 +58,16 @@ impl Logs {
             LogFormat::Json => logs.json().flatten_event(true).init(),
         }
     }
+}
+
+/// Whether the process was started as `serve`, with JSON logs by its flag or its variable. This is
+/// for a command line that clap has refused, and so tells nothing of.
+pub fn is_serve_with_json_logs() -> bool {
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let words = arguments.iter().filter_map(|argument| argument.to_str());
+    let words: Vec<_> = words.flat_map(|word| word.splitn(2, '=')).collect();
+    let command = words.iter().find(|word| !word.starts_with('-'));
+    let flag = words.windows(2).find(|pair| pair[0] == "--log-format");
+    let format = flag.map(|pair| pair[1].into()).or_else(|| std::env::var("CTDAP_LOG_FORMAT").ok());
+    command == Some(&"serve") && format.as_deref() == Some("json")
 }

@@ -11,10 +11,11 @@ use zeroize::Zeroizing;
 
 use super::credential::{CredentialInput, ShareFiles};
 use super::logs::{LogFormat, Logs};
+use super::variables;
 use crate::cli::output::Output;
 use crate::cli::usage;
 use crate::custodian::folder::Folder;
-use crate::custodian::settings::{Limits, Settings, Smtp, SmtpLogin, Webhook};
+use crate::custodian::settings::{Limits, NetworkSettings, Settings, Smtp, SmtpLogin, Webhook};
 use crate::system::human::{LongDuration, Seconds};
 use crate::system::{files, text};
 
@@ -27,7 +28,7 @@ macro_rules! settings {
             pub struct $group {
                 $(
                     $(#[$about])*
-                    #[arg(long, env = variable(stringify!($name)))]
+                    #[arg(long, env = variables::for_setting(stringify!($name)))]
                     $name: Option<$type>,
                 )+
             }
@@ -47,11 +48,6 @@ macro_rules! settings {
             $($($name: Option<$type>,)+)+
         }
     };
-}
-
-/// The variable of a setting. Clap wants a name that lives as long as the program.
-fn variable(name: &str) -> &'static str {
-    format!("CTDAP_{}", name.to_uppercase()).leak()
 }
 
 settings! {
@@ -85,6 +81,9 @@ settings! {
         /// The admin listener [default: 127.0.0.1:8444]
         #[arg(value_name = "ADDR")]
         admin_listen: SocketAddr,
+        /// A listener in plain HTTP, with only /healthz and /readyz [default: none]
+        #[arg(value_name = "ADDR")]
+        health_listen: SocketAddr,
         /// How logs are written [default: text]
         log_format: LogFormat,
         /// Which logs are written, such as "info" or "ctdap=debug" [default: info]
@@ -128,6 +127,10 @@ settings! {
         /// The authority to trust for SMTP, in place of the system's
         #[arg(value_name = "FILE")]
         smtp_ca_file: PathBuf,
+        /// The most connections to the SMTP server at once. Microsoft 365 allows 3 for all of a
+        /// firm's daemons together [default: 3]
+        #[arg(value_name = "N")]
+        smtp_connections: usize,
         /// Where the firm's webhooks go
         #[arg(value_name = "URL", hide_env_values = true)]
         webhook_url: String,
@@ -165,6 +168,8 @@ pub struct FolderFlags {
 pub struct Configuration {
     /// What the library takes.
     pub settings: Settings,
+    /// What only `serve` takes.
+    pub network: NetworkSettings,
     /// The file with the passphrase or the HSM's PIN, if one is named.
     pub passphrase_file: Option<PathBuf>,
     /// What `serve` writes to standard error.
@@ -214,18 +219,36 @@ impl FolderFlags {
             smtp: serving.smtp()?,
             webhook: serving.webhook()?,
         };
+        let network = NetworkSettings { health_listen: serving.health_listen };
         let log_format = serving.log_format.unwrap_or(LogFormat::Text);
         let logs = Logs::new(log_format, serving.log_level.unwrap_or("info".into()))?;
-        Ok(Configuration { settings, passphrase_file: storage.passphrase_file, logs })
+        Ok(Configuration { settings, network, passphrase_file: storage.passphrase_file, logs })
     }
 
-    /// The file that is named, or else the one in the folder, or else no settings at all.
+    /// The format of the logs, if one is named. It is read by itself, so that an error in any other
+    /// setting can be reported in that format.
+    pub fn log_format(&self, serving: &Serving) -> Option<LogFormat> {
+        #[derive(Deserialize)]
+        struct OnlyLogFormat {
+            log_format: Option<LogFormat>,
+        }
+        serving.log_format.or_else(|| {
+            let file: OnlyLogFormat = files::read_with(&self.file()?, text::toml).ok()?;
+            file.log_format
+        })
+    }
+
     fn read_file(&self) -> Result<SettingsFile> {
-        let in_folder = self.storage.data.as_ref().map(|data| data.join("custodian.toml"));
-        match self.config.clone().or(in_folder.filter(|file| file.exists())) {
+        match self.file() {
             Some(path) => SettingsFile::read(&path),
             None => Ok(SettingsFile::default()),
         }
+    }
+
+    /// The settings file that is named, or else the one in the folder, if it is there.
+    fn file(&self) -> Option<PathBuf> {
+        let in_folder = self.storage.data.as_ref().map(|data| data.join("custodian.toml"));
+        self.config.clone().or(in_folder.filter(|file| file.exists()))
     }
 }
 
@@ -280,6 +303,12 @@ impl Serving {
             self.smtp_user.is_some() == self.smtp_password_file.is_some(),
             "smtp_user and smtp_password_file go together"
         );
+        let connections = self.smtp_connections.unwrap_or(Smtp::DEFAULT_CONNECTIONS);
+        ensure!(
+            (1..=Smtp::MAX_CONNECTIONS).contains(&connections),
+            "smtp_connections: must be 1 to {}",
+            Smtp::MAX_CONNECTIONS
+        );
         let login = self.smtp_user.clone().zip(self.smtp_password_file.clone());
         Ok(Some(Smtp {
             host,
@@ -288,6 +317,7 @@ impl Serving {
             from: self.smtp_from.clone().context("smtp_from: is missing")?,
             login: login.map(|(user, password_file)| SmtpLogin { user, password_file }),
             ca_file: self.smtp_ca_file.clone(),
+            connections,
         }))
     }
 

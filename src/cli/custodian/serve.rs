@@ -8,13 +8,14 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::json;
 
 use super::credential::{CredentialInput, PASSPHRASE_FLAG, ShareFiles};
+use super::logs::LogFormat;
 use super::options::{Configuration, FolderFlags, Naming, Serving};
 use super::variables;
-use crate::cli::output::Output;
+use crate::cli::output::{self, Output};
 use crate::cli::{Exit, Outcome, ask};
 use crate::custodian::daemon::Daemon;
 use crate::custodian::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE, local_url};
-use crate::custodian::http::{self, Sockets};
+use crate::custodian::http::{self, Sockets, signals};
 use crate::custodian::keyring::lock::{Credential, Lock, NewLock};
 use crate::custodian::keyring::mirrors::Sharing;
 use crate::custodian::settings::Settings;
@@ -47,7 +48,11 @@ pub struct Serve {
 impl Serve {
     /// Serves until it is told to stop. `program` says which variables are settings.
     pub async fn run(self, out: &Output, program: fn() -> clap::Command) -> Outcome {
-        let Configuration { mut settings, passphrase_file, logs } =
+        signals::survive_the_harmless()?;
+        if self.folder_flags.log_format(&self.serving) == Some(LogFormat::Json) {
+            output::write_only_json_lines();
+        }
+        let Configuration { mut settings, network, passphrase_file, logs } =
             self.folder_flags.resolve(self.naming, self.serving)?;
         logs.start();
         variables::check(&program())?;
@@ -59,7 +64,7 @@ impl Serve {
             let location = Folder::open(settings.clone())?.location()?;
             drop(Folder::lock_ledger(&location)?);
         }
-        let sockets = Sockets::bind(&settings).await?;
+        let sockets = Sockets::bind(&settings, &network).await?;
         settings.listen = sockets.addresses.public;
         let (folder, credential) = if is_new {
             let (folder, credential) = create(out, settings, passphrase_file.as_deref()).await?;
@@ -77,8 +82,9 @@ impl Serve {
         };
         warn_of_trial(&folder);
         let admin_url = local_url(sockets.addresses.admin);
-        http::serve(folder, sockets, credential, |daemon| announce(out, daemon, &admin_url))
-            .await?;
+        let health_url = sockets.health_url();
+        let ready = |daemon: &Daemon| announce(out, daemon, &admin_url, health_url.as_deref());
+        http::serve(folder, sockets, credential, ready).await?;
         Ok(Exit::Done)
     }
 }
@@ -121,13 +127,13 @@ fn warn_of_trial(folder: &Folder) {
 }
 
 /// Says where the daemon listens, and what to do next.
-fn announce(out: &Output, daemon: &Daemon, admin: &str) {
+fn announce(out: &Output, daemon: &Daemon, admin: &str, health: Option<&str>) {
     let folder = &daemon.folder;
     let url = folder.url();
     let pin = daemon.tls().pins[0];
     let identity = folder.profile.identity;
     let sealed = daemon.unsealed().is_err();
-    tracing::info!(url, admin, %pin, sealed, "listening");
+    tracing::info!(url, admin, health, %pin, sealed, "listening");
 
     let data = folder.settings.data.display();
     let state = if sealed { "is up, and sealed" } else { "is ready" };
@@ -148,7 +154,7 @@ fn announce(out: &Output, daemon: &Daemon, admin: &str) {
          {next}",
         folder.path(ADMIN_TOKEN).display()
     );
-    let value = json!({
+    let mut value = json!({
         "url": url,
         "local_url": local_url(folder.settings.listen),
         "admin_url": admin,
@@ -156,5 +162,8 @@ fn announce(out: &Output, daemon: &Daemon, admin: &str) {
         "identity": identity,
         "sealed": sealed,
     });
+    if let Some(health) = health {
+        value["health_url"] = health.into();
+    }
     let _ = out.result(&value, words);
 }

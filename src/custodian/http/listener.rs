@@ -1,4 +1,4 @@
-//! Accepting TLS 1.3 connections, so that idle and slow ones cannot keep anyone out.
+//! Accepting connections, so that idle and slow ones cannot keep anyone out.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -12,6 +12,7 @@ use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::{AbortHandle, Id, JoinSet};
@@ -20,7 +21,7 @@ use tokio_rustls::TlsAcceptor;
 
 use super::rate_limit::Peer;
 use super::route::Side;
-use super::router::router;
+use super::router::{health_router, router};
 use crate::client::tls::provider;
 use crate::custodian::daemon::Daemon;
 
@@ -32,17 +33,39 @@ const GRACE: Duration = Duration::from_secs(5);
 /// A counter that puts all connections' signs of life in order.
 static ACTIVITY: AtomicU64 = AtomicU64::new(0);
 
-/// Serves the routes of `side` on `listener` until `stop` changes, and then lets the requests in
-/// flight finish.
+/// What one listener does with each connection.
+pub struct Entrance {
+    /// `None` for plain HTTP.
+    tls: Option<TlsAcceptor>,
+    router: Router,
+}
+
+impl Entrance {
+    /// For wallets, verifiers and browsers.
+    pub fn public(daemon: &Arc<Daemon>) -> Self {
+        Self { tls: Some(tls_acceptor(daemon)), router: router(daemon, Side::Public) }
+    }
+
+    /// For operators.
+    pub fn admin(daemon: &Arc<Daemon>) -> Self {
+        Self { tls: Some(tls_acceptor(daemon)), router: router(daemon, Side::Admin) }
+    }
+
+    /// For probes that speak no TLS.
+    pub fn health(daemon: &Arc<Daemon>) -> Self {
+        Self { tls: None, router: health_router(daemon) }
+    }
+}
+
+/// Serves `listener` until `stop` changes, and then lets the requests in flight finish.
 pub async fn listen(
     daemon: Arc<Daemon>,
     listener: TcpListener,
-    side: Side,
+    entrance: Entrance,
     mut stop: watch::Receiver<bool>,
 ) {
     let limits = daemon.folder.settings.limits;
-    let acceptor = tls_acceptor(&daemon);
-    let router = router(&daemon, side);
+    let entrance = Arc::new(entrance);
 
     let mut tasks = JoinSet::new();
     let mut connections = HashMap::<Id, Connection>::new();
@@ -71,8 +94,7 @@ pub async fn listen(
             last_active: last_active.clone(),
             timeout: limits.client_timeout,
         };
-        let task =
-            tasks.spawn(client.serve(stream, acceptor.clone(), router.clone(), stop.clone()));
+        let task = tasks.spawn(client.serve(stream, entrance.clone(), stop.clone()));
         connections.insert(task.id(), Connection { peer: address.ip().into(), last_active, task });
     }
     drop(listener);
@@ -131,16 +153,28 @@ impl Client {
     async fn serve(
         self,
         stream: TcpStream,
-        acceptor: TlsAcceptor,
-        router: Router,
+        entrance: Arc<Entrance>,
         mut stop: watch::Receiver<bool>,
     ) {
         let _ = stream.set_nodelay(true);
+        let Some(acceptor) = &entrance.tls else {
+            return self.serve_http(stream, entrance.router.clone(), stop).await;
+        };
         let stream = tokio::select! {
             handshake = timeout(self.timeout, acceptor.accept(stream)) => handshake,
             _ = stop.changed() => return,
         };
-        let Ok(Ok(stream)) = stream else { return };
+        if let Ok(Ok(stream)) = stream {
+            self.serve_http(stream, entrance.router.clone(), stop).await;
+        }
+    }
+
+    async fn serve_http(
+        &self,
+        stream: impl AsyncRead + AsyncWrite + Unpin,
+        router: Router,
+        mut stop: watch::Receiver<bool>,
+    ) {
         let router = TowerToHyperService::new(router);
         let service = service_fn(|mut request| {
             self.last_active.store(next_activity(), Ordering::Relaxed);

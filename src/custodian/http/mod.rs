@@ -1,4 +1,4 @@
-//! The custodian's two listeners. Handlers parse, call and respond; the rules are in `policy`.
+//! The custodian's listeners. Handlers parse, call and respond; the rules are in `policy`.
 //!
 //! A request passes through these files in turn: `listener` accepts its connection, `router` finds
 //! its route, `dispatch` applies the limits and checks the token, and a handler in `public`,
@@ -24,6 +24,7 @@ mod route;
 mod router;
 mod schema;
 mod serve;
+pub mod signals;
 mod views;
 
 pub use self::in_process::InProcess;

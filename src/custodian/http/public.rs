@@ -132,7 +132,8 @@ fn log_routes() -> Vec<Route> {
     ]
 }
 
-fn probe_routes() -> Vec<Route> {
+/// `/healthz` and `/readyz`.
+pub fn probe_routes() -> Vec<Route> {
     vec![
         Route::new("healthz", Method::GET, "/healthz", async |_| ok(&ProbeStatus::OK))
             .summary("Whether the daemon is up, sealed or not")

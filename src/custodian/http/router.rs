@@ -26,6 +26,11 @@ static ADMIN: LazyLock<Vec<Route>> = LazyLock::new(|| {
     routes
 });
 
+static PROBES: LazyLock<Vec<Route>> = LazyLock::new(public::probe_routes);
+
+static NOT_A_PROBE: LazyLock<Route> =
+    LazyLock::new(|| refusing(Code::NotFound, "this listener has only /healthz and /readyz"));
+
 static NOT_FOUND: LazyLock<Route> =
     LazyLock::new(|| refusing(Code::NotFound, "there is no such route; see /openapi.yaml"));
 
@@ -35,21 +40,30 @@ static WRONG_METHOD: LazyLock<Route> = LazyLock::new(|| {
 
 /// The router of one listener. It and its clones share one count of refusals.
 pub fn router(daemon: &Arc<Daemon>, side: Side) -> Router {
-    let dispatcher = Arc::new(Dispatcher::new(daemon.clone(), side));
-    let handler = |route: &'static Route| {
-        let dispatcher = dispatcher.clone();
-        move |request| dispatcher.dispatch(route, request)
-    };
     let routes: &[Route] = match side {
         Side::Public => &PUBLIC,
         Side::Admin => &ADMIN,
+    };
+    assemble(Dispatcher::new(daemon.clone(), side), routes, &NOT_FOUND)
+}
+
+/// The router of the health listener. It has a rate limit of its own, which no probe meets.
+pub fn health_router(daemon: &Arc<Daemon>) -> Router {
+    assemble(Dispatcher::new(daemon.clone(), Side::Public), &PROBES, &NOT_A_PROBE)
+}
+
+fn assemble(dispatcher: Dispatcher, routes: &'static [Route], not_found: &'static Route) -> Router {
+    let dispatcher = Arc::new(dispatcher);
+    let handler = |route: &'static Route| {
+        let dispatcher = dispatcher.clone();
+        move |request| dispatcher.dispatch(route, request)
     };
     let mut router = Router::new();
     for route in routes {
         let method = MethodFilter::try_from(route.method.clone()).expect("an ordinary method");
         router = router.route(route.path, on(method, handler(route)));
     }
-    router.fallback(handler(&NOT_FOUND)).method_not_allowed_fallback(handler(&WRONG_METHOD))
+    router.fallback(handler(not_found)).method_not_allowed_fallback(handler(&WRONG_METHOD))
 }
 
 fn style_sheet() -> Route {

@@ -5,41 +5,51 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::listener::listen;
-use super::route::Side;
+use super::listener::{Entrance, listen};
+use super::signals;
 use crate::custodian::daemon::{Daemon, background, unsealing};
-use crate::custodian::folder::{Folder, Listeners};
+use crate::custodian::folder::{Folder, Listeners, local_url};
 use crate::custodian::keyring::lock::Credential;
 use crate::custodian::ledger::Ledger;
-use crate::custodian::settings::Settings;
+use crate::custodian::settings::{NetworkSettings, Settings};
 
 /// How long a daemon that stops waits for its connections to the database to close.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Both listeners, bound before anything is made, so that a card can name the real port.
+/// The listeners, bound before anything is made, so that a card can name the real port.
 pub struct Sockets {
     public: TcpListener,
     admin: TcpListener,
-    /// Where they listen, with the ports that the system chose if the settings said 0.
+    health: Option<TcpListener>,
+    /// Where the first two listen, with the ports that the system chose if the settings said 0.
     pub addresses: Listeners,
 }
 
 impl Sockets {
-    /// Binds the two addresses in `settings`. No connection is accepted until [`serve`].
-    pub async fn bind(settings: &Settings) -> Result<Self> {
+    /// Binds the addresses that the settings name. No connection is accepted until [`serve`].
+    pub async fn bind(settings: &Settings, network: &NetworkSettings) -> Result<Self> {
         let public = bind(settings.listen, "--listen").await?;
         let admin = bind(settings.admin_listen, "--admin-listen").await?;
+        let health = match network.health_listen {
+            Some(address) => Some(bind(address, "--health-listen").await?),
+            None => None,
+        };
         let addresses = Listeners { public: public.local_addr()?, admin: admin.local_addr()? };
-        Ok(Self { public, admin, addresses })
+        Ok(Self { public, admin, health, addresses })
+    }
+
+    /// Where a program on this host reaches the health listener, if there is one.
+    pub fn health_url(&self) -> Option<String> {
+        let address = self.health.as_ref()?.local_addr().ok()?;
+        Some(local_url(address).replacen("https", "http", 1))
     }
 }
 
-/// Serves until SIGTERM or SIGINT. With no `credential` it starts sealed. `ready` is called once
+/// Serves until a signal stops it. With no `credential` it starts sealed. `ready` is called once
 /// requests can be taken.
 pub async fn serve(
     folder: Folder,
@@ -48,14 +58,7 @@ pub async fn serve(
     ready: impl FnOnce(&Daemon),
 ) -> Result<()> {
     // Caught from the start, so that a signal during recovery leads to a clean stop after it.
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let signalled = async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    };
+    let signalled = signals::catch_stop()?;
     let location = folder.location()?;
     let _ledger_lock = Folder::lock_ledger(&location)?;
     let ledger = Ledger::open(&location).await?;
@@ -79,8 +82,14 @@ async fn run(
     }
     let (stop, stopped) = watch::channel(false);
     let mut listeners = JoinSet::new();
-    listeners.spawn(listen(daemon.clone(), sockets.public, Side::Public, stopped.clone()));
-    listeners.spawn(listen(daemon.clone(), sockets.admin, Side::Admin, stopped));
+    let mut open = |socket, entrance| {
+        listeners.spawn(listen(daemon.clone(), socket, entrance, stopped.clone()));
+    };
+    open(sockets.public, Entrance::public(&daemon));
+    open(sockets.admin, Entrance::admin(&daemon));
+    if let Some(health) = sockets.health {
+        open(health, Entrance::health(&daemon));
+    }
     let background_tasks = background::start(&daemon);
     ready(&daemon);
 
