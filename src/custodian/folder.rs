@@ -60,6 +60,10 @@ pub struct Listeners {
     pub public: SocketAddr,
     /// For operators.
     pub admin: SocketAddr,
+    /// Whether the public listener demands a PROXY header of some addresses, which may include
+    /// this host's own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_behind_balancer: bool,
 }
 
 impl Listeners {

@@ -2,9 +2,12 @@
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
+use std::str::FromStr;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use ipnet::IpNet;
+use serde::Deserialize;
 use zeroize::Zeroizing;
 
 use super::policy::LARGEST_ENTRY;
@@ -59,6 +62,53 @@ impl Settings {
 pub struct NetworkSettings {
     /// The address for `/healthz` and `/readyz` in plain HTTP, for probes that speak no TLS.
     pub health_listen: Option<SocketAddr>,
+    /// The load balancers, which name each client in a PROXY header.
+    pub proxy_from: Vec<AddressRange>,
+}
+
+/// One IP address, or a range of them such as `10.0.0.0/24`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub struct AddressRange(IpNet);
+
+impl AddressRange {
+    /// Whether `address` is in it. A listener on `[::]` sees IPv4 addresses in IPv6's form, so
+    /// either form counts.
+    pub fn contains(&self, address: IpAddr) -> bool {
+        self.0.contains(&address) || self.0.contains(&address.to_canonical())
+    }
+
+    /// Whether it is all of IPv4, or all of IPv6.
+    pub fn is_everyone(&self) -> bool {
+        self.0.prefix_len() == 0
+    }
+}
+
+impl FromStr for AddressRange {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim();
+        let single = text.parse::<IpAddr>().map(IpNet::from).ok();
+        let range = single.or_else(|| text.parse().ok());
+        let range = range.context("must be an IP address, or a range such as 10.0.0.0/24")?;
+        // An interface's address is written like this, and its whole network may not be meant.
+        ensure!(
+            range == range.trunc(),
+            "write {} for the one address, or {} for the whole range",
+            range.addr(),
+            range.trunc()
+        );
+        Ok(Self(range))
+    }
+}
+
+impl TryFrom<String> for AddressRange {
+    type Error = anyhow::Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
 }
 
 /// Bounds on what clients can use up.

@@ -28,10 +28,13 @@ pub struct Health {
 }
 
 impl Health {
-    /// Asks the daemon's public listener, as a load balancer would.
+    /// Asks the daemon's public listener, as a load balancer would. Where that may demand a PROXY
+    /// header, it asks the admin listener.
     pub fn run(self, out: &Output) -> Outcome {
         let data = self.folder_flags.open()?.settings.data;
-        let url = local_url(Listeners::require(&data)?.public);
+        let listeners = Listeners::require(&data)?;
+        let address = if listeners.is_behind_balancer { listeners.admin } else { listeners.public };
+        let url = local_url(address);
         let link =
             PinnedLink::new(&url, local_pins(&data)?, TIMEOUT).map_err(crate::Error::from)?;
         let route = if self.live { "healthz" } else { "readyz" };

@@ -15,7 +15,9 @@ use super::variables;
 use crate::cli::output::Output;
 use crate::cli::usage;
 use crate::custodian::folder::Folder;
-use crate::custodian::settings::{Limits, NetworkSettings, Settings, Smtp, SmtpLogin, Webhook};
+use crate::custodian::settings::{
+    AddressRange, Limits, NetworkSettings, Settings, Smtp, SmtpLogin, Webhook,
+};
 use crate::system::human::{LongDuration, Seconds};
 use crate::system::{files, text};
 
@@ -84,6 +86,9 @@ settings! {
         /// A listener in plain HTTP, with only /healthz and /readyz [default: none]
         #[arg(value_name = "ADDR")]
         health_listen: SocketAddr,
+        /// A load balancer that sends the PROXY protocol; give it once for each address or range
+        #[arg(value_name = "CIDR", value_delimiter = ',')]
+        proxy_from: Vec<AddressRange>,
         /// How logs are written [default: text]
         log_format: LogFormat,
         /// Which logs are written, such as "info" or "ctdap=debug" [default: info]
@@ -219,7 +224,7 @@ impl FolderFlags {
             smtp: serving.smtp()?,
             webhook: serving.webhook()?,
         };
-        let network = NetworkSettings { health_listen: serving.health_listen };
+        let network = serving.network();
         let log_format = serving.log_format.unwrap_or(LogFormat::Text);
         let logs = Logs::new(log_format, serving.log_level.unwrap_or("info".into()))?;
         Ok(Configuration { settings, network, passphrase_file: storage.passphrase_file, logs })
@@ -274,6 +279,13 @@ impl SettingsFile {
 }
 
 impl Serving {
+    fn network(&self) -> NetworkSettings {
+        NetworkSettings {
+            health_listen: self.health_listen,
+            proxy_from: self.proxy_from.clone().unwrap_or_default(),
+        }
+    }
+
     fn limits(&self) -> Result<Limits> {
         let mut limits = Limits::default();
         if let Some(refusals) = self.refusals_per_minute {

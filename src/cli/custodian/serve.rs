@@ -18,7 +18,7 @@ use crate::custodian::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE, local_url}
 use crate::custodian::http::{self, Sockets, signals};
 use crate::custodian::keyring::lock::{Credential, Lock, NewLock};
 use crate::custodian::keyring::mirrors::Sharing;
-use crate::custodian::settings::Settings;
+use crate::custodian::settings::{AddressRange, Settings};
 use crate::custodian::setup;
 use crate::protocol::secret::Passphrase;
 
@@ -57,6 +57,12 @@ impl Serve {
         logs.start();
         variables::check(&program())?;
         allow_most_open_files();
+        if network.proxy_from.iter().any(AddressRange::is_everyone) {
+            tracing::warn!(
+                "proxy_from lists every address, so whoever reaches the public listener can pass \
+                 for any client"
+            );
+        }
 
         let is_new = self.init && !Folder::exists(&settings.data);
         if !is_new {
@@ -84,7 +90,7 @@ impl Serve {
         let admin_url = local_url(sockets.addresses.admin);
         let health_url = sockets.health_url();
         let ready = |daemon: &Daemon| announce(out, daemon, &admin_url, health_url.as_deref());
-        http::serve(folder, sockets, credential, ready).await?;
+        http::serve(folder, &network, sockets, credential, ready).await?;
         Ok(Exit::Done)
     }
 }

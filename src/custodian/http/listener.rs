@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::net::IpAddr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use axum::Router;
@@ -17,13 +17,11 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::{AbortHandle, Id, JoinSet};
 use tokio::time::timeout;
-use tokio_rustls::TlsAcceptor;
 
+use super::entrance::{Entrance, Stream};
 use super::rate_limit::Peer;
-use super::route::Side;
-use super::router::{health_router, router};
-use crate::client::tls::provider;
 use crate::custodian::daemon::Daemon;
+use crate::custodian::locked;
 
 /// The most bytes of a request's line and headers.
 const MAX_HEAD: usize = 16 * 1024;
@@ -32,30 +30,6 @@ const GRACE: Duration = Duration::from_secs(5);
 
 /// A counter that puts all connections' signs of life in order.
 static ACTIVITY: AtomicU64 = AtomicU64::new(0);
-
-/// What one listener does with each connection.
-pub struct Entrance {
-    /// `None` for plain HTTP.
-    tls: Option<TlsAcceptor>,
-    router: Router,
-}
-
-impl Entrance {
-    /// For wallets, verifiers and browsers.
-    pub fn public(daemon: &Arc<Daemon>) -> Self {
-        Self { tls: Some(tls_acceptor(daemon)), router: router(daemon, Side::Public) }
-    }
-
-    /// For operators.
-    pub fn admin(daemon: &Arc<Daemon>) -> Self {
-        Self { tls: Some(tls_acceptor(daemon)), router: router(daemon, Side::Admin) }
-    }
-
-    /// For probes that speak no TLS.
-    pub fn health(daemon: &Arc<Daemon>) -> Self {
-        Self { tls: None, router: health_router(daemon) }
-    }
-}
 
 /// Serves `listener` until `stop` changes, and then lets the requests in flight finish.
 pub async fn listen(
@@ -88,30 +62,20 @@ pub async fn listen(
             tokio::time::sleep(Duration::from_millis(10)).await;
             continue;
         };
-        let last_active = Arc::new(AtomicU64::new(next_activity()));
+        let activity = Arc::new(Activity {
+            peer: Mutex::new(address.ip().into()),
+            last: AtomicU64::new(next_activity()),
+        });
         let client = Client {
-            address: address.ip(),
-            last_active: last_active.clone(),
+            sender: address.ip(),
+            activity: activity.clone(),
             timeout: limits.client_timeout,
         };
         let task = tasks.spawn(client.serve(stream, entrance.clone(), stop.clone()));
-        connections.insert(task.id(), Connection { peer: address.ip().into(), last_active, task });
+        connections.insert(task.id(), Connection { activity, task });
     }
     drop(listener);
     let _ = timeout(GRACE, async { while tasks.join_next().await.is_some() {} }).await;
-}
-
-/// Each handshake asks the daemon for its certificate, so a new one is used at once.
-fn tls_acceptor(daemon: &Arc<Daemon>) -> TlsAcceptor {
-    let mut tls = rustls::ServerConfig::builder_with_provider(provider())
-        .with_protocol_versions(&[&rustls::version::TLS13])
-        .expect("the provider speaks TLS 1.3")
-        .with_no_client_auth()
-        .with_cert_resolver(daemon.clone());
-    tls.alpn_protocols = vec![b"http/1.1".to_vec()];
-    // A resumed session would not show the client a new certificate.
-    tls.send_tls13_tickets = 0;
-    TlsAcceptor::from(Arc::new(tls))
 }
 
 fn next_activity() -> u64 {
@@ -120,52 +84,67 @@ fn next_activity() -> u64 {
 
 /// What the listener keeps of an open connection, to choose one to close.
 struct Connection {
-    peer: Peer,
-    last_active: Arc<AtomicU64>,
+    activity: Arc<Activity>,
     task: AbortHandle,
+}
+
+/// What a connection's task tells the listener.
+struct Activity {
+    /// Whose connection it is. It is a balancer's until its header has named the client.
+    peer: Mutex<Peer>,
+    /// The number of its last sign of life.
+    last: AtomicU64,
 }
 
 /// Makes room at the cost of whoever has the most connections: closes the one of theirs that has
 /// been quiet for longest. Refusing the newcomer would let idle connections shut out a veto.
 fn evict(connections: &mut HashMap<Id, Connection>) {
     let mut counts = HashMap::<Peer, usize>::new();
-    for connection in connections.values() {
-        *counts.entry(connection.peer).or_default() += 1;
+    // Each peer is read once, since a header may arrive meanwhile.
+    let mut candidates = Vec::with_capacity(connections.len());
+    for (id, Connection { activity, .. }) in connections.iter() {
+        let peer = *locked(&activity.peer);
+        *counts.entry(peer).or_default() += 1;
+        candidates.push((*id, peer, activity.last.load(Ordering::Relaxed)));
     }
-    let rank = |connection: &&Connection| {
-        (counts[&connection.peer], Reverse(connection.last_active.load(Ordering::Relaxed)))
-    };
-    let victim = connections.values().max_by_key(rank).map(|connection| connection.task.id());
-    if let Some(victim) = victim.and_then(|id| connections.remove(&id)) {
+    let victim =
+        candidates.into_iter().max_by_key(|(_, peer, last)| (counts[peer], Reverse(*last)));
+    if let Some(victim) = victim.and_then(|(id, ..)| connections.remove(&id)) {
         victim.task.abort();
     }
 }
 
 /// What a connection's own task knows of it.
 struct Client {
-    address: IpAddr,
-    last_active: Arc<AtomicU64>,
-    /// For the handshake, and for each request's head.
+    /// The other end of the socket, which may be a balancer.
+    sender: IpAddr,
+    activity: Arc<Activity>,
+    /// For any PROXY header with the handshake, and for each request's head.
     timeout: Duration,
 }
 
 impl Client {
     async fn serve(
         self,
-        stream: TcpStream,
+        mut stream: TcpStream,
         entrance: Arc<Entrance>,
         mut stop: watch::Receiver<bool>,
     ) {
         let _ = stream.set_nodelay(true);
-        let Some(acceptor) = &entrance.tls else {
-            return self.serve_http(stream, entrance.router.clone(), stop).await;
+        let opening = async {
+            let client = entrance.client_of(&mut stream, self.sender).await?;
+            *locked(&self.activity.peer) = client.into();
+            entrance.shake_hands(stream).await
         };
-        let stream = tokio::select! {
-            handshake = timeout(self.timeout, acceptor.accept(stream)) => handshake,
+        let opened = tokio::select! {
+            opened = timeout(self.timeout, opening) => opened,
             _ = stop.changed() => return,
         };
-        if let Ok(Ok(stream)) = stream {
-            self.serve_http(stream, entrance.router.clone(), stop).await;
+        let router = entrance.router.clone();
+        match opened {
+            Ok(Some(Stream::Plain(stream))) => self.serve_http(stream, router, stop).await,
+            Ok(Some(Stream::Tls(stream))) => self.serve_http(stream, router, stop).await,
+            Ok(None) | Err(_) => {}
         }
     }
 
@@ -176,9 +155,10 @@ impl Client {
         mut stop: watch::Receiver<bool>,
     ) {
         let router = TowerToHyperService::new(router);
+        let peer = *locked(&self.activity.peer);
         let service = service_fn(|mut request| {
-            self.last_active.store(next_activity(), Ordering::Relaxed);
-            request.extensions_mut().insert(Peer::from(self.address));
+            self.activity.last.store(next_activity(), Ordering::Relaxed);
+            request.extensions_mut().insert(peer);
             router.call(request)
         });
         let mut http = http1::Builder::new();

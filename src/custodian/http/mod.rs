@@ -1,13 +1,15 @@
 //! The custodian's listeners. Handlers parse, call and respond; the rules are in `policy`.
 //!
-//! A request passes through these files in turn: `listener` accepts its connection, `router` finds
-//! its route, `dispatch` applies the limits and checks the token, and a handler in `public`,
-//! `admin`, `link` or `console` responds. `openapi` describes the API from the same routes.
+//! A request passes through these files in turn: `listener` accepts its connection, `entrance`
+//! learns its client and begins TLS, `router` finds its route, `dispatch` applies the limits and
+//! checks the token, and a handler in `public`, `admin`, `link` or `console` responds. `openapi`
+//! describes the API from the same routes.
 
 mod admin;
 mod bodies;
 mod console;
 mod dispatch;
+mod entrance;
 mod examples;
 mod form;
 mod html;
@@ -16,6 +18,7 @@ mod link;
 mod listener;
 pub mod openapi;
 mod parameters;
+mod proxy_protocol;
 mod public;
 mod rate_limit;
 mod request;

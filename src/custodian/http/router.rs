@@ -22,6 +22,7 @@ static PUBLIC: LazyLock<Vec<Route>> = LazyLock::new(|| {
 static ADMIN: LazyLock<Vec<Route>> = LazyLock::new(|| {
     let mut routes = admin::routes();
     routes.extend(console::routes());
+    routes.extend(public::probe_routes());
     routes.push(style_sheet());
     routes
 });

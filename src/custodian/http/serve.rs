@@ -9,7 +9,8 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::listener::{Entrance, listen};
+use super::entrance::Entrance;
+use super::listener::listen;
 use super::signals;
 use crate::custodian::daemon::{Daemon, background, unsealing};
 use crate::custodian::folder::{Folder, Listeners, local_url};
@@ -38,7 +39,11 @@ impl Sockets {
             Some(address) => Some(bind(address, "--health-listen").await?),
             None => None,
         };
-        let addresses = Listeners { public: public.local_addr()?, admin: admin.local_addr()? };
+        let addresses = Listeners {
+            public: public.local_addr()?,
+            admin: admin.local_addr()?,
+            is_behind_balancer: !network.proxy_from.is_empty(),
+        };
         Ok(Self { public, admin, health, addresses })
     }
 
@@ -53,6 +58,7 @@ impl Sockets {
 /// requests can be taken.
 pub async fn serve(
     folder: Folder,
+    network: &NetworkSettings,
     sockets: Sockets,
     credential: Option<Credential>,
     ready: impl FnOnce(&Daemon),
@@ -62,13 +68,14 @@ pub async fn serve(
     let location = folder.location()?;
     let _ledger_lock = Folder::lock_ledger(&location)?;
     let ledger = Ledger::open(&location).await?;
-    let result = run(folder, ledger.clone(), sockets, credential, ready, signalled).await;
+    let result = run(folder, network, ledger.clone(), sockets, credential, ready, signalled).await;
     let _ = timeout(CLOSE_TIMEOUT, ledger.close()).await;
     result
 }
 
 async fn run(
     folder: Folder,
+    network: &NetworkSettings,
     ledger: Ledger,
     sockets: Sockets,
     credential: Option<Credential>,
@@ -85,10 +92,10 @@ async fn run(
     let mut open = |socket, entrance| {
         listeners.spawn(listen(daemon.clone(), socket, entrance, stopped.clone()));
     };
-    open(sockets.public, Entrance::public(&daemon));
+    open(sockets.public, Entrance::public(&daemon, network));
     open(sockets.admin, Entrance::admin(&daemon));
     if let Some(health) = sockets.health {
-        open(health, Entrance::health(&daemon));
+        open(health, Entrance::health(&daemon, network));
     }
     let background_tasks = background::start(&daemon);
     ready(&daemon);
