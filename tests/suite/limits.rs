@@ -46,7 +46,8 @@ fn a_flood_of_refusals_is_limited_and_does_not_keep_a_veto_out() {
         "60"
     );
     path.send(&custodian, Action::Veto, "stranger").refused(429, "rate-limited");
-    path.send(&custodian, Action::CheckIn, "owner").refused(429, "rate-limited");
+    path.send(&custodian, Action::CheckIn, "stranger").refused(429, "rate-limited");
+    path.send(&custodian, Action::CheckIn, "owner").is(200);
     custodian.post(&path.route("veto"), &json!("x".repeat(70_000))).refused(413, "too-large");
     for (action, role) in
         [(Action::Veto, "guardian 0"), (Action::Suspend, "supervisor 0"), (Action::Revoke, "owner")]
@@ -56,6 +57,25 @@ fn a_flood_of_refusals_is_limited_and_does_not_keep_a_veto_out() {
     custodian.get("/readyz").is(200);
     world.advance(60);
     path.status(&custodian).is(200);
+}
+
+#[test]
+fn every_429_and_503_says_when_to_try_again() {
+    let world = World::new();
+    let custodian = world.custodian_with("a", "--refusals-per-minute 1");
+    let path = custodian.enrolled(|_| ());
+    let link = format!("/veto/{}/{}", path.id, "0".repeat(32));
+    custodian.get("/nothing").is(404);
+    world.advance(45);
+    for route in ["/v1/card", &link] {
+        assert_eq!(custodian.get(route).is(429).headers["retry-after"], "15");
+    }
+    // The limit does not hide that a good veto failed by the custodian's fault.
+    custodian.run("admin seal").ok();
+    assert_eq!(path.send(&custodian, Action::Veto, "owner").is(503).headers["retry-after"], "2");
+    for route in ["/readyz", &link] {
+        assert_eq!(custodian.get(route).is(503).headers["retry-after"], "2");
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequestParts, RawPathParams, Request as RawRequest};
+use axum::http::StatusCode;
 use axum::http::header::{self, HeaderValue};
 use axum::response::Response;
 use futures_util::{FutureExt, StreamExt};
@@ -27,6 +28,10 @@ const DEADLINE: Duration = Duration::from_secs(30);
 /// A body of up to this many bytes is read even if it is too long. Closing on unread data would
 /// reset the connection, and the client might never see why.
 const MAX_DRAINED: usize = 16 * MAX_BODY;
+/// After a 503. Storage that failed may be back by then, or a balancer may pick another daemon.
+const RETRY_UNAVAILABLE_SECS: u64 = 2;
+/// After a 429 that is not the rate limit's, such as the log budget's.
+const RETRY_LIMITED_SECS: u64 = 60;
 const REQUEST_ID: &str = "x-request-id";
 
 /// Takes the requests of one listener to their handlers.
@@ -62,7 +67,11 @@ impl Dispatcher {
             Err(refusal) if route.is_page() => html::refusal_page(&refusal),
             Err(refusal) => response::problem(refusal),
         };
+        let retry_after = self.retry_after(response.status(), peer);
         let headers = response.headers_mut();
+        if let Some(seconds) = retry_after {
+            headers.insert(header::RETRY_AFTER, seconds.into());
+        }
         headers.insert(REQUEST_ID, request_id);
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
         headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
@@ -72,7 +81,7 @@ impl Dispatcher {
     async fn handle(&self, route: &Route, peer: Peer, request: RawRequest) -> HandlerResult {
         let is_limited = self.side == Side::Public
             && route.access != Access::Unlimited
-            && self.refusals.is_over(peer);
+            && self.refusals.seconds_limited(peer).is_some();
 
         let (mut head, body) = request.into_parts();
         let client_timeout = self.daemon.folder.settings.limits.client_timeout;
@@ -96,8 +105,21 @@ impl Dispatcher {
         let result = result.unwrap_or_else(|_| {
             Err(Code::Unavailable.because("the custodian is too slow just now; try again"))
         });
-        // A peer over the limit gets a protective request through only if it succeeds.
-        result.map_err(|refusal| if is_limited { rate_limited() } else { refusal })
+        // A peer over the limit gets a protective request through only if it succeeds. A failure of
+        // our own is still told as that, so that the peer tries again soon.
+        let is_hidden = |refusal: &Refusal| is_limited && refusal.code != Code::Unavailable;
+        result.map_err(|refusal| if is_hidden(&refusal) { rate_limited() } else { refusal })
+    }
+
+    /// In how many seconds a request that got this status is worth sending again.
+    fn retry_after(&self, status: StatusCode, peer: Peer) -> Option<u64> {
+        match status {
+            StatusCode::SERVICE_UNAVAILABLE => Some(RETRY_UNAVAILABLE_SECS),
+            StatusCode::TOO_MANY_REQUESTS => {
+                Some(self.refusals.seconds_limited(peer).unwrap_or(RETRY_LIMITED_SECS))
+            }
+            _ => None,
+        }
     }
 
     /// Counts a request in the metrics and towards the rate limit, and writes its diagnostics.

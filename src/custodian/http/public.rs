@@ -108,7 +108,11 @@ fn path_routes() -> Vec<Route> {
 
 /// The route of an action whose request is one transcript and nothing else.
 fn transcript_route(action: Action, path: &'static str) -> Route {
-    let access = if action.only_protects() { Access::Protective } else { Access::Anyone };
+    let access = if action.only_protects() || action == Action::CheckIn {
+        Access::Protective
+    } else {
+        Access::Anyone
+    };
     Route::new(action.name(), Method::POST, path, move |request| instruct(request, action))
         .access(access)
         .takes::<TranscriptRequest>(move || examples::transcript_request(action))

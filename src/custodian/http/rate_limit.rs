@@ -35,11 +35,12 @@ impl RefusalCounter {
         Self { limit, minutes: Mutex::default() }
     }
 
-    /// Whether `peer` has reached the limit in its current minute.
-    pub fn is_over(&self, peer: Peer) -> bool {
-        locked(&self.minutes).get(&peer).is_some_and(|minute| {
-            minute.refusals >= self.limit && minute.lasts_at(clock::read().monotonic_ms)
-        })
+    /// If `peer` has reached the limit, the seconds that are left of its current minute.
+    pub fn seconds_limited(&self, peer: Peer) -> Option<u64> {
+        let minute = *locked(&self.minutes).get(&peer)?;
+        let now_ms = clock::read().monotonic_ms;
+        let is_over = minute.refusals >= self.limit && minute.lasts_at(now_ms);
+        is_over.then(|| (MINUTE_MS - now_ms.abs_diff(minute.began_ms)).div_ceil(1000))
     }
 
     /// Counts one refusal to `peer`.

@@ -32,19 +32,15 @@ pub fn plain(content_type: &'static str, text: impl IntoResponse) -> HandlerResu
     Ok(([(header::CONTENT_TYPE, content_type)], text).into_response())
 }
 
-/// A refusal as a problem document, with the header that tells a client how or when to try again.
+/// A refusal as a problem document.
 pub fn problem(refusal: Refusal) -> Response {
     let code = refusal.code;
     let body = json::line(&problem_document(refusal)) + "\n";
     let content_type = [(header::CONTENT_TYPE, "application/problem+json")];
     let mut response = (status_of(code), content_type, body).into_response();
-    let (name, value) = match code {
-        Code::BadToken => (header::WWW_AUTHENTICATE, "Bearer"),
-        Code::RateLimited => (header::RETRY_AFTER, "60"),
-        Code::Unavailable => (header::RETRY_AFTER, "2"),
-        _ => return response,
-    };
-    response.headers_mut().insert(name, HeaderValue::from_static(value));
+    if code == Code::BadToken {
+        response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    }
     response
 }
 
