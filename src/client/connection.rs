@@ -8,6 +8,7 @@ use super::failure::{Failure, ensure};
 use super::link::PinnedLink;
 use super::memory::Memory;
 use super::network::Network;
+use super::retry::Patience;
 use crate::protocol::PublicKey;
 use crate::protocol::card::{Pin, SignedCard};
 use crate::protocol::json::Json;
@@ -69,16 +70,33 @@ impl Connection {
         token: Option<&str>,
         body: &str,
     ) -> Result<Vec<u8>, Failure> {
+        self.send(method, route, token, body, Patience::none())
+    }
+
+    /// Posts a request that protects a path. While the custodian puts it off with 429 or 503, it is
+    /// sent again, for no longer than the timeout. Its nonce keeps it from counting twice.
+    pub(super) fn insist(&mut self, route: &str, body: &str) -> Result<Vec<u8>, Failure> {
+        self.send(Method::POST, route, None, body, Patience::up_to(self.timeout))
+    }
+
+    fn send(
+        &mut self,
+        method: Method,
+        route: &str,
+        token: Option<&str>,
+        body: &str,
+        mut patience: Patience,
+    ) -> Result<Vec<u8>, Failure> {
         let url = format!("{}{route}", self.url);
         let link = match &self.link {
             Some(link) => link,
             None => self.renew_link()?,
         };
-        let sent = link.send(method.clone(), &url, token, body);
+        let sent = link.send_patiently(method.clone(), &url, token, body, &mut patience);
         match (&sent, link.take_rejected_pin()) {
-            (Err(Failure::NotConnected(_)), Some(unknown)) => {
+            (Err(Failure::NotConnected(_) | Failure::NoAnswer(_)), Some(unknown)) => {
                 self.pins = self.pins_vouching_for(unknown)?;
-                self.renew_link()?.send(method, &url, token, body)
+                self.renew_link()?.send_patiently(method, &url, token, body, &mut patience)
             }
             _ => sent,
         }

@@ -12,6 +12,7 @@ mod log;
 mod memory;
 mod network;
 mod proxy;
+pub mod retry;
 pub mod tls;
 mod tunnel;
 pub mod web;

@@ -15,16 +15,18 @@ use rustls::ClientConfig;
 
 use super::failure::Failure;
 use super::proxy::Proxy;
+use super::retry::retry_after;
 use super::web::{self, Response};
 
 /// Sends one request over a connection of its own. A body of over `limit` bytes is a failure.
+/// With the response comes its `Retry-After`.
 pub fn send(
     proxy: &Proxy,
     request: http::Request<String>,
     tls: ClientConfig,
     timeout: Duration,
     limit: usize,
-) -> Result<Response, Failure> {
+) -> Result<(Response, Option<Duration>), Failure> {
     let mut to_proxy = HttpConnector::new();
     to_proxy.enforce_http(false);
     to_proxy.set_connect_timeout(Some(timeout * 2 / 3));
@@ -53,7 +55,7 @@ fn exchange(
     request: http::Request<String>,
     timeout: Duration,
     limit: usize,
-) -> Result<Response, Failure> {
+) -> Result<(Response, Option<Duration>), Failure> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime = runtime.map_err(|error| Failure::NotConnected(error.to_string()))?;
     let exchange = async {
@@ -63,10 +65,11 @@ fn exchange(
             false => Failure::NoAnswer(web::root_cause(&error)),
         })?;
         let status = response.status().as_u16();
+        let wait = retry_after(response.headers());
         let body = Limited::new(response.into_body(), limit).collect().await;
         let body =
             body.map_err(|_| Failure::NoAnswer("the reply broke off, or is too long".into()))?;
-        Ok(Response { status, body: body.to_bytes().into() })
+        Ok((Response { status, body: body.to_bytes().into() }, wait))
     };
     let in_time = runtime.block_on(async { tokio::time::timeout(timeout, exchange).await });
     in_time.unwrap_or_else(|_| Err(Failure::NoAnswer("timed out".into())))

@@ -1,6 +1,6 @@
 //! The pinned client.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::{DAY, Family, Server, eventually};
 
@@ -119,4 +119,67 @@ fn a_reply_with_a_receipt_for_something_else_is_not_believed() {
         .fails("another kind of event")
         .says("may still open");
     family.owner(&format!("status {moved}"), "heir").fails("no receipt for that");
+}
+
+/// How many requests for this action the family's first custodian has answered with 503.
+fn times_put_off(family: &Family, action: &str) -> u64 {
+    let metrics = family.custodians[0].admin("GET", "/metrics", Value::Null).text;
+    let series = format!("ctdap_requests_total{{route=\"{action}\",code=\"unavailable\"}} ");
+    let count = metrics.lines().find_map(|line| line.strip_prefix(&series));
+    count.map_or(0, |count| count.parse().unwrap())
+}
+
+#[test]
+fn a_protective_request_outlasts_a_short_outage_and_no_other_is_repeated() {
+    let family = Family::new(1);
+    family.add("heir", "", &[(1, "a")]);
+    let custodian = &family.custodians[0];
+    for action in ["veto", "check-in", "revoke"] {
+        custodian.run("admin seal").ok();
+        std::thread::scope(|scope| {
+            scope.spawn(|| family.owner(&format!("{action} --timeout 60s"), "heir").ok());
+            eventually("it is put off", || times_put_off(&family, action) > 0);
+            custodian.run("admin unseal --file a.shares/share-1.txt").ok();
+        });
+    }
+    custodian.run("admin seal").ok();
+    family.owner("status", "heir").fails("sealed");
+    assert_eq!(times_put_off(&family, "status"), 1);
+}
+
+#[test]
+fn repeating_ends_after_four_times_or_at_a_wait_that_does_not_fit() {
+    let family = Family::new(1);
+    family.add("heir", "", &[(1, "a")]);
+    let refusal = json!({"title": "", "status": 429, "code": "rate-limited", "detail": "busy"});
+    let busy = Server::https_with(&family, "a/tls/cert.pem", "a/tls/key.pem", move |_| {
+        Some((429, refusal.to_string()))
+    });
+    family.owner(&format!("veto --timeout 1h --moved a={}", busy.url), "heir").fails("busy");
+    let requests = busy.requests();
+    assert_eq!(requests.len(), 5);
+    assert!(requests.iter().all(|request| request.body == requests[0].body));
+
+    // This custodian asks for a minute, since it refuses the veto and its sender is over the limit.
+    let mut custodian = family.world.custodian_with("b", "--refusals-per-minute 1");
+    family.add("other", "", &[(1, "b")]);
+    family.owner("revoke", "other").ok();
+    custodian.flags += " --log-level debug";
+    custodian.restart();
+    custodian.get("/nothing").is(404);
+    family.owner("veto --timeout 50s", "other").fails("rate-limited");
+    assert_eq!(custodian.log().matches("route=\"veto\"").count(), 1, "{}", custodian.log());
+}
+
+#[test]
+fn retry_after_is_read_as_seconds_or_as_a_date() {
+    let read = |text: &str| {
+        let header = (reqwest::header::RETRY_AFTER, text.parse().unwrap());
+        ctdap::client::retry::retry_after(&[header].into_iter().collect())
+            .map(|wait| wait.as_secs())
+    };
+    assert_eq!(read("120"), Some(120));
+    assert_eq!(read("Fri, 31 Dec 1999 23:59:59 GMT"), Some(0));
+    assert!(read("Fri, 01 Jan 2100 00:00:00 GMT") > Some(DAY));
+    assert_eq!([read("-1"), read("soon"), read("")], [None; 3]);
 }
