@@ -1,54 +1,16 @@
 //! What only PostgreSQL has. Each test has a server of its own, to restart and to promote.
 
+pub mod cluster;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ctdap::protocol::Action;
 use ctdap::protocol::transcript::Draft;
 use serde_json::json;
 
+use self::cluster::Cluster;
 use crate::support::{
-    DAY, Database, EveryState, Load, Server, World, eventually, free_port, key, postgres, source,
+    DAY, Database, EveryState, Load, Server, World, eventually, free_port, key, postgres,
 };
-
-struct Cluster {
-    world: World,
-    folder: &'static str,
-    port: u16,
-}
-
-impl Cluster {
-    fn new(world: &World) -> Self {
-        world.shell("chmod 755 .; mkdir -m 777 clusters").ok();
-        let cluster = Self { world: world.clone(), folder: "clusters/primary", port: free_port() };
-        cluster.tool("initdb -D clusters/primary -U postgres -A trust -E UTF8 --no-sync");
-        cluster.control("start");
-        cluster
-    }
-
-    fn tool(&self, line: &str) {
-        self.world.shell(&format!("{} {line}", source("scripts/as-postgres"))).ok();
-    }
-
-    fn control(&self, verb: &str) {
-        self.tool(&format!(
-            "pg_ctl -D {0} -l {0}.log -w -o '-p {1} -k /tmp -c listen_addresses=127.0.0.1' {verb}",
-            self.folder, self.port
-        ));
-    }
-
-    fn url(&self) -> String {
-        format!("postgres://postgres@127.0.0.1:{}", self.port)
-    }
-}
-
-impl Drop for Cluster {
-    fn drop(&mut self) {
-        self.world.shell(&format!(
-            "{} pg_ctl -D {} -m immediate stop",
-            source("scripts/as-postgres"),
-            self.folder
-        ));
-    }
-}
 
 #[test]
 fn several_daemons_serve_as_one_custodian() {
@@ -197,36 +159,6 @@ fn a_standby_that_is_promoted_while_behind_is_caught_before_anything_is_released
     vetoed.claim(&custodian, &attestation).refused(409, "voided");
     revoked.claim_attested(&custodian).refused(410, "revoked");
     custodian.audit();
-}
-
-#[test]
-fn connections_to_the_database_can_demand_verified_tls() {
-    let world = World::new();
-    let cluster = Cluster::new(&world);
-    let mut custodian = world.custodian_on("a", Database::on_server(&cluster.url()), "");
-    custodian.stop();
-    world.certify();
-    cluster.tool("install -m 600 server.key clusters/primary/server.key");
-    cluster.tool("install server.pem clusters/primary/server.crt");
-    custodian.sql("ALTER SYSTEM SET ssl = on");
-    custodian.sql("ALTER ROLE postgres PASSWORD 'a p@ss'");
-    world.write("clusters/primary/pg_hba.conf", "hostssl all all 127.0.0.0/8 scram-sha-256\n");
-    cluster.control("restart");
-
-    world.write("password", "a p@ss\n");
-    let url = custodian.database.url().unwrap();
-    let flags = |authority: &str| {
-        format!(
-            "--database {url}?sslmode=verify-full&sslrootcert={authority} \
-             --database-password-file password"
-        )
-    };
-    custodian.flags = flags("a/tls/cert.pem");
-    custodian.refuses_to_start("certificate");
-    custodian.flags = flags("ca.pem");
-    custodian.start();
-    custodian.enrolled(|_| ()).claim_attested(&custodian).is(200);
-    assert!(!custodian.log().contains("p@ss"));
 }
 
 #[test]

@@ -67,7 +67,7 @@ pub async fn serve(
     let signalled = signals::catch_stop()?;
     let location = folder.location()?;
     let _ledger_lock = Folder::lock_ledger(&location)?;
-    let ledger = Ledger::open(&location).await?;
+    let ledger = Ledger::open_to_serve(&location).await?;
     let result = run(folder, network, ledger.clone(), sockets, credential, ready, signalled).await;
     let _ = timeout(CLOSE_TIMEOUT, ledger.close()).await;
     result

@@ -6,14 +6,16 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use sqlx::pool::PoolConnection;
 use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, ColumnIndex, Database, Decode, Encode, Postgres, Sqlite, Type};
-use sqlx::{TypeInfo, ValueRef};
+use sqlx::{Column, Row as _, TypeInfo, ValueRef};
 
 use super::inline::InlineSqlite;
-use super::value::{Row, Value};
+use super::schema_version;
+use super::server::{SHARED_SESSION, STATE, ServerState, WAIT_FOR_DISK};
+use super::value::{Row, Value, values};
 use crate::system::fault;
 
 /// Each number of rows makes another statement to prepare and keep, so there is a limit to them.
@@ -23,9 +25,9 @@ const MAX_KEYS_PER_STATEMENT: usize = 256;
 
 // PostgreSQL's advisory locks have two numbers. The first says which of our two locks it is. The
 // second names the `head` table, so that custodians in different schemas share no lock.
-const LOCK_AND_BEGIN: &str = "SELECT pg_advisory_lock(1668572260, 'head'::regclass::oid::int); \
-    BEGIN ISOLATION LEVEL READ COMMITTED";
-const UNLOCK: &str = "SELECT pg_advisory_unlock(1668572260, 'head'::regclass::oid::int)";
+const BEGIN_AND_LOCK: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+    SELECT pg_advisory_lock(1668572260, 'head'::regclass::oid::int)";
+const UNLOCK: &str = "SELECT pg_advisory_unlock(1668572260, 'head'::regclass::oid::int)::int::int8";
 const SHARE_DAEMON_LOCK: &str =
     "SELECT pg_advisory_lock_shared(1668572261, 'head'::regclass::oid::int)";
 const TRY_DAEMON_LOCK: &str =
@@ -34,6 +36,8 @@ const TRY_DAEMON_LOCK: &str =
 /// A connection to a ledger, which every query of the ledger takes.
 pub struct Db {
     driver: Driver,
+    /// The process of PostgreSQL's that has answered so far, once that is known.
+    backend: Option<u64>,
 }
 
 /// The library through which a connection runs its statements.
@@ -51,19 +55,36 @@ impl Db {
     ///
     /// On PostgreSQL the lock outlasts the commit, until [`Self::unlock`], so that daemons write to
     /// the keyring in the order of their commits. SQLite has one daemon.
+    ///
+    /// It fails if a later release has migrated the ledger, or a commit would not be durable.
     pub async fn begin(&mut self) -> Result<()> {
-        self.script("BEGIN IMMEDIATE", LOCK_AND_BEGIN).await
+        if !self.is_postgres() {
+            self.script("BEGIN IMMEDIATE", "").await?;
+            return self.check_schema().await;
+        }
+        let numbers = self.numbers(&[BEGIN_AND_LOCK, schema_version::QUERY, STATE]).await?;
+        let (version, state) = numbers.split_first().context("the database gave no row")?;
+        schema_version::check(*version)?;
+        self.accept_server(state)
     }
 
     /// Begins a transaction that sees one moment of the ledger, and holds nobody up.
     pub async fn begin_snapshot(&mut self) -> Result<()> {
-        self.script("BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await
+        self.script("BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+        self.check_schema().await
     }
 
     /// Makes the transaction durable. After an error, it may have been committed or not.
     pub async fn commit(&mut self) -> Result<()> {
         let fault = fault::enter("ledger commit")?;
-        self.script("COMMIT", "COMMIT").await?;
+        if self.is_postgres() {
+            // A session takes up a reload only between two round trips, so these are the settings
+            // that the commit had.
+            let state = self.numbers(&[WAIT_FOR_DISK, STATE, "COMMIT"]).await?;
+            self.accept_server(&state)?;
+        } else {
+            self.script("COMMIT", "").await?;
+        }
         Ok(fault.leave()?)
     }
 
@@ -74,7 +95,11 @@ impl Db {
 
     /// Lets go of the lock that [`Self::begin`] took, once the keyring has been written too.
     pub async fn unlock(&mut self) -> Result<()> {
-        self.script("", UNLOCK).await
+        if self.is_postgres() {
+            let was_held = self.numbers(&[UNLOCK]).await? == [1];
+            ensure!(was_held, SHARED_SESSION);
+        }
+        Ok(())
     }
 
     /// Whether a daemon uses this PostgreSQL database. One that has just stopped is given two
@@ -104,7 +129,43 @@ impl Db {
 
     /// Wraps a connection that is in no transaction.
     pub(super) fn new(driver: Driver) -> Self {
-        Self { driver }
+        Self { driver, backend: None }
+    }
+
+    /// Fails if a later release has migrated the ledger. On PostgreSQL it also makes the statements
+    /// that follow durable, which saves a round trip for that.
+    pub(super) async fn check_schema(&mut self) -> Result<()> {
+        let version = if self.is_postgres() {
+            let mut numbers = self.numbers(&[WAIT_FOR_DISK, schema_version::QUERY]).await?;
+            numbers.pop().context("the database gave no row")?
+        } else {
+            self.number(schema_version::QUERY, values![]).await?
+        };
+        Ok(schema_version::check(version)?)
+    }
+
+    /// Fails if a commit would not be durable, or this is not the session that it was.
+    pub(super) async fn check_server(&mut self) -> Result<()> {
+        if !self.is_postgres() {
+            return Ok(());
+        }
+        let state = self.numbers(&[STATE]).await?;
+        self.accept_server(&state)
+    }
+
+    /// The process of PostgreSQL's that answered the checks of this connection.
+    pub(super) fn backend(&self) -> Option<u64> {
+        self.backend
+    }
+
+    /// Whether the database has a table of this name.
+    pub(super) async fn has_table(&mut self, name: &str) -> Result<bool> {
+        let count = if self.is_postgres() {
+            "SELECT count(to_regclass(?))"
+        } else {
+            "SELECT count(*) FROM sqlite_schema WHERE name = ?"
+        };
+        Ok(self.number(count, values![name]).await? > 0)
     }
 
     /// Keeps this connection from going back to its pool, with whatever it has begun or locked.
@@ -218,6 +279,27 @@ impl Db {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Runs statements on PostgreSQL in one round trip, and gives every `int8` of their results.
+    /// They are not prepared, so they work even through a pooler that must then be refused.
+    async fn numbers(&mut self, statements: &[&'static str]) -> Result<Vec<u64>> {
+        let Driver::Postgres(connection) = &mut self.driver else { return Ok(Vec::new()) };
+        let script = sqlx::raw_sql(AssertSqlSafe(statements.join("; ")));
+        let mut numbers = Vec::new();
+        for row in script.fetch_all(&mut **connection).await.map_err(explain)? {
+            for column in row.columns().iter().filter(|it| it.type_info().name() == "INT8") {
+                numbers.push(row.try_get::<i64, _>(column.ordinal())?.try_into()?);
+            }
+        }
+        Ok(numbers)
+    }
+
+    /// Judges the server's answer to [`STATE`].
+    fn accept_server(&mut self, numbers: &[u64]) -> Result<()> {
+        let state = ServerState::read(numbers)?;
+        ensure!(*self.backend.get_or_insert(state.backend) == state.backend, SHARED_SESSION);
+        state.check()
     }
 
     async fn rows(&mut self, sql: &str, arguments: Vec<Value>) -> Result<Vec<Row>> {

@@ -2,11 +2,10 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
-use anyhow::{Result, anyhow, bail};
-use sqlx::postgres::PgConnectOptions;
+use anyhow::{Context, Result, bail};
 
+use super::postgres_url::PostgresUrl;
 use crate::system::files;
 
 /// All that is needed to connect to a ledger. It is displayed as "the ledger …", for messages.
@@ -14,8 +13,8 @@ use crate::system::files;
 pub enum Location {
     /// A file on this machine, which one daemon serves.
     Sqlite(PathBuf),
-    /// A database that several daemons may share. The options may hold a password.
-    Postgres(Box<PgConnectOptions>),
+    /// A database that several daemons may share.
+    Postgres(Box<PostgresUrl>),
 }
 
 impl Location {
@@ -23,13 +22,10 @@ impl Location {
     pub fn parse(url: &str, password_file: Option<&Path>) -> Result<Self> {
         match url.split_once(':') {
             Some(("postgres" | "postgresql", _)) => {
-                // The parser's own error might repeat a password.
-                let mut options = PgConnectOptions::from_str(url)
-                    .map_err(|_| anyhow!("database: is not a valid PostgreSQL URL"))?;
-                if let Some(file) = password_file {
-                    options = options.password(&files::read_passphrase(file)?);
-                }
-                Ok(Self::Postgres(Box::new(options)))
+                let password = password_file.map(files::read_passphrase).transpose()?;
+                let password = password.as_ref().map(|password| password.as_str());
+                let url = PostgresUrl::parse(url, password).context("database")?;
+                Ok(Self::Postgres(Box::new(url)))
             }
             Some(("sqlite", path)) => {
                 Ok(Self::Sqlite(path.strip_prefix("//").unwrap_or(path).into()))

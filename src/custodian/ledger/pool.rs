@@ -1,24 +1,29 @@
 //! Opening a ledger, and handing out connections to it.
 
-use std::fmt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use sqlx::migrate::MigrateError;
 use sqlx::pool::PoolOptions;
-use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{ConnectOptions, Connection, PgPool, SqlitePool};
 
 use super::db::{Db, Driver, explain};
 use super::inline::InlineSqlite;
 use super::location::Location;
-use super::migrations;
+use super::postgres_checks::{
+    check_encoding, check_rights, check_sessions, check_tables_are_logged,
+};
+use super::postgres_url::PostgresUrl;
+use super::schema_version::OlderSchemaInUse;
 use super::tuning::{SQLITE_BUSY_TIMEOUT, SQLITE_PRAGMAS, STATEMENT_CACHE_SIZE};
+use super::upgrade;
 use super::value::values;
 use crate::system::files::{self, Access};
+
+/// The longest wait for a connection from a pool.
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// An open ledger whose schema is up to date. Its clones share one pool of connections.
 #[derive(Clone)]
@@ -28,11 +33,12 @@ pub struct Ledger {
     pool: Pool,
 }
 
-/// The error for a ledger that a later release has migrated. Such a ledger is not damaged, so a
-/// restore must not set it aside.
-#[derive(Debug)]
-pub struct NewerSchema {
-    version: i64,
+/// Who opens a ledger. A migration puts older daemons out of service, so while any runs, only a
+/// daemon that takes over from them may make one.
+#[derive(Clone, Copy, PartialEq)]
+enum Opener {
+    Command,
+    Daemon,
 }
 
 #[derive(Clone)]
@@ -48,16 +54,12 @@ enum Pool {
 impl Ledger {
     /// Opens a ledger that has a custodian in it. A missing or empty one is never taken for new.
     pub async fn open(location: &Location) -> Result<Self> {
-        const ADVICE: &str = "put it back, or use `ctdap restore` with a backup";
-        if let Location::Sqlite(path) = location {
-            let file =
-                path.metadata().with_context(|| format!("{location} is missing; {ADVICE}"))?;
-            ensure!(file.len() > 0, "{location} is empty; {ADVICE}");
-        }
-        let ledger = Self::connect(location).await?;
-        ensure!(ledger.is_occupied().await?, "{location} is empty; {ADVICE}");
-        ledger.migrate().await?;
-        Ok(ledger)
+        Self::open_as(location, Opener::Command).await
+    }
+
+    /// As [`Self::open`], but it migrates the ledger even while older daemons serve it.
+    pub async fn open_to_serve(location: &Location) -> Result<Self> {
+        Self::open_as(location, Opener::Daemon).await
     }
 
     /// Opens a ledger, and makes its file and tables if need be.
@@ -68,30 +70,26 @@ impl Ledger {
             files::create(path, [], Access::Secret)?;
         }
         let ledger = Self::connect(location).await?;
-        ledger.migrate().await?;
-        Ok(ledger)
+        if !ledger.is_occupied().await? {
+            check_encoding(&mut ledger.acquire().await?).await?;
+        }
+        ledger.migrated(Opener::Command).await
     }
 
-    /// A connection that goes back to the pool when dropped, so it must begin no transaction.
+    /// A connection that goes back to the pool when dropped, so it must begin no transaction. It
+    /// fails once a later release has migrated the ledger.
     pub async fn db(&self) -> Result<Db> {
-        let acquired = match &self.pool {
-            Pool::Sqlite { pool, .. } => pool.acquire().await.map(Driver::Sqlite),
-            Pool::Postgres(pool) => pool.acquire().await.map(Driver::Postgres),
-        };
-        acquired.map(Db::new).map_err(|error| match error {
-            sqlx::Error::PoolTimedOut => anyhow!("the database takes no connections"),
-            other => explain(other),
-        })
+        let mut db = self.acquire().await?;
+        db.check_schema().await?;
+        Ok(db)
     }
 
     /// A connection for transactions. It is closed when dropped, which ends whatever it had begun.
     pub async fn session(&self) -> Result<Db> {
-        let mut db = self.db().await?;
+        let mut db = self.acquire().await?;
         db.close_on_drop();
-        // Whatever the server's default is, nothing is answered before it is on disk.
-        let durable = "SELECT set_config('synchronous_commit', 'on', false) \
-            WHERE current_setting('synchronous_commit') = 'off'";
-        db.script("", durable).await?;
+        db.check_server().await?;
+        db.check_schema().await?;
         Ok(db)
     }
 
@@ -100,7 +98,13 @@ impl Ledger {
     pub async fn writer_session(&self) -> Result<Db> {
         let mut db = match &self.location {
             Location::Sqlite(path) => Db::new(Driver::Inline(InlineSqlite::open(path)?)),
-            Location::Postgres(_) => self.session().await?,
+            Location::Postgres(_) => {
+                let mut db = self.session().await?;
+                // The server or the pooler may not be the one that the ledger was opened on.
+                self.check_database(&mut db).await?;
+                check_rights(&mut db).await?;
+                db
+            }
         };
         // SQLite walks its whole cache at a commit that split a page, so a larger one is slower.
         let sqlite = "PRAGMA cache_size = -4000";
@@ -114,7 +118,7 @@ impl Ledger {
 
     /// Whether it has a head, and so belongs to some custodian.
     pub async fn is_occupied(&self) -> Result<bool> {
-        let mut db = self.db().await?;
+        let mut db = self.acquire().await?;
         has_head(&mut db).await.with_context(|| format!("cannot read {}", self.location))
     }
 
@@ -150,52 +154,89 @@ impl Ledger {
         }
     }
 
-    async fn connect(location: &Location) -> Result<Self> {
-        let pool = match location {
-            Location::Sqlite(path) => {
-                let pool = connect_sqlite(path).await.with_context(|| cannot_open(location))?;
-                Pool::Sqlite { pool, inode: path.metadata()?.ino() }
-            }
-            Location::Postgres(options) => {
-                Pool::Postgres(connect_postgres(options, location).await?)
-            }
-        };
-        Ok(Self { location: location.clone(), pool })
+    async fn open_as(location: &Location, opener: Opener) -> Result<Self> {
+        const ADVICE: &str = "put it back, or use `ctdap restore` with a backup";
+        if let Location::Sqlite(path) = location {
+            let file =
+                path.metadata().with_context(|| format!("{location} is missing; {ADVICE}"))?;
+            ensure!(file.len() > 0, "{location} is empty; {ADVICE}");
+        }
+        let ledger = Self::connect(location).await?;
+        ensure!(ledger.is_occupied().await?, "{location} is empty; {ADVICE}");
+        ledger.migrated(opener).await
     }
 
-    async fn migrate(&self) -> Result<()> {
-        let migrated = match &self.pool {
-            Pool::Sqlite { pool, .. } => migrations::sqlite().run(pool).await,
-            Pool::Postgres(pool) => migrations::postgres().run(pool).await,
+    /// Refuses an unfit database here, before a migration could stop the daemons that serve it.
+    async fn connect(location: &Location) -> Result<Self> {
+        let connecting = async {
+            let pool = match location {
+                Location::Sqlite(path) => {
+                    let pool = connect_sqlite(path).await?;
+                    Pool::Sqlite { pool, inode: path.metadata()?.ino() }
+                }
+                Location::Postgres(url) => Pool::Postgres(connect_postgres(url).await?),
+            };
+            let ledger = Self { location: location.clone(), pool };
+            if let Pool::Postgres(_) = ledger.pool {
+                ledger.check_database(&mut ledger.acquire().await?).await?;
+            }
+            anyhow::Ok(ledger)
         };
-        migrated.map_err(|error| match error {
-            MigrateError::VersionMissing(version) => NewerSchema { version }.into(),
-            MigrateError::Execute(error) => explain(error).context(cannot_open(&self.location)),
-            other => other.into(),
+        connecting.await.with_context(|| cannot_open(location))
+    }
+
+    async fn check_database(&self, db: &mut Db) -> Result<()> {
+        check_sessions(db, &mut self.acquire().await?).await?;
+        check_tables_are_logged(db).await
+    }
+
+    /// This ledger, with the newest schema.
+    async fn migrated(self, opener: Opener) -> Result<Self> {
+        let location = &self.location;
+        let is_current = upgrade::is_current(&mut self.acquire().await?).await;
+        if is_current.with_context(|| cannot_open(location))? {
+            return Ok(self);
+        }
+        self.migrate(opener).await.with_context(|| cannot_open(location))?;
+        // No connection may keep what it had prepared for the old tables.
+        self.close().await;
+        Self::connect(location).await
+    }
+
+    async fn migrate(&self, opener: Opener) -> Result<()> {
+        let mut db = self.acquire().await?;
+        if db.has_table("_sqlx_migrations").await? {
+            db.check_schema().await?;
+        }
+        if opener == Opener::Command && db.has_table("head").await? && db.is_served().await? {
+            return Err(OlderSchemaInUse.into());
+        }
+        drop(db);
+        match &self.pool {
+            Pool::Sqlite { pool, .. } => {
+                pool.close().await;
+                let options = SqliteConnectOptions::clone(&pool.connect_options());
+                upgrade::sqlite(options, opener == Opener::Command).await
+            }
+            Pool::Postgres(pool) => upgrade::postgres(pool).await,
+        }
+    }
+
+    /// A connection of which nothing is checked.
+    async fn acquire(&self) -> Result<Db> {
+        let acquired = match &self.pool {
+            Pool::Sqlite { pool, .. } => pool.acquire().await.map(Driver::Sqlite),
+            Pool::Postgres(pool) => pool.acquire().await.map(Driver::Postgres),
+        };
+        acquired.map(Db::new).map_err(|error| match error {
+            sqlx::Error::PoolTimedOut => anyhow!("the database takes no connections"),
+            other => explain(other),
         })
     }
 }
 
-impl fmt::Display for NewerSchema {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "the ledger has schema version {}, which is newer than this program knows; use a newer \
-             ctdap",
-            self.version
-        )
-    }
-}
-
-impl std::error::Error for NewerSchema {}
-
 async fn has_head(db: &mut Db) -> Result<bool> {
-    let count_head_tables = if db.is_postgres() {
-        "SELECT count(to_regclass('head'))"
-    } else {
-        "SELECT count(*) FROM sqlite_schema WHERE name = 'head'"
-    };
-    if db.number(count_head_tables, values![]).await? == 0 {
+    if !db.has_table("head").await? {
         return Ok(false);
     }
     Ok(db.number("SELECT count(*) FROM head", values![]).await? > 0)
@@ -214,20 +255,18 @@ async fn connect_sqlite(path: &Path) -> Result<SqlitePool> {
     pool_options().test_before_acquire(false).connect_with(options).await.map_err(explain)
 }
 
-async fn connect_postgres(options: &PgConnectOptions, location: &Location) -> Result<PgPool> {
-    let options =
-        options.clone().statement_cache_capacity(STATEMENT_CACHE_SIZE).disable_statement_logging();
+async fn connect_postgres(url: &PostgresUrl) -> Result<PgPool> {
     // One connection is tried alone first: the pool would retry until it timed out, and then not
     // say why.
-    let in_time = tokio::time::timeout(Duration::from_secs(10), options.connect()).await;
-    let connected = in_time.with_context(|| cannot_open(location))?;
-    let trial = connected.map_err(explain).with_context(|| cannot_open(location))?;
-    trial.close().await?;
-    Ok(pool_options().connect_lazy_with(options))
+    let in_time = tokio::time::timeout(url.connect_timeout, url.options.connect()).await;
+    let connected = in_time.map_err(|_| anyhow!("the server did not answer in time"))?;
+    connected.map_err(explain)?.close().await?;
+    let pool = pool_options().acquire_timeout(url.connect_timeout.min(ACQUIRE_TIMEOUT));
+    Ok(pool.connect_lazy_with(url.options.clone()))
 }
 
 fn pool_options<D: sqlx::Database>() -> PoolOptions<D> {
-    PoolOptions::new().max_connections(6).acquire_timeout(Duration::from_secs(5))
+    PoolOptions::new().max_connections(6).acquire_timeout(ACQUIRE_TIMEOUT)
 }
 
 fn cannot_open(location: &Location) -> String {
