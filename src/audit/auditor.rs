@@ -27,8 +27,13 @@ pub struct Report {
     pub checkpoints: Vec<Checkpoint>,
     /// Whether every entry was there, and was held against its condition.
     pub checked_in_full: bool,
-    /// Paths whose condition was lost, so that no rule that needs it was checked.
+    /// Paths whose condition was lost or deleted, so that no rule that needs it was checked.
     pub unchecked_paths: Vec<PathId>,
+    /// Those of them whose statement an operator deleted. Both lists are in the order of the ids.
+    pub deleted_statements: Vec<PathId>,
+    /// Whether any entry or condition is missing for another reason than a deletion.
+    #[serde(skip)]
+    pub has_lost_parts: bool,
     /// Sentences on what is no fault, but limits what the audit could show.
     pub notes: Vec<String>,
 }
@@ -89,7 +94,12 @@ impl Auditor {
 
         let mut report = self.report;
         let unchecked = self.paths.iter().filter(|(_, path)| path.lacked_condition);
-        report.unchecked_paths = unchecked.map(|(id, _)| *id).collect();
+        for (id, path) in unchecked {
+            report.unchecked_paths.push(*id);
+            report.deleted_statements.extend(path.is_statement_deleted().then_some(*id));
+        }
+        report.has_lost_parts =
+            self.gaps.count > 0 || report.unchecked_paths.len() > report.deleted_statements.len();
         report.checked_in_full = self.gaps.count == 0 && report.unchecked_paths.is_empty();
         if self.unsigned_revocations > 0 {
             report.notes.push(format!(

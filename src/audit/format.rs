@@ -8,13 +8,19 @@ use crate::{Error, Result};
 
 /// The format of every export that needs nothing newer, so that the first release can audit it.
 pub const FIRST_FORMAT: &str = "ctdap-export-v1";
-/// The newest format: of an export with lost entries, or fields that version 1 lacks.
+/// The newest format: of an export with lost entries, or fields or events that version 1 lacks.
 pub const FORMAT: &str = "ctdap-export-v2";
 
-/// Whether an entry's text has a field that version 1 lacks. A plain search is enough: inside a
-/// JSON string every quote is escaped, so no value can pass as a key.
+/// Whether an entry's text has a field or an event that version 1 lacks. A plain search is enough:
+/// inside a JSON string every quote is escaped, so no value can pass as a key.
 pub fn needs_second_format(entry: &str) -> bool {
-    ["\"judged_at\":", "\"unvouched\":", "\"counts_kept\":"].iter().any(|key| entry.contains(key))
+    const NEWER: [&str; 4] = [
+        r#""judged_at":"#,
+        r#""unvouched":"#,
+        r#""counts_kept":"#,
+        r#""event":"statement-deleted""#,
+    ];
+    NEWER.iter().any(|text| entry.contains(text))
 }
 
 /// Fails unless a header is of a format that we know, and of the custodian `expected`.

@@ -29,6 +29,8 @@ pub struct PathHistory {
     pub releases: u64,
     /// Why the share was erased, if it was.
     pub revoked: Option<Cause>,
+    /// Whether an operator has deleted its statement since.
+    pub is_statement_deleted: bool,
     /// Those whose suspension stands.
     pub suspended_by: BTreeSet<Party>,
     /// Those who have vetoed since the owner's last sign of life.
@@ -78,6 +80,7 @@ impl PathHistory {
             }
             Some(Event::Resumed) => drop(self.suspended_by.remove(&signer)),
             Some(Event::Revoked) => self.revoked = Some(entry.cause.unwrap_or(Cause::Operator)),
+            Some(Event::StatementDeleted) => self.is_statement_deleted = true,
             Some(_) => {}
         }
         self.condition_hash = first.map(|first| first.body.condition_hash).or(self.condition_hash);

@@ -115,9 +115,13 @@ fn describe(report: &Report) -> String {
              condition."
         )
     } else {
+        let why = match report.has_lost_parts {
+            true => "has lost a part of it",
+            false => "has deleted statements, without which a path's rules cannot be read",
+        };
         format!(
             "No fault was found in the log's {entries} entries, but it could NOT be checked in \
-             full: the custodian has lost a part of it."
+             full: the custodian {why}."
         )
     };
     for (event, count) in &report.events {
@@ -133,7 +137,11 @@ fn describe(report: &Report) -> String {
         words += &format!("\nNote: {note}");
     }
     for id in &report.unchecked_paths {
-        words += &format!("\nNot checked against its condition, which is lost: path {id}");
+        let why = match report.deleted_statements.binary_search(id) {
+            Ok(_) => "whose statement was deleted",
+            Err(_) => "which is lost",
+        };
+        words += &format!("\nNot checked against its condition, {why}: path {id}");
     }
     words
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use super::folder::Folder;
 use super::keyring::lock::{Credential, Lock};
@@ -17,10 +17,14 @@ use super::ledger::{Db, Ledger, Location};
 use super::policy::Position;
 use crate::audit::format::{FIRST_FORMAT, FORMAT, Line};
 use crate::protocol::checkpoint::Checkpoint;
+use crate::protocol::entry::Event;
 use crate::protocol::primitives::sha256;
 use crate::protocol::{PublicKey, json};
 
 const ENTRIES_PER_PAGE: u64 = 1000;
+/// How often an export looks for a moment at which every deletion is signed for.
+const SNAPSHOT_TRIES: u32 = 40;
+const SNAPSHOT_PAUSE: Duration = Duration::from_millis(250);
 
 /// What an export holds, and what the auditor will object to.
 pub struct Exported {
@@ -59,9 +63,7 @@ pub async fn export(
     }
 
     let mut db = ledger.session().await?;
-    db.begin_snapshot().await?;
-    let signed = checkpoints::verified(&mut db, &identity).await?;
-    let current = signed.last().context("the ledger has no signed checkpoint")?.checkpoint;
+    let (signed, current) = begin_snapshot(&mut db, &identity).await?;
     let check = LogCheck::run(&mut db, Reference { current, identity, keys: None }).await?;
     let problem = check.damage(&head.unvouched).describe();
     let mut writer = ExportWriter {
@@ -74,6 +76,27 @@ pub async fn export(
     drop(db);
     ledger.close().await;
     Ok(writer.exported)
+}
+
+/// Begins a snapshot, and gives its signed checkpoints and the last of them.
+///
+/// A statement that was deleted after that checkpoint would be missing with no entry to say why,
+/// and the auditor would refuse an honest log. So such a snapshot is given up for a later one.
+async fn begin_snapshot(
+    db: &mut Db,
+    identity: &PublicKey,
+) -> Result<(Vec<StoredCheckpoint>, Checkpoint)> {
+    for _ in 0..SNAPSHOT_TRIES {
+        db.begin_snapshot().await?;
+        let signed = checkpoints::verified(db, identity).await?;
+        let current = signed.last().context("the ledger has no signed checkpoint")?.checkpoint;
+        if !log::has_event_from(db, Event::StatementDeleted, Position::after(current)).await? {
+            return Ok((signed, current));
+        }
+        db.rollback().await?;
+        tokio::time::sleep(SNAPSHOT_PAUSE).await;
+    }
+    bail!("statements are being deleted just now; export again when that is over")
 }
 
 /// Gives a daemon that may be running five seconds to store a checkpoint as far as `wanted`. Says
@@ -150,7 +173,12 @@ impl<W: Write> ExportWriter<'_, W> {
     }
 
     fn write_entry(&mut self, generation: u64, entry: EntryWithCondition) -> Result<()> {
-        let EntryWithCondition { text, is_refusal, condition, is_path_lost } = entry;
+        let EntryWithCondition { text, is_refusal, condition, is_statement_deleted, is_path_lost } =
+            entry;
+        if is_statement_deleted {
+            // What is left of the condition has another hash, so it would prove nothing.
+            return self.write_line(&Line::Entry { entry: text, condition: None });
+        }
         // A path that a restore has given up was reported then, and raises no more alarms.
         let is_given_up = is_path_lost && generation != self.current_generation;
         if !is_given_up && is_for_another_condition(&text, &condition) {

@@ -34,6 +34,8 @@ named_enum!(
         Refused = "refused",
         /// An operator suspended the path, and set a time for its erasure.
         RevocationScheduled = "revocation-scheduled",
+        /// An operator deleted a revoked path's statement, and what was left of its address.
+        StatementDeleted = "statement-deleted",
         /// A restore rebuilt a damaged row, or replaced a receipt that could not be made any more.
         Recovered = "recovered",
         /// A restore began this generation of the log.

@@ -206,6 +206,9 @@ pub struct Reply {
     /// With a `contact` or a status: whether this custodian will e-mail the owner about a claim.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub notices: Option<bool>,
+    /// Why `notices` is false, if it is that an e-mail to the owner's address was given up on.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub undeliverable: bool,
     /// In the owner's status: a hash of the PathID and the address for notices.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub address_hash: Option<Hash>,

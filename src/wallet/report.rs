@@ -65,6 +65,9 @@ pub struct HolderReport {
     /// Whether it will e-mail the owner, if it says.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub notices: Option<bool>,
+    /// Whether it has given up on an e-mail to the owner's address.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub undeliverable: bool,
     /// After a revocation: how many of its backup keys could still bring the share back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub backup_keys: Option<u64>,
@@ -252,6 +255,7 @@ impl HolderReport {
             ready_in: reply.and_then(|reply| reply.ready_in),
             silent_in: reply.and_then(|reply| reply.silent_in),
             notices: reply.and_then(|reply| reply.notices),
+            undeliverable: reply.is_some_and(|reply| reply.undeliverable),
             backup_keys: entry.and_then(|entry| entry.backup_keys),
             cause: entry.and_then(|entry| entry.cause),
             receipt: reply.map(|reply| reply.receipt.clone()),

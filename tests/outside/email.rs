@@ -109,16 +109,10 @@ fn a_notice_outlasts_a_dead_server_and_a_kill_and_never_goes_in_the_clear() {
     let mut mailbox = Mailbox::new(&world);
     let mut custodian = mailbox.custodian("starttls");
     custodian.enrolled(|_| ()).contact(&custodian, OWNER).is(200);
-    let failed = |custodian: &Custodian, pause: u64| {
-        eventually("the try has failed", || {
-            custodian.sql("SELECT CAST(next_try AS TEXT) FROM outbox")
-                == [(world.now() + pause).to_string()]
-        });
-    };
-    failed(&custodian, 2);
+    assert!(custodian.pause_after_try(1) <= 2);
     let server = mailbox.listen("plain");
     world.advance(2);
-    failed(&custodian, 4);
+    assert!(custodian.pause_after_try(2) <= 4);
     drop(server);
     custodian.kill();
     assert!(mailbox.all().is_empty());
@@ -177,4 +171,20 @@ fn the_link_vetoes_on_a_button_press_and_counts_as_one_guardian() {
     path.send(&custodian, Action::CheckIn, "owner").is(200);
     assert_eq!(press(&claim(&mut mailbox)), 200);
     custodian.audit();
+}
+
+#[test]
+fn a_real_server_and_parser_read_text_that_is_not_ascii() {
+    let world = World::new();
+    let mut mailbox = Mailbox::new(&world);
+    let _server = mailbox.listen("starttls");
+    let custodian = mailbox.custodian("starttls");
+    let statement = "Zoë’s will\n.\n遺言";
+    let path = custodian
+        .enrolled(|condition| (condition.statement, condition.wait) = (statement.into(), DAY));
+    path.contact(&custodian, "zoe@bücher.example").is(200);
+    mailbox.gets(&[("zoe@xn--bcher-kva.example", "will come")]);
+    path.claim_attested(&custodian).is(202);
+    let body = mailbox.gets(&[("zoe@xn--bcher-kva.example", "someone has claimed")]);
+    assert!(body.replace('\r', "").contains("  | Zoë’s will\n  | .\n  | 遺言\n"), "{body}");
 }

@@ -96,7 +96,7 @@ fn a_rollback_under_a_running_daemon_stops_it_at_the_next_batch() {
     custodian.sql("CREATE TABLE kept AS SELECT * FROM head");
     path.send(&custodian, Action::Veto, "guardian 0").is(200);
     custodian
-        .sql("UPDATE head SET record = (SELECT record FROM kept), mac = (SELECT mac FROM kept)");
+        .sql("UPDATE head SET record = (SELECT record FROM kept), tag = (SELECT tag FROM kept)");
     for answer in
         [path.claim(&custodian, &[]), custodian.get("/v1/log/checkpoint"), custodian.get("/readyz")]
     {

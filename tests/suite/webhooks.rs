@@ -69,11 +69,8 @@ fn a_webhook_is_retried_with_backoff_across_restarts() {
     let receiver =
         Server::https(&world, move |_| Some((shared.load(Ordering::SeqCst) as u16, String::new())));
     let mut custodian = custodian(&world, &receiver);
-    for pause in [2, 4, 8] {
-        eventually("the next try is set", || {
-            custodian.sql("SELECT CAST(next_try AS TEXT) FROM outbox")
-                == [(world.now() + pause).to_string()]
-        });
+    for (attempts, pause) in [(1, 2), (2, 4), (3, 8)] {
+        assert!((pause / 2..=pause).contains(&custodian.pause_after_try(attempts)));
         custodian.kill();
         world.advance(pause);
         status.store(if pause == 8 { 200 } else { 500 }, Ordering::SeqCst);
@@ -106,4 +103,77 @@ fn a_hung_receiver_delays_nothing() {
         "{metrics}"
     );
     custodian.stop();
+}
+
+/// A receiver that answers with whatever status the test has stored.
+fn fickle_receiver(world: &World, first: u64) -> (Server, Arc<AtomicU64>) {
+    let status = Arc::new(AtomicU64::new(first));
+    let shared = status.clone();
+    let respond = move |_: &_| Some((shared.load(Ordering::SeqCst) as u16, String::new()));
+    (Server::https(world, respond), status)
+}
+
+/// Gives the senders a few of their rounds in which to send what they should not.
+fn let_senders_look() {
+    std::thread::sleep(std::time::Duration::from_millis(750));
+}
+
+#[test]
+fn webhooks_that_failed_together_do_not_come_back_together() {
+    let world = World::new();
+    let (receiver, _) = fickle_receiver(&world, 500);
+    let custodian = custodian(&world, &receiver);
+    for _ in 0..8 {
+        custodian.enrolled(|_| ());
+    }
+    for attempts in 1..=4 {
+        world.advance(if attempts == 1 { 0 } else { 16 });
+        let is_put_off = |notice: &Value| {
+            notice["attempts"] == attempts && notice["next_try"].as_u64() < Some(world.now() + 17)
+        };
+        eventually("each has failed again", || custodian.notices().iter().all(is_put_off));
+    }
+    let notices = custodian.notices();
+    assert!(notices.iter().any(|notice| notice["next_try"] != notices[0]["next_try"]));
+}
+
+#[test]
+fn a_receiver_that_asks_for_a_pause_is_sent_nothing_until_it_is_over() {
+    for (status, is_date) in [(503, true), (429, false)] {
+        let world = World::new();
+        let end = jiff::Timestamp::from_second(world.now() as i64 + 300).unwrap();
+        let date = end.strftime("%a, %d %b %Y %H:%M:%S GMT").to_string();
+        let retry_after = if is_date { date } else { "300".into() };
+        let (receiver, answer) = fickle_receiver(&world, status);
+        receiver.add_header(&format!("Retry-After: {retry_after}"));
+        let custodian = custodian(&world, &receiver);
+        assert_eq!(custodian.pause_after_try(1), 300);
+        answer.store(204, Ordering::SeqCst);
+        custodian.enrolled(|_| ());
+        world.advance(299);
+        let_senders_look();
+        assert_eq!(receiver.requests().len(), 1);
+        world.advance(1);
+        eventually("both are delivered", || custodian.notices().is_empty());
+    }
+}
+
+#[test]
+fn a_receiver_that_is_gone_is_sent_nothing_more_and_nothing_is_lost() {
+    let world = World::new();
+    let (receiver, answer) = fickle_receiver(&world, 410);
+    let custodian = custodian(&world, &receiver);
+    custodian.pause_after_try(1);
+    custodian.enrolled(|_| ());
+    world.advance(DAY);
+    let_senders_look();
+    assert_eq!(receiver.requests().len(), 1);
+    custodian.run("admin notices").ok().says("410 Gone, so no webhook is sent until");
+    // The firm's alert goes by this.
+    assert_eq!(custodian.health()["ledger"]["outbox_age"], DAY);
+
+    answer.store(204, Ordering::SeqCst);
+    custodian.run("admin notices --retry").ok();
+    eventually("all are delivered", || custodian.notices().is_empty());
+    assert_eq!(bodies(&receiver, "enrolled").len(), 1);
 }

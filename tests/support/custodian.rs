@@ -13,7 +13,7 @@ use ctdap::system::files::read_json;
 use reqwest::blocking::Client;
 use serde_json::{Value, json};
 
-use super::{Database, Path, Ran, Running, World, loopback};
+use super::{Database, Path, Ran, Running, World, eventually, loopback};
 
 /// A custodian's folder and database, and its daemon while that runs.
 pub struct Custodian {
@@ -303,6 +303,28 @@ impl Custodian {
     /// The admin API's health report.
     pub fn health(&self) -> Value {
         self.admin("GET", "health", Value::Null).is(200).body
+    }
+
+    /// The notices that are not delivered.
+    pub fn notices(&self) -> Vec<Value> {
+        self.admin("GET", "notices", Value::Null).is(200).body["notices"]
+            .as_array()
+            .unwrap()
+            .clone()
+    }
+
+    /// Waits until the outbox's one notice has failed for the n-th time, and gives the seconds
+    /// until its next try.
+    #[track_caller]
+    pub fn pause_after_try(&self, attempts: u64) -> u64 {
+        // While it is being tried, it is put off for the whole of its lease.
+        let lease_ends = self.world.now() + 60;
+        let put_off = || {
+            let notice = self.notices().pop().filter(|notice| notice["attempts"] == attempts)?;
+            notice["next_try"].as_u64().filter(|time| *time != lease_ends)
+        };
+        eventually("the try has failed", || put_off().is_some());
+        put_off().unwrap() - self.world.now()
     }
 
     /// Up to 500 log entries that match the query string, newest first.

@@ -29,6 +29,7 @@ pub struct Server {
     /// Its scheme, address and port, with no slash at the end.
     pub url: String,
     seen: Arc<Mutex<Vec<Request>>>,
+    extra_header: Arc<Mutex<String>>,
 }
 
 /// A status and a body. With `None` the client is left waiting for ever.
@@ -59,6 +60,11 @@ impl Server {
         Self::start(Some(world.server_tls(certificate, key)), Arc::new(respond))
     }
 
+    /// Puts this header, as `name: value`, in every later response.
+    pub fn add_header(&self, header: &str) {
+        *self.extra_header.lock().unwrap() = format!("{header}\r\n");
+    }
+
     /// Every request so far, oldest first.
     pub fn requests(&self) -> Vec<Request> {
         self.seen.lock().unwrap().clone()
@@ -74,13 +80,15 @@ impl Server {
             if tls.is_some() { "s" } else { "" },
             listener.local_addr().unwrap()
         );
-        let server = Self { url, seen: Arc::default() };
+        let server = Self { url, seen: Arc::default(), extra_header: Arc::default() };
+        let extra_header = server.extra_header.clone();
         let seen = server.seen.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let tls = tls.clone();
                 let seen = seen.clone();
                 let respond = respond.clone();
+                let extra_header = extra_header.clone();
                 std::thread::spawn(move || match tls {
                     Some(tls) => serve(
                         rustls::StreamOwned::new(
@@ -89,8 +97,9 @@ impl Server {
                         ),
                         &seen,
                         &*respond,
+                        &extra_header,
                     ),
-                    None => serve(stream, &seen, &*respond),
+                    None => serve(stream, &seen, &*respond, &extra_header),
                 });
             }
         });
@@ -102,6 +111,7 @@ fn serve(
     stream: impl Read + Write,
     seen: &Mutex<Vec<Request>>,
     respond: &dyn Fn(&Request) -> Response,
+    extra_header: &Mutex<String>,
 ) -> Option<()> {
     let mut stream = BufReader::new(stream);
     loop {
@@ -128,9 +138,10 @@ fn serve(
         };
         seen.lock().unwrap().push(request.clone());
         if let Some((status, body)) = respond(&request) {
+            let extra_header = extra_header.lock().unwrap().clone();
             write!(
                 stream.get_mut(),
-                "HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}",
+                "HTTP/1.1 {status} X\r\n{extra_header}content-length: {}\r\n\r\n{body}",
                 body.len()
             )
             .and_then(|()| stream.get_mut().flush())

@@ -17,7 +17,7 @@ use self::transcripts::{check_condition, check_transcript, expected_actions};
 use super::nonces::SpentNonces;
 use super::objection::demand;
 use crate::protocol::PathId;
-use crate::protocol::entry::{Entry, Event, Via};
+use crate::protocol::entry::{Cause, Entry, Event, Via};
 use crate::{Error, Result};
 
 /// Whether an entry of this event acts on a path, and so must name one.
@@ -34,6 +34,7 @@ pub fn is_about_a_path(event: Event) -> bool {
         | Event::ContactSet
         | Event::Refused
         | Event::RevocationScheduled
+        | Event::StatementDeleted
         | Event::Recovered => true,
         Event::Restored
         | Event::TokenIssued
@@ -64,6 +65,9 @@ pub fn check_entry(
         .event()
         .ok_or_else(|| Error::input("acts on a path in a way that this version cannot check"))?;
     check_origin(path, entry, event, log)?;
+    if event == Event::StatementDeleted {
+        return check_deletion(path, entry, log);
+    }
     let is_carried_over = event == Event::Revoked && entry.via == Some(Via::Restore);
     let mut is_sign_of_life = false;
     if event == Event::Refused {
@@ -89,5 +93,20 @@ pub fn check_entry(
         path.follows_gap = false;
         path.is_being_restored &= entry.via == Some(Via::Restore);
     }
+    Ok(())
+}
+
+/// A deletion accounts for a condition that the export lacks, as a restore does. Only a revoked
+/// path may have one, or a custodian could go on releasing where no auditor can follow.
+fn check_deletion(path: &mut PathRecord, entry: &Entry, log: &LogContext<'_>) -> Result<()> {
+    demand!(entry.operator.is_some(), "names no operator");
+    demand!(
+        path.is_revoked() || path.follows_gap,
+        "deletes the statement of a path that is not revoked"
+    );
+    // The entry that was lost must have been the revocation, so nothing may follow.
+    path.history.revoked.get_or_insert(Cause::Operator);
+    path.history.follow(log.generation, entry);
+    path.unexplained_since = None;
     Ok(())
 }

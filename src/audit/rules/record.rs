@@ -53,7 +53,7 @@ pub struct PathRecord {
     pub(super) shows_condition: Option<bool>,
     /// Whether any of its entries went unchecked for want of the condition.
     pub lacked_condition: bool,
-    /// The first entry without a condition that no restore has come after.
+    /// The first entry without a condition that no restore or deletion has come after.
     pub unexplained_since: Option<EntryPosition>,
 }
 
@@ -93,6 +93,11 @@ impl PathRecord {
     /// Whether an entry has said that the share was erased.
     pub fn is_revoked(&self) -> bool {
         self.history.revoked.is_some()
+    }
+
+    /// Whether an entry has said that the statement was deleted.
+    pub fn is_statement_deleted(&self) -> bool {
+        self.history.is_statement_deleted
     }
 
     /// Takes in a restore, which closes any claim and starts the silence again. Guardians get their

@@ -90,8 +90,8 @@ fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
     let keyring_is_old = report.keyring_from_backup || options.keyring_was_put_back;
     if keyring_is_old && !options.keep_ledger {
         warnings.push(format!(
-            "revocations and suspensions since {} are unknown; if any later export exists, run \
-             `ctdap restore --replay` with it before you serve",
+            "revocations and suspensions since {} are unknown, and so are deletions of \
+             statements; if any later export exists, run `ctdap restore --replay` with it before you serve",
             instant(report.known_until)
         ));
     }
@@ -173,6 +173,10 @@ fn describe(report: &RestoreReport) -> String {
             Some(customer) => format!("  {id}  {customer}"),
             None => format!("  {id}  customer not recorded"),
         }));
+    }
+    if report.statements_deleted > 0 {
+        let statements = count(report.statements_deleted, "statement");
+        lines.push(format!("Deleted {statements} again, which the archive still has."));
     }
     if report.mended_entries > 0 {
         lines.push(format!("Mended {} of the log.", count(report.mended_entries, "row")));

@@ -141,7 +141,9 @@ fn holder(report: &HolderReport) -> String {
         Some(left) => parts.push(format!("silence lasts another {}", human::time_left(left))),
         None => {}
     }
-    if report.notices == Some(false) {
+    if report.undeliverable {
+        parts.push("could not deliver e-mail to the owner's address".into());
+    } else if report.notices == Some(false) {
         parts.push("will send the owner no e-mail".into());
     }
     if let Some(keys @ 1..) = report.backup_keys {

@@ -67,10 +67,12 @@ pub struct LedgerHealth {
     /// How many paths have expired by a clock that is in doubt or was confirmed lately, and so are
     /// not erased yet.
     pub expired_paths: u64,
-    /// How many notices are not sent yet.
+    /// How many notices are not sent yet, and are still being tried.
     pub outbox: u64,
     /// Seconds since the oldest of those was written.
     pub outbox_age: u64,
+    /// How many notices were given up on, and are kept for an operator to see.
+    pub undelivered: u64,
     /// How many backup keys are not recorded as destroyed.
     pub backup_keys: u64,
     /// Seconds since the last sound backup, if there is one.
@@ -137,6 +139,7 @@ async fn read_ledger(daemon: &Daemon) -> Result<(LedgerHealth, Option<ScrubResul
         expired_paths: paths::count_expired(&mut db, head.clock.wall).await?,
         outbox: backlog.notices,
         outbox_age: backlog.age,
+        undelivered: backlog.given_up,
         backup_keys: statistics::live_backup_keys(&mut db).await?,
         backup_age: last_backup.map(|made| now.saturating_sub(made)),
         scrub_age: head.last_scrub.map(|scrub| now.saturating_sub(scrub.time)),

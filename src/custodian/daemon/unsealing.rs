@@ -15,6 +15,7 @@ use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare}
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox;
+use crate::custodian::notify::GiveUp;
 use crate::custodian::writer::{Duties, Operation, Store, Writer};
 use crate::custodian::{card, locked};
 use crate::protocol::condition::DAY;
@@ -123,7 +124,8 @@ pub async fn open(daemon: &Arc<Daemon>, credential: Credential) -> Result<()> {
     let mut sender_tasks = JoinSet::new();
     for sender in &daemon.senders {
         for lane in sender.lanes() {
-            sender_tasks.spawn(sender.clone().run(*lane, daemon.ledger.clone(), keys.clone()));
+            let ledger = daemon.ledger.clone();
+            sender_tasks.spawn(sender.clone().run(*lane, ledger, keys.clone(), give_up(daemon)));
         }
     }
     let writer = Writer::start(store, daemon.metrics.clone())?;
@@ -175,6 +177,22 @@ pub fn install_keys(daemon: &Daemon, keys: Arc<Keys>, writer: Writer, sender_tas
         withdrawn: watch::Sender::new(false),
     };
     *locked(&daemon.unsealed) = Some(Arc::new(unsealed));
+}
+
+/// Has every notice that failed tried again now, and says how many those are.
+pub async fn retry_notices(daemon: &Daemon) -> Result<u64> {
+    let retried = outbox::retry_failed(&mut daemon.ledger.db().await?).await?;
+    daemon.senders.iter().for_each(|sender| sender.resume());
+    Ok(retried)
+}
+
+/// The senders' way to the writer. Their tasks end before the daemon's keys are dropped.
+fn give_up(daemon: &Arc<Daemon>) -> GiveUp {
+    let daemon = daemon.clone();
+    Arc::new(move |email| {
+        let unsealed = daemon.unsealed();
+        Box::pin(async move { unsealed?.writer.give_up_on_email(email).await })
+    })
 }
 
 /// Takes the keys from new requests and from the senders. None of it waits for storage.

@@ -27,7 +27,7 @@ impl ProbeStatus {
     pub const OK: Self = Self { status: "ok" };
 }
 
-/// An operator's request to suspend, resume or revoke a path.
+/// An operator's request to act on a path.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Reason", deny_unknown_fields)]
 pub struct ActRequest {
@@ -104,6 +104,13 @@ pub struct BackupList {
 pub struct BackupKeys {
     /// How many backup keys are not yet recorded as destroyed.
     pub backup_keys: u64,
+}
+
+/// What came of asking for notices to be tried again.
+#[derive(Serialize, JsonSchema)]
+pub struct Retried {
+    /// How many notices had failed, and are now due.
+    pub retried: u64,
 }
 
 fn reveal<S: Serializer>(secret: &Zeroizing<String>, to: S) -> Result<S::Ok, S::Error> {

@@ -1,15 +1,19 @@
 //! The examples of `openapi.yaml`. The real types make them from fixed keys, so their signatures
 //! and receipts verify.
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::bodies::{ActRequest, BackupList, ClockConfirmation, IssuedToken};
+use super::views::notices::{NoticePage, NoticeView};
 use super::views::{LogPage, LogRow, PathDetails, PathPage, PathView, TokenPage};
 use crate::custodian::daemon::clock::ClockReport;
 use crate::custodian::daemon::health::{Health, LedgerHealth};
 use crate::custodian::daemon::scrub_report::ScrubReport;
 use crate::custodian::daemon::unsealing::SealStatus;
 use crate::custodian::ledger::backups::BackupRecord;
+use crate::custodian::notify::payload::Payload;
+use crate::custodian::policy::deletion::DELETED_STATEMENT;
 use crate::custodian::policy::issuing::TokenRequest;
 use crate::custodian::policy::token::{Role, Token};
 use crate::protocol::card::{Card, Pin, SignedCard};
@@ -93,8 +97,7 @@ pub fn enrolled() -> Reply {
 
 /// The reply to a claim that has just opened.
 pub fn claimed() -> Reply {
-    let entry = entry(Event::Claimed, &[Action::Claim, Action::Release]);
-    Reply { ready_in: Some(condition().wait), ..reply_with(State::Pending, &entry) }
+    Reply { ready_in: Some(condition().wait), ..reply_with(State::Pending, &claim_entry()) }
 }
 
 /// The reply to a claim that is granted. Its share is only bytes of the right length.
@@ -197,6 +200,8 @@ pub fn path() -> PathView {
         ready_in: None,
         lapses_in: None,
         erased_in: None,
+        mail_undeliverable: false,
+        statement_deleted: false,
         condition: condition(),
     };
     PathView {
@@ -216,6 +221,44 @@ pub fn path_page() -> PathPage {
 pub fn log_page() -> LogPage {
     let row = LogRow { generation: 1, entry: entry(Event::Enrolled, &[Action::Enrol]) };
     LogPage { entries: vec![row], next: None }
+}
+
+/// The path, once it is revoked and its statement deleted.
+pub fn path_without_statement() -> PathView {
+    let mut path = PathView { state: State::Revoked.name(), ..path() };
+    if let Some(details) = &mut path.details {
+        details.has_contact = false;
+        details.statement_deleted = true;
+        details.condition.statement = DELETED_STATEMENT.into();
+    }
+    path
+}
+
+/// One e-mail that the owner's provider has refused.
+pub fn notice_page() -> NoticePage {
+    let notice = NoticeView {
+        id: Hex(bytes("notice")),
+        channel: "email",
+        about: "claimed".into(),
+        path_id: Some(path_id()),
+        customer: token().customer(),
+        created: NOW,
+        attempts: 1,
+        given_up: true,
+        next_try: None,
+        problem: Some("the SMTP server answered 550 5.1.1 to the recipient".into()),
+    };
+    NoticePage { notices: vec![notice], next: None }
+}
+
+/// The webhook of a `kind` of event about the path, with `data`.
+pub fn webhook<T: Serialize>(kind: &str, data: T) -> Value {
+    json!(Payload::new(kind, NOW, token().customer().as_ref(), data))
+}
+
+/// The entry of a claim that has just opened.
+pub fn claim_entry() -> Entry {
+    entry(Event::Claimed, &[Action::Claim, Action::Release])
 }
 
 /// A clock that is trusted.
@@ -331,6 +374,7 @@ fn reply_with(state: State, entry: &Entry) -> Reply {
         possession: None,
         silent_in: None,
         notices: None,
+        undeliverable: false,
         address_hash: None,
         lapses_in: None,
         erased_in: None,

@@ -19,6 +19,8 @@ const MAX_PAGE_SIZE: u64 = 500;
 pub const PLACEHOLDERS: &[Parameter] = &[PATH_ID, ID];
 /// The query of a request for a consistency proof.
 pub const LOG_SIZES: &[Parameter] = &[FROM, TO];
+/// The query of a list that cannot be searched.
+pub const PAGING: &[Parameter] = &[CURSOR, LIMIT];
 /// The query that [`token_search`] reads.
 pub const TOKEN_SEARCH: &[Parameter] = &[NAME, CURSOR, LIMIT];
 /// The query that [`path_search`] reads.

@@ -125,7 +125,7 @@ impl Head {
     pub async fn write(&self, db: &mut Db, keys: &Keys) -> Result<()> {
         let record = json::line(self);
         let tag = tag::new(keys, MAC_PURPOSE, &[record.as_bytes()]);
-        let replace = "ON CONFLICT (id) DO UPDATE SET record = excluded.record, mac = excluded.mac";
+        let replace = "ON CONFLICT (id) DO UPDATE SET record = excluded.record, tag = excluded.tag";
         db.insert("head", vec![values![1, record, tag]], replace).await
     }
 
@@ -186,7 +186,7 @@ impl StoredHead {
 
     /// A column of the wrong type reads as empty, and so fails the MAC like any other damage.
     async fn read(db: &mut Db) -> Result<Self> {
-        let mut rows = db.fetch("SELECT record, mac FROM head", values![]).await?;
+        let mut rows = db.fetch("SELECT record, tag FROM head", values![]).await?;
         let row =
             rows.first_mut().context("the ledger is empty; use `ctdap restore` with a backup")?;
         Ok(Self { record: row.text().unwrap_or_default(), tag: row.bytes().unwrap_or_default() })

@@ -59,6 +59,8 @@ pub struct EntryWithCondition {
     pub is_refusal: bool,
     /// The condition's text. Empty if the entry is about no path, or about one with no row.
     pub condition: String,
+    /// Whether an operator has deleted the statement from that condition.
+    pub is_statement_deleted: bool,
     /// Whether its path is lost, or has no row.
     pub is_path_lost: bool,
 }
@@ -173,9 +175,17 @@ pub async fn has_change_after(db: &mut Db, id: PathId, position: Position) -> Re
     Ok(!db.fetch(sql, values![position, id]).await?.is_empty())
 }
 
+/// Whether the log has an entry of `event` at `position` or later.
+pub async fn has_event_from(db: &mut Db, event: Event, position: Position) -> Result<bool> {
+    let sql = "SELECT pos FROM log WHERE pos >= ? AND event = ? LIMIT 1";
+    Ok(!db.fetch(sql, values![position, event.name()]).await?.is_empty())
+}
+
 /// The entries at `positions`, in order, each with its path's condition.
 pub async fn rows_for_export(db: &mut Db, positions: Range<Position>) -> Result<Vec<ExportRow>> {
-    let sql = "SELECT pos, entry, event, coalesce(condition, ''), coalesce(standing, 'lost') \
+    let sql = "SELECT pos, entry, event, coalesce(condition, ''), \
+        CAST(CASE WHEN standing = 'revoked' AND state LIKE '%\"statement_deleted\":%' \
+        THEN 1 ELSE 0 END AS BIGINT), coalesce(standing, 'lost') \
         FROM log LEFT JOIN paths ON id = path WHERE pos >= ? AND pos < ? ORDER BY pos";
     let mut rows = Vec::new();
     for mut row in db.fetch(sql, values![positions.start, positions.end]).await? {
@@ -236,6 +246,7 @@ fn read_entry_with_condition(mut row: Row) -> Result<EntryWithCondition> {
         text: row.text()?,
         is_refusal: row.text()? == Event::Refused.name(),
         condition: row.text().unwrap_or_default(),
+        is_statement_deleted: row.number()? != 0,
         is_path_lost: row.text().is_ok_and(|standing| standing == "lost"),
     })
 }

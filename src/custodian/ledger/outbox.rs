@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use super::db::Db;
-use super::value::{Value, values};
+use super::value::{Row, Value, values};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::policy::Position;
 use crate::protocol::bytes::named_enum;
@@ -29,6 +29,13 @@ named_enum!(
 
 /// Seconds for which a notice is one daemon's to send. If that daemon dies, another takes over.
 const LEASE_SECONDS: u64 = 60;
+
+/// The `next_try` of a notice that was given up on. It stays, so that an operator can see it, and
+/// have it tried again.
+pub(super) const NEVER: u64 = i64::MAX as u64;
+/// Selects the columns that [`StoredNotice::read`] takes.
+const SELECT: &str =
+    "SELECT id, channel, payload, created, attempts, next_try, problem FROM outbox";
 
 /// Names one path's notices, as the first bytes of their ids.
 type Queue = [u8; 6];
@@ -58,6 +65,24 @@ pub struct LeasedNotice {
     pub attempts: u64,
 }
 
+/// A notice as the outbox has it.
+pub struct StoredNotice {
+    /// Its key in the table.
+    pub id: Hex<16>,
+    /// Which senders take it.
+    pub lane: Lane,
+    /// Its payload, encrypted with its lane's name as the purpose.
+    pub sealed: Vec<u8>,
+    /// When it was written, in Unix seconds.
+    pub created: u64,
+    /// How often it has been tried.
+    pub attempts: u64,
+    /// When it is due, in Unix seconds. `None` if it was given up on.
+    pub next_try: Option<u64>,
+    /// Why its last try failed, if one has.
+    pub problem: Option<String>,
+}
+
 /// Whose turn it is in one lane, as one daemon sees it.
 pub struct Turns {
     lane: Lane,
@@ -70,16 +95,30 @@ pub struct Turns {
 impl Notice<'_> {
     /// Seals it. Its id is its queue, four bytes of its position, and six random ones.
     pub fn row(&self, now: u64, keys: &Keys) -> NoticeRow {
-        // Keyed, so that a customer cannot choose an id that shares another's queue.
-        let queue = keys.mac("outbox queue", &[&self.path_id.map_or([0; 32], |id| id.0)]);
+        let queue = queue_for(self.path_id, keys);
         let order = self.position.0.to_be_bytes();
-        let id = [&queue[..6], &order[4..], &Hex::<6>::random(&mut rng()).0].concat();
+        let id = [&queue[..], &order[4..], &Hex::<6>::random(&mut rng()).0].concat();
         let sealed = keys.hide(self.lane.name(), self.payload.as_bytes());
         let attempts = 0;
         // Due from the beginning of time, so that no clock delays its first try.
         let next_try = 0;
         let problem = "";
         NoticeRow(values![id, self.lane.name(), sealed, now, attempts, next_try, problem])
+    }
+}
+
+impl StoredNotice {
+    /// `None` for a damaged row, which a sender drops.
+    fn read(mut row: Row) -> Option<Self> {
+        Some(Self {
+            id: Hex(row.array().ok()?),
+            lane: row.text().ok()?.parse().ok()?,
+            sealed: row.bytes().ok()?,
+            created: row.number().ok()?,
+            attempts: row.number().ok()?,
+            next_try: Some(row.number().ok()?).filter(|time| *time != NEVER),
+            problem: Some(row.text().ok()?).filter(|problem| !problem.is_empty()),
+        })
     }
 }
 
@@ -110,7 +149,7 @@ impl Turns {
         // The test of `next_try` is repeated, since another daemon may have taken some meanwhile.
         let sql = format!(
             "UPDATE outbox SET next_try = ?, attempts = attempts + 1 \
-             WHERE next_try + 0 <= ? AND id IN ({}) RETURNING id, sealed, attempts",
+             WHERE next_try + 0 <= ? AND id IN ({}) RETURNING id, payload, attempts",
             vec!["?"; ids.len()].join(",")
         );
         let mut leased = Vec::new();
@@ -149,7 +188,7 @@ impl Turns {
         // `+ 0` keeps both databases on the index that is in the order of ids.
         let sql = "SELECT id FROM outbox WHERE channel = ? AND id > ? AND next_try + 0 <= ? \
             AND length(id) = 16 ORDER BY id LIMIT 1";
-        let end_of_last = self.last.map(|queue| [&queue[..], &[0xff; 10]].concat());
+        let end_of_last = self.last.map(end_of);
         for after in end_of_last.into_iter().chain([Vec::new()]) {
             let mut rows = db.fetch(sql, values![self.lane.name(), after, now]).await?;
             if let Some(mut row) = rows.pop() {
@@ -169,8 +208,8 @@ pub async fn write(db: &mut Db, rows: Vec<NoticeRow>) -> Result<()> {
 /// Makes due at once whatever is put off for over `longest_seconds`, and is not just being sent.
 /// Only a clock that was ahead puts a notice off for so long, and it would stay out of reach.
 pub async fn hasten(db: &mut Db, lane: Lane, now: u64, longest_seconds: u64) -> Result<()> {
-    let filter = "WHERE channel = ? AND next_try > ?";
-    let arguments = values![lane.name(), now + longest_seconds + 2 * LEASE_SECONDS];
+    let filter = "WHERE channel = ? AND next_try > ? AND next_try < ?";
+    let arguments = values![lane.name(), now + longest_seconds + 2 * LEASE_SECONDS, NEVER];
     // Asked first, so that an idle sender takes no write lock.
     let any = format!("SELECT next_try FROM outbox {filter} LIMIT 1");
     if !db.fetch(&any, arguments.clone()).await?.is_empty() {
@@ -180,12 +219,46 @@ pub async fn hasten(db: &mut Db, lane: Lane, now: u64, longest_seconds: u64) -> 
     Ok(())
 }
 
-/// Puts off the next try of a notice that could not be sent, until a time in Unix seconds.
-pub async fn postpone(db: &mut Db, id: Hex<16>, until: u64) -> Result<()> {
-    db.execute("UPDATE outbox SET next_try = ? WHERE id = ?", values![until, id.0]).await.map(drop)
+/// Notes why a notice could not be sent, and puts off its next try until a time in Unix seconds.
+/// With no such time, it is given up on.
+pub async fn postpone(db: &mut Db, id: Hex<16>, until: Option<u64>, problem: &str) -> Result<()> {
+    let sql = "UPDATE outbox SET next_try = ?, problem = ? WHERE id = ?";
+    db.execute(sql, values![until.unwrap_or(NEVER), problem, id.0]).await.map(drop)
 }
 
-/// Forgets notices that were sent or given up. A crash before this has them sent a second time.
+/// Makes every notice due that has failed, with all its tries before it, and says how many.
+pub async fn retry_failed(db: &mut Db) -> Result<u64> {
+    let sql = "UPDATE outbox SET next_try = 0, attempts = 0 WHERE problem <> '' OR next_try = ?";
+    db.execute(sql, values![NEVER]).await
+}
+
+/// Forgets the notices of `lane` that were given up on, and were written before `cutoff`.
+pub async fn drop_given_up(db: &mut Db, lane: Lane, cutoff: u64) -> Result<()> {
+    let old = "FROM outbox WHERE channel = ? AND next_try = ? AND created < ?";
+    let arguments = values![lane.name(), NEVER, cutoff];
+    // Asked first, so that an idle sender takes no write lock.
+    if !db.fetch(&format!("SELECT created {old} LIMIT 1"), arguments.clone()).await?.is_empty() {
+        db.execute(&format!("DELETE {old}"), arguments).await?;
+    }
+    Ok(())
+}
+
+/// Up to `limit` notices in the order of their ids, from the one whose id is `from`.
+pub async fn page(db: &mut Db, from: Option<Hex<16>>, limit: u64) -> Result<Vec<StoredNotice>> {
+    let sql = format!("{SELECT} WHERE id >= ? ORDER BY id LIMIT ?");
+    let rows = db.fetch(&sql, values![from.map_or([0; 16], |id| id.0), limit]).await?;
+    Ok(rows.into_iter().filter_map(StoredNotice::read).collect())
+}
+
+/// The notices of every lane that wait in the queue of `path_id`.
+pub async fn in_queue_of(db: &mut Db, path_id: PathId, keys: &Keys) -> Result<Vec<StoredNotice>> {
+    let queue = queue_for(Some(path_id), keys);
+    let sql = format!("{SELECT} WHERE id >= ? AND id <= ?");
+    let rows = db.fetch(&sql, values![queue, end_of(queue)]).await?;
+    Ok(rows.into_iter().filter_map(StoredNotice::read).collect())
+}
+
+/// Forgets notices that were sent, or must not be kept. A crash before this has them sent a second time.
 pub async fn remove(db: &mut Db, ids: &[Hex<16>]) -> Result<()> {
     let ids = ids.iter().map(|id| id.0.into()).collect();
     db.fetch_in("DELETE FROM outbox WHERE id IN", ids).await.map(drop)
@@ -209,6 +282,17 @@ pub async fn unsent_restore_notices(db: &mut Db, cutoff: u64) -> Result<u64> {
     let old = "DELETE FROM outbox WHERE channel = ? AND created < ?";
     let dropped = db.execute(old, values![lane, cutoff]).await?;
     Ok(waiting.saturating_sub(dropped))
+}
+
+/// Keyed, so that a customer cannot choose an id that shares another's queue.
+fn queue_for(path_id: Option<PathId>, keys: &Keys) -> Queue {
+    let mac = keys.mac("outbox queue", &[&path_id.map_or([0; 32], |id| id.0)]);
+    *mac.first_chunk().expect("a MAC is longer")
+}
+
+/// The highest id that a notice in `queue` can have.
+fn end_of(queue: Queue) -> Vec<u8> {
+    [&queue[..], &[0xff; 10]].concat()
 }
 
 fn queue_of(id: Hex<16>) -> Queue {

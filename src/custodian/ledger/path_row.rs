@@ -30,7 +30,7 @@ pub struct Path {
     pub id: PathId,
     /// The keyring's slot that has the key to `sealed`.
     pub slot: u64,
-    /// When its share may be released. It never changes.
+    /// When its share may be released. It never changes while there is a share.
     pub condition: Condition,
     /// The hash of the condition's text, to which the share's seal and each transcript are bound.
     pub condition_hash: ConditionHash,
@@ -101,6 +101,12 @@ impl Path {
     /// A path with no slot, share or history yet.
     pub fn new(id: PathId, condition: Condition) -> Self {
         Self::from_text(id, json::canonical(&condition), condition)
+    }
+
+    /// Takes the statement out of the condition. `condition_hash` stays what transcripts name.
+    pub fn blank_statement(&mut self) {
+        self.condition.statement = policy::deletion::DELETED_STATEMENT.into();
+        self.condition_text = json::canonical(&self.condition);
     }
 
     /// Its row, which will be authentic in `generation` and in no other.
@@ -175,6 +181,7 @@ impl StoredPath {
         }
         let mut path = self.with_condition(Condition::checked_before(&self.condition)?);
         path.state = serde_json::from_str(&self.state).ok()?;
+        path.condition_hash = path.state.statement_deleted.unwrap_or(path.condition_hash);
         Some(AuthenticRow::Path(Box::new(path)))
     }
 

@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
+use std::time::Duration;
+
 use anyhow::Result;
 
 use super::db::Db;
@@ -133,6 +135,25 @@ pub async fn write(db: &mut Db, rows: Vec<PathRow>) -> Result<()> {
 pub async fn clear_timers(db: &mut Db, id: PathId) -> Result<()> {
     let sql = "UPDATE paths SET due_ms = 0, expires = 0 WHERE id = ?";
     db.execute(sql, values![id]).await.map(drop)
+}
+
+/// Overwrites the older copies of rows that SQLite keeps in its write-ahead log, and says whether
+/// it could. It cannot while a backup or an export reads from them. PostgreSQL's are beyond our
+/// reach, so there it does nothing. `db` must be a session, since its patience is changed.
+pub async fn overwrite_old_copies(db: &mut Db) -> Result<bool> {
+    if db.is_postgres() {
+        return Ok(true);
+    }
+    // The writer is held up while this waits for a reader, so it waits briefly and often.
+    db.script("PRAGMA busy_timeout = 50", "").await?;
+    for _ in 0..20 {
+        let is_busy = db.number("PRAGMA wal_checkpoint(TRUNCATE)", values![]).await? != 0;
+        if !is_busy {
+            return Ok(true);
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    Ok(false)
 }
 
 /// Deletes a row, for a mending or a restore. A revoked path keeps its row.

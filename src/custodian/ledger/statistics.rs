@@ -2,10 +2,14 @@
 //!
 //! They come from columns that are not authenticated, so no decision may rest on them.
 
+use std::collections::HashMap;
+
 use anyhow::Result;
 
 use super::db::Db;
-use super::outbox::Lane;
+use super::outbox::{Lane, NEVER};
+use super::paths;
+use super::search::StateFilter;
 use super::value::values;
 
 /// How many claims are open.
@@ -18,10 +22,12 @@ pub struct ClaimCounts {
 
 /// The notices that are not sent yet.
 pub struct Backlog {
-    /// How many there are.
+    /// How many are still being tried.
     pub notices: u64,
-    /// Seconds since the oldest was written, or 0 if there is none.
+    /// Seconds since the oldest of those was written, or 0 if there is none.
     pub age: u64,
+    /// How many were given up on.
+    pub given_up: u64,
 }
 
 /// How many entries of one event the log has from one day.
@@ -59,11 +65,30 @@ pub async fn live_backup_keys(db: &mut Db) -> Result<u64> {
 /// What waits in the outbox at the instant `now`, in every lane but `ignored`.
 pub async fn backlog(db: &mut Db, ignored: Option<Lane>, now: u64) -> Result<Backlog> {
     let ignored = ignored.map_or("", Lane::name);
-    let count = "SELECT count(*) FROM outbox WHERE channel <> ?";
-    let notices = db.number(count, values![ignored]).await?;
-    let oldest = "SELECT coalesce(min(created), ?) FROM outbox WHERE channel <> ?";
-    let oldest = db.number(oldest, values![now, ignored]).await?;
-    Ok(Backlog { notices, age: now.saturating_sub(oldest) })
+    let waiting = "FROM outbox WHERE channel <> ? AND next_try < ?";
+    let notices = db.number(&format!("SELECT count(*) {waiting}"), values![ignored, NEVER]).await?;
+    let oldest = format!("SELECT coalesce(min(created), ?) {waiting}");
+    let oldest = db.number(&oldest, values![now, ignored, NEVER]).await?;
+    let given_up = db.number("SELECT count(*) FROM outbox WHERE next_try = ?", values![NEVER]);
+    Ok(Backlog { notices, age: now.saturating_sub(oldest), given_up: given_up.await? })
+}
+
+/// How many paths are in each state at the served time `served_ms`. Each path is in one.
+pub async fn paths_by_state(db: &mut Db, served_ms: u64) -> Result<Vec<(StateFilter, u64)>> {
+    use StateFilter::*;
+    // An index has just these rows, so that no release pays for keeping one of them all.
+    let mut standings = HashMap::new();
+    let sql = "SELECT standing, count(*) FROM paths WHERE standing <> 'live' GROUP BY standing";
+    for mut row in db.fetch(sql, values![]).await? {
+        standings.insert(row.text()?, row.number()?);
+    }
+    let count = |standing: &str| standings.get(standing).copied().unwrap_or(0);
+    let ClaimCounts { pending, active } = open_claims(db, served_ms).await?;
+    let others = standings.values().sum::<u64>() + pending + active;
+    let dormant = paths::count(db).await?.saturating_sub(others);
+    let mut counts = vec![(Dormant, dormant), (Pending, pending), (Active, active)];
+    counts.extend([Suspended, Revoked, Lost].map(|state| (state, count(state.name()))));
+    Ok(counts)
 }
 
 /// The entries of each day and event from the instant `since` on. Only the last 200,000 entries

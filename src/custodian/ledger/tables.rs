@@ -105,7 +105,7 @@ impl Table {
     /// In the order in which an archive has them. The first is the primary key.
     fn columns(self) -> &'static str {
         match self {
-            Self::Head => "id, record, mac",
+            Self::Head => "id, record, tag",
             Self::Paths => {
                 "id, slot, condition, sealed, state, mac, standing, ready_ms, lapses_ms, due_ms, \
                  expires, customer"
@@ -114,8 +114,8 @@ impl Table {
             Self::Log => "pos, time, event, path, prev, entry, hashes, tree_size, tree_mac",
             Self::Checkpoints => "generation, note",
             Self::Erasures => "path",
-            Self::Tokens => "hash, record, mac",
-            Self::Outbox => "id, channel, sealed, created, attempts, next_try",
+            Self::Tokens => "hash, record, tag",
+            Self::Outbox => "id, channel, payload, created, attempts, next_try",
             Self::Backups => "id, made, slots, destroyed",
         }
     }

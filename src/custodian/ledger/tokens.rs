@@ -26,7 +26,7 @@ pub fn hash(token: &str) -> Hash {
 /// The records of those of `hashes` that have an authentic row, each with its hash.
 pub async fn read(db: &mut Db, hashes: &[Hash], keys: &Keys) -> Result<Vec<(Hash, Token)>> {
     let hashes = hashes.iter().map(|hash| hash.0.into()).collect();
-    let rows = db.fetch_in("SELECT hash, record, mac FROM tokens WHERE hash IN", hashes).await?;
+    let rows = db.fetch_in("SELECT hash, record, tag FROM tokens WHERE hash IN", hashes).await?;
     Ok(rows.into_iter().filter_map(|row| authenticate(row, keys)).collect())
 }
 
@@ -43,7 +43,7 @@ pub(super) async fn select(
     arguments: Vec<Value>,
     keys: &Keys,
 ) -> Result<Vec<(Hash, Token)>> {
-    let sql = format!("SELECT hash, record, mac FROM tokens WHERE {filter}");
+    let sql = format!("SELECT hash, record, tag FROM tokens WHERE {filter}");
     let rows = db.fetch(&sql, arguments).await?;
     Ok(rows.into_iter().filter_map(|row| authenticate(row, keys)).collect())
 }
@@ -51,7 +51,7 @@ pub(super) async fn select(
 /// Stores records, each under its token's hash and in place of any that was there.
 pub async fn write(db: &mut Db, tokens: &[(Hash, Token)], keys: &Keys) -> Result<()> {
     let rows = tokens.iter().map(|(hash, token)| row(hash, token, keys)).collect();
-    let replace = "ON CONFLICT (hash) DO UPDATE SET record = excluded.record, mac = excluded.mac";
+    let replace = "ON CONFLICT (hash) DO UPDATE SET record = excluded.record, tag = excluded.tag";
     db.insert("tokens", rows, replace).await
 }
 

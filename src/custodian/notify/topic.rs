@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::custodian::keyring::keys::Keys;
+use crate::custodian::ledger::outbox::StoredNotice;
 use crate::custodian::policy::Position;
 use crate::protocol::{Hex, PathId};
 
@@ -80,6 +81,33 @@ pub struct RestoreNews {
     pub uncertain: bool,
     /// Whether the keyring knows of every revocation and suspension since.
     pub keyring_vouches: bool,
+}
+
+impl Email {
+    /// What `notice` says, if it is an e-mail and is authentic.
+    pub fn open(notice: &StoredNotice, keys: &Keys) -> Option<Self> {
+        serde_json::from_slice(&keys.reveal(notice.lane.name(), &notice.sealed)?).ok()
+    }
+}
+
+impl Topic {
+    /// Its name for operators and webhooks. Where the log has an event for it, it is that event's.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Claimed { .. } => "claimed",
+            Self::StillWaiting { .. } => "claim-waiting",
+            Self::SilenceEnding { .. } => "silence-ending",
+            Self::VetoedByLink { .. } => "vetoed",
+            Self::Released => "released",
+            Self::Suspended => "suspended",
+            Self::RevocationScheduled => "revocation-scheduled",
+            Self::Revoked => "revoked",
+            Self::AddressSet => "contact-set",
+            Self::AddressReplaced => "contact-replaced",
+            Self::Restored(_) => "restored",
+            Self::Lost => "lost",
+        }
+    }
 }
 
 /// The secret in the veto link of the claim that was opened at `opened`.

@@ -24,7 +24,7 @@ pub fn compose(email: &Email, name: &str, url: &str) -> Letter {
     let is_about_address = matches!(email.topic, Topic::AddressSet | Topic::AddressReplaced);
     let statement = match &email.statement {
         Some(statement) if !is_about_address => {
-            format!("The path's statement:\n\n{}\n\n", text::quoted(statement))
+            format!("The path's statement:\n\n{}\n\n", text::quoted(&with_short_lines(statement)))
         }
         _ => String::new(),
     };
@@ -32,6 +32,21 @@ pub fn compose(email: &Email, name: &str, url: &str) -> Letter {
         subject: format!("{name}: {headline}"),
         body: format!("{opening}\n\n{advice}\n\n{statement}Path {}\n", email.path_id),
     }
+}
+
+/// Breaks each line that would be too long for SMTP even if every character had to be escaped.
+fn with_short_lines(statement: &str) -> String {
+    const MAX_CHARS: usize = 96;
+    let mut lines = Vec::new();
+    for mut rest in statement.split('\n') {
+        while let Some((limit, _)) = rest.char_indices().nth(MAX_CHARS) {
+            let end = rest[..limit].rfind(' ').map_or(limit, |space| space + 1);
+            lines.push(&rest[..end]);
+            rest = &rest[end..];
+        }
+        lines.push(rest);
+    }
+    lines.join("\n")
 }
 
 fn headline(topic: Topic) -> &'static str {

@@ -57,6 +57,11 @@ impl Operator {
         }
     }
 
+    /// Whether theirs is the token in the file `admin.token`.
+    pub fn is_admin(&self) -> bool {
+        self.name == ADMIN_OPERATOR
+    }
+
     /// Whether they may change anything, and not only read.
     pub fn may_act(&self) -> bool {
         self.check(Right::Act).is_ok()

@@ -18,6 +18,9 @@ pub struct AddressMail {
     /// no notice to it has the customer's own text.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_untold: bool,
+    /// Set once a mail to the present address was given up on. Later ones are still tried.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_undeliverable: bool,
 }
 
 /// Who is to be told that the owner has set an address.
@@ -38,9 +41,13 @@ impl AddressMail {
         if is_change && old.is_some() {
             notices.to_old = self.count_if_room(now);
         }
-        if new.is_some() && (is_change || self.is_untold) {
+        if new.is_some() && (is_change || self.is_untold || self.is_undeliverable) {
             notices.to_new = self.count_if_room(now);
             self.is_untold = !notices.to_new;
+        }
+        // The same address gets another chance only with a mail that puts it to the test.
+        if is_change || notices.to_new {
+            self.is_undeliverable = false;
         }
         notices
     }

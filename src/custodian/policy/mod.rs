@@ -10,7 +10,7 @@
 //! | Enrolment | `enrolment`, `token` |
 //! | A claim | `claim` |
 //! | Every other action | `instruction`, then `veto` or `suspension` |
-//! | Operators | `operator`, `issuing`, `confirmation` |
+//! | Operators | `operator`, `deletion`, `issuing`, `confirmation` |
 //! | Time | `clock`, `arrival`, `timers` |
 //! | A restore | `restore` |
 
@@ -25,6 +25,7 @@ mod claim;
 mod clock;
 mod confirmation;
 mod customer;
+pub mod deletion;
 mod enrolment;
 pub mod forecast;
 mod instruction;

@@ -99,6 +99,15 @@ impl<'b> PathEditor<'b> {
         self.record(change)
     }
 
+    /// Makes the change that deletes a revoked path's statement.
+    pub fn delete_statement(&mut self, change: Change) {
+        let Change { state, mut entry } = change;
+        self.changes.notes_can_wait = false;
+        self.enrolled.path.state = state;
+        self.enrolled.path.blank_statement();
+        self.log(&mut entry, None);
+    }
+
     /// Has the slot of a revoked path overwritten, and does nothing to any other path. The slot is
     /// written even if it reads as erased, because whoever wrote it may have died before the sync.
     pub fn erase_if_revoked(&mut self) {

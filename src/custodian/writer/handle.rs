@@ -10,12 +10,13 @@ use super::committed::{Committed, Durable};
 use super::job::{Job, Responder};
 use super::manual::ManualWriter;
 use super::reply::PendingReply;
-use super::request::{LinkView, LinkVisit, Operation, PathRequest, ScrubPage};
+use super::request::{Deletion, LinkView, LinkVisit, Operation, PathRequest, ScrubPage};
 use super::runner::{LARGEST_BATCH, Progress, Runner, watch_for_hang};
 use super::store::Store;
 use super::thread;
 use crate::custodian::locked;
 use crate::custodian::metrics::Metrics;
+use crate::custodian::notify::Email;
 use crate::custodian::policy::token::Token;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Hex, PathId};
@@ -86,6 +87,17 @@ impl Writer {
         let id = id.to_string();
         let job = |responder| Job::DestroyBackupKey { operator: operator.into(), id, responder };
         Ok(self.send(job).await?.value)
+    }
+
+    /// Deletes a revoked path's statement, and the e-mail about it that was never sent.
+    pub async fn delete_statement(&self, wanted: Deletion) -> Result<(), Refusal> {
+        self.send(|responder| Job::DeleteStatement { wanted, responder }).await.map(drop)
+    }
+
+    /// Records that `email` cannot be delivered, so that the owner and the firm learn of it.
+    pub async fn give_up_on_email(&self, email: Email) -> Result<(), Refusal> {
+        let email = Box::new(email);
+        self.send(|responder| Job::GiveUpOnEmail { email, responder }).await.map(drop)
     }
 
     /// Unseals the shares of the page of paths that follows `after`, or of the first page.

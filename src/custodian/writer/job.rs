@@ -7,7 +7,8 @@ use tokio::sync::oneshot;
 
 use super::committed::{Committed, Durable};
 use super::reply::PendingReply;
-use super::request::{LinkView, LinkVisit, Operation, PathRequest, ScrubPage};
+use super::request::{Deletion, LinkView, LinkVisit, Operation, PathRequest, ScrubPage};
+use crate::custodian::notify::Email;
 use crate::custodian::policy::token::Token;
 use crate::protocol::refusal::Refusal;
 use crate::protocol::{Hex, PathId};
@@ -25,6 +26,8 @@ pub enum Job {
     Operate { operator: String, operation: Operation, responder: Responder<()> },
     RevokeToken { operator: String, id: Hex<8>, responder: Responder<Token> },
     DestroyBackupKey { operator: String, id: String, responder: Responder<u64> },
+    DeleteStatement { wanted: Deletion, responder: Responder<()> },
+    GiveUpOnEmail { email: Box<Email>, responder: Responder<()> },
     ScrubPage { after: Option<PathId>, responder: Responder<ScrubPage> },
     LatestCommit(Responder<()>),
     Tick(Responder<()>),

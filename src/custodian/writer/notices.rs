@@ -11,7 +11,7 @@ use super::resources::Duties;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox::{Lane, Notice, NoticeRow};
-use crate::custodian::notify::payload::{Countdown, Payload};
+use crate::custodian::notify::payload::{Countdown, Payload, Undelivered};
 use crate::custodian::notify::{Email, Topic, link_tag};
 use crate::custodian::policy::{Customer, PathState, Period, Reminder};
 use crate::protocol::entry::{Entry, Event, Via};
@@ -23,6 +23,8 @@ pub struct Notices {
     sends_email: bool,
     sends_webhooks: bool,
     rows: Vec<NoticeRow>,
+    /// The paths that any of `rows` is an e-mail about.
+    mailed: Vec<PathId>,
 }
 
 /// A path as it was before a change.
@@ -37,12 +39,23 @@ impl Notices {
     /// No notices yet, for a daemon with these `duties`.
     pub fn new(keys: Arc<Keys>, duties: &Duties) -> Self {
         let Duties { sends_email, sends_webhooks, .. } = *duties;
-        Self { keys, sends_email, sends_webhooks, rows: Vec::new() }
+        Self { keys, sends_email, sends_webhooks, rows: Vec::new(), mailed: Vec::new() }
     }
 
-    /// Whether the owner of `enrolled` would be sent e-mail about a claim.
+    /// Whether this daemon sends e-mail at all.
+    pub fn sends_email(&self) -> bool {
+        self.sends_email
+    }
+
+    /// Whether the owner of `enrolled` would get e-mail about a claim, as far as is known.
     pub fn reach_owner_of(&self, enrolled: &EnrolledPath) -> bool {
-        self.sends_email && enrolled.path.state.contact.is_some()
+        let state = &enrolled.path.state;
+        self.sends_email && state.contact.is_some() && !state.address_mail.is_undeliverable
+    }
+
+    /// Whether an e-mail about this path is waiting to be written.
+    pub fn has_email_about(&self, path_id: PathId) -> bool {
+        self.mailed.contains(&path_id)
     }
 
     /// Sends the firm a webhook about any entry but a refusal.
@@ -95,6 +108,12 @@ impl Notices {
         self.email(head, enrolled, enrolled.owners_address(), topic);
     }
 
+    /// Tells the firm that an e-mail about `topic` did not reach the owner of `enrolled`.
+    pub fn tell_firm_of_undelivered(&mut self, head: &Head, enrolled: &EnrolledPath, topic: Topic) {
+        let data = Undelivered { path_id: enrolled.path.id, about: topic.name() };
+        self.webhook(head, enrolled, "email-undelivered", data);
+    }
+
     /// Tells an owner what a restore did to their path. It is written whether or not this process
     /// sends e-mail, because the daemon that starts next may.
     pub fn tell_of_restore(&mut self, head: &Head, path_id: PathId, to: String, topic: Topic) {
@@ -106,6 +125,7 @@ impl Notices {
 
     /// Gives up the notices so far, to be written.
     pub fn take_rows(&mut self) -> Vec<NoticeRow> {
+        self.mailed.clear();
         std::mem::take(&mut self.rows)
     }
 
@@ -156,6 +176,7 @@ impl Notices {
             time: head.clock.wall,
             link: path.state.claim.map(|claim| link_tag(&self.keys, &path.id, claim.opened)),
         };
+        self.mailed.push(path.id);
         self.enqueue(head, lane, Some(path.id), &json::line(&email));
     }
 

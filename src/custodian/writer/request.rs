@@ -86,6 +86,16 @@ pub enum Operation {
     Record(Event, Option<String>),
 }
 
+/// An operator's request to delete a revoked path's statement and address.
+pub struct Deletion {
+    /// The path.
+    pub path_id: PathId,
+    /// Who asks, for the log.
+    pub operator: String,
+    /// Why, for the log.
+    pub reason: String,
+}
+
 /// A visit to the link in a claim's e-mail.
 pub struct LinkVisit {
     /// The path that the link names.

@@ -5,7 +5,8 @@ use anyhow::Result;
 use super::allocator::SlotAllocator;
 use super::batch::Batch;
 use super::changes::PathWrite;
-use super::decide::{enrolment, instruction, link, operation};
+use super::decide::{enrolment, instruction, link, operation, undelivered};
+use super::deletion;
 use super::editor::PathEditor;
 use super::job::{Job, Jobs, Withheld};
 use super::reply::PendingReply;
@@ -42,6 +43,13 @@ pub async fn work(batch: &mut Batch<'_>, jobs: &mut Jobs, responses: &mut Withhe
                 responses
                     .hold_or_fail(responder, destroy_backup_key(batch, &operator, id).await)?;
             }
+            Job::DeleteStatement { wanted, responder } => {
+                responses.hold_or_fail(responder, deletion::delete(batch, wanted).await)?;
+            }
+            Job::GiveUpOnEmail { email, responder } => {
+                undelivered::record(loaded, changes, &email);
+                responses.hold(responder, Ok(()));
+            }
             Job::ScrubPage { after, responder } => {
                 responses.hold_or_fail(responder, scrub_page(batch, after).await.map(Ok))?;
             }
@@ -76,6 +84,8 @@ async fn read_ahead(batch: &mut Batch<'_>, jobs: &[Job]) -> Result<()> {
             Job::Operate { operation: Operation::Path { path_id, .. }, .. } => {
                 path_ids.push(*path_id);
             }
+            Job::DeleteStatement { wanted, .. } => path_ids.push(wanted.path_id),
+            Job::GiveUpOnEmail { email, .. } => path_ids.push(email.path_id),
             Job::RevokeToken { id, .. } => token_ids.push(*id),
             _ => {}
         }

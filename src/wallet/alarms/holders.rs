@@ -142,6 +142,10 @@ fn mail(checkup: &Checkup<'_>, live: &LiveHolder<'_>) -> Option<Alarm> {
     } else if differs {
         "does not have the address that this wallet knows, so you will not hear of a claim \
          there"
+    } else if report.undeliverable {
+        // The wallet's own is the one that fails, so the command must not offer it.
+        email = None;
+        "could not deliver an e-mail to your address, so you may not hear of a claim there"
     } else if (!shows_address || email.is_none()) && expects_mail && is_restored {
         "may have missed your address or lost it in a restore, so you may not hear of a claim"
     } else if record.sends_mail && report.notices == Some(false) {

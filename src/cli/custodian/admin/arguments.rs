@@ -70,6 +70,24 @@ pub enum Command {
         "ctdap admin revoke b178d362… --data ./data --reason 'The contract has ended'"
     ))]
     Revoke(PathOperation),
+    /// Delete a revoked path's statement and address, for good. The auditor can then no longer
+    /// check that path in full
+    #[command(after_help = example!(
+        "ctdap admin delete-statement b178d362… --data ./data --reason 'Request 2027/31'"
+    ))]
+    DeleteStatement(PathOperation),
+    /// List the e-mail and webhooks that are not delivered
+    #[command(after_help = example!(
+        "ctdap admin notices --data ./data",
+        "ctdap admin notices --data ./data --retry"
+    ))]
+    Notices {
+        /// Try again now all that have failed, even those that were given up on
+        #[arg(long, conflicts_with_all = ["limit", "cursor"])]
+        retry: bool,
+        #[command(flatten)]
+        page: Page,
+    },
     /// End the doubt about the custodian's clock. Check the date that it shows against another
     /// clock
     #[command(after_help = example!("ctdap admin confirm-clock --data ./data"))]

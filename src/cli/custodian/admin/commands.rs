@@ -16,6 +16,8 @@ use crate::cli::{Exit, Outcome, ask};
 use crate::system::files::{self, Access, Staged};
 
 const SCRUB_POLL_INTERVAL: Duration = Duration::from_millis(100);
+const STATEMENT_DELETED: &str = "The statement and the address are deleted from the ledger. Older \
+    archives and exports still have the statement, and so may PostgreSQL's own files and backups.";
 
 /// Puts one subcommand to the daemon, and prints what comes back.
 pub fn run(command: Command, out: &Output, api: &AdminApi) -> Outcome {
@@ -38,6 +40,15 @@ pub fn run(command: Command, out: &Output, api: &AdminApi) -> Outcome {
         Command::Suspend(operation) => print(out, operate(api, "suspend", operation)?, show::state),
         Command::Resume(operation) => print(out, operate(api, "resume", operation)?, show::state),
         Command::Revoke(operation) => print(out, operate(api, "revoke", operation)?, show::state),
+        Command::DeleteStatement(operation) => {
+            print(out, operate(api, "delete-statement", operation)?, |_| STATEMENT_DELETED.into())
+        }
+        Command::Notices { retry: true, .. } => {
+            print(out, api.post("notices/retry", None)?, show::retried)
+        }
+        Command::Notices { page, .. } => {
+            print(out, api.get(&format!("notices?{}", query([], page)))?, show::notices)
+        }
         Command::ConfirmClock { yes } => {
             clock::preview(out, api)?;
             if !yes {

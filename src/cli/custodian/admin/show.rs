@@ -76,6 +76,33 @@ pub fn log(response: &Value) -> String {
     })
 }
 
+/// A page of the notices that are not delivered, as a table.
+pub fn notices(response: &Value) -> String {
+    let heading = ["WRITTEN", "BY", "ABOUT", "PATH", "CUSTOMER", "NEXT TRY", "PROBLEM"];
+    page(response, "notices", heading, |notice| {
+        let next_try = match (notice["given_up"] == true, notice["next_try"].is_null()) {
+            (true, _) => "given up".into(),
+            (false, true) => "due".into(),
+            (false, false) => instant(&notice["next_try"]),
+        };
+        [
+            instant(&notice["created"]),
+            text(&notice["channel"]),
+            text(&notice["about"]),
+            format!("{:.12}", text(&notice["path_id"])),
+            text(&notice["customer"]["name"]),
+            next_try,
+            text(&notice["problem"]),
+        ]
+    })
+}
+
+/// How many notices are tried again.
+pub fn retried(response: &Value) -> String {
+    let notices = human::count(response["retried"].as_u64().unwrap_or(0), "notice");
+    format!("Trying {notices} again. `ctdap admin notices` shows what is still not delivered.")
+}
+
 /// The backups, as a table.
 pub fn backups(response: &Value) -> String {
     page(response, "backups", ["ID", "MADE", "KEY", "CHECK"], |backup| {

@@ -7,11 +7,12 @@ use std::time::Duration;
 use axum::http::{Method, StatusCode};
 use tokio::time::timeout;
 
-use super::bodies::{ActRequest, BackupKeys, BackupList, ClockConfirmation};
+use super::bodies::{ActRequest, BackupKeys, BackupList, ClockConfirmation, Retried};
 use super::request::Request;
 use super::response::{self, HandlerResult, ok, unavailable};
 use super::route::{Access, Route};
 use super::schema::Content;
+use super::views::notices::NoticePage;
 use super::views::{LogPage, PathPage, PathView, Viewer};
 use super::{examples, parameters};
 use crate::custodian::daemon::clock::ClockReport;
@@ -19,9 +20,9 @@ use crate::custodian::daemon::health::Health;
 use crate::custodian::daemon::scrub_report::ScrubReport;
 use crate::custodian::daemon::unsealing::{self, SealStatus, UnsealRequest};
 use crate::custodian::daemon::{gauges, scrub};
-use crate::custodian::ledger::backups;
+use crate::custodian::ledger::{backups, paths};
 use crate::custodian::policy::access::{self, Right, SHAREHOLDERS_OPERATOR};
-use crate::custodian::writer::Operation;
+use crate::custodian::writer::{Deletion, Operation};
 use crate::protocol::Action;
 use crate::protocol::refusal::{Code, Refusal};
 
@@ -35,6 +36,7 @@ pub fn routes() -> Vec<Route> {
         seal_routes(),
         tokens::routes(),
         path_routes(),
+        notice_routes(),
         clock_routes(),
         storage_routes(),
     ];
@@ -50,15 +52,40 @@ pub async fn act_on_path(request: &Request, action: Action, reason: &str) -> Res
     operate(request, Operation::Path { path_id, act, reason }).await
 }
 
+/// Deletes the statement and address of the revoked path that the request names.
+pub async fn delete_statement(request: &Request, reason: &str) -> Result<(), Refusal> {
+    let wanted = Deletion {
+        path_id: request.path_id()?,
+        operator: request.operator.clone(),
+        reason: access::reason(reason)?,
+    };
+    request.daemon.unsealed()?.writer.delete_statement(wanted).await?;
+    let mut db = request.daemon.ledger.session().await.map_err(unavailable)?;
+    if paths::overwrite_old_copies(&mut db).await.map_err(unavailable)? {
+        return Ok(());
+    }
+    Err(Code::Unavailable.because(
+        "the deletion is logged, but the ledger's files keep an older copy while a backup or an \
+         export reads them; ask again when that has ended",
+    ))
+}
+
+/// Records that the key of the backup that the request names was destroyed, and says how many keys
+/// are left.
+pub async fn record_key_destroyed(request: &Request) -> Result<u64, Refusal> {
+    let id = request.url_parameter("id")?;
+    request.daemon.unsealed()?.writer.destroy_backup_key(&request.operator, id).await
+}
+
 fn health_routes() -> Vec<Route> {
-    let metrics_text = Content::text("application/openmetrics-text", examples::metrics);
+    let metrics_text = Content::text("text/plain", examples::metrics);
     vec![
         Route::new("health", Method::GET, "/admin/v1/health", health)
             .summary("The daemon's health")
             .access(Access::Admin(Right::Read))
             .gives::<Health>(StatusCode::OK, examples::health),
         Route::new("metrics", Method::GET, "/metrics", metrics)
-            .summary("Prometheus metrics")
+            .summary("Prometheus metrics, or OpenMetrics if `Accept` asks for that")
             .access(Access::Admin(Right::Scrape))
             .gives_content(StatusCode::OK, metrics_text),
     ]
@@ -128,6 +155,7 @@ async fn seal(request: Request) -> HandlerResult {
 }
 
 fn path_routes() -> Vec<Route> {
+    let delete_statement = "/admin/v1/paths/{path_id}/delete-statement";
     vec![
         Route::new("list-paths", Method::GET, "/admin/v1/paths", list_paths)
             .summary("List and search paths")
@@ -146,6 +174,12 @@ fn path_routes() -> Vec<Route> {
             .summary("Lift the operators' suspension, and take back a scheduled erasure"),
         act_route("operator-revoke", "/admin/v1/paths/{path_id}/revoke", Action::Revoke)
             .summary("Suspend a path now, and erase its share after the configured delay"),
+        Route::new("delete-statement", Method::POST, delete_statement, delete)
+            .summary("Delete a revoked path's statement and address. It can be sent again")
+            .access(Access::Admin(Right::Act))
+            .takes::<ActRequest>(examples::act_request)
+            .gives::<PathView>(StatusCode::OK, examples::path_without_statement)
+            .refuses(&[Code::Malformed, Code::UnknownPath, Code::Conflict]),
         Route::new("list-log", Method::GET, "/admin/v1/log", list_log)
             .summary("List and search the log, newest first")
             .access(Access::Admin(Right::Read))
@@ -181,10 +215,42 @@ async fn act(request: Request, action: Action) -> HandlerResult {
     show_path(request).await
 }
 
+async fn delete(request: Request) -> HandlerResult {
+    let ActRequest { reason } = request.json()?;
+    delete_statement(&request, &reason).await?;
+    show_path(request).await
+}
+
 async fn list_log(request: Request) -> HandlerResult {
     let mut viewer = Viewer::new(&request.daemon).await?;
     let query = request.query()?;
     ok(&viewer.log(&parameters::log_search(&query)?).await?)
+}
+
+fn notice_routes() -> Vec<Route> {
+    vec![
+        Route::new("list-notices", Method::GET, "/admin/v1/notices", list_notices)
+            .summary("List the e-mail and webhooks that are not delivered")
+            .access(Access::Admin(Right::Read))
+            .query(parameters::PAGING)
+            .gives::<NoticePage>(StatusCode::OK, examples::notice_page)
+            .refuses(&[Code::Malformed]),
+        Route::new("retry-notices", Method::POST, "/admin/v1/notices/retry", retry_notices)
+            .summary("Try again now every notice that has failed, even if it was given up on")
+            .access(Access::Admin(Right::Act))
+            .gives::<Retried>(StatusCode::OK, || Retried { retried: 1 }),
+    ]
+}
+
+async fn list_notices(request: Request) -> HandlerResult {
+    let mut viewer = Viewer::new(&request.daemon).await?;
+    let query = request.query()?;
+    ok(&viewer.notices(query.optional("cursor")?, parameters::page_size(&query)?).await?)
+}
+
+async fn retry_notices(request: Request) -> HandlerResult {
+    request.daemon.unsealed()?;
+    ok(&Retried { retried: unsealing::retry_notices(&request.daemon).await.map_err(unavailable)? })
 }
 
 fn clock_routes() -> Vec<Route> {
@@ -244,10 +310,7 @@ async fn list_backups(request: Request) -> HandlerResult {
 }
 
 async fn destroy_backup_key(request: Request) -> HandlerResult {
-    let id = request.url_parameter("id")?;
-    let unsealed = request.daemon.unsealed()?;
-    let backup_keys = unsealed.writer.destroy_backup_key(&request.operator, id).await?;
-    ok(&BackupKeys { backup_keys })
+    ok(&BackupKeys { backup_keys: record_key_destroyed(&request).await? })
 }
 
 async fn start_scrub(request: Request) -> HandlerResult {

@@ -40,6 +40,14 @@ pub struct LostFate {
     pub is_newly_lost: bool,
 }
 
+impl LostEvidence {
+    /// Whether any witness knows that an operator deleted the path's statement.
+    pub fn was_statement_deleted(&self) -> bool {
+        self.note.is_some_and(|note| note.is_statement_deleted)
+            || self.histories.iter().any(|history| history.is_statement_deleted)
+    }
+}
+
 /// Decides what becomes of the lost path `path_id`.
 pub fn fate_of_lost(path_id: PathId, lost: &LostEvidence) -> LostFate {
     let mut condition_hash = lost.condition_hash;

@@ -30,6 +30,10 @@ pub fn record(
         row.sealed.clear();
         restorer.report.revoked += 1;
     }
+    if evidence.was_statement_deleted() {
+        // The restore itself tells the auditor why this condition is missing.
+        row.condition.clear();
+    }
     if let Some(note) = fate.new_note {
         restorer.batch.transaction.keyring.note(row.slot, Note::Enrolled(note));
     }

@@ -10,8 +10,9 @@ use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, StoredPath};
 use crate::custodian::notify::{RestoreNews, Topic};
+use crate::custodian::policy::access::RESTORE_OPERATOR;
 use crate::custodian::policy::restore::{self as rules, PathEvidence};
-use crate::custodian::policy::{Case, Change};
+use crate::custodian::policy::{Case, Change, deletion};
 use crate::custodian::writer::{EnrolledPath, PathEditor, PathLookup};
 use crate::protocol::PathId;
 use crate::protocol::entry::Cause;
@@ -107,6 +108,8 @@ async fn carry(
     enrolled.path.state.customer = customer;
     restorer.batch.changes.write_path(id);
     let replayed = restorer.logs.take_exported_if_later(id);
+    let was_deleted = enrolled.note.is_some_and(|note| note.is_statement_deleted)
+        || replayed.as_ref().is_some_and(|history| history.is_statement_deleted);
     match enrolled.path.state.revoked {
         Some(cause) => carry_revoked(restorer, &mut enrolled, cause)?,
         None => {
@@ -121,6 +124,9 @@ async fn carry(
             };
             carry_live(restorer, &mut enrolled, &evidence);
         }
+    }
+    if was_deleted {
+        delete_statement_again(restorer, &mut enrolled);
     }
     restorer.batch.loaded.paths.insert(id, PathLookup::Enrolled(enrolled));
     Ok(())
@@ -158,6 +164,16 @@ fn carry_revoked(
         editor(restorer, enrolled).erase_if_revoked();
     }
     Ok(())
+}
+
+/// An archive from before a deletion has the statement, which must not come back with it.
+fn delete_statement_again(restorer: &mut Restorer<'_, '_>, enrolled: &mut EnrolledPath) {
+    const REASON: &str = "It was deleted before the restore";
+    let mut editor = editor(restorer, enrolled);
+    if let Ok(Some(change)) = deletion::delete_statement(&editor.case(), RESTORE_OPERATOR, REASON) {
+        editor.delete_statement(change);
+        restorer.report.statements_deleted += 1;
+    }
 }
 
 fn carry_live(

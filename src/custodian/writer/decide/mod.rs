@@ -6,3 +6,4 @@ pub mod instruction;
 pub mod link;
 pub mod operation;
 pub mod overdue;
+pub mod undelivered;

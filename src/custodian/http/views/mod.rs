@@ -1,18 +1,24 @@
-//! Paths, tokens and the log as operators see them, in pages. The API and the console share them.
+//! Paths, tokens, notices and the log as operators see them, in pages. The API and the console
+//! share them.
+
+pub mod notices;
 
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use self::notices::NoticePage;
 use super::response::unavailable;
 use crate::custodian::daemon::Daemon;
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::ledger::Db;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, StoredPath};
-use crate::custodian::ledger::search::{self, LogSearch, PathSearch, StoredEntry, TokenSearch};
+use crate::custodian::ledger::search::{
+    self, LogSearch, Page, PathSearch, StoredEntry, TokenSearch,
+};
 use crate::custodian::ledger::statistics::{self, DailyCount};
+use crate::custodian::ledger::{Db, outbox};
 use crate::custodian::policy::token::Token;
 use crate::custodian::policy::{Customer, OUTSIDER, Position, forecast};
 use crate::protocol::condition::DAY;
@@ -65,6 +71,10 @@ pub struct PathDetails {
     /// Served seconds until the share is erased, after an operator's revocation or an expiry.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub erased_in: Option<u64>,
+    /// Whether an e-mail to the owner's present address was given up on.
+    pub mail_undeliverable: bool,
+    /// Whether an operator has deleted the statement, so that `condition` has a stand-in.
+    pub statement_deleted: bool,
     /// What the path was enrolled under.
     pub condition: Condition,
 }
@@ -175,6 +185,24 @@ impl Viewer {
         Ok(TokenPage { tokens: page.rows, next: page.next.map(|token| token.id.to_string()) })
     }
 
+    /// Up to `limit` notices that are not delivered, from the one whose id is `from`.
+    pub async fn notices(
+        &mut self,
+        from: Option<Hex<16>>,
+        limit: u64,
+    ) -> Result<NoticePage, Refusal> {
+        let rows = outbox::page(&mut self.db, from, limit + 1).await.map_err(unavailable)?;
+        let mut page = NoticePage::new(Page::of(rows, limit), &self.keys);
+        let ids: Vec<_> = page.notices.iter().filter_map(|notice| notice.path_id).collect();
+        for row in paths::read(&mut self.db, &ids).await.map_err(unavailable)? {
+            let customer = self.view(&row).customer;
+            for notice in page.notices.iter_mut().filter(|it| it.path_id == Some(row.id)) {
+                notice.customer.clone_from(&customer);
+            }
+        }
+        Ok(page)
+    }
+
     /// How many entries each event has had on each of the last `days` days, today included.
     pub async fn activity(&mut self, days: u64) -> Result<Vec<DailyCount>, Refusal> {
         let first_day = (self.head.clock.wall / DAY + 1).saturating_sub(days);
@@ -215,6 +243,8 @@ impl Viewer {
             ready_in: state.ready_in(at.served_ms),
             lapses_in: state.open_claim(at.served_ms).map(|claim| seconds_until(claim.lapses_ms)),
             erased_in: forecast::erased_in(&path.condition, state, &at),
+            mail_undeliverable: state.contact.is_some() && state.address_mail.is_undeliverable,
+            statement_deleted: state.statement_deleted.is_some(),
             condition: path.condition.clone(),
         };
         let customer = state.customer.clone();

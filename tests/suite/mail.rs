@@ -1,0 +1,126 @@
+//! What mail servers demand of us, and what follows when one refuses.
+
+use serde_json::json;
+
+use crate::customers::customer;
+use crate::support::{Custodian, DAY, MailServer, Server, World, eventually};
+
+const OWNER: &str = "owner@example.org";
+
+fn undelivered(custodian: &Custodian, count: u64) {
+    eventually("it is given up on", || custodian.health()["ledger"]["undelivered"] == count);
+}
+
+#[test]
+fn a_mail_has_the_greeting_and_headers_that_servers_want_and_its_link_on_one_line() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    for (n, statement) in
+        ["Plain.".to_owned(), "Zoë ".repeat(400), "\u{202e}".repeat(600)].iter().enumerate()
+    {
+        let path = custodian.enrolled(|condition| {
+            condition.statement.clone_from(statement);
+            condition.wait = DAY;
+        });
+        path.contact(&custodian, &format!("owner{n}@bücher.example")).is(200);
+        path.claim_attested(&custodian).is(202);
+        let sent = mail.gets(&format!("owner{n}@xn--bcher-kva.example"), "someone has claimed");
+
+        assert_eq!(sent.hello, "example.org");
+        for header in ["MIME-Version: 1.0", "Auto-Submitted: auto-generated"] {
+            assert!(sent.text.lines().any(|line| line == header), "{}", sent.text);
+        }
+        assert!(sent.text.lines().all(|line| line.len() <= 998));
+        assert_eq!(custodian.request("GET", sent.link(), &[], String::new()).status, 200);
+    }
+}
+
+#[test]
+fn no_more_than_three_connections_are_open_and_one_is_kept_for_claims() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    // The server confirms none of these, so each holds its connection.
+    let paths = [(); 6].map(|()| custodian.enrolled(|condition| condition.wait = DAY));
+    for path in &paths {
+        path.contact(&custodian, "owner@slow.example").is(200);
+    }
+    eventually("two are on their way", || mail.all().len() >= 2);
+    for path in &paths {
+        path.claim_attested(&custodian).is(202);
+    }
+    mail.gets("owner@slow.example", "someone has claimed");
+    std::thread::sleep(std::time::Duration::from_millis(750));
+    assert_eq!(mail.all().len(), 3);
+}
+
+#[test]
+fn a_refused_address_is_not_retried_and_both_the_owner_and_the_firm_are_told() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let receiver =
+        Server::https_with(&world, "server.pem", "server.key", |_| Some((204, "".into())));
+    let mut custodian = crate::webhooks::custodian(&world, &receiver);
+    custodian.flags += &format!(" {}", mail.flags());
+    custodian.restart();
+    let (path, _) = customer(&mut custodian, "account 1042");
+    mail.refuse("RCPT", "550 5.1.1 <owner@example.org>: no such user");
+    path.contact(&custodian, OWNER).is(200);
+    undelivered(&custodian, 1);
+
+    let status = path.status(&custodian).body;
+    assert_eq!([&status["notices"], &status["undeliverable"]], [false, true]);
+    eventually("the firm is told", || custodian.health()["ledger"]["outbox"] == 0);
+    let told = &crate::webhooks::bodies(&receiver, "email-undelivered")[0];
+    assert_eq!(told["customer"]["name"], "account 1042");
+    assert_eq!(told["data"], json!({"path_id": path.id, "about": "contact-set"}));
+    custodian.run("admin notices").ok().says("account 1042").says("550 5.1.1").never_says(OWNER);
+    assert!(!custodian.log().contains(OWNER));
+
+    // Neither time nor a restart brings another try, or the alert about stuck notices.
+    world.advance(2 * DAY);
+    custodian.restart();
+    path.contact(&custodian, "new@example.org").is(200);
+    undelivered(&custodian, 2);
+    assert_eq!(mail.refused(), 2);
+
+    mail.stop_refusing();
+    assert_eq!(path.contact(&custodian, "new@example.org").is(200).body["notices"], true);
+    mail.gets("new@example.org", "will come to this address");
+    assert_eq!(path.status(&custodian).body["notices"], true);
+    world.advance(61 * DAY);
+    undelivered(&custodian, 0);
+}
+
+#[test]
+fn a_refusal_of_the_firms_own_sender_gives_up_no_owners_mail() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    let path = custodian.enrolled(|_| ());
+    mail.refuse("MAIL", "553 5.7.1 not your address");
+    path.contact(&custodian, OWNER).is(200);
+    custodian.pause_after_try(1);
+    mail.refuse("RCPT", "554 5.7.1 relay access denied");
+    world.advance(2);
+    custodian.pause_after_try(2);
+    mail.stop_refusing();
+    world.advance(4);
+    mail.gets(OWNER, "will come to this address");
+    assert_eq!(path.status(&custodian).body["notices"], true);
+}
+
+#[test]
+fn an_operator_can_have_mail_that_was_given_up_on_tried_again() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    mail.refuse("DATA", "554 5.7.1 looks like spam");
+    custodian.enrolled(|_| ()).contact(&custodian, OWNER).is(200);
+    undelivered(&custodian, 1);
+    mail.stop_refusing();
+    custodian.run("admin notices --retry").ok().says("Trying 1 notice again");
+    mail.gets(OWNER, "will come to this address");
+    undelivered(&custodian, 0);
+}
