@@ -13,6 +13,7 @@ servers:
 tags:
 - name: public
 - name: admin
+- name: webhooks
 paths:
   /v1/card:
     get:
@@ -1048,6 +1049,7 @@ paths:
                   expired_paths: 0
                   outbox: 0
                   outbox_age: 0
+                  undelivered: 0
                   backup_keys: 0
         '401':
           $ref: '#/components/responses/bad-token'
@@ -1067,7 +1069,7 @@ paths:
       description: The admin listener
     get:
       operationId: metrics
-      summary: Prometheus metrics
+      summary: Prometheus metrics, or OpenMetrics if `Accept` asks for that
       tags:
       - admin
       security:
@@ -1076,7 +1078,7 @@ paths:
         '200':
           description: OK
           content:
-            application/openmetrics-text:
+            text/plain:
               schema:
                 type: string
               example: |
@@ -1445,6 +1447,8 @@ paths:
                   has_contact: true
                   suspended_by: []
                   suspended_by_operator: true
+                  mail_undeliverable: false
+                  statement_deleted: false
                   condition:
                     statement: The owner has died, and probate is granted.
                     owner: ed25519:8fd431171bfece69fe6e7cf3a85588d8fda1c1126083efaa8ada3fe7421c694c
@@ -1510,6 +1514,8 @@ paths:
                 has_contact: true
                 suspended_by: []
                 suspended_by_operator: true
+                mail_undeliverable: false
+                statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
                   owner: ed25519:8fd431171bfece69fe6e7cf3a85588d8fda1c1126083efaa8ada3fe7421c694c
@@ -1589,6 +1595,8 @@ paths:
                 has_contact: true
                 suspended_by: []
                 suspended_by_operator: true
+                mail_undeliverable: false
+                statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
                   owner: ed25519:8fd431171bfece69fe6e7cf3a85588d8fda1c1126083efaa8ada3fe7421c694c
@@ -1680,6 +1688,8 @@ paths:
                 has_contact: true
                 suspended_by: []
                 suspended_by_operator: true
+                mail_undeliverable: false
+                statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
                   owner: ed25519:8fd431171bfece69fe6e7cf3a85588d8fda1c1126083efaa8ada3fe7421c694c
@@ -1771,6 +1781,8 @@ paths:
                 has_contact: true
                 suspended_by: []
                 suspended_by_operator: true
+                mail_undeliverable: false
+                statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
                   owner: ed25519:8fd431171bfece69fe6e7cf3a85588d8fda1c1126083efaa8ada3fe7421c694c
@@ -1808,6 +1820,93 @@ paths:
                 $ref: '#/components/schemas/Problem'
         '410':
           description: 'Gone: `revoked`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '503':
+          $ref: '#/components/responses/unavailable'
+  /admin/v1/paths/{path_id}/delete-statement:
+    servers:
+    - url: https://127.0.0.1:8444
+      description: The admin listener
+    post:
+      operationId: delete-statement
+      summary: Delete a revoked path's statement and address. It can be sent again
+      tags:
+      - admin
+      security:
+      - operatorToken: []
+      parameters:
+      - name: path_id
+        in: path
+        required: true
+        description: A PathID
+        schema:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        example: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Reason'
+            example:
+              reason: Court order 2027/114
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Path'
+              example:
+                path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                state: revoked
+                customer:
+                  name: account 1042
+                  token_id: b1c4577496d6de9c
+                releases: 0
+                uncertain: false
+                has_contact: false
+                suspended_by: []
+                suspended_by_operator: true
+                mail_undeliverable: false
+                statement_deleted: true
+                condition:
+                  statement: (deleted)
+                  owner: ed25519:8fd431171bfece69fe6e7cf3a85588d8fda1c1126083efaa8ada3fe7421c694c
+                  recipient: ed25519:ecf0ab78533996b8e74d9b7a1b44fce63a5b6fd4e7b4a9ff38fbb11d11bcf78e
+                  verifiers:
+                  - ed25519:36f107e05acc372ac1bec60d9c69f705ecaef93ba4161e13d629ab13fc8d9ef2
+                  guardians: []
+                  supervisors:
+                  - ed25519:898e5f0b8b22f29a8e8fb173e846d8bc2923a8b505da16aa06d66d09e928c6ce
+                  threshold: 1
+                  wait: 2592000
+                  collect: 7776000
+                  max_age: 604800
+        '400':
+          $ref: '#/components/responses/malformed'
+        '401':
+          $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: 'Not Found: `unknown-path`, `not-found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: 'Conflict: `conflict`'
           content:
             application/problem+json:
               schema:
@@ -1854,6 +1953,7 @@ paths:
           - contact-set
           - refused
           - revocation-scheduled
+          - statement-deleted
           - recovered
           - restored
           - token-issued
@@ -1918,6 +2018,99 @@ paths:
                   served_ms: 0
         '400':
           $ref: '#/components/responses/malformed'
+        '401':
+          $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '503':
+          $ref: '#/components/responses/unavailable'
+  /admin/v1/notices:
+    servers:
+    - url: https://127.0.0.1:8444
+      description: The admin listener
+    get:
+      operationId: list-notices
+      summary: List the e-mail and webhooks that are not delivered
+      tags:
+      - admin
+      security:
+      - operatorToken: []
+      parameters:
+      - name: cursor
+        in: query
+        required: false
+        description: '`next` from the page before'
+        schema:
+          type: string
+      - name: limit
+        in: query
+        required: false
+        description: The size of a page
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 500
+        example: 50
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Notices'
+              example:
+                notices:
+                - id: c98a17409b6a1facef7a5dd7b01db2a4
+                  channel: email
+                  about: claimed
+                  path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                  customer:
+                    name: account 1042
+                    token_id: b1c4577496d6de9c
+                  created: 1790000000
+                  attempts: 1
+                  given_up: true
+                  problem: the SMTP server answered 550 5.1.1 to the recipient
+        '400':
+          $ref: '#/components/responses/malformed'
+        '401':
+          $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '503':
+          $ref: '#/components/responses/unavailable'
+  /admin/v1/notices/retry:
+    servers:
+    - url: https://127.0.0.1:8444
+      description: The admin listener
+    post:
+      operationId: retry-notices
+      summary: Try again now every notice that has failed, even if it was given up on
+      tags:
+      - admin
+      security:
+      - operatorToken: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Retried'
+              example:
+                retried: 1
         '401':
           $ref: '#/components/responses/bad-token'
         '403':
@@ -2171,6 +2364,190 @@ paths:
           $ref: '#/components/responses/too-large'
         '503':
           $ref: '#/components/responses/unavailable'
+webhooks:
+  log-entry:
+    post:
+      operationId: webhook-log-entry
+      summary: An entry was logged. Refusals are not sent
+      description: '`type` is one of: ctdap.claimed, ctdap.enrolled, ctdap.released, ctdap.vetoed, ctdap.checked-in, ctdap.suspended, ctdap.resumed, ctdap.revoked, ctdap.contact-set, ctdap.revocation-scheduled, ctdap.statement-deleted, ctdap.recovered, ctdap.restored, ctdap.token-issued, ctdap.token-revoked, ctdap.clock-doubted, ctdap.clock-confirmed, ctdap.backup-made, ctdap.backup-key-destroyed, ctdap.sealed, ctdap.unsealed, ctdap.rotated, ctdap.moved, ctdap.scrubbed.'
+      tags:
+      - webhooks
+      security: []
+      parameters:
+      - name: webhook-id
+        in: header
+        required: true
+        description: The same for every try, so that repeats can be dropped
+        schema:
+          type: string
+          pattern: ^msg_[0-9a-f]{32}$
+      - name: webhook-timestamp
+        in: header
+        required: true
+        description: When this try was made, in Unix seconds
+        schema:
+          type: string
+          pattern: ^[0-9]+$
+      - name: webhook-signature
+        in: header
+        required: true
+        description: HMAC-SHA256 of the id, the timestamp and the body, joined by full stops
+        schema:
+          type: string
+          pattern: ^v1,[A-Za-z0-9+/]{43}=$
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EntryWebhook'
+            example:
+              type: ctdap.claimed
+              timestamp: 2026-09-21T14:13:20Z
+              customer:
+                name: account 1042
+                token_id: b1c4577496d6de9c
+              data:
+                index: 0
+                time: 1790000000
+                event: claimed
+                path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                transcripts:
+                - action: claim
+                  path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                  condition_hash: cccd33eb8715a69a1fa12fb230ce61b2a7dd2db11aa19da2c46b278caec59b2f
+                  timestamp: 1790000000
+                  nonce: e3219439aa0cc7e35481d616a5f75185
+                  custodian: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                  attachment: cdb59c5a0953717f54db0a20b25935459e5a99744b0ea7aa1233c96063b02b05
+                  signer: ed25519:ecf0ab78533996b8e74d9b7a1b44fce63a5b6fd4e7b4a9ff38fbb11d11bcf78e
+                  signature: d28f48367cf9a9f0ba153c65b99a173050bc0ec71d4725a3536c494ff3fc58347265e17fb3112c576ea6f4ef8278d202f82ca58de53310e01ccd7e84c574b501
+                - action: release
+                  path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                  condition_hash: cccd33eb8715a69a1fa12fb230ce61b2a7dd2db11aa19da2c46b278caec59b2f
+                  timestamp: 1790000000
+                  nonce: 22d69f57e69f402ece0839e1cd009fd7
+                  signer: ed25519:36f107e05acc372ac1bec60d9c69f705ecaef93ba4161e13d629ab13fc8d9ef2
+                  signature: 66454f6aa85d2f4b82a485c18dda93d983574637a74b607cdb9fd827cda03a8042f6ac91eb8dd461417dabf6d54643cef065d4650bac1f72152ae7b9ed41c00a
+                releases: 0
+                served_ms: 0
+      responses:
+        2XX:
+          description: It is delivered
+        '410':
+          description: No webhook is sent until an operator asks, or a restart
+        '429':
+          description: None is sent for 5 seconds, or as `Retry-After` says
+        default:
+          description: It is tried again, for about 30 days
+  countdown:
+    post:
+      operationId: webhook-countdown
+      summary: A claim's wait, or an owner's silence, is running out
+      description: '`type` is one of: ctdap.claim-waiting, ctdap.silence-ending.'
+      tags:
+      - webhooks
+      security: []
+      parameters:
+      - name: webhook-id
+        in: header
+        required: true
+        description: The same for every try, so that repeats can be dropped
+        schema:
+          type: string
+          pattern: ^msg_[0-9a-f]{32}$
+      - name: webhook-timestamp
+        in: header
+        required: true
+        description: When this try was made, in Unix seconds
+        schema:
+          type: string
+          pattern: ^[0-9]+$
+      - name: webhook-signature
+        in: header
+        required: true
+        description: HMAC-SHA256 of the id, the timestamp and the body, joined by full stops
+        schema:
+          type: string
+          pattern: ^v1,[A-Za-z0-9+/]{43}=$
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/CountdownWebhook'
+            example:
+              type: ctdap.claim-waiting
+              timestamp: 2026-09-21T14:13:20Z
+              customer:
+                name: account 1042
+                token_id: b1c4577496d6de9c
+              data:
+                path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                seconds_left: 86400
+      responses:
+        2XX:
+          description: It is delivered
+        '410':
+          description: No webhook is sent until an operator asks, or a restart
+        '429':
+          description: None is sent for 5 seconds, or as `Retry-After` says
+        default:
+          description: It is tried again, for about 30 days
+  email-undelivered:
+    post:
+      operationId: webhook-email-undelivered
+      summary: An e-mail to an owner was given up on
+      description: '`type` is one of: ctdap.email-undelivered.'
+      tags:
+      - webhooks
+      security: []
+      parameters:
+      - name: webhook-id
+        in: header
+        required: true
+        description: The same for every try, so that repeats can be dropped
+        schema:
+          type: string
+          pattern: ^msg_[0-9a-f]{32}$
+      - name: webhook-timestamp
+        in: header
+        required: true
+        description: When this try was made, in Unix seconds
+        schema:
+          type: string
+          pattern: ^[0-9]+$
+      - name: webhook-signature
+        in: header
+        required: true
+        description: HMAC-SHA256 of the id, the timestamp and the body, joined by full stops
+        schema:
+          type: string
+          pattern: ^v1,[A-Za-z0-9+/]{43}=$
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/UndeliveredWebhook'
+            example:
+              type: ctdap.email-undelivered
+              timestamp: 2026-09-21T14:13:20Z
+              customer:
+                name: account 1042
+                token_id: b1c4577496d6de9c
+              data:
+                path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                about: claimed
+      responses:
+        2XX:
+          description: It is delivered
+        '410':
+          description: No webhook is sent until an operator asks, or a restart
+        '429':
+          description: None is sent for 5 seconds, or as `Retry-After` says
+        default:
+          description: It is tried again, for about 30 days
 components:
   securitySchemes:
     enrolmentToken:
@@ -2442,6 +2819,41 @@ components:
       - transcript
       - email
       - salt
+    Countdown:
+      description: A wait or a silence is running out.
+      type: object
+      properties:
+        path_id:
+          description: The path that it is about.
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        seconds_left:
+          description: Served seconds until it has run out.
+          $ref: '#/components/schemas/Number'
+      required:
+      - path_id
+      - seconds_left
+    CountdownWebhook:
+      description: What a firm's receiver is sent.
+      type: object
+      properties:
+        type:
+          description: '`ctdap.` and then what happened. A later version may add types.'
+          type: string
+        timestamp:
+          description: When it happened, by the custodian's clock.
+          type: string
+          format: date-time
+        customer:
+          description: Whose path or enrolment token it is about, if that is known.
+          $ref: '#/components/schemas/Customer'
+        data:
+          description: What happened. A log entry is sent byte for byte as the log has it.
+          $ref: '#/components/schemas/Countdown'
+      required:
+      - type
+      - timestamp
+      - data
     Customer:
       description: The enrolment token that a path was enrolled with.
       type: object
@@ -2504,6 +2916,96 @@ components:
       - condition
       - share
       - transcript
+    Entry:
+      description: One line of the log. It holds no secret, statement or address.
+      type: object
+      properties:
+        index:
+          description: Its place in its generation of the log, from 0.
+          $ref: '#/components/schemas/Number'
+        time:
+          description: When it was written, by the custodian's clock.
+          $ref: '#/components/schemas/Number'
+        event:
+          description: What happened. A later version may add events.
+          type: string
+        path_id:
+          description: The path that it is about, if any.
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        transcripts:
+          description: Every transcript that the request spent.
+          type: array
+          items:
+            $ref: '#/components/schemas/Transcript'
+        releases:
+          description: How often the path's share had left, this entry included.
+          $ref: '#/components/schemas/Number'
+        served_ms:
+          description: The custodian's served time in milliseconds, by which an auditor checks waits.
+          $ref: '#/components/schemas/Number'
+        uncertain:
+          description: A restore may have missed a release, so `releases` is a lower bound.
+          type: boolean
+        judged_at:
+          description: The time by which an owner's sign of life was in date, if the clock was in doubt and by `time` it was not.
+          $ref: '#/components/schemas/Number'
+        beacon:
+          description: The beacon that opened the claim.
+          type: string
+          pattern: ^[0-9a-fA-F]{96}$
+        cause:
+          description: Who or what erased the share.
+          type: string
+          enum:
+          - owner
+          - supervisor
+          - operator
+          - expiry
+        backup_keys:
+          description: 'At an erasure: how many backup keys that could bring the share back are not yet recorded as destroyed.'
+          $ref: '#/components/schemas/Number'
+        code:
+          description: The code of the refusal that it records.
+          type: string
+        via:
+          description: How the act came about, if no transcript and no operator stands behind it.
+          type: string
+          enum:
+          - email-link
+          - restore
+        supervisors:
+          description: The supervisors whose suspensions a restore carried over.
+          type: array
+          items:
+            $ref: '#/components/schemas/PublicKey'
+        operator:
+          description: The name of the operator who acted.
+          type: string
+        reason:
+          description: The reason that the operator gave.
+          type: string
+        subject:
+          description: The token, backup or key that an operator's act was about.
+          type: string
+        previous:
+          description: The last known checkpoint of the generation before a restore.
+          $ref: '#/components/schemas/Checkpoint'
+        unvouched:
+          description: The earlier entries that a restore found damaged, and went on without.
+          type: array
+          items:
+            $ref: '#/components/schemas/EntryRange'
+        counts_kept:
+          description: Set if a restore knew every release, and so made no path `uncertain` for that reason.
+          type: boolean
+      required:
+      - index
+      - time
+      - event
+      - transcripts
+      - releases
+      - served_ms
     EntryRange:
       description: Entries of one generation, from `first` to `last`.
       type: object
@@ -2521,6 +3023,27 @@ components:
       - generation
       - first
       - last
+    EntryWebhook:
+      description: What a firm's receiver is sent.
+      type: object
+      properties:
+        type:
+          description: '`ctdap.` and then what happened. A later version may add types.'
+          type: string
+        timestamp:
+          description: When it happened, by the custodian's clock.
+          type: string
+          format: date-time
+        customer:
+          description: Whose path or enrolment token it is about, if that is known.
+          $ref: '#/components/schemas/Customer'
+        data:
+          description: What happened. A log entry is sent byte for byte as the log has it.
+          $ref: '#/components/schemas/Entry'
+      required:
+      - type
+      - timestamp
+      - data
     Health:
       description: How a daemon is doing. It can be had while the daemon is sealed, or its storage fails.
       type: object
@@ -2654,10 +3177,13 @@ components:
           description: How many paths have expired by a clock that is in doubt or was confirmed lately, and so are not erased yet.
           $ref: '#/components/schemas/Number'
         outbox:
-          description: How many notices are not sent yet.
+          description: How many notices are not sent yet, and are still being tried.
           $ref: '#/components/schemas/Number'
         outbox_age:
           description: Seconds since the oldest of those was written.
+          $ref: '#/components/schemas/Number'
+        undelivered:
+          description: How many notices were given up on, and are kept for an operator to see.
           $ref: '#/components/schemas/Number'
         backup_keys:
           description: How many backup keys are not recorded as destroyed.
@@ -2678,6 +3204,7 @@ components:
       - expired_paths
       - outbox
       - outbox_age
+      - undelivered
       - backup_keys
     Log:
       description: A page of the log.
@@ -2787,6 +3314,66 @@ components:
       - transcripts
       - releases
       - served_ms
+    Notice:
+      description: An e-mail or a webhook that is not delivered.
+      type: object
+      properties:
+        id:
+          description: As the daemon's diagnostics name it.
+          type: string
+          pattern: ^[0-9a-fA-F]{32}$
+        channel:
+          description: E-mail goes to the path's owner, and a webhook to the firm.
+          type: string
+          enum:
+          - email
+          - webhook
+        about:
+          description: What it tells of, such as `claimed`.
+          type: string
+        path_id:
+          description: The path that it is about, if any.
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        customer:
+          description: Whose path that is.
+          $ref: '#/components/schemas/Customer'
+        created:
+          description: When it was written.
+          $ref: '#/components/schemas/Number'
+        attempts:
+          description: How often it has been tried.
+          $ref: '#/components/schemas/Number'
+        given_up:
+          description: Whether it is tried no more, unless an operator asks.
+          type: boolean
+        next_try:
+          description: When it is due, if it has been put off.
+          $ref: '#/components/schemas/Number'
+        problem:
+          description: Why its last try failed.
+          type: string
+      required:
+      - id
+      - channel
+      - about
+      - created
+      - attempts
+      - given_up
+    Notices:
+      description: A page of the notices that are not delivered.
+      type: object
+      properties:
+        notices:
+          description: Those about one path stand together.
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+        next:
+          description: The `cursor` of the next page, if there is one.
+          type: string
+      required:
+      - notices
     Number:
       description: Instants are Unix seconds, and durations seconds.
       type: integer
@@ -2840,6 +3427,12 @@ components:
         erased_in:
           description: Served seconds until the share is erased, after an operator's revocation or an expiry.
           $ref: '#/components/schemas/Number'
+        mail_undeliverable:
+          description: Whether an e-mail to the owner's present address was given up on.
+          type: boolean
+        statement_deleted:
+          description: Whether an operator has deleted the statement, so that `condition` has a stand-in.
+          type: boolean
         condition:
           description: What the path was enrolled under.
           $ref: '#/components/schemas/Condition'
@@ -2913,7 +3506,7 @@ components:
       type: string
       pattern: ^ed25519:[0-9a-fA-F]{64}$
     Reason:
-      description: An operator's request to suspend, resume or revoke a path.
+      description: An operator's request to act on a path.
       type: object
       additionalProperties: false
       properties:
@@ -2996,6 +3589,9 @@ components:
         notices:
           description: 'With a `contact` or a status: whether this custodian will e-mail the owner about a claim.'
           type: boolean
+        undeliverable:
+          description: Why `notices` is false, if it is that an e-mail to the owner's address was given up on.
+          type: boolean
         address_hash:
           description: 'In the owner''s status: a hash of the PathID and the address for notices.'
           type: string
@@ -3013,6 +3609,15 @@ components:
       - state
       - releases
       - receipt
+    Retried:
+      description: What came of asking for notices to be tried again.
+      type: object
+      properties:
+        retried:
+          description: How many notices had failed, and are now due.
+          $ref: '#/components/schemas/Number'
+      required:
+      - retried
     Scrub:
       description: The scrub that this daemon is running, or its last one.
       type: object
@@ -3259,6 +3864,41 @@ components:
           $ref: '#/components/schemas/Transcript'
       required:
       - transcript
+    Undelivered:
+      description: An e-mail cannot be delivered, so the owner has to be reached in another way.
+      type: object
+      properties:
+        path_id:
+          description: The path that it is about.
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        about:
+          description: What the e-mail was to tell of, such as `claimed`.
+          type: string
+      required:
+      - path_id
+      - about
+    UndeliveredWebhook:
+      description: What a firm's receiver is sent.
+      type: object
+      properties:
+        type:
+          description: '`ctdap.` and then what happened. A later version may add types.'
+          type: string
+        timestamp:
+          description: When it happened, by the custodian's clock.
+          type: string
+          format: date-time
+        customer:
+          description: Whose path or enrolment token it is about, if that is known.
+          $ref: '#/components/schemas/Customer'
+        data:
+          description: What happened. A log entry is sent byte for byte as the log has it.
+          $ref: '#/components/schemas/Undelivered'
+      required:
+      - type
+      - timestamp
+      - data
     UnsealRequest:
       description: One secret that is offered to unseal a daemon.
       oneOf:

@@ -1,5 +1,7 @@
 //! `openapi.yaml`, made from the routes and from the types that they name.
 
+mod webhooks;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
@@ -70,8 +72,9 @@ fn document() -> Value {
             "license": {"name": "MIT OR Apache-2.0", "identifier": "MIT OR Apache-2.0"},
         },
         "servers": servers("https://127.0.0.1:8443", "The public listener"),
-        "tags": [{"name": "public"}, {"name": "admin"}],
+        "tags": [{"name": "public"}, {"name": "admin"}, {"name": "webhooks"}],
         "paths": paths,
+        "webhooks": webhooks::describe(&mut schemas),
         "components": {
             "securitySchemes": {
                 "enrolmentToken": {"type": "http", "scheme": "bearer"},
