@@ -1,4 +1,4 @@
-# Prometheus alerts. Scrape /metrics on the admin listener, with a read-only token.
+# Prometheus alerts. Scrape /metrics on the admin listener, with a token of the role metrics.
 # A sealed daemon can check only admin.token, so to other tokens it looks down.
 groups:
   - name: ctdap
@@ -12,6 +12,10 @@ groups:
         expr: ctdap_outbox_age_seconds > 900
         labels: { severity: page }
         annotations: { summary: "Notices are not going out, while waits run on." }
+      - alert: CtdapNoticeUndelivered
+        expr: delta(ctdap_undelivered_notices[1d]) > 0
+        labels: { severity: ticket }
+        annotations: { summary: "A notice was given up on. Run ctdap admin notices, and reach that customer another way." }
       - alert: CtdapMirrorMissing
         expr: ctdap_mirrors_present < ctdap_mirrors
         labels: { severity: page }

@@ -27,6 +27,31 @@ pub struct Metrics {
 /// Values that are measured afresh for each scrape.
 pub struct Gauges(Registry);
 
+/// The two text formats of metrics. They differ in how a counter's description names it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    /// Prometheus's own, version 0.0.4, which every scraper and `promtool` can read.
+    Prometheus,
+    /// OpenMetrics 1.0.
+    OpenMetrics,
+}
+
+impl Format {
+    /// The format for a client that sent this `Accept` header.
+    pub fn accepted_by(accept: &str) -> Self {
+        let is_asked_for = accept.contains("application/openmetrics-text");
+        if is_asked_for { Self::OpenMetrics } else { Self::Prometheus }
+    }
+
+    /// Its `Content-Type`.
+    pub fn content_type(self) -> &'static str {
+        match self {
+            Self::Prometheus => "text/plain; version=0.0.4; charset=utf-8",
+            Self::OpenMetrics => "application/openmetrics-text; version=1.0.0; charset=utf-8",
+        }
+    }
+}
+
 impl Metrics {
     /// All counters at zero.
     pub fn new() -> Self {
@@ -90,14 +115,14 @@ impl Metrics {
         self.evictions.inc();
     }
 
-    /// The counters and then `gauges`, in the OpenMetrics text format.
-    pub fn encode(&self, gauges: &Gauges) -> String {
+    /// The counters and then `gauges`.
+    pub fn encode(&self, gauges: &Gauges, format: Format) -> String {
         let mut text = String::new();
         encode_registry(&mut text, &self.registry)
             .and_then(|()| encode_registry(&mut text, &gauges.0))
             .and_then(|()| encode_eof(&mut text))
             .expect("writing to a string cannot fail");
-        text
+        if format == Format::Prometheus { with_counters_named_in_full(text) } else { text }
     }
 }
 
@@ -113,4 +138,34 @@ impl Gauges {
         gauge.set(value.into());
         self.0.register(name, help, gauge);
     }
+
+    /// Adds one with a series for each of `values`, which `label` tells apart.
+    pub fn add_labelled(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &'static str,
+        values: impl IntoIterator<Item = (&'static str, u64)>,
+    ) {
+        let family = Family::<Labels<1>, Gauge<u64, AtomicU64>>::default();
+        for (text, value) in values {
+            family.get_or_create(&[(label, text)]).set(value);
+        }
+        self.0.register(name, help, family);
+    }
+}
+
+/// Turns OpenMetrics, which is all that our library writes, into Prometheus's format. There the
+/// description of a counter has `_total` in its name, as its samples do. `# EOF` is a comment.
+fn with_counters_named_in_full(mut text: String) -> String {
+    let types = text.lines().filter_map(|line| line.strip_prefix("# TYPE "));
+    let counters: Vec<_> =
+        types.filter_map(|it| it.strip_suffix(" counter")).map(String::from).collect();
+    for name in counters {
+        for keyword in ["HELP", "TYPE"] {
+            text = text
+                .replace(&format!("# {keyword} {name} "), &format!("# {keyword} {name}_total "));
+        }
+    }
+    text
 }

@@ -2,15 +2,21 @@
 
 use std::sync::atomic::Ordering;
 
+use anyhow::Result;
+
 use super::health::{Health, LedgerHealth};
 use super::state::Daemon;
-use crate::custodian::metrics::Gauges;
+use crate::custodian::ledger::head::Head;
+use crate::custodian::ledger::statistics;
+use crate::custodian::metrics::{Format, Gauges};
 
 /// The body of `/metrics`: the daemon's counters, and its health as it is now.
-pub async fn metrics_text(daemon: &Daemon) -> String {
+pub async fn metrics_text(daemon: &Daemon, format: Format) -> String {
     let health = Health::measure(daemon).await;
     let is_reachable = daemon.serving.load(Ordering::Relaxed);
     let mut gauges = Gauges::new();
+    let version = [(env!("CARGO_PKG_VERSION"), 1)];
+    gauges.add_labelled("build_info", "Always 1, with this daemon's version", "version", version);
     gauges.add("sealed", "1 while sealed", health.sealed);
     gauges.add("ready", "1 while a veto could be recorded", health.not_ready.is_none());
     gauges.add("reachable", "0 while require_reachable stops served time", is_reachable);
@@ -27,7 +33,18 @@ pub async fn metrics_text(daemon: &Daemon) -> String {
     if let Some(ledger) = &health.ledger {
         add_ledger(&mut gauges, ledger, health.time);
     }
-    daemon.metrics.encode(&gauges)
+    // If the ledger cannot be read, these series are missing, as all of its others are.
+    if let Ok(counts) = paths_by_state(daemon).await {
+        gauges.add_labelled("paths", "Paths in each state", "state", counts);
+    }
+    daemon.metrics.encode(&gauges, format)
+}
+
+async fn paths_by_state(daemon: &Daemon) -> Result<Vec<(&'static str, u64)>> {
+    let mut db = daemon.ledger.db().await?;
+    let served_ms = Head::read_unauthenticated(&mut db).await?.clock.served_ms;
+    let counts = statistics::paths_by_state(&mut db, served_ms).await?;
+    Ok(counts.into_iter().map(|(state, count)| (state.name(), count)).collect())
 }
 
 fn add_ledger(gauges: &mut Gauges, ledger: &LedgerHealth, now: u64) {
@@ -40,6 +57,7 @@ fn add_ledger(gauges: &mut Gauges, ledger: &LedgerHealth, now: u64) {
     gauges.add("expired_paths", "Paths that have expired and are not erased", ledger.expired_paths);
     gauges.add("outbox_notices", "Notices not yet sent", ledger.outbox);
     gauges.add("outbox_age_seconds", "Of the oldest notice not yet sent", ledger.outbox_age);
+    gauges.add("undelivered_notices", "Notices that were given up on", ledger.undelivered);
     gauges.add("backup_keys", "Backup keys not recorded as destroyed", ledger.backup_keys);
     gauges.add(
         "scrub_age_seconds",

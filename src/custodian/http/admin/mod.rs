@@ -21,6 +21,7 @@ use crate::custodian::daemon::scrub_report::ScrubReport;
 use crate::custodian::daemon::unsealing::{self, SealStatus, UnsealRequest};
 use crate::custodian::daemon::{gauges, scrub};
 use crate::custodian::ledger::{backups, paths};
+use crate::custodian::metrics::Format;
 use crate::custodian::policy::access::{self, Right, SHAREHOLDERS_OPERATOR};
 use crate::custodian::writer::{Deletion, Operation};
 use crate::protocol::Action;
@@ -96,8 +97,8 @@ async fn health(request: Request) -> HandlerResult {
 }
 
 async fn metrics(request: Request) -> HandlerResult {
-    let text = gauges::metrics_text(&request.daemon).await;
-    response::plain("application/openmetrics-text; version=1.0.0; charset=utf-8", text)
+    let format = Format::accepted_by(request.header("accept").unwrap_or_default());
+    response::plain(format.content_type(), gauges::metrics_text(&request.daemon, format).await)
 }
 
 fn seal_routes() -> Vec<Route> {
