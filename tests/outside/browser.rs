@@ -108,6 +108,21 @@ impl Browser {
         );
     }
 
+    /// Takes a screenshot at a desk's width and at a phone's, where nothing may stick out sideways.
+    pub fn screenshots(&self, name: &str) {
+        let phone = json!({"width": 360, "height": 1500, "deviceScaleFactor": 1, "mobile": true});
+        self.emulate("setDeviceMetricsOverride", phone);
+        assert_eq!(self.evaluate("document.documentElement.scrollWidth"), 360, "{name}");
+        self.screenshot(&format!("{name}-phone"));
+        self.emulate("clearDeviceMetricsOverride", json!({}));
+        self.screenshot(name);
+    }
+
+    fn emulate(&self, command: &str, parameters: Value) {
+        let body = json!({"cmd": format!("Emulation.{command}"), "params": parameters});
+        self.call("goog/cdp/execute", body);
+    }
+
     fn element(&self, selector: &str) -> String {
         let found = self.call("element", json!({"using": "css selector", "value": selector}));
         format!("element/{}", found.as_object().unwrap().values().next().unwrap().as_str().unwrap())

@@ -5,7 +5,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 
 use super::response::{self, HandlerResult, status_of};
-use crate::protocol::refusal::Refusal;
+use crate::protocol::refusal::{Code, Refusal};
 
 /// No script, no outside asset, and no framing by another site.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; form-action 'self'; \
@@ -26,9 +26,15 @@ pub fn refusal_page(refusal: &Refusal) -> Response {
     #[derive(Template)]
     #[template(path = "refusal.html")]
     struct Page<'a> {
+        heading: &'static str,
         refusal: &'a Refusal,
     }
-    page(status_of(refusal.code), &Page { refusal })
+    let heading = match refusal.code {
+        // Storage may have failed, or the time run out, after the act was recorded.
+        Code::Unavailable => "This may not have been done",
+        _ => "Nothing was done",
+    };
+    page(status_of(refusal.code), &Page { heading, refusal })
 }
 
 /// The one style sheet of all pages.

@@ -17,12 +17,12 @@ const BAR_WIDTH: u64 = 24;
 
 /// From the bottom of a stack up. The last takes every event that no other lists.
 const KINDS: [Kind; 6] = [
-    Kind { class: "enrolled", label: "enrolments", events: &[Event::Enrolled] },
+    Kind { class: "enrolled", label: "shares stored", events: &[Event::Enrolled] },
     Kind { class: "claimed", label: "claims", events: &[Event::Claimed] },
-    Kind { class: "released", label: "releases", events: &[Event::Released] },
+    Kind { class: "released", label: "shares released", events: &[Event::Released] },
     Kind {
         class: "stopped",
-        label: "vetoes, suspensions, revocations",
+        label: "vetoes, suspensions, erasures",
         events: &[Event::Vetoed, Event::Suspended, Event::Revoked, Event::RevocationScheduled],
     },
     Kind { class: "refused", label: "refusals", events: &[Event::Refused] },

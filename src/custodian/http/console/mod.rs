@@ -1,16 +1,18 @@
 //! The console: a few pages on the admin listener, with no script and no outside asset.
 
 mod chart;
+mod labels;
 mod session;
 mod show;
+mod tokens;
+mod upkeep;
 
 use askama::Template;
 use axum::http::{Method, StatusCode};
-use axum::response::{IntoResponse, Redirect};
 
 use self::chart::Chart;
-use self::session::Session;
-use super::admin::act_on_path;
+use self::session::{Session, redirect};
+use super::admin::{act_on_path, delete_statement};
 use super::form::Form;
 use super::html::page;
 use super::parameters::{log_search, path_search};
@@ -37,7 +39,14 @@ pub fn routes() -> Vec<Route> {
         signed_in("page-overview", Method::GET, "/console", overview),
         signed_in("page-paths", Method::GET, "/console/paths", paths),
         signed_in("page-path", Method::GET, "/console/paths/{path_id}", path),
-        signed_in("page-act", Method::POST, "/console/paths/{path_id}", act),
+        button("page-act", "/console/paths/{path_id}", act),
+        signed_in("page-tokens", Method::GET, "/console/tokens", tokens::list),
+        button("page-issue-token", "/console/tokens", tokens::issue),
+        button("page-revoke-token", "/console/tokens/{id}/revoke", tokens::revoke),
+        signed_in("page-backups", Method::GET, "/console/backups", upkeep::backups),
+        button("page-key-destroyed", "/console/backups/{id}/key-destroyed", upkeep::key_destroyed),
+        signed_in("page-notices", Method::GET, "/console/notices", upkeep::notices),
+        button("page-retry-notices", "/console/notices/retry", upkeep::retry_notices),
         signed_in("page-log", Method::GET, "/console/log", log),
     ]
 }
@@ -47,13 +56,25 @@ fn signed_in<F: Future<Output = HandlerResult> + Send + 'static>(
     id: &'static str,
     method: Method,
     path: &'static str,
-    handler: fn(Request, Session) -> F,
+    handler: impl Fn(Request, Session) -> F + Copy + Send + Sync + 'static,
 ) -> Route {
     Route::new(id, method, path, move |mut request: Request| async move {
         let Some(session) = Session::of(&request).await? else {
             return redirect("/console/sign-in");
         };
         request.operator.clone_from(&session.operator.name);
+        handler(request, session).await
+    })
+}
+
+/// The route of a form that changes something, and so takes an operator who may act.
+fn button<F: Future<Output = HandlerResult> + Send + 'static>(
+    id: &'static str,
+    path: &'static str,
+    handler: fn(Request, Session) -> F,
+) -> Route {
+    signed_in(id, Method::POST, path, move |request, session: Session| async move {
+        session.operator.check(Right::Act)?;
         handler(request, session).await
     })
 }
@@ -118,10 +139,13 @@ async fn path(request: Request, session: Session) -> HandlerResult {
 }
 
 /// Handles the buttons on a path's page, and leads back to it.
-async fn act(request: Request, session: Session) -> HandlerResult {
-    session.operator.check(Right::Act)?;
+async fn act(request: Request, _: Session) -> HandlerResult {
     let form = Form::parse(&request.body)?;
-    act_on_path(&request, form.text("action").parse()?, form.text("reason")).await?;
+    let reason = form.text("reason");
+    match form.text("action") {
+        "delete-statement" => delete_statement(&request, reason).await?,
+        action => act_on_path(&request, action.parse()?, reason).await?,
+    }
     redirect(request.head.uri.path())
 }
 
@@ -137,8 +161,4 @@ async fn log(request: Request, session: Session) -> HandlerResult {
     let mut viewer = Viewer::new(&request.daemon).await?;
     let log = viewer.log(&log_search(&query)?).await?;
     Ok(page(StatusCode::OK, &Page { session, query, log }))
-}
-
-fn redirect(to: &str) -> HandlerResult {
-    Ok(Redirect::to(to).into_response())
 }

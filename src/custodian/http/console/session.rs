@@ -81,6 +81,11 @@ pub async fn sign_out(_: Request, _: Session) -> HandlerResult {
     set_cookie("", 0)
 }
 
+/// Leads the browser to another page of the console.
+pub fn redirect(to: &str) -> HandlerResult {
+    Ok(Redirect::to(to).into_response())
+}
+
 fn sign_in_form(request: &Request, status: StatusCode, problem: Option<String>) -> HandlerResult {
     #[derive(Template)]
     #[template(path = "console/sign-in.html")]
