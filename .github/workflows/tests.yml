@@ -32,6 +32,8 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          # The tests of an upgrade build the first release.
+          fetch-depth: 0
       # .ci/run installs its linters, Kubernetes, etcd and Compose with it.
       - uses: mamba-org/setup-micromamba@v2
         with:
