@@ -14,6 +14,9 @@ use crate::error::require;
 use crate::system::{files, text};
 use crate::{Error, Result};
 
+/// Many services refuse a request that does not say what sent it.
+const USER_AGENT: &str = concat!("ctdap/", env!("CARGO_PKG_VERSION"));
+
 /// An HTTP response, read to its end.
 pub struct Response {
     /// Any status: the caller decides what counts as success.
@@ -25,6 +28,7 @@ pub struct Response {
 /// Begins a client that follows no redirect, and asks no proxy for a loopback `url`.
 pub fn async_builder(url: &str, timeout: Duration) -> reqwest::ClientBuilder {
     let builder = reqwest::Client::builder()
+        .user_agent(USER_AGENT)
         .redirect(Policy::none())
         .timeout(timeout)
         .connect_timeout(timeout * 2 / 3);

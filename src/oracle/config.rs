@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
+use super::api_key::ApiKey;
 use super::predicate::Predicate;
 use super::source::{ContractCall, Query, Source};
 use crate::client::web;
@@ -52,6 +53,7 @@ struct WrittenSource {
     kind: String,
     url: String,
     ca_file: Option<PathBuf>,
+    api_key: Option<Value>,
     max_age: Option<Seconds>,
     test: Option<WrittenTest>,
     value: Option<String>,
@@ -138,10 +140,13 @@ impl Config {
         );
         let ca_file = written.ca_file.as_ref().map(|file| folder.join(file));
         let max_age = written.max_age.or(self.max_age);
+        let read_api_key = |api_key| ApiKey::read(api_key, &written.url, folder);
+        let api_key = written.api_key.as_ref().map(read_api_key).transpose();
         Ok(Source {
             name: written.name.clone(),
             url: written.url.clone(),
             http: web::client(&written.url, ca_file.as_deref(), self.timeout())?,
+            api_key: api_key.map_err(|error| error.within("api_key"))?,
             query,
             predicate,
             max_age_seconds: max_age.map_or(DEFAULT_MAX_AGE_SECONDS, |age| age.0),

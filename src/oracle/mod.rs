@@ -1,9 +1,12 @@
 //! A verifier that runs by itself: it attests only what a quorum of its sources agrees on.
 
+mod api_key;
 mod config;
+mod node_error;
 mod number;
 mod predicate;
 mod round;
+mod secrets;
 mod source;
 
 use std::path::{Path, PathBuf};

@@ -3,9 +3,12 @@
 use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
 
+use super::api_key::ApiKey;
+use super::node_error;
 use super::number::Number;
 use super::predicate::Predicate;
-use crate::client::web;
+use super::secrets::Secrets;
+use crate::client::web::{self, Response};
 use crate::protocol::json;
 
 /// Room for a block with its transactions' hashes.
@@ -20,6 +23,8 @@ pub struct Source {
     pub url: String,
     /// A client with the time limit, and the certificates that are trusted for this source.
     pub http: Client,
+    /// Sent with every request. The client follows no redirect, so no other host gets it.
+    pub api_key: Option<ApiKey>,
     /// What to ask it.
     pub query: Query,
     /// What must be true of its value.
@@ -101,8 +106,13 @@ impl Source {
         value_pointer: &str,
         time_pointer: Option<&str>,
     ) -> Result<Observation, String> {
-        let document = fetch(self.http.get(&self.url).header("accept", "application/json"))?;
+        let response = self.send(self.http.get(&self.url))?;
+        let document = document_in(&response)?;
         let value = value_at(&document, value_pointer)?;
+        // A value is shown and kept whole. It may well repeat the URL, as a ticker or a date does.
+        if self.api_key.as_ref().is_some_and(|api_key| value.contains(api_key.key.as_str())) {
+            return Err(format!("what it has at {value_pointer} holds the API key"));
+        }
         let dated = time_pointer.map(|pointer| time_at(&document, pointer)).transpose()?;
         Ok(Observation { value, dated })
     }
@@ -137,18 +147,33 @@ impl Source {
     fn call(&self, method: &str, params: Value) -> Result<Value, String> {
         let body = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params});
         let request = self.http.post(&self.url).header("content-type", "application/json");
-        let response = fetch(request.body(json::line(&body)))?;
-        let succeeded = response["id"] == 1 && response["error"].is_null();
-        match response.get("result") {
-            Some(result) if succeeded => Ok(result.clone()),
-            _ => Err(format!("it answered {method} with an error")),
+        let response = self.send(request.body(json::line(&body)))?;
+        let problem = match document_in(&response) {
+            Ok(reply) => match reply.get("result") {
+                Some(result) if reply["id"] == 1 && reply["error"].is_null() => {
+                    return Ok(result.clone());
+                }
+                _ => format!("it answered {method} with an error"),
+            },
+            Err(problem) => problem,
+        };
+        let key = self.api_key.as_ref().map(|api_key| api_key.key.as_str());
+        match node_error::words(&response.body, &Secrets::new(&self.url, key)) {
+            Some(words) => Err(format!("{problem}, and said: {words}")),
+            None => Err(problem),
         }
+    }
+
+    fn send(&self, request: RequestBuilder) -> Result<Response, String> {
+        let mut request = request.header("accept", "application/json");
+        if let Some(api_key) = &self.api_key {
+            request = request.header(&api_key.header, &api_key.value);
+        }
+        web::send(request, MAX_RESPONSE_BYTES).map_err(|failure| format!("it {failure}"))
     }
 }
 
-fn fetch(request: RequestBuilder) -> Result<Value, String> {
-    let response =
-        web::send(request, MAX_RESPONSE_BYTES).map_err(|failure| format!("it {failure}"))?;
+fn document_in(response: &Response) -> Result<Value, String> {
     if response.status != 200 {
         return Err(format!("it answered with HTTP status {}", response.status));
     }

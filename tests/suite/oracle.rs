@@ -1,5 +1,7 @@
 //! `ctdap oracle`, against servers of our own.
 
+mod requests;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
