@@ -2,19 +2,25 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use cryptoki::context::{CInitializeArgs, CInitializeFlags, Pkcs11};
-use cryptoki::mechanism::Mechanism;
 use cryptoki::mechanism::aead::GcmParams;
+use cryptoki::mechanism::{Mechanism, MechanismType};
 use cryptoki::object::{Attribute, ObjectClass, ObjectHandle};
 use cryptoki::session::{Session, UserType};
 use cryptoki::types::AuthPin;
+use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::protocol::Hex;
 use crate::protocol::secret::SealingKey;
+use crate::system::rng;
 
 const ASSOCIATED_DATA: &[u8] = b"ctdap keyring";
+/// A key and its tag.
+const WRAPPED_BYTES: usize = 48;
+const NO_GCM: &str = "this HSM has no AES-GCM (CKM_AES_GCM), so it cannot hold the custodian's \
+    key. A YubiHSM 2 is one such. Use another HSM, a passphrase or operators' shares";
 
 /// What it takes to use an HSM.
 #[derive(Clone)]
@@ -25,24 +31,51 @@ pub struct HsmLogin {
     pub pin: Zeroizing<String>,
 }
 
+/// The nonce for AES-GCM, which decryption must be given again.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Iv {
+    /// Ours, or one that an HSM made in the usual length.
+    Usual(Hex<12>),
+    /// One that a Luna in FIPS mode made.
+    Long(Hex<16>),
+}
+
+/// The ways to come by an IV, in the order in which they are tried. PKCS#11 has no call that says
+/// which of them an HSM wants, and one in FIPS mode refuses an IV that it did not make.
+#[derive(Clone, Copy, PartialEq)]
+enum IvOffer {
+    /// A random one, as the standard has it.
+    Ours,
+    /// Zeros, which AWS CloudHSM overwrites with its own.
+    Blank,
+    /// None. A Luna in FIPS mode then puts its own after the tag.
+    Absent,
+}
+
 /// Encrypts `secret` under the key `label` in `token`. That key is made if it is not there.
 pub fn wrap(
     login: &HsmLogin,
     token: &str,
     label: &str,
-    mut iv: Hex<12>,
     secret: &SealingKey,
-) -> Result<Hex<48>> {
-    with_session(login, token, |session| {
+) -> Result<(Iv, Hex<WRAPPED_BYTES>)> {
+    with_session(login, token, |module, session| {
+        // Asked first, so that no key is left behind in an HSM that cannot use it.
+        let mechanisms = module.get_mechanism_list(session.get_session_info()?.slot_id())?;
+        ensure!(mechanisms.contains(&MechanismType::AES_GCM), NO_GCM);
         let key = match find_key(session, label)? {
             Some(key) => key,
             None => generate_key(session, label)?,
         };
-        let wrapped = session
-            .encrypt(&aes_gcm(&mut iv)?, key, secret.expose())
-            .context("the HSM cannot encrypt with AES-GCM")?;
-        let wrapped = wrapped.try_into().ok().map(Hex);
-        wrapped.context("the HSM's AES-GCM output has an unexpected length")
+        let mut refusals = Vec::new();
+        for offer in [IvOffer::Ours, IvOffer::Blank, IvOffer::Absent] {
+            match encrypt(session, key, offer, secret) {
+                Ok(encrypted) => return Ok(encrypted),
+                Err(error) => refusals.push(format!("{}: {error}", offer.describe())),
+            }
+        }
+        bail!("the HSM cannot encrypt with AES-GCM. {}", refusals.join("; "))
     })
 }
 
@@ -51,35 +84,86 @@ pub fn unwrap(
     login: &HsmLogin,
     token: &str,
     label: &str,
-    mut iv: Hex<12>,
-    wrapped: &Hex<48>,
+    mut iv: Iv,
+    wrapped: &Hex<WRAPPED_BYTES>,
 ) -> Result<SealingKey> {
-    with_session(login, token, |session| {
+    with_session(login, token, |_, session| {
         let key = find_key(session, label)?
             .with_context(|| format!("the HSM has no key labelled {label:?}"))?;
-        let secret = session.decrypt(&aes_gcm(&mut iv)?, key, &wrapped.0).map(Zeroizing::new).ok();
-        secret
-            .and_then(|secret| SealingKey::from_slice(&secret))
-            .with_context(|| format!("the HSM's key {label:?} does not open this keyring"))
+        let does_not_open = || format!("the HSM's key {label:?} does not open this keyring");
+        let secret = session
+            .decrypt(&aes_gcm(iv.bytes())?, key, &wrapped.0)
+            .map(Zeroizing::new)
+            .with_context(does_not_open)?;
+        SealingKey::from_slice(&secret).with_context(does_not_open)
     })
 }
 
-fn aes_gcm(iv: &mut Hex<12>) -> Result<Mechanism<'_>> {
-    Ok(Mechanism::AesGcm(GcmParams::new(&mut iv.0, ASSOCIATED_DATA, 128.into())?))
+impl Iv {
+    fn from_slice(bytes: &[u8]) -> Option<Self> {
+        let usual = bytes.try_into().map(|bytes| Self::Usual(Hex(bytes)));
+        usual.or_else(|_| bytes.try_into().map(|bytes| Self::Long(Hex(bytes)))).ok()
+    }
+
+    fn bytes(&mut self) -> &mut [u8] {
+        match self {
+            Self::Usual(iv) => &mut iv.0,
+            Self::Long(iv) => &mut iv.0,
+        }
+    }
+}
+
+impl IvOffer {
+    fn buffer(self) -> Vec<u8> {
+        match self {
+            Self::Ours => Hex::<12>::random(&mut rng()).0.into(),
+            Self::Blank => vec![0; 12],
+            Self::Absent => Vec::new(),
+        }
+    }
+
+    fn describe(self) -> &'static str {
+        match self {
+            Self::Ours => "With our IV",
+            Self::Blank => "with a blank one",
+            Self::Absent => "with none",
+        }
+    }
+}
+
+/// Encrypts once, and finds the IV that the HSM used.
+fn encrypt(
+    session: &Session,
+    key: ObjectHandle,
+    offer: IvOffer,
+    secret: &SealingKey,
+) -> Result<(Iv, Hex<WRAPPED_BYTES>)> {
+    let mut buffer = offer.buffer();
+    let output = session.encrypt(&aes_gcm(&mut buffer)?, key, secret.expose())?;
+    let (wrapped, appended) = output.split_first_chunk().context("its output is too short")?;
+    let used = if appended.is_empty() { &buffer } else { appended };
+    // An HSM that took the blank for an IV would use the same one for every lock, which breaks GCM.
+    ensure!(used.iter().any(|byte| *byte != 0), "it made no IV of its own");
+    let iv = Iv::from_slice(used).context("its IV has neither 12 nor 16 bytes")?;
+    Ok((iv, Hex(*wrapped)))
+}
+
+fn aes_gcm(iv: &mut [u8]) -> Result<Mechanism<'_>> {
+    Ok(Mechanism::AesGcm(GcmParams::new(iv, ASSOCIATED_DATA, 128.into())?))
 }
 
 /// Loads the module, logs in, does `work`, and shuts the module down whether or not that succeeded.
 fn with_session<T>(
     login: &HsmLogin,
     token: &str,
-    work: impl FnOnce(&Session) -> Result<T>,
+    work: impl FnOnce(&Pkcs11, &Session) -> Result<T>,
 ) -> Result<T> {
     let module = Pkcs11::new(&login.module)
         .with_context(|| format!("cannot load the PKCS#11 module {}", login.module.display()))?;
     module
         .initialize(CInitializeArgs::new(CInitializeFlags::OS_LOCKING_OK))
         .context("cannot start the PKCS#11 module")?;
-    let done = log_in(&module, login, token).and_then(|session| work(&session));
+    let done = log_in(&module, login, token).and_then(|session| work(&module, &session));
     module.finalize()?;
     done
 }

@@ -44,7 +44,7 @@ pub enum Lock {
         /// The label of the AES key in that token.
         key: String,
         /// The nonce for AES-GCM.
-        iv: Hex<12>,
+        iv: hsm::Iv,
         /// The encrypted wrapping key, with its tag.
         wrapped: Hex<48>,
     },
@@ -150,8 +150,7 @@ impl NewLock {
     /// there, and the lock is opened once to show that it can be.
     pub fn pkcs11(login: HsmLogin, token: &str, key: &str) -> Result<Self> {
         let secret = SealingKey::random(&mut rng());
-        let iv = Hex::random(&mut rng());
-        let wrapped = hsm::wrap(&login, token, key, iv, &secret)?;
+        let (iv, wrapped) = hsm::wrap(&login, token, key, &secret)?;
         let lock = Lock::Pkcs11 { token: token.into(), key: key.into(), iv, wrapped };
         let credential = Credential::Pkcs11(login);
         ensure!(

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use zeroize::Zeroizing;
 
+use super::hsm::Iv;
 use super::keys::{Keys, MasterKey, RowKey, open_randomly, seal_randomly};
 use super::lock::{Credential, Lock, NewLock};
 use crate::protocol::json::{self, Fields, Json};
@@ -16,6 +17,9 @@ use crate::protocol::{Hash, Hex, PublicKey, SigningKey};
 
 /// Also the version of the slot file's layout.
 const FORMAT: &str = "ctdap-keyring-v1";
+/// The same, with an HSM's IV of 16 bytes, which the first release would take for damage. It is
+/// written only where it is needed, so that an upgrade alone never changes the format.
+const LONG_IV_FORMAT: &str = "ctdap-keyring-v2";
 /// The file's name, in each mirror and in an archive.
 pub const FILE: &str = "master.json";
 /// A slot file's name is this, and then its epoch.
@@ -103,15 +107,19 @@ impl Master {
 
     /// The file's text, with its format and a checksum.
     pub fn to_text(&self) -> String {
-        let checksum = checksum(FORMAT, self);
-        json::pretty(&json!({"format": FORMAT, "keyring": self, "checksum": checksum}))
+        let has_long_iv = matches!(self.lock, Lock::Pkcs11 { iv: Iv::Long(_), .. });
+        let format = if has_long_iv { LONG_IV_FORMAT } else { FORMAT };
+        let checksum = checksum(format, self);
+        json::pretty(&json!({"format": format, "keyring": self, "checksum": checksum}))
     }
 
     /// Reads the file. `Ok(None)` is damage, which another mirror can mend. An error is a format
     /// that this program does not know.
     pub fn parse(bytes: &[u8]) -> Result<Option<Self>> {
         let Some((format, body)) = format_and_body(bytes) else { return Ok(None) };
-        json::check_format(&format, FORMAT).context("the keyring")?;
+        if format != FORMAT {
+            json::check_format(&format, LONG_IV_FORMAT).context("the keyring")?;
+        }
         Ok(serde_json::from_value(body).ok())
     }
 }
