@@ -1,6 +1,8 @@
-//! Installed outside the checkout, and used as a library.
+//! Installed outside the checkout, used as a library, and started as systemd would.
 
-use crate::support::{Ran, World, source};
+use std::process::Stdio;
+
+use crate::support::{Ran, Running, World, eventually, source};
 
 /// Debug builds that share the checkout's built dependencies, which keeps this to minutes.
 #[test]
@@ -69,4 +71,26 @@ fn the_example_runs_with_none_of_the_daemons_or_the_command_lines_dependencies()
         .says("the signature is good")
         .says("revoked");
     assert_eq!(custodian.entries("event=released").len(), 1);
+}
+
+/// systemd 247 gives a credential's place only as a variable. `%d` came with 251.
+#[test]
+fn the_systemd_units_command_serves_with_only_what_systemd_247_gives_it() {
+    let world = World::new();
+    let unit = world.read(&source("config/ctdap.service")).replace("\\\n", "");
+    let settings: Vec<_> = unit.lines().filter(|line| !line.starts_with('#')).collect();
+    assert!(settings.iter().all(|line| !line.contains("%d")), "{unit}");
+    let setting = |name| settings.iter().find_map(|line| line.strip_prefix(name)).unwrap();
+    let (credential, _) = setting("LoadCredential=").split_once(':').unwrap();
+    world.write(&format!("credentials/{credential}"), "a long passphrase");
+    world.run(&format!("init --data data --passphrase-file credentials/{credential}")).ok();
+    world.write("custodian.toml", "listen = '127.0.0.1:0'\nadmin_listen = '127.0.0.1:0'");
+
+    let line = setting("ExecStart=/usr/local/bin/ctdap")
+        .replace("${CREDENTIALS_DIRECTORY}", "credentials")
+        .replace("/var/lib/ctdap", "data")
+        .replace("/etc/ctdap/", "");
+    let mut command = world.command(&line);
+    let _daemon = Running(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    eventually("it is unsealed", || world.run("health --data data").code == Some(0));
 }
