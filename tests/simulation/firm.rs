@@ -140,7 +140,11 @@ impl Firm {
     pub fn act(&mut self, world: &World, act: &FirmAct) -> Outcome {
         self.incidents += u64::from(!matches!(
             act,
-            FirmAct::BackUp | FirmAct::Export | FirmAct::RotateCredential | FirmAct::RotateTls
+            FirmAct::BackUp
+                | FirmAct::DeleteStatements
+                | FirmAct::Export
+                | FirmAct::RotateCredential
+                | FirmAct::RotateTls
         ));
         match *act {
             FirmAct::Stop => self.stop(world),
@@ -153,6 +157,15 @@ impl Firm {
             }
             FirmAct::ConfirmClockAsItIs => self.confirm_clock(world),
             FirmAct::BackUp => self.back_up(world)?,
+            FirmAct::DeleteStatements => {
+                for id in Vec::from_iter(self.shares.keys().cloned()) {
+                    self.admin(
+                        world,
+                        &format!("paths/{id}/delete-statement"),
+                        json!({"reason": "asked"}),
+                    );
+                }
+            }
             FirmAct::Export => self.export(world)?,
             FirmAct::Restore(loss) => self.restore(world, loss)?,
             FirmAct::Damage(part, place) => self.damage(part, place),

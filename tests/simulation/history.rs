@@ -115,6 +115,8 @@ pub enum FirmAct {
     SetClockRightAndConfirm,
     ConfirmClockAsItIs,
     BackUp,
+    /// Asks to delete the statement of every path, revoked or not.
+    DeleteStatements,
     Export,
     Restore(Loss),
     /// The number picks the row and the byte.
@@ -235,7 +237,7 @@ const EPISODES: &[(usize, Episode)] = &[
     (1, |at| vec![at.jump()]),
     (2, |at| vec![at.firm(FirmAct::SetClockRightAndConfirm)]),
     (1, |at| vec![at.firm(FirmAct::ConfirmClockAsItIs)]),
-    (2, |at| vec![at.firm_does(&[FirmAct::BackUp, FirmAct::Export])]),
+    (2, |at| vec![at.firm_does(&[FirmAct::BackUp, FirmAct::DeleteStatements, FirmAct::Export])]),
     (3, |at| vec![at.restore(), at.pass(), at.path(PathAct::Check)]),
     (2, |at| vec![at.damage(), at.firm_does(&[FirmAct::BackUp, FirmAct::Mend])]),
     (1, |at| {

@@ -86,6 +86,8 @@ pub fn observe(
             shares.entry(id.into()).and_modify(|share| share.veto(at));
             Ok(())
         }
+        // No owner or heir sees a change. The auditor judges whether it was allowed.
+        ["admin", "v1", "paths", _, "delete-statement"] => Ok(()),
         ["admin", "v1", "paths", id, action] if status == 200 => {
             shares.entry(id.into()).and_modify(|share| share.operate(action));
             Ok(())

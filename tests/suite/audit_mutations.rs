@@ -406,3 +406,17 @@ fn a_claim_that_a_lost_entry_may_have_opened_lapses_too() {
     let unattested = log.changed(released, |entry| entry.transcripts.truncate(1));
     unattested.is_refused_at(released, "a release a year after the gap");
 }
+
+#[test]
+fn a_deletion_excuses_a_missing_condition_only_on_its_own_revoked_path() {
+    let History { custodian, busy, revoked, .. } = history();
+    revoked.operate(&custodian, "delete-statement").is(200);
+    let log = Log::of(&custodian);
+    let [deletion] = log.find(&revoked, StatementDeleted)[..] else { panic!() };
+    assert_eq!(log.verdict().unwrap().deleted_statements, [revoked.id]);
+
+    log.changed(deletion, |entry| entry.operator = None).is_refused_at(deletion, "by nobody");
+    let of_live_path = log.changed(deletion, |entry| entry.path_id = Some(busy.id));
+    of_live_path.is_refused_at(deletion, "of a live path");
+    log.without(deletion).is_refused_at(log.find(&revoked, Enrolled)[0], "in silence");
+}

@@ -178,3 +178,26 @@ fn a_newer_format_is_refused_by_name() {
     });
     world.run(serve).fails("its format is ctdap-keyring-v9");
 }
+
+#[test]
+fn a_path_from_before_schema_3_has_no_customer_and_a_later_one_has() {
+    let (_, mut custodian) = copy_of("v1");
+    custodian.start();
+    let issued = custodian.admin("POST", "tokens", json!({"name": "account 1042"})).is(201);
+    custodian.token = issued.body["token"].as_str().unwrap().into();
+    let new = custodian.enrolled(|_| ());
+    let listed = custodian.run("admin paths --json").json();
+    let paths = listed["paths"].as_array().unwrap();
+    assert_eq!(paths.len(), 4);
+    for path in paths {
+        let expected = (path["path_id"] == json!(new.id)).then_some("account 1042");
+        assert_eq!(path["customer"]["name"].as_str(), expected);
+        if path["state"] == "revoked" {
+            let id = path["path_id"].as_str().unwrap();
+            custodian.run(&format!("admin delete-statement {id} --reason asked")).ok();
+        }
+    }
+    custodian.audit();
+    let export = custodian.world.read("custodian.jsonl");
+    assert!(export.contains("fixture is live") && !export.contains("fixture is revoked"));
+}

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::customers::customer;
-use crate::support::{Custodian, DAY, MailServer, Server, World, eventually};
+use crate::support::{Custodian, DAY, Family, MailServer, Server, World, eventually};
 
 const OWNER: &str = "owner@example.org";
 
@@ -123,4 +123,24 @@ fn an_operator_can_have_mail_that_was_given_up_on_tried_again() {
     custodian.run("admin notices --retry").ok().says("Trying 1 notice again");
     mail.gets(OWNER, "will come to this address");
     undelivered(&custodian, 0);
+}
+
+#[test]
+fn the_owners_check_raises_an_alarm_until_mail_arrives_again() {
+    const CHECK: &str = "path check --wallet wallet";
+    let mut family = Family::new(1);
+    let mail = MailServer::start(&family);
+    family.custodians[0].flags = mail.flags();
+    family.custodians[0].restart();
+    mail.refuse("RCPT", "550 5.1.1 no such user");
+    family.add("heir", "wait = \"30d\"\nemail = \"typo@example.org\"", &[(1, "a")]);
+    undelivered(&family.custodians[0], 1);
+    for _ in 0..2 {
+        family.run(CHECK).fails("could not deliver an e-mail").says("--email YOUR-ADDRESS");
+    }
+
+    mail.stop_refusing();
+    family.run(&format!("contact --wallet wallet --email {OWNER}")).ok();
+    mail.gets(OWNER, "will come to this address");
+    family.run(CHECK).ok().never_says("e-mail");
 }

@@ -91,7 +91,8 @@ fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
     if keyring_is_old && !options.keep_ledger {
         warnings.push(format!(
             "revocations and suspensions since {} are unknown, and so are deletions of \
-             statements; if any later export exists, run `ctdap restore --replay` with it before you serve",
+             statements; if any later export exists, run `ctdap restore --replay` with it before \
+             you serve",
             instant(report.known_until)
         ));
     }

@@ -258,7 +258,7 @@ pub async fn in_queue_of(db: &mut Db, path_id: PathId, keys: &Keys) -> Result<Ve
     Ok(rows.into_iter().filter_map(StoredNotice::read).collect())
 }
 
-/// Forgets notices that were sent, or must not be kept. A crash before this has them sent a second time.
+/// Forgets notices that were sent, or must not be kept. A crash before this has them sent again.
 pub async fn remove(db: &mut Db, ids: &[Hex<16>]) -> Result<()> {
     let ids = ids.iter().map(|id| id.0.into()).collect();
     db.fetch_in("DELETE FROM outbox WHERE id IN", ids).await.map(drop)
