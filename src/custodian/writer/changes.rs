@@ -56,7 +56,7 @@ pub enum PathWrite {
     /// From the path as the batch has it at the time of writing, so that many changes are one row.
     AsLoaded,
     /// This row, unless the batch has the path as enrolled.
-    Row(PathRow),
+    Row(Box<PathRow>),
 }
 
 /// The erasure of one share's key.
@@ -99,7 +99,7 @@ impl Changes {
 
     /// Has `row` written for a path that is not loaded as enrolled.
     pub fn write_row(&mut self, path_id: PathId, row: PathRow) {
-        self.pending.paths.insert(path_id, PathWrite::Row(row));
+        self.pending.paths.insert(path_id, PathWrite::Row(Box::new(row)));
     }
 
     /// Whether there is neither an entry nor a path's row to write.

@@ -156,7 +156,7 @@ impl<'s> Transaction<'s> {
                 (Some(PathLookup::Enrolled(enrolled)), _) => {
                     rows.push(enrolled.path.row(changes.head.generation, self.keys));
                 }
-                (_, PathWrite::Row(row)) => rows.push(row),
+                (_, PathWrite::Row(row)) => rows.push(*row),
                 (_, PathWrite::AsLoaded) => {}
             }
         }

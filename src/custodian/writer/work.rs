@@ -164,7 +164,7 @@ async fn scrub_page(batch: &mut Batch<'_>, after: Option<PathId>) -> Result<Scru
         if row.checksum_holds(generation) != Some(true)
             && let Some(renewed) = row.renewed(generation, batch.transaction.keys)
         {
-            batch.changes.pending.paths.entry(row.id).or_insert(PathWrite::Row(renewed));
+            batch.changes.pending.paths.entry(row.id).or_insert(PathWrite::Row(Box::new(renewed)));
         }
         if let Some(problem) = batch.loaded.paths.get(&row.id).and_then(|it| it.problem()) {
             problems.push((row.id, problem));
