@@ -13,6 +13,7 @@ mod database_servers;
 mod disks;
 mod electrum;
 mod email;
+mod guide;
 mod haproxy;
 mod hsm;
 mod image;
