@@ -13,14 +13,15 @@ use super::tls;
 use crate::protocol::card::{Card, Pin, SignedCard};
 use crate::protocol::condition::DAY;
 use crate::protocol::json;
-use crate::system::clock;
 use crate::system::files::{self, Access};
+use crate::system::{clock, volume};
 
 /// How long a card is valid. It is signed again when half of this is left.
 const LIFETIME_SECS: u64 = 90 * DAY;
 
 /// The folder's card, with its signature checked, but not its signer or its dates.
 pub fn read(folder: &Folder) -> Result<SignedCard> {
+    volume::refresh(&folder.settings.data);
     Ok(files::read_json(&folder.path(CARD))?)
 }
 
@@ -56,6 +57,7 @@ pub fn read_own(folder: &Folder) -> Option<SignedCard> {
 /// The pins that a daemon in the folder `data` may show: the certificate's, and also the card's,
 /// since a daemon takes up a new certificate a moment after it is written.
 pub fn local_pins(data: &Path) -> Result<Vec<Pin>> {
+    volume::refresh(&data.join(tls::FOLDER));
     let card = files::read_json::<SignedCard>(&data.join(CARD));
     let mut pins = vec![tls::pin_in(&data.join(tls::CERTIFICATE))?];
     if let Ok(card) = card {

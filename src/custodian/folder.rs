@@ -18,7 +18,7 @@ use crate::protocol::PublicKey;
 use crate::protocol::card::check_url;
 use crate::protocol::json::{self, Fields, Json};
 use crate::system::files::{self, Access};
-use crate::system::text;
+use crate::system::{text, volume};
 
 const FORMAT: &str = "ctdap-custodian-v1";
 const LISTENERS: &str = "listeners.json";
@@ -69,7 +69,9 @@ pub struct Listeners {
 impl Listeners {
     /// `None` if no daemon has run in the folder `data`, or if the file is damaged.
     pub fn read(data: &Path) -> Option<Self> {
-        serde_json::from_slice(&std::fs::read(data.join(LISTENERS)).ok()?).ok()
+        volume::refresh(data);
+        let bytes = files::again_if_replaced(|| std::fs::read(data.join(LISTENERS)));
+        serde_json::from_slice(&bytes.ok()?).ok()
     }
 
     /// Does what [`Self::read`] does, for a command that cannot go on without a daemon.
@@ -89,6 +91,7 @@ pub struct Folder {
 impl Folder {
     /// Whether a custodian was made in `data`, to the end.
     pub fn exists(data: &Path) -> bool {
+        volume::refresh(data);
         data.join(PROFILE).exists()
     }
 
@@ -261,6 +264,7 @@ impl Folder {
 
     /// Writes nothing if nothing changed, so that a daemon can start on a full disk.
     fn write_if_changed(&self, name: &str, value: &impl Serialize) -> Result<()> {
+        volume::refresh(&self.settings.data);
         let path = self.path(name);
         let text = json::pretty(value);
         if !std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {

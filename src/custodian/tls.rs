@@ -2,7 +2,6 @@
 //!
 //! The card announces both keys, so clients already trust the next one when it takes over.
 
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -17,8 +16,10 @@ use super::folder::Folder;
 use crate::client::tls::{pin_of, provider};
 use crate::protocol::card::{Pin, check_url};
 use crate::system::files::{self, Access};
+use crate::system::volume::{self, FolderLock};
 
-const TLS_FOLDER: &str = "tls";
+/// The folder with the TLS files, inside the custodian's.
+pub const FOLDER: &str = "tls";
 /// The file with the certificate chain, self-signed or the firm's own.
 pub const CERTIFICATE: &str = "tls/cert.pem";
 /// The file with the key that the certificate is for.
@@ -41,7 +42,7 @@ pub struct Tls {
 impl Tls {
     /// Makes a self-signed certificate if there is none, and a key for it if there is none.
     pub fn create_if_missing(folder: &Folder) -> Result<()> {
-        files::create_folder(&folder.path(TLS_FOLDER))?;
+        files::create_folder(&folder.path(FOLDER))?;
         if !folder.path(CERTIFICATE).exists() {
             if !folder.path(KEY).exists() {
                 new_key(&folder.path(KEY))?;
@@ -129,10 +130,9 @@ pub fn pin_in(certificate: &Path) -> Result<Pin> {
 
 /// Keeps daemons and `ctdap rotate tls` from changing the TLS files or the card at once, for as
 /// long as the result lives. It waits for the lock.
-pub(super) fn lock(folder: &Folder) -> Result<File> {
-    let path = folder.path(TLS_FOLDER);
-    let locked = File::open(&path).and_then(|file| file.lock().map(|()| file));
-    locked.with_context(|| format!("cannot open {}", path.display()))
+pub(super) fn lock(folder: &Folder) -> Result<FolderLock> {
+    let path = folder.path(FOLDER);
+    volume::lock_folder(&path).with_context(|| format!("cannot lock {}", path.display()))
 }
 
 /// Puts the firm's certificate in place, if it is for the next key.
