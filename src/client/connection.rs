@@ -22,7 +22,7 @@ pub struct Connection {
     /// The key that signs its cards and checkpoints.
     pub identity: PublicKey,
     /// The newest of each that this machine has seen.
-    pub memory: Memory,
+    pub(super) memory: Memory,
     timeout: Duration,
     pins: Vec<Pin>,
     /// Made for the first request.
@@ -48,6 +48,14 @@ impl Connection {
             Some(card) => pins.iter().filter(|pin| card.pins.contains(pin)).copied().collect(),
         };
         Self { url, identity, memory, timeout: network.timeout, pins, link: None }
+    }
+
+    /// The way to the custodian that signed `card`, at `url`. The card is remembered, unless a
+    /// newer one is known.
+    pub fn of_card(card: &SignedCard, url: &str, network: &Network) -> Self {
+        let mut connection = Self::new(&card.name, url, card.identity, &card.pins, network);
+        connection.memory.keep_card(card);
+        connection
     }
 
     /// Fetches the custodian's current card, checks it, and remembers it.

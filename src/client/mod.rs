@@ -17,6 +17,7 @@ pub mod tls;
 mod tunnel;
 pub mod web;
 
+pub use self::connection::Connection;
 pub use self::custodian::{Custodian, VerifiedReply};
 pub use self::failure::Failure;
 pub use self::link::PinnedLink;

@@ -41,14 +41,18 @@ const TRANSCRIPT_REFUSALS: &[Code] = &[
 
 /// The public API, in the order of `openapi.yaml`.
 pub fn routes() -> Vec<Route> {
-    let card = Route::new("card", Method::GET, "/v1/card", card)
-        .summary("The custodian's signed card")
-        .gives::<SignedCard>(StatusCode::OK, examples::card);
-    let mut routes = vec![card];
+    let mut routes = vec![card_route()];
     routes.extend(path_routes());
     routes.extend(log_routes());
     routes.extend(probe_routes());
     routes
+}
+
+/// `/v1/card`, by which a client learns of a new TLS key.
+pub fn card_route() -> Route {
+    Route::new("card", Method::GET, "/v1/card", card)
+        .summary("The custodian's signed card")
+        .gives::<SignedCard>(StatusCode::OK, examples::card)
 }
 
 fn path_routes() -> Vec<Route> {

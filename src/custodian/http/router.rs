@@ -22,7 +22,9 @@ static PUBLIC: LazyLock<Vec<Route>> = LazyLock::new(|| {
 static ADMIN: LazyLock<Vec<Route>> = LazyLock::new(|| {
     let mut routes = admin::routes();
     routes.extend(console::routes());
+    // For `ctdap health` behind a balancer, and for operators who follow a new TLS key.
     routes.extend(public::probe_routes());
+    routes.push(public::card_route());
     routes.push(style_sheet());
     routes
 });

@@ -1,5 +1,6 @@
 //! Calling a running daemon's admin routes, which take and give JSON.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -9,8 +10,8 @@ use serde_json::Value;
 use zeroize::Zeroizing;
 
 use crate::cli::usage;
-use crate::client::PinnedLink;
-use crate::protocol::card::Pin;
+use crate::client::{Connection, Network, PinnedLink};
+use crate::protocol::card::{Pin, SignedCard};
 use crate::protocol::json;
 use crate::system::files;
 
@@ -18,16 +19,38 @@ const TIMEOUT: Duration = Duration::from_secs(45);
 
 /// One daemon's admin listener. A route is named by what follows `/admin/v1/`.
 pub struct AdminApi {
-    link: PinnedLink,
+    trust: Trust,
     url: String,
     token_file: Option<PathBuf>,
 }
 
+/// How the daemon's TLS key is known.
+enum Trust {
+    /// From the custodian's own folder, which is always current.
+    Folder(PinnedLink),
+    /// From a card, and after a change of key from the newer card that the daemon shows.
+    Card(Box<RefCell<Connection>>),
+}
+
 impl AdminApi {
-    /// The token's file is read only when a route needs it, since entering a share needs none.
-    pub fn new(url: String, pins: Vec<Pin>, token_file: Option<PathBuf>) -> Result<Self> {
+    /// For a daemon that has one of these `pins`. The token's file is read only when a route needs
+    /// it, since entering a share needs none.
+    pub fn with_pins(url: String, pins: Vec<Pin>, token_file: Option<PathBuf>) -> Result<Self> {
         let link = PinnedLink::new(&url, pins, TIMEOUT).map_err(crate::Error::from)?;
-        Ok(Self { link, url, token_file })
+        Ok(Self { trust: Trust::Folder(link), url, token_file })
+    }
+
+    /// For a daemon of the custodian that signed `card`. Newer cards are remembered in `state_dir`,
+    /// so that a key which one of them has dropped is not trusted again.
+    pub fn with_card(
+        url: String,
+        card: &SignedCard,
+        state_dir: Option<PathBuf>,
+        token_file: Option<PathBuf>,
+    ) -> Self {
+        let network = Network { memory: state_dir, timeout: TIMEOUT, ..Network::default() };
+        let connection = Connection::of_card(card, &url, &network);
+        Self { trust: Trust::Card(Box::new(RefCell::new(connection))), url, token_file }
     }
 
     /// Reads a route, as the operator whose token is given.
@@ -65,9 +88,14 @@ impl AdminApi {
         token: Option<&str>,
         body: Option<Value>,
     ) -> Result<Value> {
-        let url = format!("{}/admin/v1/{route}", self.url);
+        let route = format!("/admin/v1/{route}");
         let body = Zeroizing::new(body.map_or(String::new(), |body| json::line(&body)));
-        let response = self.link.send(method, &url, token, &body);
+        let response = match &self.trust {
+            Trust::Folder(link) => link.send(method, &format!("{}{route}", self.url), token, &body),
+            Trust::Card(connection) => {
+                connection.borrow_mut().request(method, &route, token, &body)
+            }
+        };
         let response = response.map_err(|failure| anyhow!("{} {failure}", self.url))?;
         Ok(json::parse(&response)?)
     }
