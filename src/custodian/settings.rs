@@ -64,6 +64,30 @@ pub struct NetworkSettings {
     pub health_listen: Option<SocketAddr>,
     /// The load balancers, which name each client in a PROXY header.
     pub proxy_from: Vec<AddressRange>,
+    /// The firm's own certificate and key, if they are kept outside the custodian's folder.
+    pub certificate_files: Option<CertificateFiles>,
+    /// The authority to order certificates from. With `None`, none is ever asked.
+    pub acme: Option<Acme>,
+}
+
+/// Files that something else renews. They are only ever read.
+#[derive(Clone)]
+pub struct CertificateFiles {
+    /// The certificate, followed by those of its issuers.
+    pub certificate: PathBuf,
+    /// Its private key.
+    pub key: PathBuf,
+}
+
+/// A certificate authority that speaks ACME.
+#[derive(Clone)]
+pub struct Acme {
+    /// The URL of its directory. There is no default.
+    pub directory: String,
+    /// Where it can write to the firm.
+    pub email: Option<String>,
+    /// The authorities to trust for that URL, in place of the system's.
+    pub ca_file: Option<PathBuf>,
 }
 
 /// One IP address, or a range of them such as `10.0.0.0/24`.

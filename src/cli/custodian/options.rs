@@ -16,8 +16,11 @@ use crate::cli::output::Output;
 use crate::cli::usage;
 use crate::custodian::folder::Folder;
 use crate::custodian::settings::{
-    AddressRange, Limits, NetworkSettings, Settings, Smtp, SmtpLogin, Webhook,
+    Acme, AddressRange, CertificateFiles, Limits, NetworkSettings, Settings, Smtp, SmtpLogin,
+    Webhook,
 };
+use crate::protocol::card::check_url;
+use crate::protocol::message::check_email;
 use crate::system::human::{LongDuration, Seconds};
 use crate::system::{files, text};
 
@@ -89,6 +92,21 @@ settings! {
         /// A load balancer that sends the PROXY protocol; give it once for each address or range
         #[arg(value_name = "CIDR", value_delimiter = ',')]
         proxy_from: Vec<AddressRange>,
+        /// The firm's own certificate chain, which is watched for renewals [default: DIR/tls]
+        #[arg(value_name = "FILE")]
+        tls_cert_file: PathBuf,
+        /// Its private key
+        #[arg(value_name = "FILE")]
+        tls_key_file: PathBuf,
+        /// Order certificates from this ACME authority, and so agree to its terms [default: none]
+        #[arg(value_name = "URL")]
+        acme_directory: String,
+        /// Where that authority can write to the firm
+        #[arg(value_name = "ADDRESS")]
+        acme_email: String,
+        /// The authorities to trust for its URL, in place of the system's
+        #[arg(value_name = "FILE")]
+        acme_ca_file: PathBuf,
         /// How logs are written [default: text]
         log_format: LogFormat,
         /// Which logs are written, such as "info" or "ctdap=debug" [default: info]
@@ -224,7 +242,7 @@ impl FolderFlags {
             smtp: serving.smtp()?,
             webhook: serving.webhook()?,
         };
-        let network = serving.network();
+        let network = serving.network()?;
         let log_format = serving.log_format.unwrap_or(LogFormat::Text);
         let logs = Logs::new(log_format, serving.log_level.unwrap_or("info".into()))?;
         Ok(Configuration { settings, network, passphrase_file: storage.passphrase_file, logs })
@@ -266,6 +284,9 @@ impl SettingsFile {
             &mut file.database_password_file,
             &mut file.passphrase_file,
             &mut file.pkcs11_module,
+            &mut file.tls_cert_file,
+            &mut file.tls_key_file,
+            &mut file.acme_ca_file,
             &mut file.smtp_password_file,
             &mut file.smtp_ca_file,
             &mut file.webhook_secret_file,
@@ -279,11 +300,37 @@ impl SettingsFile {
 }
 
 impl Serving {
-    fn network(&self) -> NetworkSettings {
-        NetworkSettings {
+    fn network(&self) -> Result<NetworkSettings> {
+        ensure!(
+            self.tls_cert_file.is_some() == self.tls_key_file.is_some(),
+            "tls_cert_file and tls_key_file go together"
+        );
+        let both = self.tls_cert_file.clone().zip(self.tls_key_file.clone());
+        Ok(NetworkSettings {
             health_listen: self.health_listen,
             proxy_from: self.proxy_from.clone().unwrap_or_default(),
+            certificate_files: both.map(|(certificate, key)| CertificateFiles { certificate, key }),
+            acme: self.acme()?,
+        })
+    }
+
+    fn acme(&self) -> Result<Option<Acme>> {
+        let Some(directory) = self.acme_directory.clone() else {
+            ensure!(
+                self.acme_email.is_none() && self.acme_ca_file.is_none(),
+                "acme_directory: is missing, and other ACME settings are given"
+            );
+            return Ok(None);
+        };
+        check_url(&directory).context("acme_directory")?;
+        if let Some(address) = &self.acme_email {
+            check_email(address).context("acme_email")?;
         }
+        Ok(Some(Acme {
+            directory,
+            email: self.acme_email.clone(),
+            ca_file: self.acme_ca_file.clone(),
+        }))
     }
 
     fn limits(&self) -> Result<Limits> {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde_json::json;
@@ -13,13 +13,15 @@ use super::options::{Configuration, FolderFlags, Naming, Serving};
 use super::variables;
 use crate::cli::output::{self, Output};
 use crate::cli::{Exit, Outcome, ask};
+use crate::client::web;
 use crate::custodian::daemon::Daemon;
 use crate::custodian::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE, local_url};
 use crate::custodian::http::{self, Sockets, signals};
 use crate::custodian::keyring::lock::{Credential, Lock, NewLock};
 use crate::custodian::keyring::mirrors::Sharing;
-use crate::custodian::settings::{AddressRange, Settings};
+use crate::custodian::settings::{AddressRange, NetworkSettings, Settings};
 use crate::custodian::setup;
+use crate::custodian::tls::Pair;
 use crate::protocol::secret::Passphrase;
 
 /// Run the custodian, until SIGTERM or Ctrl-C
@@ -57,12 +59,7 @@ impl Serve {
         logs.start();
         variables::check(&program())?;
         allow_most_open_files();
-        if network.proxy_from.iter().any(AddressRange::is_everyone) {
-            tracing::warn!(
-                "proxy_from lists every address, so whoever reaches the public listener can pass \
-                 for any client"
-            );
-        }
+        check_network(&settings, &network)?;
 
         let is_new = self.init && !Folder::exists(&settings.data);
         if !is_new {
@@ -90,9 +87,32 @@ impl Serve {
         let admin_url = local_url(sockets.addresses.admin);
         let health_url = sockets.health_url();
         let ready = |daemon: &Daemon| announce(out, daemon, &admin_url, health_url.as_deref());
-        http::serve(folder, &network, sockets, credential, ready).await?;
+        http::serve(folder, network, sockets, credential, ready).await?;
         Ok(Exit::Done)
     }
+}
+
+/// Finds mistakes in these settings before a custodian is made, or a credential is asked for.
+fn check_network(settings: &Settings, network: &NetworkSettings) -> Result<()> {
+    if network.proxy_from.iter().any(AddressRange::is_everyone) {
+        tracing::warn!(
+            "proxy_from lists every address, so whoever reaches the public listener can pass for \
+             any client"
+        );
+    }
+    if let Some(files) = &network.certificate_files {
+        ensure!(network.acme.is_none(), "give acme_directory or tls_cert_file, and not both");
+        Pair::read(&files.certificate, &files.key).context("tls_cert_file and tls_key_file")?;
+    }
+    if let Some(acme) = &network.acme {
+        let remembered = Folder::open(settings.clone()).ok().and_then(|folder| folder.profile.url);
+        ensure!(
+            settings.url.is_some() || remembered.is_some(),
+            "acme_directory: a certificate is ordered for the host of `url`, so set that too"
+        );
+        web::authorities(&acme.directory, acme.ca_file.as_deref()).context("acme_ca_file")?;
+    }
+    Ok(())
 }
 
 /// Each connection takes a file descriptor, and the usual soft limit is only 1,024.

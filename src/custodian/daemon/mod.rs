@@ -5,6 +5,7 @@ pub(super) mod background;
 pub(super) mod clock;
 pub(super) mod gauges;
 pub(super) mod health;
+mod own_certificate;
 pub(super) mod scrub;
 pub(super) mod scrub_report;
 mod state;

@@ -9,6 +9,7 @@ use rustls::sign::CertifiedKey;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
+use super::own_certificate::OwnCertificate;
 use super::scrub_report::ScrubReport;
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::keys::Keys;
@@ -16,10 +17,11 @@ use crate::custodian::keyring::lock::OperatorShare;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::metrics::Metrics;
 use crate::custodian::notify::{Mailer, Poster, Sender};
+use crate::custodian::settings::NetworkSettings;
 use crate::custodian::tls::Tls;
 use crate::custodian::writer::Writer;
 use crate::custodian::{card, locked};
-use crate::protocol::card::SignedCard;
+use crate::protocol::card::{Pin, SignedCard};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::system::clock::{self, Reading};
 
@@ -27,6 +29,8 @@ use crate::system::clock::{self, Reading};
 pub struct Daemon {
     /// The custodian's files and settings.
     pub folder: Folder,
+    /// The settings that only a daemon has.
+    pub network: NetworkSettings,
     /// For reading. Only the writer changes what a decision rests on.
     pub ledger: Ledger,
     /// What this process has counted.
@@ -45,7 +49,12 @@ pub struct Daemon {
     pub(super) serving: Arc<AtomicBool>,
     /// The scrub that is running, or the last one.
     pub(super) scrub: Mutex<ScrubReport>,
+    /// Why the last order from an ACME authority failed, if it did.
+    pub(super) acme_problem: Mutex<Option<String>>,
     tls: Mutex<Arc<Tls>>,
+    own_certificate: Mutex<OwnCertificate>,
+    /// Why the last reload could not take up the certificate's files, if it could not.
+    reload_problem: Mutex<Option<String>>,
 }
 
 /// What a daemon has only while it is unsealed. Dropping the last handle wipes the keys.
@@ -62,7 +71,11 @@ pub struct Unsealed {
 
 impl Daemon {
     /// A daemon that is sealed, and runs nothing yet.
-    pub(crate) fn new(folder: Folder, ledger: Ledger) -> Result<Arc<Self>> {
+    pub(crate) fn new(
+        folder: Folder,
+        network: NetworkSettings,
+        ledger: Ledger,
+    ) -> Result<Arc<Self>> {
         let settings = &folder.settings;
         let mut senders = Vec::new();
         if let Some(smtp) = &settings.smtp {
@@ -84,6 +97,10 @@ impl Daemon {
             serving: Arc::new(AtomicBool::new(!settings.require_reachable)),
             scrub: Mutex::default(),
             tls: Mutex::new(Arc::new(tls)),
+            own_certificate: Mutex::default(),
+            reload_problem: Mutex::default(),
+            acme_problem: Mutex::default(),
+            network,
             folder,
         }))
     }
@@ -123,27 +140,43 @@ impl Daemon {
         self.serving.store(false, Ordering::Relaxed);
     }
 
+    /// Why the certificate is not being renewed, if it is not. The one in use goes on being served.
+    pub fn certificate_problem(&self) -> Option<String> {
+        locked(&self.reload_problem).clone().or_else(|| locked(&self.acme_problem).clone())
+    }
+
     /// Takes up a new certificate, and signs the card again if that or its age calls for it.
     pub(crate) fn reload(&self) -> Result<()> {
-        // The card is kept current even if the new certificate is no good.
-        let tls_result = self.reload_tls();
+        let followed = self.follow_own_certificate();
+        let loaded = Tls::load(&self.folder).map(Arc::new);
+        // The card is kept current even if the new certificate is no good. It is signed before a
+        // new key is shown, since a client that meets that key asks for the card at once.
+        let tls = loaded.as_ref().map_or_else(|_| self.tls(), Arc::clone);
+        let card_result = self.renew_card(&tls.pins);
+        if tls.certified.cert != self.tls().certified.cert {
+            tracing::info!(pin = %tls.pins[0], "using a new certificate");
+        }
+        *locked(&self.tls) = tls;
+
+        let tls_result = followed.and(loaded.map(drop));
+        *locked(&self.reload_problem) = tls_result.as_ref().err().map(|error| format!("{error:#}"));
+        card_result.and(tls_result)
+    }
+
+    fn follow_own_certificate(&self) -> Result<()> {
+        let Some(files) = &self.network.certificate_files else { return Ok(()) };
+        locked(&self.own_certificate).follow(files, &self.folder, self.unsealed().is_ok())
+    }
+
+    fn renew_card(&self, pins: &[Pin]) -> Result<()> {
         let card = match self.unsealed() {
             Ok(unsealed) => {
                 let time = unsealed.writer.card_time();
-                card::keep_current(&self.folder, &self.tls().pins, &unsealed.keys, time)?
+                card::keep_current(&self.folder, pins, &unsealed.keys, time)?
             }
             Err(_) => card::read(&self.folder)?,
         };
         *locked(&self.card) = Some(card);
-        tls_result
-    }
-
-    fn reload_tls(&self) -> Result<()> {
-        let tls = Tls::load(&self.folder)?;
-        if tls.certified.cert != self.tls().certified.cert {
-            tracing::info!(pin = %tls.pins[0], "using a new certificate");
-        }
-        *locked(&self.tls) = Arc::new(tls);
         Ok(())
     }
 }

@@ -13,7 +13,6 @@ use super::route::Side;
 use super::router::{health_router, router};
 use crate::client::tls::provider;
 use crate::custodian::daemon::Daemon;
-use crate::custodian::settings::NetworkSettings;
 
 /// What one listener does with each connection.
 pub struct Entrance {
@@ -34,10 +33,10 @@ pub enum Stream {
 
 impl Entrance {
     /// For wallets, verifiers and browsers.
-    pub fn public(daemon: &Arc<Daemon>, network: &NetworkSettings) -> Self {
+    pub fn public(daemon: &Arc<Daemon>) -> Self {
         Self {
             router: router(daemon, Side::Public),
-            balancers: Balancers::new(&network.proxy_from, Demand::Header),
+            balancers: Balancers::new(&daemon.network.proxy_from, Demand::Header),
             tls: Some(tls_acceptor(daemon)),
         }
     }
@@ -52,10 +51,10 @@ impl Entrance {
     }
 
     /// For probes that speak no TLS.
-    pub fn health(daemon: &Arc<Daemon>, network: &NetworkSettings) -> Self {
+    pub fn health(daemon: &Arc<Daemon>) -> Self {
         Self {
             router: health_router(daemon),
-            balancers: Balancers::new(&network.proxy_from, Demand::Nothing),
+            balancers: Balancers::new(&daemon.network.proxy_from, Demand::Nothing),
             tls: None,
         }
     }

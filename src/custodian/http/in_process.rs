@@ -22,6 +22,7 @@ use crate::custodian::keyring::lock::Credential;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::ledger::outbox::{self, Turns};
 use crate::custodian::notify::{EMAIL_LANES, Email};
+use crate::custodian::settings::NetworkSettings;
 use crate::custodian::writer::{ManualWriter, Writer};
 use crate::protocol::card::Pin;
 use crate::system::clock;
@@ -45,7 +46,7 @@ impl InProcess {
         let ledger = Ledger::open(&location).await?;
         let mail = if sends_email { Mail::Sent } else { Mail::NotSent };
         let recovery = async {
-            let daemon = Daemon::new(folder, ledger.clone())?;
+            let daemon = Daemon::new(folder, NetworkSettings::default(), ledger.clone())?;
             let store = unsealing::recover(&daemon, credential, mail).await?;
             anyhow::Ok((daemon, store))
         };

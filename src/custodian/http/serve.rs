@@ -17,6 +17,7 @@ use crate::custodian::folder::{Folder, Listeners, local_url};
 use crate::custodian::keyring::lock::Credential;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::settings::{NetworkSettings, Settings};
+use crate::custodian::tls::Source;
 
 /// How long a daemon that stops waits for its connections to the database to close.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(5);
@@ -58,7 +59,7 @@ impl Sockets {
 /// requests can be taken.
 pub async fn serve(
     folder: Folder,
-    network: &NetworkSettings,
+    network: NetworkSettings,
     sockets: Sockets,
     credential: Option<Credential>,
     ready: impl FnOnce(&Daemon),
@@ -75,7 +76,7 @@ pub async fn serve(
 
 async fn run(
     folder: Folder,
-    network: &NetworkSettings,
+    network: NetworkSettings,
     ledger: Ledger,
     sockets: Sockets,
     credential: Option<Credential>,
@@ -83,19 +84,24 @@ async fn run(
     signalled: impl Future<Output = ()>,
 ) -> Result<()> {
     folder.set_listeners(sockets.addresses)?;
-    let daemon = Daemon::new(folder, ledger)?;
+    Source::of(&network).record(&folder)?;
+    let daemon = Daemon::new(folder, network, ledger)?;
     if let Some(credential) = credential {
         unsealing::open(&daemon, credential).await?;
+    }
+    if daemon.network.certificate_files.is_some() {
+        // So that the first client sees the firm's own. The background reports any problem.
+        let _ = daemon.reload();
     }
     let (stop, stopped) = watch::channel(false);
     let mut listeners = JoinSet::new();
     let mut open = |socket, entrance| {
         listeners.spawn(listen(daemon.clone(), socket, entrance, stopped.clone()));
     };
-    open(sockets.public, Entrance::public(&daemon, network));
+    open(sockets.public, Entrance::public(&daemon));
     open(sockets.admin, Entrance::admin(&daemon));
     if let Some(health) = sockets.health {
-        open(health, Entrance::health(&daemon, network));
+        open(health, Entrance::health(&daemon));
     }
     let background_tasks = background::start(&daemon);
     ready(&daemon);

@@ -1,19 +1,24 @@
 //! The custodian's TLS key, the next one, and the certificate.
 //!
-//! The card announces both keys, so clients already trust the next one when it takes over.
+//! The card announces both keys, so clients already trust the next one when it takes over. Wherever
+//! a certificate comes from, it is served from the folder. So every command finds it there, and all
+//! daemons that share the folder show the same.
 
+mod pair;
+mod source;
+
+use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use rcgen::{CertificateParams, DnType, ExtendedKeyUsagePurpose, KeyPair};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::sign::{CertifiedKey, SigningKey};
+use rustls::sign::CertifiedKey;
 use zeroize::Zeroizing;
 
+pub use self::pair::{Chain, Key, Pair};
+pub use self::source::Source;
 use super::folder::Folder;
-use crate::client::tls::{pin_of, provider};
 use crate::protocol::card::{Pin, check_url};
 use crate::system::files::{self, Access};
 use crate::system::volume::{self, FolderLock};
@@ -35,6 +40,8 @@ pub struct Tls {
     pub pins: Vec<Pin>,
     /// When the certificate ends, in Unix seconds. Only a client that does not pin cares.
     pub expires: i64,
+    /// From the certificate's beginning to its end.
+    pub lifetime_secs: u64,
     /// Whether we can replace the certificate ourselves. If not, it is the firm's own.
     pub is_self_signed: bool,
 }
@@ -64,49 +71,66 @@ impl Tls {
     pub fn rotate(folder: &Folder, certificate: Option<&Path>) -> Result<Self> {
         let _lock = lock(folder)?;
         let current = Self::load_locked(folder)?;
+        let next_key = folder.path(NEXT_KEY);
         // Replacing the certificate is the commit point.
-        match certificate {
-            Some(file) => install_certificate(folder, file, current.pins[1])?,
-            None if current.is_self_signed => certify(folder, &folder.path(NEXT_KEY))?,
-            None => bail!(
+        match (Source::read(folder)?, certificate) {
+            (Source::Files, _) => bail!(
+                "the daemon takes its key from tls_key_file: put a new key there, and its \
+                 certificate in tls_cert_file"
+            ),
+            (Source::Acme, Some(_)) => {
+                bail!("the daemon orders its certificates by ACME, so leave out --cert")
+            }
+            // A key may have been stolen, so this does not wait for the authority.
+            (Source::Acme, None) => certify(folder, &next_key)?,
+            (Source::Folder, Some(file)) => {
+                let chain = Chain::read(file)?;
+                replace_chain_for(folder, &chain, file.display(), NEXT_KEY, current.pins[1])?;
+            }
+            (Source::Folder, None) if current.is_self_signed => certify(folder, &next_key)?,
+            (Source::Folder, None) => bail!(
                 "the certificate is the firm's own: have one issued for {}, and name it with \
                  --cert",
-                folder.path(NEXT_KEY).display()
+                next_key.display()
             ),
         }
         Self::load_locked(folder)
+    }
+
+    /// Copies the firm's own certificate and key into the folder. A change of key brings a new next
+    /// key too, so that whoever had the folder's keys is left with none that a new card lists.
+    pub fn take_up(folder: &Folder, pair: &Pair) -> Result<()> {
+        let _lock = lock(folder)?;
+        let current = Self::load_locked(folder)?;
+        if current.certified.cert == pair.chain.certificates {
+            return Ok(());
+        }
+        // A new key goes the way of a rotation. A crash after this line leaves the old pair in use.
+        if pair.chain.pin != current.pins[0] {
+            files::replace(&folder.path(NEXT_KEY), pair.key.pem.as_bytes(), Access::Secret)?;
+        }
+        replace_chain(folder, &pair.chain)?;
+        Self::load_locked(folder).map(drop)
     }
 
     fn load_locked(folder: &Folder) -> Result<Self> {
         let certificate = folder.path(CERTIFICATE);
         let key = folder.path(KEY);
         let next_key = folder.path(NEXT_KEY);
-        let chain = read_chain(&certificate)?;
-        let unreadable = || format!("{} is not a certificate", certificate.display());
-        let pin = pin_of(&chain[0]).with_context(unreadable)?;
-        let (_, parsed) =
-            x509_parser::parse_x509_certificate(&chain[0]).ok().with_context(unreadable)?;
-        let expires = parsed.validity().not_after.timestamp();
-        let is_self_signed = parsed.issuer() == parsed.subject();
-
-        if next_key.exists() && read_key(&next_key)?.pin == pin {
+        let pin = Chain::read(&certificate)?.pin;
+        if next_key.exists() && Key::read(&next_key)?.pin == pin {
             files::rename(&next_key, &key)?;
         }
-        let current = read_key(&key)?;
-        ensure!(
-            current.pin == pin,
-            "{} is not the key of {}",
-            key.display(),
-            certificate.display()
-        );
+        let Pair { chain, key } = Pair::read(&certificate, &key)?;
         if !next_key.exists() {
             new_key(&next_key)?;
         }
         Ok(Self {
-            pins: vec![pin, read_key(&next_key)?.pin],
-            certified: Arc::new(CertifiedKey::new(chain, current.signer)),
-            expires,
-            is_self_signed,
+            pins: vec![chain.pin, Key::read(&next_key)?.pin],
+            certified: Arc::new(CertifiedKey::new(chain.certificates, key.signer)),
+            expires: chain.expires,
+            lifetime_secs: chain.lifetime_secs,
+            is_self_signed: chain.is_self_signed,
         })
     }
 }
@@ -122,10 +146,15 @@ pub fn snapshot(
     present.map(|name| Ok((*name, files::read_text(&folder.path(name))?))).collect()
 }
 
+/// The name or address that browsers want the certificate to have: the host of the card's URL.
+pub fn host_name(folder: &Folder) -> Result<String> {
+    let url = check_url(&folder.url())?;
+    Ok(url.host_str().unwrap_or_default().trim_matches(['[', ']', '.']).into())
+}
+
 /// The pin of a certificate file.
 pub fn pin_in(certificate: &Path) -> Result<Pin> {
-    pin_of(&read_chain(certificate)?[0])
-        .with_context(|| format!("{} is not a certificate", certificate.display()))
+    Ok(Chain::read(certificate)?.pin)
 }
 
 /// Keeps daemons and `ctdap rotate tls` from changing the TLS files or the card at once, for as
@@ -135,44 +164,22 @@ pub(super) fn lock(folder: &Folder) -> Result<FolderLock> {
     volume::lock_folder(&path).with_context(|| format!("cannot lock {}", path.display()))
 }
 
-/// Puts the firm's certificate in place, if it is for the next key.
-fn install_certificate(folder: &Folder, file: &Path, next_pin: Pin) -> Result<()> {
-    ensure!(
-        pin_of(&read_chain(file)?[0]) == Some(next_pin),
-        "{} is not a certificate for {}",
-        file.display(),
-        folder.path(NEXT_KEY).display()
-    );
-    let pem = files::read_text(file)?;
-    Ok(files::replace(&folder.path(CERTIFICATE), pem.as_bytes(), Access::Public)?)
-}
-
-/// The certificates in a PEM file, the server's own first. There is at least one.
-fn read_chain(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let pem = files::read_text(path)?;
-    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pem.as_bytes()).collect();
-    let chain = chain.unwrap_or_default();
-    ensure!(!chain.is_empty(), "{} holds no PEM certificate", path.display());
-    Ok(chain)
-}
-
-/// A private key, and the pin of its public half.
-struct PinnedKey {
-    signer: Arc<dyn SigningKey>,
+/// Puts a chain in place if it is for the key `name`, whose pin is `pin`. `origin` is what an error
+/// calls the chain.
+fn replace_chain_for(
+    folder: &Folder,
+    chain: &Chain,
+    origin: impl Display,
+    name: &str,
     pin: Pin,
+) -> Result<()> {
+    let key = folder.path(name);
+    ensure!(chain.pin == pin, "{origin} is not a certificate for {}", key.display());
+    replace_chain(folder, chain)
 }
 
-fn read_key(path: &Path) -> Result<PinnedKey> {
-    parse_key(&files::read_text(path)?).with_context(|| {
-        format!("{} holds no unencrypted private key that TLS 1.3 can use", path.display())
-    })
-}
-
-fn parse_key(pem: &str) -> Option<PinnedKey> {
-    let key = PrivateKeyDer::from_pem_slice(pem.as_bytes()).ok()?;
-    let signer = provider().key_provider.load_private_key(key).ok()?;
-    let pin = Pin::of(&signer.public_key()?);
-    Some(PinnedKey { signer, pin })
+fn replace_chain(folder: &Folder, chain: &Chain) -> Result<()> {
+    Ok(files::replace(&folder.path(CERTIFICATE), chain.to_pem(), Access::Public)?)
 }
 
 fn new_key(path: &Path) -> Result<()> {
@@ -181,9 +188,7 @@ fn new_key(path: &Path) -> Result<()> {
 
 /// Writes a self-signed certificate. Trust is by pin, so its dates only have to keep curl content.
 fn certify(folder: &Folder, key: &Path) -> Result<()> {
-    let url = check_url(&folder.url())?;
-    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']).to_owned();
-    let mut names = vec![host, "localhost".into(), "127.0.0.1".into()];
+    let mut names = vec![host_name(folder)?, "localhost".into(), "127.0.0.1".into()];
     names.sort();
     names.dedup();
     let mut params = CertificateParams::new(names)?;
