@@ -1,6 +1,7 @@
 //! The custodian: a daemon that keeps shares sealed, releases them when their conditions hold,
 //! and erases them for good. `docs/architecture.md` has the shape and the invariants.
 
+mod acme;
 pub mod backup;
 pub mod card;
 pub mod daemon;

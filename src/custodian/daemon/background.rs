@@ -1,4 +1,4 @@
-//! What a daemon does in the background: it reloads certificates, probes its own URL, and scrubs.
+//! What a daemon does in the background: it renews certificates, probes its own URL, and scrubs.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -11,6 +11,9 @@ use super::scrub;
 use super::state::Daemon;
 use crate::client::tls::{PinVerifier, pinned};
 use crate::client::web;
+use crate::custodian::acme::{self, Pace};
+use crate::custodian::locked;
+use crate::custodian::settings::Acme;
 
 /// Between two reloads, and between two probes.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -20,6 +23,9 @@ const PROBE_TIMEOUT: Duration = Duration::from_secs(3);
 pub fn start(daemon: &Arc<Daemon>) -> JoinSet<()> {
     let mut tasks = JoinSet::new();
     tasks.spawn(keep_reloading(daemon.clone()));
+    if let Some(acme) = daemon.network.acme.clone() {
+        tasks.spawn(keep_ordering(daemon.clone(), acme));
+    }
     if daemon.folder.settings.require_reachable {
         tasks.spawn(keep_probing(daemon.clone()));
     }
@@ -43,6 +49,22 @@ async fn keep_reloading(daemon: Arc<Daemon>) {
             tracing::warn!(problem, "keeping the certificate and card in use");
         }
         reported = problem;
+    }
+}
+
+/// Whatever goes wrong with the authority is reported, and the certificate in use is served on.
+async fn keep_ordering(daemon: Arc<Daemon>, acme: Acme) {
+    let mut pace = Pace::Eager;
+    loop {
+        let renewed = acme::renew_if_due(&daemon.folder, &acme, &mut pace).await;
+        let problem = renewed.unwrap_or_else(|error| Some(format!("{error:#}")));
+        let reported = std::mem::replace(&mut *locked(&daemon.acme_problem), problem.clone());
+        if problem != reported
+            && let Some(problem) = problem
+        {
+            tracing::warn!(problem, "keeping the certificate in use");
+        }
+        sleep(PAUSE).await;
     }
 }
 

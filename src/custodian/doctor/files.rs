@@ -3,24 +3,26 @@
 use std::os::unix::fs::PermissionsExt;
 
 use super::findings::{Findings, Verdict};
+use crate::custodian::acme::Record;
 use crate::custodian::card;
 use crate::custodian::folder::{ADMIN_TOKEN, Folder, TRIAL_PASSPHRASE};
-use crate::custodian::tls::{self, Tls};
+use crate::custodian::tls::{self, Source, Tls};
 use crate::protocol::condition::DAY;
 use crate::system::clock;
 use crate::system::human::instant;
 
 /// Less free space than this gets a warning.
 const LOW_DISK_MIB: u64 = 100;
-/// A certificate that ends sooner than this gets a warning.
+/// A certificate that ends sooner than this gets a warning, once a third of its life is left.
 const CERTIFICATE_NOTICE_SECONDS: u64 = 14 * DAY;
 
-/// Adds the findings `files`, `disk`, `tls` and `card`.
+/// Adds the findings `files`, `disk`, `tls` and `card`, and `acme` if orders go wrong.
 pub(super) fn examine(folder: &Folder, findings: &mut Findings) {
     examine_secrets(folder, findings);
     examine_disk(folder, findings);
     if let Some(tls) = findings.require("tls", Tls::load(folder)) {
         examine_certificate(&tls, findings);
+        examine_orders(folder, &tls, findings);
         examine_card(folder, &tls, findings);
     }
 }
@@ -47,10 +49,26 @@ fn examine_disk(folder: &Folder, findings: &mut Findings) {
 
 fn examine_certificate(tls: &Tls, findings: &mut Findings) {
     let ends = u64::try_from(tls.expires).unwrap_or(0);
-    let ends_soon = ends < clock::now() + CERTIFICATE_NOTICE_SECONDS;
+    let ends_soon = ends < clock::now() + CERTIFICATE_NOTICE_SECONDS.min(tls.lifetime_secs / 3);
     let verdict = if ends_soon { Verdict::Warning } else { Verdict::Ok };
     let detail = format!("pin {}, certificate until {}", tls.pins[0], instant(ends));
     findings.add("tls", verdict, detail);
+}
+
+fn examine_orders(folder: &Folder, tls: &Tls, findings: &mut Findings) {
+    let record = match Source::read(folder) {
+        Ok(Source::Acme) => Record::read(folder),
+        Ok(Source::Folder | Source::Files) => return,
+        Err(error) => return findings.warn("tls", format!("{error:#}")),
+    };
+    match record.map(|record| record?.problem()) {
+        Ok(Some(problem)) => findings.warn("acme", problem),
+        Ok(None) if tls.is_self_signed => {
+            findings.warn("acme", "no certificate has been issued yet, so browsers warn");
+        }
+        Ok(None) => {}
+        Err(error) => findings.warn("acme", format!("{error:#}")),
+    }
 }
 
 fn examine_card(folder: &Folder, tls: &Tls, findings: &mut Findings) {

@@ -12,7 +12,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
-use rcgen::{CertificateParams, DnType, ExtendedKeyUsagePurpose, KeyPair};
+use rcgen::{CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, KeyPair};
+use rustls::pki_types::PrivateKeyDer;
+use rustls::pki_types::pem::PemObject;
 use rustls::sign::CertifiedKey;
 use zeroize::Zeroizing;
 
@@ -113,6 +115,14 @@ impl Tls {
         Self::load_locked(folder).map(drop)
     }
 
+    /// Puts an authority's certificate in place, if it is for the key in use.
+    pub fn renew(folder: &Folder, chain: &Chain) -> Result<Self> {
+        let _lock = lock(folder)?;
+        let pin = Self::load_locked(folder)?.pins[0];
+        replace_chain_for(folder, chain, "what it issued", KEY, pin)?;
+        Self::load_locked(folder)
+    }
+
     fn load_locked(folder: &Folder) -> Result<Self> {
         let certificate = folder.path(CERTIFICATE);
         let key = folder.path(KEY);
@@ -150,6 +160,16 @@ pub fn snapshot(
 pub fn host_name(folder: &Folder) -> Result<String> {
     let url = check_url(&folder.url())?;
     Ok(url.host_str().unwrap_or_default().trim_matches(['[', ']', '.']).into())
+}
+
+/// A request, in DER, that an authority certify the key in use for `name`.
+pub fn signing_request(folder: &Folder, name: &str) -> Result<Vec<u8>> {
+    let _lock = lock(folder)?;
+    let key = Key::read(&folder.path(KEY))?;
+    let key = KeyPair::try_from(&PrivateKeyDer::from_pem_slice(key.pem.as_bytes())?)?;
+    let mut params = CertificateParams::new([name.to_owned()])?;
+    params.distinguished_name = DistinguishedName::new();
+    Ok(params.serialize_request(&key)?.der().to_vec())
 }
 
 /// The pin of a certificate file.
