@@ -53,8 +53,10 @@ fn clients_are_told_apart_and_probes_pass(options: &str) {
     custodian.flags =
         format!("--proxy-from {balancer} --refusals-per-minute 5 --health-listen {health}");
     custodian.restart();
+    // A probe that is slow on a busy machine must not take the daemon out.
     let settings = format!(
-        "{}\n  option log-health-checks\n  server one {back} source {balancer} inter 200ms {}",
+        "{}\n  option log-health-checks\n  default-server inter 500ms rise 1 fall 1000\n  \
+         server one {back} source {balancer} {}",
         documented_settings(&world, &front),
         options.replace("HEALTH", &health.port().to_string())
     );
@@ -82,7 +84,7 @@ fn clients_are_told_apart_and_probes_pass(options: &str) {
     assert!(custodian.log().contains(&format!("peer={flooder}")), "{}", custodian.log());
     assert!(!custodian.log().contains("closed a connection"), "{}", custodian.log());
     custodian.run("admin seal").ok();
-    eventually("it is taken out", || haproxy_says("code: 503") && haproxy_says("is DOWN"));
+    eventually("its probe fails", || haproxy_says("Layer7 wrong status, code: 503"));
 }
 
 #[test]
