@@ -66,7 +66,7 @@ fn on_postgresql_the_old_daemons_stop_serving_when_the_first_new_one_starts() {
     });
     world.write("secret", format!("whsec_{}", BASE64_STANDARD.encode([5; 32])));
     let flags = format!(
-        "--url https://127.0.0.1:1 --refusals-per-minute 1000000 --webhook-url {} \
+        "--url https://127.0.0.1:1 --refusals-per-minute 1000000 --webhook-url {}/old \
          --webhook-secret-file secret",
         receiver.url
     );
@@ -79,6 +79,7 @@ fn on_postgresql_the_old_daemons_stop_serving_when_the_first_new_one_starts() {
     let paths = EveryState::new(&old[0]);
 
     let mut new = another_daemon(&old[0]);
+    new.flags = new.flags.replace("/old", "/new");
     new.run("doctor").fails("in use by an older ctdap");
     assert_eq!(new.sql(SCHEMA), ["1"]);
     old_program::run(&old[0], BACK_UP).ok();
@@ -106,6 +107,7 @@ fn on_postgresql_the_old_daemons_stop_serving_when_the_first_new_one_starts() {
     sealed.get("/readyz").is(503);
 
     // The new daemon serves while the old ones are still there.
+    paths.check_states(&new);
     assert!(load.work(&new, 3, 4));
     let refused_notices = receiver.requests().len();
     is_receiving.store(true, Ordering::SeqCst);
@@ -117,13 +119,16 @@ fn on_postgresql_the_old_daemons_stop_serving_when_the_first_new_one_starts() {
         receiver.requests()[from..].iter().map(|sent| sent.headers["webhook-id"].clone()).collect()
     };
     assert_eq!(ids(refused_notices), ids(0), "a notice was dropped");
+    let mut of_new_path = receiver.requests();
+    of_new_path.retain(|sent| sent.body.contains(&path.id.to_string()));
+    let senders: HashSet<_> = of_new_path.iter().map(|sent| sent.path.as_str()).collect();
+    assert_eq!(senders, HashSet::from(["/new"]), "an old daemon went on sending");
 
     for daemon in old.iter_mut().chain([&mut sealed]) {
         daemon.stop();
     }
     old[0].start();
     path.claim_attested(&old[0]).is(200);
-    paths.check_nothing_wrong(&old[0]);
     load.check_all(&new);
     new.unlock("doctor").ok();
     assert_no_alarm(&new);
