@@ -122,6 +122,22 @@ fn a_server_whose_commits_are_not_durable_is_refused_even_after_a_reload() {
 }
 
 #[test]
+fn a_restore_onto_an_unfit_server_stops_before_it_installs_the_keyring() {
+    let world = World::new();
+    let cluster = Cluster::new(&world);
+    let mut custodian = world.custodian_on("a", Database::on_server(&cluster.url()), "");
+    custodian.back_up("archive").ok();
+    custodian.stop();
+    custodian.lose_everything();
+
+    cluster.reload_with("fsync", "off");
+    custodian.unlock("restore archive --key-file archive.key").fails("fsync off");
+    assert!(!world.exists("a/keyring"));
+    cluster.reload_with("fsync", "on");
+    custodian.unlock("restore archive --key-file archive.key").ok();
+}
+
+#[test]
 fn a_veto_survives_a_crash_after_a_reload_has_turned_synchronous_commit_off() {
     let world = World::new();
     let cluster = Cluster::new(&world);

@@ -43,5 +43,5 @@ mod value;
 
 pub use self::db::Db;
 pub use self::location::Location;
-pub use self::pool::Ledger;
+pub use self::pool::{EmptyLedger, Ledger};
 pub use self::schema_version::{NewerSchema, OlderSchemaInUse};

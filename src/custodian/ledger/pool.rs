@@ -1,5 +1,6 @@
 //! Opening a ledger, and handing out connections to it.
 
+use std::fmt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
@@ -22,6 +23,8 @@ use super::upgrade;
 use super::value::values;
 use crate::system::files::{self, Access};
 
+const ADVICE: &str = "put it back, or use `ctdap restore` with a backup";
+
 /// The longest wait for a connection from a pool.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -31,6 +34,12 @@ pub struct Ledger {
     /// Where it was opened.
     pub location: Location,
     pool: Pool,
+}
+
+/// The error for a database that can be read, and has no custodian in it.
+#[derive(Debug)]
+pub struct EmptyLedger {
+    location: String,
 }
 
 /// Who opens a ledger. A migration puts older daemons out of service, so while any runs, only a
@@ -155,14 +164,14 @@ impl Ledger {
     }
 
     async fn open_as(location: &Location, opener: Opener) -> Result<Self> {
-        const ADVICE: &str = "put it back, or use `ctdap restore` with a backup";
+        let empty = || EmptyLedger { location: location.to_string() };
         if let Location::Sqlite(path) = location {
             let file =
                 path.metadata().with_context(|| format!("{location} is missing; {ADVICE}"))?;
-            ensure!(file.len() > 0, "{location} is empty; {ADVICE}");
+            ensure!(file.len() > 0, empty());
         }
         let ledger = Self::connect(location).await?;
-        ensure!(ledger.is_occupied().await?, "{location} is empty; {ADVICE}");
+        ensure!(ledger.is_occupied().await?, empty());
         ledger.migrated(opener).await
     }
 
@@ -234,6 +243,14 @@ impl Ledger {
         })
     }
 }
+
+impl fmt::Display for EmptyLedger {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} is empty; {ADVICE}", self.location)
+    }
+}
+
+impl std::error::Error for EmptyLedger {}
 
 async fn has_head(db: &mut Db) -> Result<bool> {
     if !db.has_table("head").await? {

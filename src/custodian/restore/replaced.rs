@@ -13,7 +13,9 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::paths::{self, AuthenticRow};
-use crate::custodian::ledger::{Db, Ledger, Location, NewerSchema, checkpoints};
+use crate::custodian::ledger::{
+    Db, EmptyLedger, Ledger, Location, NewerSchema, OlderSchemaInUse, checkpoints,
+};
 use crate::custodian::writer::Store;
 use crate::system::clock;
 use crate::system::files::{self, Access, Staged};
@@ -26,10 +28,14 @@ pub(super) struct Destination {
     pub staged_copy: Option<Staged>,
 }
 
-/// The head of the ledger in place, if it can be read. It fails if that ledger is in use, or is
-/// another custodian's.
+/// The head of the ledger in place, if it can be read. It fails if that ledger is in use, is
+/// another custodian's, or is one that no restore could replace.
 pub(super) async fn inspect(location: &Location, keys: &Keys) -> Result<Option<Head>> {
-    let Ok(ledger) = Ledger::open(location).await else { return Ok(None) };
+    let ledger = match Ledger::open(location).await {
+        Ok(ledger) => ledger,
+        Err(error) if can_be_replaced(location, &error) => return Ok(None),
+        Err(error) => return Err(error),
+    };
     let head = read_head_if_ours(&ledger, keys).await;
     ledger.close().await;
     head
@@ -78,7 +84,7 @@ pub(super) async fn set_aside(
             report.set_aside = destination.staged_copy.is_some().then_some(archive_path);
             Ok(destination)
         }
-        Err(error) if error.is::<NewerSchema>() => Err(error),
+        Err(error) if !can_be_replaced(location, &error) => Err(error),
         Err(error) => {
             let Location::Sqlite(file) = location else { return Err(error) };
             let aside = file.with_added_extension(name);
@@ -87,6 +93,15 @@ pub(super) async fn set_aside(
             report.set_aside = Some(aside);
             Ok(Destination { ledger: Ledger::create(location).await?, staged_copy: None })
         }
+    }
+}
+
+/// Whether a ledger that failed with `error` is missing or damaged, so that a restore goes on.
+/// PostgreSQL's has no file to set aside, and whatever else keeps it shut would stop the restore.
+fn can_be_replaced(location: &Location, error: &anyhow::Error) -> bool {
+    match location {
+        Location::Sqlite(_) => !error.is::<NewerSchema>() && !error.is::<OlderSchemaInUse>(),
+        Location::Postgres(_) => error.is::<EmptyLedger>(),
     }
 }
 

@@ -38,6 +38,14 @@ fn a_custodian_on_sqlite_is_upgraded_with_nothing_lost() {
 
     old_program::run(&custodian, BACK_UP).ok();
     custodian.stop();
+
+    // A ledger that some other program has open is not taken for damaged, and set aside.
+    let reader = rusqlite::Connection::open(world.path("a/ledger.db")).unwrap();
+    reader.execute_batch("PRAGMA schema_version").unwrap();
+    custodian.unlock("restore before.ctdap").fails("in use by an older ctdap or another program");
+    drop(reader);
+    assert_eq!(custodian.sql(SCHEMA), ["1"]);
+
     custodian.start();
     custodian.unlock("doctor").ok();
     paths.check_states(&custodian);
