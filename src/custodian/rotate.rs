@@ -48,6 +48,12 @@ pub async fn master_key(
 ) -> Result<()> {
     let ledger = Ledger::open(&folder.location()?).await?;
     let (mut mirrors, keys) = folder.unlock(old, Sharing::Exclusive)?;
+    // A volume's locks may not reach the host that a daemon runs on.
+    ensure!(
+        !ledger.db().await?.is_served().await?,
+        "a daemon is serving from {}; stop the daemons first",
+        ledger.location
+    );
     let lock = new_lock()?;
     ensure!(
         !lock.repeats(&mirrors.master.lock, old),
