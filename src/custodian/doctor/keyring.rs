@@ -6,11 +6,18 @@ use super::findings::Findings;
 use crate::custodian::keyring::cell;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::keyring::slots::SlotFiles;
+use crate::system::volume;
 
 /// Adds the `keyring` findings. Gives the slot files, unless they cannot be read.
 pub(super) fn examine(mirrors: &Mirrors, findings: &mut Findings) -> Option<SlotFiles> {
     for missing in mirrors.missing() {
         findings.fail("keyring", format!("a mirror is missing: it was at {}", missing.display()));
+    }
+    for mirror in mirrors.folders() {
+        if let Some((option, effect)) = volume::unsafe_mount_option(mirror) {
+            let mirror = mirror.display();
+            findings.warn("keyring", format!("{mirror} is mounted with `{option}`, so {effect}"));
+        }
     }
     let slots = findings.require("keyring", mirrors.slots())?;
     let stale_files = mirrors.folders().iter().filter(|mirror| !mirrors.is_current(mirror)).count();

@@ -14,6 +14,7 @@ use super::lock::{Credential, Lock, NewLock};
 use crate::protocol::json::{self, Fields, Json};
 use crate::protocol::primitives::{Cipher, hkdf, sha256};
 use crate::protocol::{Hash, Hex, PublicKey, SigningKey};
+use crate::system::volume;
 
 /// Also the version of the slot file's layout.
 const FORMAT: &str = "ctdap-keyring-v1";
@@ -101,6 +102,7 @@ impl Master {
 
     /// Whether `folder` holds some copy of this custodian's keyring.
     pub fn is_mirrored_in(&self, folder: &Path) -> bool {
+        volume::refresh(folder);
         let Ok(bytes) = std::fs::read(folder.join(FILE)) else { return false };
         matches!(Self::parse(&bytes), Ok(Some(copy)) if copy.identity == self.identity)
     }

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::cell::{Mark, SEATS};
+use super::cell::Mark;
 use super::keys::Keys;
 use super::master::{Master, MirrorId};
 use super::mirror_folder::{self, read_master};
 pub use super::mirror_folder::{Sharing, try_lock};
+use super::seats;
 use super::slots::{Mode, SlotFiles};
 use crate::system::files::{self, Access};
 
@@ -188,17 +189,31 @@ impl Mirrors {
         Ok(())
     }
 
-    /// Takes a seat for this daemon's marks, and gives its number. If all are taken it shares the
-    /// last, which is safe between daemons on one ledger.
+    /// Takes a seat for this daemon's marks, in place of any that it had, and gives its number.
     pub(super) fn take_seat(&mut self) -> Result<u64> {
-        for seat in 0..SEATS {
-            let file = self.folders[0].join(format!("seat-{seat}.lock"));
-            self.seat_lock = try_lock(&file, Sharing::Exclusive)?;
-            if self.seat_lock.is_some() {
-                return Ok(seat);
-            }
+        self.seat_lock = None;
+        let (seat, lock) = seats::take(&self.folders[0])?;
+        self.seat_lock = lock;
+        Ok(seat)
+    }
+
+    /// Takes new shared locks before it lets go of the old ones. An NFS server drops the locks of
+    /// a host that was silent for its lease, and the host does not take them again by itself.
+    /// It fails if a mirror was added meanwhile, since erasures would not reach that one.
+    pub(super) fn lock_again(&mut self) -> Result<()> {
+        if self.sharing == Sharing::Shared {
+            self.locks = lock_all(self.folders.iter(), Sharing::Shared)?;
         }
-        Ok(SEATS - 1)
+        let is_alike = |newest: Master| {
+            newest.serial <= self.master.serial
+                || (newest.epoch == self.master.epoch && newest.mirrors == self.master.mirrors)
+        };
+        ensure!(
+            Self::newest_master(&self.folders)?.is_none_or(is_alike),
+            "the keyring's mirrors or master key were changed while this daemon had lost its \
+             locks; restart it"
+        );
+        Ok(())
     }
 
     fn slot_files(&self) -> impl Iterator<Item = PathBuf> {

@@ -17,10 +17,12 @@ pub mod lock;
 pub mod master;
 mod mirror_folder;
 pub mod mirrors;
+pub mod seats;
 mod slot_state;
 pub mod slots;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -37,6 +39,9 @@ use crate::system::rng;
 /// How many slots are made at a time. A debug build is slow at it, and its tests should see growth.
 const SLOTS_PER_BLOCK: u64 = if cfg!(debug_assertions) { 32 } else { 1024 };
 
+/// What a mark's cell holds until a daemon takes its seat.
+const UNWRITTEN: Cell = Cell([0; cell::SIZE]);
+
 /// An unsealed keyring, open for writing. The ledger's lock keeps several daemons' writes apart.
 pub struct Keyring {
     /// The folders that hold the keyring. They stay locked for as long as it is open.
@@ -47,6 +52,8 @@ pub struct Keyring {
     keys: Arc<Keys>,
     /// Which pair of cells takes this daemon's marks.
     seat: u64,
+    /// The sequence number of the last mark that this daemon has staged there.
+    last_mark: Option<u64>,
     /// What the next flush writes, by cell index.
     staged: BTreeMap<u64, Cell>,
     /// Cells of a flush that failed. After a failed sync the page cache may show what the disk
@@ -71,12 +78,54 @@ impl Keyring {
             files,
             keys,
             seat,
+            last_mark: None,
             staged: BTreeMap::new(),
             unsynced: Vec::new(),
             deferred: Vec::new(),
             marks: Vec::new(),
             mark_bytes: Vec::new(),
         })
+    }
+
+    /// Takes the mirrors' locks and a seat anew, since a network volume may have dropped them.
+    pub fn lock_again(&mut self) -> Result<()> {
+        self.mirrors.lock_again()?;
+        self.last_mark = None;
+        self.seat = self.mirrors.take_seat()?;
+        Ok(())
+    }
+
+    /// Which pair of cells takes this daemon's marks.
+    pub fn seat(&self) -> u64 {
+        self.seat
+    }
+
+    /// The sequence number of the last mark that this daemon has staged at its seat.
+    pub fn last_mark(&self) -> Option<u64> {
+        self.last_mark
+    }
+
+    /// The first mirror that has yet to come as far as one of `marks`, each of which is a seat and
+    /// a sequence number. A cell that is damaged or cannot be read is not taken for an old one.
+    pub fn mirror_that_lacks(&self, marks: &[(u64, u64)]) -> Option<&Path> {
+        if marks.is_empty() {
+            return None;
+        }
+        for (mirror, copy) in self.mirrors.folders().iter().zip(self.files.mark_cells()) {
+            let Ok(copy) = copy else { continue };
+            let copies = [copy];
+            let is_lacking = |&(seat, sequence): &(u64, u64)| {
+                let index = cell::mark_index(seat, sequence);
+                match Cell::best(index, &copies, index as usize, None) {
+                    Some(found) => found.rank() < sequence,
+                    None => seat < cell::SEATS && UNWRITTEN.is_at(&copies[0], index as usize),
+                }
+            };
+            if marks.iter().any(is_lacking) {
+                return Some(mirror);
+            }
+        }
+        None
     }
 
     /// How many slots have been made, used or not.
@@ -193,6 +242,7 @@ impl Keyring {
     pub fn mark(&mut self, mark: Mark) {
         let own = self.marks.iter().filter(|seated| seated.seat == self.seat);
         let sequence = own.map(|seated| seated.sequence + 1).max().unwrap_or(0);
+        self.last_mark = Some(sequence);
         self.stage(cell::mark_index(self.seat, sequence), &Content::Mark(sequence, mark));
     }
 

@@ -62,6 +62,14 @@ impl SlotFiles {
         Ok(cell::marks(&copies, keys).into_iter().map(|seated| seated.mark).collect())
     }
 
+    /// Each mirror's own copy of the cells for marks, or why it cannot be read.
+    pub(super) fn mark_cells(&self) -> impl Iterator<Item = Result<Vec<u8>>> {
+        self.0.iter().map(|mirror| {
+            let mut bytes = vec![0; MARK_CELLS as usize * SIZE];
+            mirror.read_into(&mut bytes, 0).map(|()| bytes)
+        })
+    }
+
     /// One slot, for a reader that mends nothing. One beyond the file's end is damaged.
     pub fn slot(&self, slot: u64, keys: &Keys) -> Result<Slot> {
         if slot >= cell::slots_in(self.cells()?) {

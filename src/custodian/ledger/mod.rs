@@ -27,6 +27,7 @@ pub mod nonces;
 pub mod outbox;
 mod path_row;
 pub mod paths;
+pub mod peers;
 mod pool;
 mod postgres_checks;
 mod postgres_url;

@@ -36,6 +36,7 @@ mod store;
 mod thread;
 mod tick;
 mod transaction;
+mod volume_check;
 mod work;
 
 pub use self::batch::Batch;

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::committed::Committed;
+use super::volume_check::VolumeCheck;
 use crate::custodian::keyring::Keyring;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::{Db, Ledger};
@@ -60,6 +61,8 @@ pub struct WriterMemory {
     pub has_paths_due: bool,
     /// Whether the last pruning left nonces that had lapsed.
     pub has_lapsed_nonces: bool,
+    /// What is known of whether other daemons see the same keyring.
+    pub volume_check: VolumeCheck,
 }
 
 impl Duties {

@@ -114,7 +114,7 @@ impl Store {
     /// A keyring that was copied before it was put to use has missed the revocations since. They
     /// are listed as unfinished, and the next tick erases their slots.
     async fn bring_keyring_up_to_date(&mut self, db: &mut Db) -> Result<()> {
-        db.begin().await?;
+        self.memory.volume_check.begin(db, &mut self.keyring).await?;
         self.keyring.reconcile()?;
         let missed = match self.keyring.marks()?.iter().map(Mark::position).max() {
             Some(marked) => erasures::list_revocations_since(db, marked).await?,

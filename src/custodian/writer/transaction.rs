@@ -68,7 +68,7 @@ impl<'s> Transaction<'s> {
             Some(db) => db,
             None => resources.ledger.writer_session().await?,
         };
-        db.begin().await?;
+        resources.memory.volume_check.begin(&mut db, resources.keyring).await?;
         resources.keyring.begin()?;
 
         let mut head = Head::read(&mut db, resources.keys).await?;
@@ -215,6 +215,7 @@ impl<'s> Transaction<'s> {
         } else {
             self.keyring.flush()?;
         }
+        self.memory.volume_check.announce(&mut self.db, self.keyring).await?;
         self.db.unlock().await?;
 
         let committed = Committed::new(head, &self.start.tree, logged, same.as_deref(), self.keys);
