@@ -183,6 +183,21 @@ fn a_mirror_that_one_host_has_added_gets_the_other_hosts_erasures() {
 }
 
 #[test]
+fn a_tls_key_that_one_host_has_moved_to_is_taken_up_by_the_other() {
+    let hosts = Hosts::within_the_rules();
+    let [mut one, mut two] = hosts.both_daemons();
+    let pins = || hosts.world.json("server/card.json")["pins"].clone();
+    let announced = pins()[1].clone();
+    one.unlock("rotate tls").ok();
+    eventually("it is taken up", || two.log().contains("using a new certificate"));
+    for daemon in [&mut one, &mut two] {
+        daemon.restart();
+        assert_eq!(pins()[0], announced);
+        assert_eq!(daemon.get("/v1/card").is(200).body["pins"], pins());
+    }
+}
+
+#[test]
 fn a_fuse_file_system_that_wants_whole_blocks_still_serves_the_daemons_of_one_host() {
     let hosts = Hosts::with_fault("whole-blocks");
     let one = hosts.first_daemon();
