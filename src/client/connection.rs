@@ -39,8 +39,28 @@ impl Connection {
         pins: &[Pin],
         network: &Network,
     ) -> Self {
-        let url = network.url_of(name, identity, url).trim_end_matches('/').into();
         let memory = Memory::load(network.memory.as_deref(), identity);
+        Self::with_memory(network.url_of(name, identity, url), identity, pins, memory, network)
+    }
+
+    /// The way to the custodian that signed `card`, at `url`. The card is remembered, unless a
+    /// newer one is known.
+    pub fn of_card(card: &SignedCard, url: &str, network: &Network) -> Self {
+        let mut memory = Memory::load(network.memory.as_deref(), card.identity);
+        // Before the pins are chosen, since this card may drop a key that the remembered one lists.
+        memory.keep_card(card);
+        let url = network.url_of(&card.name, card.identity, url);
+        Self::with_memory(url, card.identity, &card.pins, memory, network)
+    }
+
+    fn with_memory(
+        url: &str,
+        identity: PublicKey,
+        pins: &[Pin],
+        memory: Memory,
+        network: &Network,
+    ) -> Self {
+        let url = url.trim_end_matches('/').into();
         let pins = match memory.card() {
             None => pins.to_vec(),
             Some(card) if card.valid_until >= clock::now() => card.pins.clone(),
@@ -48,14 +68,6 @@ impl Connection {
             Some(card) => pins.iter().filter(|pin| card.pins.contains(pin)).copied().collect(),
         };
         Self { url, identity, memory, timeout: network.timeout, pins, link: None }
-    }
-
-    /// The way to the custodian that signed `card`, at `url`. The card is remembered, unless a
-    /// newer one is known.
-    pub fn of_card(card: &SignedCard, url: &str, network: &Network) -> Self {
-        let mut connection = Self::new(&card.name, url, card.identity, &card.pins, network);
-        connection.memory.keep_card(card);
-        connection
     }
 
     /// Fetches the custodian's current card, checks it, and remembers it.

@@ -104,7 +104,9 @@ fn the_client_with_the_most_connections_loses_one_and_not_its_neighbour() {
 #[test]
 fn a_header_from_anyone_else_is_never_believed() {
     for flags in ["", "--proxy-from 192.0.2.0/24,::1"] {
-        let custodian = World::new().custodian_with("a", flags);
+        let (custodian, health) = with_health_listener(&World::new(), flags);
+        let probe = [&version_1("192.0.2.1")[..], b"GET /readyz HTTP/1.0\r\n\r\n"].concat();
+        assert!(!exchange(&health, &probe).contains("200 OK"));
         assert_eq!(card_status(&custodian, &version_1("192.0.2.1")), None);
         assert_eq!(card_status(&custodian, &version_2(1, [192, 0, 2, 1], 0)), None);
         assert_eq!(card_status(&custodian, b""), Some(200));

@@ -49,10 +49,10 @@ fn card_pins(world: &World) -> Vec<String> {
     serde_json::from_value(world.json("a/card.json")["card"]["pins"].clone()).unwrap()
 }
 
-/// `ctdap admin` from another machine, which has only a token and the card in `first-card.json`.
+/// `ctdap admin` from another machine, which has only a token and the card in `their-card.json`.
 fn remotely(custodian: &Custodian, url: &str, command: &str) -> Ran {
     custodian.world.run(&format!(
-        "admin --admin-url {url} --card first-card.json --token-file a/admin.token {command}"
+        "admin --admin-url {url} --card their-card.json --token-file a/admin.token {command}"
     ))
 }
 
@@ -60,7 +60,7 @@ fn remotely(custodian: &Custodian, url: &str, command: &str) -> Ran {
 fn a_remote_operator_follows_a_new_key_and_gives_no_token_to_the_old_one() {
     let world = World::new();
     let mut custodian = world.custodian("a");
-    world.copy("a/card.json", "first-card.json");
+    world.copy("a/card.json", "their-card.json");
     world.copy("a/tls", "stolen");
     for _ in 0..2 {
         let pins = custodian.run("rotate tls --json").ok().json()["pins"].clone();
@@ -72,7 +72,7 @@ fn a_remote_operator_follows_a_new_key_and_gives_no_token_to_the_old_one() {
     remotely(&custodian, &custodian.admin_url, "unseal --file a.shares/share-1.txt").ok();
     remotely(&custodian, &custodian.admin_url, "health").ok();
 
-    let old_card = world.read("first-card.json");
+    let old_card = world.read("their-card.json");
     let thief = Server::https_with(&world, "stolen/cert.pem", "stolen/key.pem", move |_| {
         Some((200, old_card.clone()))
     });
@@ -147,7 +147,7 @@ fn a_sealed_daemon_keeps_to_a_key_that_its_card_lists() {
     issue(&world, "new-key", None);
     mount(&world, "first");
     let mut custodian = world.custodian_with("a", OWN_FILES);
-    world.copy("a/card.json", "first-card.json");
+    world.copy("a/card.json", "their-card.json");
     custodian.run("admin seal").ok();
     mount(&world, "same-key");
     eventually("it is served", || shows(&custodian, "same-key"));
@@ -204,4 +204,24 @@ fn a_mistake_in_these_settings_is_named_before_a_custodian_is_made() {
         world.run(&format!("serve --init --data a {flags}")).fails(complaint);
         assert!(!world.exists("a"));
     }
+}
+
+#[test]
+fn a_newer_card_that_an_operator_is_handed_outranks_the_remembered_one_at_once() {
+    let world = World::new();
+    let custodian = world.custodian("a");
+    world.copy("a/card.json", "their-card.json");
+    world.copy("a/tls", "stolen");
+    remotely(&custodian, &custodian.admin_url, "health").ok();
+    custodian.unlock("rotate tls").ok();
+    let old_pin = pin_in(&world.path("stolen/cert.pem")).unwrap().to_string();
+    eventually("the card drops the key", || {
+        world.copy("a/card.json", "their-card.json");
+        !world.read("their-card.json").contains(&old_pin)
+    });
+    let thief = Server::https_with(&world, "stolen/cert.pem", "stolen/key.pem", |_| {
+        Some((200, "{}".into()))
+    });
+    remotely(&custodian, &thief.url, "health").fails("unknown TLS pin");
+    assert!(thief.requests().iter().all(|request| request.path == "/v1/card"));
 }
