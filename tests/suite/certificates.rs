@@ -225,3 +225,13 @@ fn a_newer_card_that_an_operator_is_handed_outranks_the_remembered_one_at_once()
     remotely(&custodian, &thief.url, "health").fails("unknown TLS pin");
     assert!(thief.requests().iter().all(|request| request.path == "/v1/card"));
 }
+
+#[test]
+fn local_commands_work_in_the_moment_before_the_daemon_takes_up_a_new_key() {
+    let custodian = World::new().custodian("a");
+    // With the credential, the rotation replaces the card too, so the folder lacks the old pin.
+    for command in ["health", "admin health", "health", "admin health"] {
+        custodian.unlock("rotate tls").ok();
+        custodian.run(command).ok();
+    }
+}

@@ -7,11 +7,10 @@ use clap::Args;
 use reqwest::Method;
 use serde_json::json;
 
+use super::local_link::LocalLink;
 use super::options::FolderFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::client::PinnedLink;
-use crate::custodian::card::local_pins;
 use crate::custodian::folder::{Listeners, local_url};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -35,12 +34,9 @@ impl Health {
         let listeners = Listeners::require(&data)?;
         let address = if listeners.is_behind_balancer { listeners.admin } else { listeners.public };
         let url = local_url(address);
-        let link =
-            PinnedLink::new(&url, local_pins(&data)?, TIMEOUT).map_err(crate::Error::from)?;
-        let route = if self.live { "healthz" } else { "readyz" };
-        link.send(Method::GET, &format!("{url}/{route}"), None, "")
-            .map_err(crate::Error::from)
-            .context(url)?;
+        let route = if self.live { "/healthz" } else { "/readyz" };
+        let answer = LocalLink::new(&data, &url, TIMEOUT).send(&Method::GET, route, None, "")?;
+        answer.map_err(crate::Error::from).context(url)?;
         out.result(&json!({"status": "ok"}), "ok").map(|()| Exit::Done)
     }
 }

@@ -1,7 +1,7 @@
 //! Calling a running daemon's admin routes, which take and give JSON.
 
 use std::cell::RefCell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
@@ -9,9 +9,10 @@ use reqwest::Method;
 use serde_json::Value;
 use zeroize::Zeroizing;
 
+use crate::cli::custodian::local_link::LocalLink;
 use crate::cli::usage;
-use crate::client::{Connection, Network, PinnedLink};
-use crate::protocol::card::{Pin, SignedCard};
+use crate::client::{Connection, Network};
+use crate::protocol::card::SignedCard;
 use crate::protocol::json;
 use crate::system::files;
 
@@ -27,17 +28,16 @@ pub struct AdminApi {
 /// How the daemon's TLS key is known.
 enum Trust {
     /// From the custodian's own folder, which is always current.
-    Folder(PinnedLink),
+    Folder(LocalLink),
     /// From a card, and after a change of key from the newer card that the daemon shows.
     Card(Box<RefCell<Connection>>),
 }
 
 impl AdminApi {
-    /// For a daemon that has one of these `pins`. The token's file is read only when a route needs
-    /// it, since entering a share needs none.
-    pub fn with_pins(url: String, pins: Vec<Pin>, token_file: Option<PathBuf>) -> Result<Self> {
-        let link = PinnedLink::new(&url, pins, TIMEOUT).map_err(crate::Error::from)?;
-        Ok(Self { trust: Trust::Folder(link), url, token_file })
+    /// For a daemon that serves from the folder `data`. The token's file is read only when a route
+    /// needs it, since entering a share needs none.
+    pub fn with_folder(url: String, data: &Path, token_file: Option<PathBuf>) -> Self {
+        Self { trust: Trust::Folder(LocalLink::new(data, &url, TIMEOUT)), url, token_file }
     }
 
     /// For a daemon of the custodian that signed `card`. Newer cards are remembered in `state_dir`,
@@ -91,7 +91,7 @@ impl AdminApi {
         let route = format!("/admin/v1/{route}");
         let body = Zeroizing::new(body.map_or(String::new(), |body| json::line(&body)));
         let response = match &self.trust {
-            Trust::Folder(link) => link.send(method, &format!("{}{route}", self.url), token, &body),
+            Trust::Folder(link) => link.send(&method, &route, token, &body)?,
             Trust::Card(connection) => {
                 connection.borrow_mut().request(method, &route, token, &body)
             }
