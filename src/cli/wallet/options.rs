@@ -14,6 +14,7 @@ use zeroize::Zeroizing;
 use super::credential;
 use crate::cli::ask;
 use crate::cli::output::Output;
+use crate::cli::state_dir;
 use crate::protocol::card::check_url;
 use crate::system::files;
 use crate::system::human::Seconds;
@@ -38,7 +39,7 @@ pub struct NetworkFlags {
 impl NetworkFlags {
     /// How to reach custodians, for a command that may be about several paths.
     pub fn network(&self) -> Network {
-        let memory = self.state_dir.clone().or_else(|| Some(state_home()?.join("ctdap")));
+        let memory = self.state_dir.clone().or_else(state_dir::usual);
         Network {
             memory,
             timeout: Duration::from_secs(self.timeout.0.clamp(1, 3600)),
@@ -72,13 +73,6 @@ impl NetworkFlags {
 #[cfg(windows)]
 const WINDOWS_STATE_DIR_HELP: &str =
     "Where custodians' newest cards and checkpoints are kept [default: %LOCALAPPDATA%\\ctdap]";
-
-/// The folder in which this system has programs keep their state for the user.
-fn state_home() -> Option<PathBuf> {
-    let variable = if cfg!(windows) { "LOCALAPPDATA" } else { "XDG_STATE_HOME" };
-    let named = std::env::var_os(variable).map(PathBuf::from);
-    named.or_else(|| Some(std::env::home_dir()?.join(".local").join("state")))
-}
 
 fn parse_moved(text: &str) -> Result<(String, String), String> {
     let at = text.find("=https://").ok_or("write NAME=https://…")?;
