@@ -55,8 +55,14 @@ groups:
         for: 1d
         labels: { severity: ticket }
         annotations: { summary: "An old backup key can still bring back erased shares." }
+      - alert: CtdapCertificateFailing
+        expr: ctdap_certificate_failing == 1
+        for: 1h
+        labels: { severity: ticket }
+        annotations: { summary: "The certificate is not being renewed. Ask ctdap admin health why." }
       - alert: CtdapCertificateEnding
-        expr: ctdap_certificate_expiry_timestamp_seconds - time() < 1209600 or ctdap_card_expiry_timestamp_seconds - time() < 1209600
+        # A certificate that lasts only days is left to the alert above, for as long as it is renewed.
+        expr: (ctdap_certificate_expiry_timestamp_seconds - time() < 1209600 unless changes(ctdap_certificate_expiry_timestamp_seconds[4d]) > 0) or ctdap_card_expiry_timestamp_seconds - time() < 1209600
         labels: { severity: ticket }
         annotations: { summary: "The certificate or the card ends within two weeks." }
       - alert: CtdapSlowVetoes

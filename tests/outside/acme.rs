@@ -122,6 +122,10 @@ fn orders(custodian: &Custodian) -> usize {
 fn await_problem(custodian: &Custodian, words: &str) {
     eventually(&format!("it logs {words:?}"), || custodian.log().contains(words));
     custodian.unlock("doctor").says(words);
+    eventually("monitoring is told", || {
+        let metrics = custodian.admin("GET", "/metrics", serde_json::Value::Null).text;
+        metrics.contains("ctdap_certificate_failing 1\n")
+    });
 }
 
 #[test]

@@ -29,6 +29,8 @@ pub async fn metrics_text(daemon: &Daemon, format: Format) -> String {
         "When the TLS certificate ends",
         health.certificate_expires,
     );
+    let is_failing = health.certificate_problem.is_some();
+    gauges.add("certificate_failing", "1 while a renewal of the certificate fails", is_failing);
     gauges.add("card_expiry_timestamp_seconds", "When the card lapses", health.card_valid_until);
     if let Some(ledger) = &health.ledger {
         add_ledger(&mut gauges, ledger, health.time);

@@ -38,6 +38,9 @@ pub struct Health {
     pub mirrors_present: u64,
     /// When the TLS certificate ends.
     pub certificate_expires: u64,
+    /// Why the certificate is not being renewed. The one in use goes on being served.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub certificate_problem: Option<String>,
     /// When the card lapses, or 0 if there is none.
     pub card_valid_until: u64,
     /// How many paths the last scrub found damaged.
@@ -105,6 +108,7 @@ impl Health {
             mirrors: mirrors.len() as u64,
             mirrors_present: count_present(&mirrors),
             certificate_expires: daemon.tls().expires.try_into().unwrap_or(0),
+            certificate_problem: daemon.certificate_problem(),
             card_valid_until: daemon.card().map_or(0, |card| card.valid_until),
             damaged_paths: damage.damaged_paths,
             damaged_log_entries: damage.damaged_entries,
