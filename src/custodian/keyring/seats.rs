@@ -35,7 +35,7 @@ pub fn is_taken(folder: &Path, seat: u64) -> Result<bool> {
 }
 
 /// How many arrivals at `seat` this host finds in the mirror `folder`. `None` if the file is
-/// damaged or cannot be read. It is found just as `master.json` is, which is what it is for.
+/// damaged or cannot be read. It is looked up as `master.json` is, to test that lookup.
 pub fn arrivals(folder: &Path, seat: u64) -> Option<u64> {
     volume::refresh(folder);
     match files::again_if_replaced(|| fs::read_to_string(arrivals_file(folder, seat))) {
