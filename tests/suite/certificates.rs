@@ -235,3 +235,45 @@ fn local_commands_work_in_the_moment_before_the_daemon_takes_up_a_new_key() {
         custodian.run(command).ok();
     }
 }
+
+#[test]
+fn a_daemon_that_starts_with_older_files_does_not_bring_back_a_replaced_key() {
+    let world = World::new();
+    issue(&world, "old", None);
+    issue(&world, "new", None);
+    mount(&world, "old");
+    let mut custodian = world.custodian_with("a", OWN_FILES);
+    mount(&world, "new");
+    eventually("it is served", || shows(&custodian, "new"));
+    let pins = card_pins(&world);
+
+    mount(&world, "old");
+    custodian.restart();
+    assert!(shows(&custodian, "new"));
+    assert_eq!(card_pins(&world), pins);
+    custodian.run("admin health").says("was replaced by a newer one");
+    world.remove("a/tls/retired.json");
+    eventually("it goes back on purpose", || shows(&custodian, "old"));
+}
+
+#[test]
+fn a_renewal_that_has_expired_or_is_for_another_host_leaves_the_old_one_in_use() {
+    let world = World::new();
+    issue(&world, "good", None);
+    mount(&world, "good");
+    let mut custodian = world.custodian("a");
+    let port = custodian.url.rsplit(':').next().unwrap();
+    custodian.flags = format!("{OWN_FILES} --url https://localhost:{port}");
+    custodian.restart();
+    let served = world.read("a/tls/cert.pem");
+    let key = rcgen::KeyPair::from_pem(&world.read("good/tls.key")).unwrap();
+    let renewals =
+        [("localhost", 2001, "has expired"), ("www.example.org", 4000, "not for the host")];
+    for (host, last_year, problem) in renewals {
+        let mut parameters = rcgen::CertificateParams::new([host.to_owned()]).unwrap();
+        parameters.not_after = rcgen::date_time_ymd(last_year, 1, 1);
+        world.write("good/tls.crt", parameters.self_signed(&key).unwrap().pem());
+        eventually("it is refused", || custodian.run("admin health").out.contains(problem));
+        assert_eq!(world.read("a/tls/cert.pem"), served);
+    }
+}

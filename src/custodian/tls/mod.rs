@@ -5,6 +5,7 @@
 //! daemons that share the folder show the same.
 
 mod pair;
+mod retired;
 mod source;
 
 use std::fmt::Display;
@@ -13,8 +14,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use rcgen::{CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, KeyPair};
-use rustls::pki_types::PrivateKeyDer;
 use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::server::ParsedCertificate;
 use rustls::sign::CertifiedKey;
 use zeroize::Zeroizing;
 
@@ -22,6 +24,7 @@ pub use self::pair::{Chain, Key, Pair};
 pub use self::source::Source;
 use super::folder::Folder;
 use crate::protocol::card::{Pin, check_url};
+use crate::system::clock;
 use crate::system::files::{self, Access};
 use crate::system::volume::{self, FolderLock};
 
@@ -107,8 +110,11 @@ impl Tls {
         if current.certified.cert == pair.chain.certificates {
             return Ok(());
         }
-        // A new key goes the way of a rotation. A crash after this line leaves the old pair in use.
+        current.refuse_if_worse(&pair.chain, &folder.url())?;
+        // A new key goes the way of a rotation. A crash in here leaves the old pair in use.
         if pair.chain.pin != current.pins[0] {
+            retired::refuse(folder, pair.chain.pin)?;
+            retired::add(folder, current.pins[0])?;
             files::replace(&folder.path(NEXT_KEY), pair.key.pem.as_bytes(), Access::Secret)?;
         }
         replace_chain(folder, &pair.chain)?;
@@ -121,6 +127,23 @@ impl Tls {
         let pin = Self::load_locked(folder)?.pins[0];
         replace_chain_for(folder, chain, "what it issued", KEY, pin)?;
         Self::load_locked(folder)
+    }
+
+    /// Refuses a renewal at which a browser would warn, where it does not at this certificate.
+    fn refuse_if_worse(&self, new: &Chain, url: &str) -> Result<()> {
+        if self.is_self_signed {
+            return Ok(());
+        }
+        let now = clock::now() as i64;
+        ensure!(
+            new.expires > now || self.expires <= now,
+            "the certificate in tls_cert_file has expired"
+        );
+        ensure!(
+            names_host(&new.certificates, url) || !names_host(&self.certified.cert, url),
+            "the certificate in tls_cert_file is not for the host of {url}"
+        );
+        Ok(())
     }
 
     fn load_locked(folder: &Folder) -> Result<Self> {
@@ -221,4 +244,15 @@ fn certify(folder: &Folder, key: &Path) -> Result<()> {
     params.use_authority_key_identifier_extension = true;
     let certificate = params.self_signed(&KeyPair::from_pem(&files::read_text(key)?)?)?;
     Ok(files::replace(&folder.path(CERTIFICATE), certificate.pem(), Access::Public)?)
+}
+
+/// Whether the first certificate of `chain` is for the host of `url`.
+fn names_host(chain: &[CertificateDer<'_>], url: &str) -> bool {
+    let check = || {
+        let url = url::Url::parse(url).ok()?;
+        let host = ServerName::try_from(url.host_str()?.trim_matches(['[', ']'])).ok()?;
+        let certificate = ParsedCertificate::try_from(chain.first()?).ok()?;
+        rustls::client::verify_server_name(&certificate, &host).ok()
+    };
+    check().is_some()
 }
