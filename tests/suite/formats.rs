@@ -201,3 +201,16 @@ fn a_path_from_before_schema_3_has_no_customer_and_a_later_one_has() {
     let export = custodian.world.read("custodian.jsonl");
     assert!(export.contains("fixture is live") && !export.contains("fixture is revoked"));
 }
+
+#[test]
+fn a_daemon_that_could_not_serve_does_not_upgrade_the_ledger() {
+    let (world, mut custodian) = copy_of("v1");
+    custodian.flags = "--smtp-host 127.0.0.1 --smtp-from notices@example.org --smtp-user notices \
+        --smtp-password-file missing"
+        .into();
+    custodian.refuses_to_start("was not upgraded");
+    custodian.flags.clear();
+    world.write("passphrase", "another passphrase");
+    custodian.refuses_to_start("was not upgraded");
+    assert_eq!(custodian.sql("SELECT CAST(max(version) AS TEXT) FROM _sqlx_migrations"), ["1"]);
+}

@@ -6,6 +6,7 @@ pub(super) mod clock;
 pub(super) mod gauges;
 pub(super) mod health;
 mod own_certificate;
+pub(super) mod preflight;
 pub(super) mod scrub;
 pub(super) mod scrub_report;
 mod state;

@@ -16,7 +16,7 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::lock::OperatorShare;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::metrics::Metrics;
-use crate::custodian::notify::{Mailer, Poster, Sender};
+use crate::custodian::notify::Sender;
 use crate::custodian::settings::NetworkSettings;
 use crate::custodian::tls::Tls;
 use crate::custodian::writer::Writer;
@@ -77,14 +77,7 @@ impl Daemon {
         ledger: Ledger,
     ) -> Result<Arc<Self>> {
         let settings = &folder.settings;
-        let mut senders = Vec::new();
-        if let Some(smtp) = &settings.smtp {
-            let mailer = Mailer::new(smtp, &folder.profile.name, &folder.url())?;
-            senders.push(Arc::new(Sender::Email(Box::new(mailer))));
-        }
-        if let Some(webhook) = &settings.webhook {
-            senders.push(Arc::new(Sender::Webhook(Poster::new(webhook)?)));
-        }
+        let senders = Sender::all_of(&folder)?.into_iter().map(Arc::new).collect();
         let tls = Tls::load(&folder)?;
         Ok(Arc::new(Self {
             ledger,

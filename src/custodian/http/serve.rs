@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use super::entrance::Entrance;
 use super::listener::listen;
 use super::signals;
-use crate::custodian::daemon::{Daemon, background, unsealing};
+use crate::custodian::daemon::{Daemon, background, preflight, unsealing};
 use crate::custodian::folder::{Folder, Listeners, local_url};
 use crate::custodian::keyring::lock::Credential;
 use crate::custodian::ledger::Ledger;
@@ -68,7 +68,8 @@ pub async fn serve(
     let signalled = signals::catch_stop()?;
     let location = folder.location()?;
     let _ledger_lock = Folder::lock_ledger(&location)?;
-    let ledger = Ledger::open_to_serve(&location).await?;
+    let could_serve = || preflight::check(&folder, &location, credential.as_ref());
+    let ledger = Ledger::open_to_serve(&location, could_serve).await?;
     let result = run(folder, network, ledger.clone(), sockets, credential, ready, signalled).await;
     let _ = timeout(CLOSE_TIMEOUT, ledger.close()).await;
     result

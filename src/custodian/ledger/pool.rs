@@ -63,12 +63,22 @@ enum Pool {
 impl Ledger {
     /// Opens a ledger that has a custodian in it. A missing or empty one is never taken for new.
     pub async fn open(location: &Location) -> Result<Self> {
-        Self::open_as(location, Opener::Command).await
+        Self::connect_occupied(location).await?.migrated(Opener::Command).await
     }
 
-    /// As [`Self::open`], but it migrates the ledger even while older daemons serve it.
-    pub async fn open_to_serve(location: &Location) -> Result<Self> {
-        Self::open_as(location, Opener::Daemon).await
+    /// As [`Self::open`], but it migrates the ledger even while older daemons serve it. That stops
+    /// them for good, so it first has `could_serve` look for what would stop this one too.
+    pub async fn open_to_serve(
+        location: &Location,
+        could_serve: impl FnOnce() -> Result<()>,
+    ) -> Result<Self> {
+        let ledger = Self::connect_occupied(location).await?;
+        let is_current = upgrade::is_current(&mut ledger.acquire().await?).await;
+        if is_current.with_context(|| cannot_open(location))? {
+            return Ok(ledger);
+        }
+        could_serve().context("the ledger was not upgraded")?;
+        ledger.migrated(Opener::Daemon).await
     }
 
     /// Opens a ledger, and makes its file and tables if need be.
@@ -163,7 +173,7 @@ impl Ledger {
         }
     }
 
-    async fn open_as(location: &Location, opener: Opener) -> Result<Self> {
+    async fn connect_occupied(location: &Location) -> Result<Self> {
         let empty = || EmptyLedger { location: location.to_string() };
         if let Location::Sqlite(path) = location {
             let file =
@@ -172,7 +182,7 @@ impl Ledger {
         }
         let ledger = Self::connect(location).await?;
         ensure!(ledger.is_occupied().await?, empty());
-        ledger.migrated(opener).await
+        Ok(ledger)
     }
 
     /// Refuses an unfit database here, before a migration could stop the daemons that serve it.

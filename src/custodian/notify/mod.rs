@@ -10,8 +10,6 @@ mod topic;
 mod webhook;
 mod wording;
 
-pub use self::email::Mailer;
 pub use self::sender::{EMAIL_LANES, GiveUp, Sender};
 pub use self::topic::{Email, RestoreNews, Topic, link_tag};
-pub use self::webhook::Poster;
 pub use self::wording::VETO_EVERYWHERE;

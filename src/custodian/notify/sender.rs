@@ -13,6 +13,7 @@ use super::email::Mailer;
 use super::failure::{Failure, MAX_PAUSE_SECS};
 use super::topic::Email;
 use super::webhook::{self, Poster};
+use crate::custodian::folder::Folder;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::ledger::outbox::{self, Lane, LeasedNotice, Turns};
@@ -59,6 +60,19 @@ enum Outcome {
 }
 
 impl Sender {
+    /// Those that the settings of `folder` ask for. None connects to anything yet.
+    pub fn all_of(folder: &Folder) -> Result<Vec<Self>> {
+        let mut senders = Vec::new();
+        if let Some(smtp) = &folder.settings.smtp {
+            let mailer = Mailer::new(smtp, &folder.profile.name, &folder.url())?;
+            senders.push(Self::Email(Box::new(mailer)));
+        }
+        if let Some(webhook) = &folder.settings.webhook {
+            senders.push(Self::Webhook(Poster::new(webhook)?));
+        }
+        Ok(senders)
+    }
+
     /// The lanes that this kind of sender serves.
     pub fn lanes(&self) -> &'static [Lane] {
         match self {
