@@ -195,3 +195,24 @@ fn a_custodian_moves_from_sqlite_with_the_same_identity_and_an_unbroken_log() {
         (1, Some(1))
     );
 }
+
+#[test]
+fn a_block_of_zeros_in_one_mirror_is_not_taken_for_a_separate_copy() {
+    let world = World::new();
+    let cluster = Cluster::new(&world);
+    let mut first =
+        world.custodian_on("a", Database::on_server(&cluster.url()), "--url https://127.0.0.1:1");
+    first.stop();
+    first.unlock("mirrors --keyring a/keyring --keyring second").ok();
+    first.start();
+    let daemons = [first.twin(), first];
+    for _ in 0..3 {
+        for daemon in daemons.iter().chain(&daemons) {
+            daemon.enrolled(|_| ());
+        }
+        world.shell("dd if=/dev/zero of=$(ls second/slots.*) bs=4096 count=1 conv=notrunc").ok();
+    }
+    for daemon in &daemons {
+        daemon.enrolled(|_| ());
+    }
+}

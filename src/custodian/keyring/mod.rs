@@ -107,7 +107,10 @@ impl Keyring {
 
     /// The first mirror that has yet to come as far as one of `marks`, each of which is a seat and
     /// a sequence number. A cell that is damaged or cannot be read is not taken for an old one.
-    pub fn mirror_that_lacks(&self, marks: &[(u64, u64)]) -> Option<&Path> {
+    ///
+    /// Zeros are what a separate copy has, and also what a lost block leaves. So they count only in
+    /// the seats of `newcomers`, whose marks have never been found here.
+    pub fn mirror_that_lacks(&self, marks: &[(u64, u64)], newcomers: &[u64]) -> Option<&Path> {
         if marks.is_empty() {
             return None;
         }
@@ -118,7 +121,11 @@ impl Keyring {
                 let index = cell::mark_index(seat, sequence);
                 match Cell::best(index, &copies, index as usize, None) {
                     Some(found) => found.rank() < sequence,
-                    None => seat < cell::SEATS && UNWRITTEN.is_at(&copies[0], index as usize),
+                    None => {
+                        newcomers.contains(&seat)
+                            && seat < cell::SEATS
+                            && UNWRITTEN.is_at(&copies[0], index as usize)
+                    }
                 }
             };
             if marks.iter().any(is_lacking) {

@@ -114,7 +114,9 @@ impl VolumeCheck {
 
     fn check_marks(&mut self, keyring: &Keyring, others: &Peers) -> Result<()> {
         let marks: Vec<_> = others.values().map(|peer| (peer.seat, peer.mark)).collect();
-        match keyring.mirror_that_lacks(&marks) {
+        let new = others.iter().filter(|(session, _)| !self.seen_arrivals.contains_key(session));
+        let newcomers: Vec<_> = new.map(|(_, peer)| peer.seat).collect();
+        match keyring.mirror_that_lacks(&marks, &newcomers) {
             Some(mirror) => self.refuse(mirror, Fault::MarkUnseen),
             None => Ok(()),
         }
