@@ -13,7 +13,7 @@ groups:
         labels: { severity: page }
         annotations: { summary: "Notices are not going out, while waits run on." }
       - alert: CtdapNoticeUndelivered
-        expr: delta(ctdap_undelivered_notices[1d]) > 0
+        expr: ctdap_undelivered_notices > min_over_time(ctdap_undelivered_notices[1d])
         labels: { severity: ticket }
         annotations: { summary: "A notice was given up on. Run ctdap admin notices, and reach that customer another way." }
       - alert: CtdapMirrorMissing

@@ -188,3 +188,23 @@ fn an_export_beside_deletions_passes_the_auditor() {
         });
     });
 }
+
+#[test]
+fn a_restore_does_not_bring_back_an_unsent_mail_to_a_deleted_address() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let path = custodian.enrolled(|_| ());
+    path.contact(&custodian, "owner@example.org").is(200);
+    custodian.stop();
+    // Its notice waits for a daemon that sends e-mail, and so gets into the archive.
+    custodian.unlock("restore").ok();
+    custodian.start();
+    custodian.back_up("monday").ok();
+    assert_eq!(custodian.notices().len(), 1);
+    path.send(&custodian, Action::Revoke, "owner").is(200);
+    delete(&custodian, &path).ok();
+    custodian.stop();
+    custodian.unlock("restore monday").ok();
+    custodian.start();
+    assert_eq!(custodian.notices(), [] as [Value; 0]);
+}

@@ -82,14 +82,16 @@ fn a_refused_address_is_not_retried_and_both_the_owner_and_the_firm_are_told() {
     world.advance(2 * DAY);
     custodian.restart();
     path.contact(&custodian, "new@example.org").is(200);
+    eventually("both addresses are refused", || mail.refused() == 3);
     undelivered(&custodian, 2);
-    assert_eq!(mail.refused(), 2);
 
     mail.stop_refusing();
     assert_eq!(path.contact(&custodian, "new@example.org").is(200).body["notices"], true);
     mail.gets("new@example.org", "will come to this address");
     assert_eq!(path.status(&custodian).body["notices"], true);
     world.advance(61 * DAY);
+    custodian.sync();
+    world.advance(60);
     undelivered(&custodian, 0);
 }
 
@@ -117,12 +119,18 @@ fn an_operator_can_have_mail_that_was_given_up_on_tried_again() {
     let mail = MailServer::start(&world);
     let custodian = world.custodian_with("a", &mail.flags());
     mail.refuse("DATA", "554 5.7.1 looks like spam");
-    custodian.enrolled(|_| ()).contact(&custodian, OWNER).is(200);
+    let path = custodian.enrolled(|_| ());
+    path.contact(&custodian, OWNER).is(200);
     undelivered(&custodian, 1);
+    // A clock that jumps ahead does not make it too old to keep.
+    world.jump(400 * DAY as i64);
+    custodian.sync();
+    world.advance(60);
+    std::thread::sleep(std::time::Duration::from_millis(750));
     mail.stop_refusing();
     custodian.run("admin notices --retry").ok().says("Trying 1 notice again");
-    mail.gets(OWNER, "will come to this address");
-    undelivered(&custodian, 0);
+    mail.gets(OWNER, "This e-mail was held up for");
+    eventually("the alarm ends", || path.status(&custodian).body["notices"] == true);
 }
 
 #[test]
@@ -143,4 +151,42 @@ fn the_owners_check_raises_an_alarm_until_mail_arrives_again() {
     family.run(&format!("contact --wallet wallet --email {OWNER}")).ok();
     mail.gets(OWNER, "will come to this address");
     family.run(CHECK).ok().never_says("e-mail");
+}
+
+#[test]
+fn an_owner_who_corrects_the_address_hears_of_the_open_claim_and_the_old_address_never_does() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    let path = custodian.enrolled(|condition| condition.wait = 30 * DAY);
+    mail.refuse("RCPT TO:<typo", "550 5.1.1 no such user");
+    path.contact(&custodian, "typo@example.org").is(200);
+    path.claim_attested(&custodian).is(202);
+    undelivered(&custodian, 2);
+    mail.stop_refusing();
+
+    path.contact(&custodian, OWNER).is(200);
+    let link = mail.gets(OWNER, "a claim on your key is waiting").link().to_owned();
+    custodian.run("admin notices --retry").ok();
+    eventually("all is sent", || custodian.notices().is_empty());
+    assert!(mail.all().iter().all(|sent| sent.to == OWNER || !sent.text.contains("/veto/")));
+    custodian.request("POST", &link, &[], String::new()).is(200);
+}
+
+#[test]
+fn a_row_that_is_mended_from_an_older_archive_still_knows_that_mail_fails() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    let path = custodian.enrolled(|_| ());
+    mail.refuse("RCPT", "450 4.2.0 try later");
+    path.contact(&custodian, OWNER).is(200);
+    custodian.pause_after_try(1);
+    custodian.back_up("monday").ok();
+    mail.refuse("RCPT", "550 5.1.1 no such user");
+    world.advance(2);
+    undelivered(&custodian, 1);
+    custodian.damage(&path, "state = '{'");
+    custodian.unlock("mend monday").ok();
+    assert_eq!(path.status(&custodian).is(200).body["undeliverable"], true);
 }

@@ -15,7 +15,7 @@ use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare}
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox;
-use crate::custodian::notify::GiveUp;
+use crate::custodian::notify::Report;
 use crate::custodian::writer::{Duties, Operation, Store, Writer};
 use crate::custodian::{card, locked};
 use crate::protocol::condition::DAY;
@@ -125,7 +125,7 @@ pub async fn open(daemon: &Arc<Daemon>, credential: Credential) -> Result<()> {
     for sender in &daemon.senders {
         for lane in sender.lanes() {
             let ledger = daemon.ledger.clone();
-            sender_tasks.spawn(sender.clone().run(*lane, ledger, keys.clone(), give_up(daemon)));
+            sender_tasks.spawn(sender.clone().run(*lane, ledger, keys.clone(), report(daemon)));
         }
     }
     let writer = Writer::start(store, daemon.metrics.clone())?;
@@ -187,11 +187,11 @@ pub async fn retry_notices(daemon: &Daemon) -> Result<u64> {
 }
 
 /// The senders' way to the writer. Their tasks end before the daemon's keys are dropped.
-fn give_up(daemon: &Arc<Daemon>) -> GiveUp {
+fn report(daemon: &Arc<Daemon>) -> Report {
     let daemon = daemon.clone();
-    Arc::new(move |email| {
+    Arc::new(move |email, delivery| {
         let unsealed = daemon.unsealed();
-        Box::pin(async move { unsealed?.writer.give_up_on_email(email).await })
+        Box::pin(async move { unsealed?.writer.record_delivery(email, delivery).await })
     })
 }
 

@@ -246,7 +246,7 @@ pub fn notice_page() -> NoticePage {
         attempts: 1,
         given_up: true,
         next_try: None,
-        problem: Some("the SMTP server answered 550 5.1.1 to the recipient".into()),
+        problem: Some("the SMTP server answered the recipient with 550 5.1.1 no such user".into()),
     };
     NoticePage { notices: vec![notice], next: None }
 }

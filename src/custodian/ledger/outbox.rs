@@ -63,6 +63,8 @@ pub struct LeasedNotice {
     pub sealed: Vec<u8>,
     /// How often it has been tried, this time included.
     pub attempts: u64,
+    /// Whether a try has ever failed. An operator's retry counts the attempts anew, and keeps this.
+    pub has_failed: bool,
 }
 
 /// A notice as the outbox has it.
@@ -149,14 +151,19 @@ impl Turns {
         // The test of `next_try` is repeated, since another daemon may have taken some meanwhile.
         let sql = format!(
             "UPDATE outbox SET next_try = ?, attempts = attempts + 1 \
-             WHERE next_try + 0 <= ? AND id IN ({}) RETURNING id, payload, attempts",
+             WHERE next_try + 0 <= ? AND id IN ({}) RETURNING id, payload, attempts, problem",
             vec!["?"; ids.len()].join(",")
         );
         let mut leased = Vec::new();
         let arguments = [values![now + LEASE_SECONDS, now], ids].concat();
         for mut row in db.fetch(&sql, arguments).await? {
             let id = Hex(row.array()?);
-            leased.push(LeasedNotice { id, sealed: row.bytes()?, attempts: row.number()? });
+            leased.push(LeasedNotice {
+                id,
+                sealed: row.bytes()?,
+                attempts: row.number()?,
+                has_failed: !row.text()?.is_empty(),
+            });
         }
         self.busy.extend(leased.iter().map(|notice| queue_of(notice.id)));
         Ok(leased)
@@ -232,6 +239,15 @@ pub async fn retry_failed(db: &mut Db) -> Result<u64> {
     db.execute(sql, values![NEVER]).await
 }
 
+/// Forgets the e-mail about `path_id` that was given up on, because its owner has set another
+/// address. A retry would send the statement and the veto link to the old one.
+pub async fn drop_given_up_email(db: &mut Db, path_id: PathId, keys: &Keys) -> Result<()> {
+    let queue = queue_for(Some(path_id), keys);
+    let sql = "DELETE FROM outbox WHERE id >= ? AND id <= ? AND next_try + 0 = ? \
+        AND channel LIKE 'email%'";
+    db.execute(sql, values![queue, end_of(queue), NEVER]).await.map(drop)
+}
+
 /// Forgets the notices of `lane` that were given up on, and were written before `cutoff`.
 pub async fn drop_given_up(db: &mut Db, lane: Lane, cutoff: u64) -> Result<()> {
     let old = "FROM outbox WHERE channel = ? AND next_try = ? AND created < ?";
@@ -274,14 +290,13 @@ pub async fn clear_for_restore(db: &mut Db) -> Result<()> {
 /// the rest.
 pub async fn unsent_restore_notices(db: &mut Db, cutoff: u64) -> Result<u64> {
     let lane = Lane::RestoreEmail.name();
-    let count = "SELECT count(*) FROM outbox WHERE channel = ?";
-    let waiting = db.number(count, values![lane]).await?;
-    if waiting == 0 {
+    if db.number("SELECT count(*) FROM outbox WHERE channel = ?", values![lane]).await? == 0 {
         return Ok(0);
     }
     let old = "DELETE FROM outbox WHERE channel = ? AND created < ?";
-    let dropped = db.execute(old, values![lane, cutoff]).await?;
-    Ok(waiting.saturating_sub(dropped))
+    db.execute(old, values![lane, cutoff]).await?;
+    let waiting = "SELECT count(*) FROM outbox WHERE channel = ? AND next_try < ?";
+    db.number(waiting, values![lane, NEVER]).await
 }
 
 /// Keyed, so that a customer cannot choose an id that shares another's queue.

@@ -10,8 +10,9 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, PathRow, StoredPath};
 use crate::custodian::ledger::{Db, log};
+use crate::custodian::notify::Email;
 use crate::custodian::policy::Position;
-use crate::custodian::writer::PathLookup;
+use crate::custodian::writer::{EnrolledPath, PathLookup};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::{PathId, json};
 
@@ -198,10 +199,9 @@ impl Candidates {
         keys: &Keys,
     ) -> Result<Option<PathRow>> {
         for copy in &self.older_rows {
-            if is_up_to_date(db, copy, current, slots, keys).await?
-                && let Some(row) = copy.renewed(current.generation, keys)
-            {
-                return Ok(Some(row));
+            if let Some(mut enrolled) = if_up_to_date(db, copy, current, slots, keys).await? {
+                mark_if_undeliverable(db, &mut enrolled, keys).await?;
+                return Ok(Some(enrolled.path.row(current.generation, keys)));
             }
         }
         Ok(None)
@@ -245,24 +245,41 @@ fn share_opens(row: &StoredPath, slots: &SlotFiles, keys: &Keys) -> Result<bool>
     Ok(key.unseal(&path.sealed, &path.id, &path.condition_hash).is_some())
 }
 
-/// Whether a whole copy can stand in: the keyring and the log must both know of no later change.
-async fn is_up_to_date(
+/// Giving up on an e-mail is in no log, so an older row may not know of it. The outbox does.
+async fn mark_if_undeliverable(
+    db: &mut Db,
+    enrolled: &mut EnrolledPath,
+    keys: &Keys,
+) -> Result<()> {
+    let address = enrolled.owners_address();
+    for (notice, email) in Email::all_about(db, enrolled.path.id, keys).await? {
+        let is_to_owner = address.as_ref() == Some(&email.to);
+        enrolled.path.state.address_mail.is_undeliverable |=
+            is_to_owner && notice.next_try.is_none();
+    }
+    Ok(())
+}
+
+/// The path in a whole copy, if that can stand in: the keyring and the log must both know of no
+/// later change.
+async fn if_up_to_date(
     db: &mut Db,
     copy: &StoredPath,
     current: Checkpoint,
     slots: &SlotFiles,
     keys: &Keys,
-) -> Result<bool> {
+) -> Result<Option<Box<EnrolledPath>>> {
     let read_slot = || slots.slot(copy.slot, keys);
     let lookup = PathLookup::inspect(copy, current.generation, keys, read_slot)?;
     if lookup.problem().is_some() {
-        return Ok(false);
+        return Ok(None);
     }
-    let PathLookup::Enrolled(enrolled) = &lookup else { return Ok(false) };
+    let PathLookup::Enrolled(enrolled) = lookup else { return Ok(None) };
     let last_logged = enrolled.path.state.logged;
     let has_note = enrolled.noted() != Position::default();
     if !has_note || last_logged >= Position::after(current) {
-        return Ok(false);
+        return Ok(None);
     }
-    Ok(!log::has_change_after(db, copy.id, last_logged).await?)
+    let has_changed = log::has_change_after(db, copy.id, last_logged).await?;
+    Ok((!has_changed).then_some(enrolled))
 }

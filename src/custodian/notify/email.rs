@@ -19,6 +19,7 @@ use super::wording;
 use crate::custodian::ledger::outbox::Lane;
 use crate::custodian::settings::Smtp;
 use crate::protocol::Hex;
+use crate::system::clock;
 
 /// The longest line that SMTP carries, in bytes, without its ending.
 const MAX_LINE_BYTES: usize = 998;
@@ -94,7 +95,8 @@ impl Mailer {
         to: &Address,
         takes_8bit: bool,
     ) -> Result<Message, Failure> {
-        let letter = wording::compose(email, &self.custodian_name, &self.custodian_url);
+        let letter =
+            wording::compose(email, &self.custodian_name, &self.custodian_url, clock::now());
         // RFC 3834: no holiday reply is sent to such a message.
         let name = HeaderName::new_from_ascii_str("Auto-Submitted");
         Message::builder()

@@ -10,6 +10,6 @@ mod topic;
 mod webhook;
 mod wording;
 
-pub use self::sender::{EMAIL_LANES, GiveUp, Sender};
-pub use self::topic::{Email, RestoreNews, Topic, link_tag};
+pub use self::sender::{EMAIL_LANES, Report, Sender};
+pub use self::topic::{Delivery, Email, RestoreNews, Topic, link_tag};
 pub use self::wording::VETO_EVERYWHERE;

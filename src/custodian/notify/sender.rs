@@ -11,11 +11,12 @@ use rand_core::Rng;
 
 use super::email::Mailer;
 use super::failure::{Failure, MAX_PAUSE_SECS};
-use super::topic::Email;
+use super::topic::{Delivery, Email};
 use super::webhook::{self, Poster};
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::Ledger;
+use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox::{self, Lane, LeasedNotice, Turns};
 use crate::protocol::Hex;
 use crate::protocol::condition::DAY;
@@ -34,8 +35,9 @@ const PAUSE_FOR_WRITER: u64 = 60;
 pub const EMAIL_LANES: [Lane; 4] =
     [Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail];
 
-/// Has the writer record that an e-mail cannot be delivered.
-pub type GiveUp = Arc<dyn Fn(Email) -> BoxFuture<'static, Result<(), Refusal>> + Send + Sync>;
+/// Has the writer record how an e-mail ended.
+pub type Report =
+    Arc<dyn Fn(Email, Delivery) -> BoxFuture<'static, Result<(), Refusal>> + Send + Sync>;
 
 /// A way of delivering notices. A notice leaves the outbox only after it is delivered, so a crash
 /// may repeat one, but loses none.
@@ -89,13 +91,7 @@ impl Sender {
     }
 
     /// Serves one lane, until it is dropped.
-    pub async fn run(
-        self: Arc<Self>,
-        lane: Lane,
-        ledger: Ledger,
-        keys: Arc<Keys>,
-        give_up: GiveUp,
-    ) {
+    pub async fn run(self: Arc<Self>, lane: Lane, ledger: Ledger, keys: Arc<Keys>, report: Report) {
         let mut sending = FuturesUnordered::new();
         let mut turns = Turns::new(lane);
         // The clock may have been set back while no daemon ran.
@@ -111,7 +107,9 @@ impl Sender {
                     outbox::hasten(&mut db, lane, now, longest).await?;
                 }
                 if now / 60 != last_look / 60 {
-                    let cutoff = now.saturating_sub(KEPT_UNDELIVERED);
+                    // Not by our own clock, which may have jumped ahead.
+                    let settled = Head::read(&mut db, &keys).await?.clock.settled_now();
+                    let cutoff = settled.saturating_sub(KEPT_UNDELIVERED);
                     outbox::drop_given_up(&mut db, lane, cutoff).await?;
                 }
                 last_look = now;
@@ -119,7 +117,7 @@ impl Sender {
             };
             // If the ledger fails, the writer says so.
             for notice in lease.await.unwrap_or_default() {
-                sending.push(self.attempt(lane, notice, &keys, &give_up));
+                sending.push(self.attempt(lane, notice, &keys, &report));
             }
 
             let is_idle = sending.is_empty();
@@ -155,15 +153,19 @@ impl Sender {
         lane: Lane,
         notice: LeasedNotice,
         keys: &Keys,
-        give_up: &GiveUp,
+        report: &Report,
     ) -> Attempt {
-        let LeasedNotice { id, sealed, attempts } = notice;
+        let LeasedNotice { id, sealed, attempts, has_failed } = notice;
         let channel = lane.name();
         let Some(payload) = keys.reveal(channel, &sealed) else {
             tracing::error!(%id, channel, "dropping a notice that is not authentic");
             return Attempt { id, outcome: Outcome::Done };
         };
         let Err(failure) = self.send(lane, id, &payload).await else {
+            if has_failed && let Ok(email) = serde_json::from_slice(&payload) {
+                // If this fails, the owner is warned of an address that works, which does no harm.
+                let _ = report(email, Delivery::Taken).await;
+            }
             return Attempt { id, outcome: Outcome::Done };
         };
 
@@ -171,7 +173,7 @@ impl Sender {
         // First, so that no e-mail is given up on while the owner is still told that it arrives.
         if pause.is_none()
             && let Ok(email) = serde_json::from_slice(&payload)
-            && give_up(email).await.is_err()
+            && report(email, Delivery::GivenUp).await.is_err()
         {
             pause = Some(PAUSE_FOR_WRITER);
         }

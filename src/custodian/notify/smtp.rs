@@ -17,12 +17,18 @@ use lettre::transport::smtp::extension::{ClientId, Extension, MailBodyParameter,
 
 use super::failure::Failure;
 use crate::custodian::settings::Smtp;
-use crate::system::files;
+use crate::system::{files, text};
 
 /// Statuses of RFC 3463 and its registry that are about the firm, at whichever step they come: its
 /// sender's address, its daily quota (Gmail, Microsoft 365), or its right to send as that address.
 const ABOUT_THE_FIRM: [&str; 7] =
     ["5.1.0", "5.1.7", "5.1.8", "5.2.0", "5.2.252", "5.4.5", "5.7.60"];
+/// Where a server gives no status, these words show the same. Exim, Amazon SES and SendGrid give
+/// none.
+const WORDS_ABOUT_THE_FIRM: [&str; 6] =
+    ["sender", "from address", "not verified", "relay", "auth", "sending quota"];
+/// The most characters of a server's own words that are kept.
+const MAX_WORDS_CHARS: usize = 200;
 /// The reply that asks for a login, or for TLS.
 const LOGIN_REQUIRED: &str = "530";
 
@@ -147,11 +153,16 @@ fn failed_at(step: Step) -> impl Fn(Error) -> Failure {
 }
 
 /// What the reply `code` means at `step`. The server's `words` often repeat the address, which must
-/// stay out of our logs, so only the status at their start is kept.
-fn judge(step: Step, code: &str, words: &str) -> Failure {
+/// stay out of our logs, so any word that could be one is left out.
+fn judge<'w>(step: Step, code: &str, words: &'w str) -> Failure {
     let status = words.split_whitespace().next().filter(|first| is_status(first));
-    let is_about_the_firm =
-        code == LOGIN_REQUIRED || status.is_some_and(|status| ABOUT_THE_FIRM.contains(&status));
+    let hide_address = |word: &'w str| if word.contains('@') { "…" } else { word };
+    let words = words.split_whitespace().map(hide_address).collect::<Vec<_>>().join(" ");
+    let is_about_the_firm = match status {
+        _ if code == LOGIN_REQUIRED => true,
+        Some(status) => ABOUT_THE_FIRM.contains(&status),
+        None => WORDS_ABOUT_THE_FIRM.iter().any(|sign| words.to_lowercase().contains(sign)),
+    };
     let (what, is_about_this_mail) = match step {
         Step::Greeting => ("the connection", false),
         Step::Login => ("the login", false),
@@ -159,12 +170,12 @@ fn judge(step: Step, code: &str, words: &str) -> Failure {
         // Servers put off refusing to relay for a client until it names a recipient.
         Step::Recipient => {
             let is_policy = status.is_some_and(|status| status.starts_with("5.7."));
-            ("the recipient", !is_policy && !words.to_lowercase().contains("relay not permitted"))
+            ("the recipient", !is_policy)
         }
         Step::Message => ("the message", true),
     };
-    let reply = [code].into_iter().chain(status).collect::<Vec<_>>().join(" ");
-    let problem = format!("the SMTP server answered {reply} to {what}");
+    let words = text::printable(&words);
+    let problem = format!("the SMTP server answered {what} with {code} {words:.MAX_WORDS_CHARS$}");
     if code.starts_with('5') && is_about_this_mail && !is_about_the_firm {
         Failure::permanent(problem)
     } else {
@@ -193,6 +204,10 @@ mod tests {
             (Step::Recipient, "450", "4.2.0 greylisted", Retry::Later),
             (Step::Recipient, "554", "5.7.1 <lee@example.org>: relay access denied", Retry::Later),
             (Step::Recipient, "550", "Relay not permitted", Retry::Later),
+            (Step::Recipient, "550", "Sender verify failed", Retry::Later),
+            (Step::Recipient, "550", "SMTP AUTH is required", Retry::Later),
+            (Step::Message, "554", "Email address is not verified.", Retry::Later),
+            (Step::Message, "550", "The from address does not match", Retry::Later),
             (Step::Recipient, "530", "log in first", Retry::Later),
             (Step::Recipient, "550", "5.1.8 the sender's domain is unknown", Retry::Later),
             (Step::Message, "550", "5.4.5 the day's quota is used", Retry::Later),

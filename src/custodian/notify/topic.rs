@@ -1,9 +1,11 @@
 //! What an e-mail to an owner is about, as the outbox keeps it until it is sent.
 
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::ledger::outbox::StoredNotice;
+use crate::custodian::ledger::Db;
+use crate::custodian::ledger::outbox::{self, StoredNotice};
 use crate::custodian::policy::Position;
 use crate::protocol::{Hex, PathId};
 
@@ -22,6 +24,15 @@ pub struct Email {
     pub time: u64,
     /// The secret of the veto link, if there is a claim to veto. See [`link_tag`].
     pub link: Option<Hex<16>>,
+}
+
+/// How an e-mail ended that has failed at least once.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Delivery {
+    /// The server took it after all.
+    Taken,
+    /// It is tried no more.
+    GivenUp,
 }
 
 /// What an owner is told of.
@@ -84,6 +95,22 @@ pub struct RestoreNews {
 }
 
 impl Email {
+    /// The e-mail about `path_id` that the outbox has, each with its row.
+    pub async fn all_about(
+        db: &mut Db,
+        path_id: PathId,
+        keys: &Keys,
+    ) -> Result<Vec<(StoredNotice, Self)>> {
+        let mut mail = Vec::new();
+        for notice in outbox::in_queue_of(db, path_id, keys).await? {
+            // Two paths may share a queue.
+            if let Some(email) = Self::open(&notice, keys).filter(|it| it.path_id == path_id) {
+                mail.push((notice, email));
+            }
+        }
+        Ok(mail)
+    }
+
     /// What `notice` says, if it is an e-mail and is authentic.
     pub fn open(notice: &StoredNotice, keys: &Keys) -> Option<Self> {
         serde_json::from_slice(&keys.reveal(notice.lane.name(), &notice.sealed)?).ok()

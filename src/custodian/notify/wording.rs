@@ -7,6 +7,8 @@ use crate::system::{human, text};
 /// this is the only advice that covers them.
 pub const VETO_EVERYWHERE: &str = "ctdap veto --wallet wallet";
 const WHICH_WALLET: &str = "In place of the last word, put the name of your wallet folder.";
+/// In seconds.
+const DELAY_WORTH_TELLING: u64 = 3600;
 
 /// An e-mail in words.
 pub struct Letter {
@@ -16,10 +18,18 @@ pub struct Letter {
     pub body: String,
 }
 
-/// Puts a notice into words, from the custodian of that `name` at `url`.
-pub fn compose(email: &Email, name: &str, url: &str) -> Letter {
+/// Puts a notice into words at the instant `now`, from the custodian of that `name` at `url`.
+pub fn compose(email: &Email, name: &str, url: &str, now: u64) -> Letter {
     let headline = headline(email.topic);
-    let opening = format!("{name}, {}: {headline}.", human::instant(email.time));
+    let mut opening = format!("{name}, {}: {headline}.", human::instant(email.time));
+    let delay = now.saturating_sub(email.time);
+    if delay >= DELAY_WORTH_TELLING {
+        opening += &format!(
+            "\n\nThis e-mail was held up for {}. It tells how things stood then, so any time\n\
+             that it says you have is shorter by as much.",
+            human::time_left(delay)
+        );
+    }
     let advice = advice(email, url);
     let is_about_address = matches!(email.topic, Topic::AddressSet | Topic::AddressReplaced);
     let statement = match &email.statement {

@@ -4,6 +4,7 @@
 
 use super::case::Case;
 use super::change::Change;
+use super::clock::Clock;
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::{Entry, Event};
 use crate::protocol::refusal::{Code, Refusal};
@@ -52,8 +53,9 @@ pub fn refusal_of_live_path() -> Refusal {
 
 /// Refuses a deletion that would drop an e-mail which was written at `written`, and is still being
 /// tried. It may be the owner's only warning that someone else revoked the path.
-pub fn wait_for_mail(written: u64, now: u64) -> Result<(), Refusal> {
-    if now.abs_diff(written) >= WAIT_FOR_MAIL {
+pub fn wait_for_mail(written: u64, clock: &Clock) -> Result<(), Refusal> {
+    // By the earliest that the time could be, since a dropped e-mail cannot be brought back.
+    if clock.settled_now().saturating_sub(written) >= WAIT_FOR_MAIL {
         return Ok(());
     }
     Err(Code::Conflict.because(

@@ -47,6 +47,8 @@ pub struct PendingWrites {
     /// The paths that were revoked. The ledger lists each until its tombstone is known to be
     /// synced.
     pub revoked: Vec<PathId>,
+    /// The paths whose owners have replaced their addresses.
+    pub readdressed: Vec<PathId>,
     /// The slots whose keys are to be overwritten.
     pub tombstones: Vec<Tombstone>,
 }

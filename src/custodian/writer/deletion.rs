@@ -32,7 +32,7 @@ pub async fn delete(batch: &mut Batch<'_>, wanted: Deletion) -> Result<Result<()
     let decided = PathEditor::open(*path_id, loaded, changes).and_then(|mut path| {
         let change = deletion::delete_statement(&path.case(), operator, reason)?;
         if let Some(written) = mail.newest_being_tried {
-            deletion::wait_for_mail(written, path.case().at.now)?;
+            deletion::wait_for_mail(written, &path.case().at.clock)?;
         }
         if let Some(change) = change {
             path.delete_statement(change);
@@ -57,13 +57,10 @@ struct Mail {
 async fn mail_to_drop(batch: &mut Batch<'_>, path_id: PathId) -> Result<Mail> {
     let keys = batch.transaction.keys;
     let mut mail = Mail::default();
-    for notice in outbox::in_queue_of(&mut batch.transaction.db, path_id, keys).await? {
-        // Two paths may share a queue.
-        if Email::open(&notice, keys).is_some_and(|email| email.path_id == path_id) {
-            mail.ids.push(notice.id);
-            let being_tried = notice.next_try.map(|_| notice.created);
-            mail.newest_being_tried = mail.newest_being_tried.max(being_tried);
-        }
+    for (notice, _) in Email::all_about(&mut batch.transaction.db, path_id, keys).await? {
+        mail.ids.push(notice.id);
+        let being_tried = notice.next_try.map(|_| notice.created);
+        mail.newest_being_tried = mail.newest_being_tried.max(being_tried);
     }
     // This very batch may have revoked the path, and not yet have written the e-mail about it.
     if batch.changes.notices.has_email_about(path_id) {

@@ -16,7 +16,7 @@ use super::store::Store;
 use super::thread;
 use crate::custodian::locked;
 use crate::custodian::metrics::Metrics;
-use crate::custodian::notify::Email;
+use crate::custodian::notify::{Delivery, Email};
 use crate::custodian::policy::token::Token;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Hex, PathId};
@@ -94,10 +94,10 @@ impl Writer {
         self.send(|responder| Job::DeleteStatement { wanted, responder }).await.map(drop)
     }
 
-    /// Records that `email` cannot be delivered, so that the owner and the firm learn of it.
-    pub async fn give_up_on_email(&self, email: Email) -> Result<(), Refusal> {
+    /// Records how `email` ended, so that the owner and the firm learn of it.
+    pub async fn record_delivery(&self, email: Email, delivery: Delivery) -> Result<(), Refusal> {
         let email = Box::new(email);
-        self.send(|responder| Job::GiveUpOnEmail { email, responder }).await.map(drop)
+        self.send(|responder| Job::RecordDelivery { email, delivery, responder }).await.map(drop)
     }
 
     /// Unseals the shares of the page of paths that follows `after`, or of the first page.

@@ -8,7 +8,7 @@ use tokio::sync::oneshot;
 use super::committed::{Committed, Durable};
 use super::reply::PendingReply;
 use super::request::{Deletion, LinkView, LinkVisit, Operation, PathRequest, ScrubPage};
-use crate::custodian::notify::Email;
+use crate::custodian::notify::{Delivery, Email};
 use crate::custodian::policy::token::Token;
 use crate::protocol::refusal::Refusal;
 use crate::protocol::{Hex, PathId};
@@ -27,7 +27,7 @@ pub enum Job {
     RevokeToken { operator: String, id: Hex<8>, responder: Responder<Token> },
     DestroyBackupKey { operator: String, id: String, responder: Responder<u64> },
     DeleteStatement { wanted: Deletion, responder: Responder<()> },
-    GiveUpOnEmail { email: Box<Email>, responder: Responder<()> },
+    RecordDelivery { email: Box<Email>, delivery: Delivery, responder: Responder<()> },
     ScrubPage { after: Option<PathId>, responder: Responder<ScrubPage> },
     LatestCommit(Responder<()>),
     Tick(Responder<()>),

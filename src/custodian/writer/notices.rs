@@ -104,14 +104,20 @@ impl Notices {
             Period::Wait => ("claim-waiting", Topic::StillWaiting { ready_in: left }),
             Period::Silence => ("silence-ending", Topic::SilenceEnding { silent_in: left }),
         };
-        self.webhook(head, enrolled, kind, Countdown { path_id, seconds_left: left });
+        let customer = enrolled.path.state.customer.as_ref();
+        self.webhook(head, path_id, customer, kind, Countdown { path_id, seconds_left: left });
         self.email(head, enrolled, enrolled.owners_address(), topic);
     }
 
-    /// Tells the firm that an e-mail about `topic` did not reach the owner of `enrolled`.
-    pub fn tell_firm_of_undelivered(&mut self, head: &Head, enrolled: &EnrolledPath, topic: Topic) {
-        let data = Undelivered { path_id: enrolled.path.id, about: topic.name() };
-        self.webhook(head, enrolled, "email-undelivered", data);
+    /// Tells the firm that `email` did not reach its `customer`.
+    pub fn tell_firm_of_undelivered(
+        &mut self,
+        head: &Head,
+        email: &Email,
+        customer: Option<&Customer>,
+    ) {
+        let data = Undelivered { path_id: email.path_id, about: email.topic.name() };
+        self.webhook(head, email.path_id, customer, "email-undelivered", data);
     }
 
     /// Tells an owner what a restore did to their path. It is written whether or not this process
@@ -137,8 +143,13 @@ impl Notices {
         if let Some(old) = old.filter(|_| told.to_old) {
             self.email_to(head, enrolled, old, was_old_untold, Topic::AddressReplaced);
         }
-        if told.to_new {
-            self.email(head, enrolled, new, Topic::AddressSet);
+        if !told.to_new {
+            return;
+        }
+        self.email(head, enrolled, new.clone(), Topic::AddressSet);
+        // The notice of this claim went to the old address, if it went anywhere.
+        if let Some(ready_in) = enrolled.path.state.ready_in(head.clock.served_ms) {
+            self.email(head, enrolled, new, Topic::StillWaiting { ready_in });
         }
     }
 
@@ -181,11 +192,17 @@ impl Notices {
     }
 
     /// Tells the firm something about a path that is no entry of the log.
-    fn webhook(&mut self, head: &Head, enrolled: &EnrolledPath, kind: &str, data: impl Serialize) {
+    fn webhook(
+        &mut self,
+        head: &Head,
+        path_id: PathId,
+        customer: Option<&Customer>,
+        kind: &str,
+        data: impl Serialize,
+    ) {
         if self.sends_webhooks {
-            let path = &enrolled.path;
-            let payload = Payload::new(kind, head.clock.wall, path.state.customer.as_ref(), data);
-            self.enqueue(head, Lane::Webhook, Some(path.id), &json::line(&payload));
+            let payload = Payload::new(kind, head.clock.wall, customer, data);
+            self.enqueue(head, Lane::Webhook, Some(path_id), &json::line(&payload));
         }
     }
 

@@ -147,7 +147,8 @@ impl<'s> Transaction<'s> {
         changes: &mut Changes,
     ) -> Result<Logged> {
         let pending = std::mem::take(&mut changes.pending);
-        let PendingWrites { logged, paths, nonces, tokens, revoked, tombstones } = pending;
+        let PendingWrites { logged, paths, nonces, tokens, revoked, readdressed, tombstones } =
+            pending;
         let loaded_paths = std::mem::take(&mut loaded.paths);
 
         let mut rows = Vec::with_capacity(paths.len());
@@ -167,6 +168,9 @@ impl<'s> Transaction<'s> {
         nonces::write(&mut self.db, nonces).await?;
         log::write(&mut self.db, &logged.entries, changes.head.checkpoint(), self.keys).await?;
         tokens::write(&mut self.db, &tokens, self.keys).await?;
+        for path_id in readdressed {
+            outbox::drop_given_up_email(&mut self.db, path_id, self.keys).await?;
+        }
         outbox::write(&mut self.db, changes.notices.take_rows()).await?;
         erasures::list(&mut self.db, &revoked).await?;
 

@@ -46,8 +46,10 @@ pub async fn work(batch: &mut Batch<'_>, jobs: &mut Jobs, responses: &mut Withhe
             Job::DeleteStatement { wanted, responder } => {
                 responses.hold_or_fail(responder, deletion::delete(batch, wanted).await)?;
             }
-            Job::GiveUpOnEmail { email, responder } => {
-                undelivered::record(loaded, changes, &email);
+            Job::RecordDelivery { email, delivery, responder } => {
+                // Its webhook may be all that the batch writes.
+                transaction.always_commit();
+                undelivered::record(loaded, changes, &email, delivery);
                 responses.hold(responder, Ok(()));
             }
             Job::ScrubPage { after, responder } => {
@@ -85,7 +87,7 @@ async fn read_ahead(batch: &mut Batch<'_>, jobs: &[Job]) -> Result<()> {
                 path_ids.push(*path_id);
             }
             Job::DeleteStatement { wanted, .. } => path_ids.push(wanted.path_id),
-            Job::GiveUpOnEmail { email, .. } => path_ids.push(email.path_id),
+            Job::RecordDelivery { email, .. } => path_ids.push(email.path_id),
             Job::RevokeToken { id, .. } => token_ids.push(*id),
             _ => {}
         }

@@ -127,6 +127,12 @@ impl<'a> Logs<'a> {
         self.histories.remove(&id)
     }
 
+    /// Whether the export knows that a path's statement was deleted.
+    pub fn export_has_deletion(&self, id: PathId) -> bool {
+        let history = self.replay.and_then(|replay| replay.paths.get(&id));
+        history.is_some_and(|history| history.is_statement_deleted)
+    }
+
     /// What the export says of a path.
     pub fn take_exported(&mut self, id: PathId) -> Option<PathHistory> {
         let history = self.replay?.paths.get(&id)?;

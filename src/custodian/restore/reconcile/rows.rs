@@ -8,8 +8,9 @@ use super::lost;
 use super::restorer::Restorer;
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::{Slot, SlotKey};
+use crate::custodian::ledger::outbox;
 use crate::custodian::ledger::paths::{self, AuthenticRow, LostPath, StoredPath};
-use crate::custodian::notify::{RestoreNews, Topic};
+use crate::custodian::notify::{Email, RestoreNews, Topic};
 use crate::custodian::policy::access::RESTORE_OPERATOR;
 use crate::custodian::policy::restore::{self as rules, PathEvidence};
 use crate::custodian::policy::{Case, Change, deletion};
@@ -72,6 +73,11 @@ async fn carry(
     };
     let is_damaged = authentic.is_none();
     let is_note_damaged = slot.note.is_none();
+    let was_deleted = matches!(slot.note, Some(Note::Enrolled(note)) if note.is_statement_deleted)
+        || restorer.logs.export_has_deletion(stored.id);
+    if was_deleted {
+        drop_mail(restorer, stored.id).await?;
+    }
     let (path, lost_before) = match authentic {
         Some(AuthenticRow::Path(path)) => (Some(*path), None),
         Some(AuthenticRow::Lost(lost)) => (None, Some(lost)),
@@ -108,8 +114,6 @@ async fn carry(
     enrolled.path.state.customer = customer;
     restorer.batch.changes.write_path(id);
     let replayed = restorer.logs.take_exported_if_later(id);
-    let was_deleted = enrolled.note.is_some_and(|note| note.is_statement_deleted)
-        || replayed.as_ref().is_some_and(|history| history.is_statement_deleted);
     match enrolled.path.state.revoked {
         Some(cause) => carry_revoked(restorer, &mut enrolled, cause)?,
         None => {
@@ -164,6 +168,14 @@ fn carry_revoked(
         editor(restorer, enrolled).erase_if_revoked();
     }
     Ok(())
+}
+
+/// An earlier restore's notices outlast this one, and have the address that was deleted since.
+async fn drop_mail(restorer: &mut Restorer<'_, '_>, id: PathId) -> Result<()> {
+    let transaction = &mut restorer.batch.transaction;
+    let mail = Email::all_about(&mut transaction.db, id, transaction.keys).await?;
+    let ids: Vec<_> = mail.iter().map(|(notice, _)| notice.id).collect();
+    outbox::remove(&mut transaction.db, &ids).await
 }
 
 /// An archive from before a deletion has the statement, which must not come back with it.

@@ -83,7 +83,11 @@ pub fn contact(
         let key = path.enrolled.share_key()?;
         change.state.contact = (!address.is_empty()).then(|| key.seal_contact(address));
     }
+    let is_new = path.enrolled.owners_address().is_some_and(|old| old != address);
     let mut reply = path.carry_out(decided, Some(transcript.signer))?;
+    if is_new {
+        path.changes.pending.readdressed.push(path.enrolled.path.id);
+    }
     reply.notices = Some(path.changes.notices.reach_owner_of(path.enrolled));
     Ok(reply)
 }
