@@ -7,7 +7,7 @@ groups:
         expr: up{job="ctdap"} == 0 or ctdap_ready == 0 or ctdap_reachable == 0
         for: 2m
         labels: { severity: page }
-        annotations: { summary: "No veto can be recorded, and waits have stopped. Ask /readyz why." }
+        annotations: { summary: "No veto can be recorded, and waits have stopped. Ask ctdap admin health why." }
       - alert: CtdapNoticesStuck
         expr: ctdap_outbox_age_seconds > 900
         labels: { severity: page }
@@ -50,6 +50,10 @@ groups:
         expr: ctdap_backup_age_seconds > 172800 or (ctdap_backup_keys unless ctdap_backup_age_seconds)
         labels: { severity: ticket }
         annotations: { summary: "There is no backup from the last two days." }
+      - alert: CtdapNoBackupKey
+        expr: ctdap_backup_keys == 0 and ctdap_backup_age_seconds
+        labels: { severity: ticket }
+        annotations: { summary: "Every backup's key is destroyed, so none would survive the loss of the keyring. Back up." }
       - alert: CtdapOldBackupKeys
         expr: ctdap_backup_keys > 1
         for: 1d

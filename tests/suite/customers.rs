@@ -172,3 +172,22 @@ fn an_issuer_issues_enrolment_tokens_and_no_other() {
     custodian.enrolled(|_| ());
     assert_eq!(custodian.entries("event=token-issued")[0]["operator"], "service");
 }
+
+#[test]
+fn a_restore_names_the_customer_whose_revocation_it_could_only_keep_as_a_suspension() {
+    let world = World::new();
+    let mut custodian = world.custodian("a");
+    let (path, _) = customer(&mut custodian, "account 1042");
+    custodian.back_up("monday").ok();
+    path.operate(&custodian, "revoke").is(200);
+    let gone = custodian.enrolled(|_| ());
+    gone.send(&custodian, ctdap::protocol::Action::Revoke, "owner").is(200);
+    custodian.stop();
+    let advice = format!("revoke it again:\n  {}  account 1042", path.id);
+    custodian.unlock("restore monday").ok().says(&advice);
+    custodian.start();
+    assert_eq!(
+        custodian.run(&format!("admin path {} --json", gone.id)).json()["was_revoked"],
+        true
+    );
+}

@@ -166,6 +166,7 @@ fn describe(report: &RestoreReport) -> String {
             &report.revived,
             "found again, and suspended until you have asked the owner and resume it",
         ),
+        (&report.suspended_paths, "suspended again; if you had revoked one, revoke it again"),
         (&report.erasures_cancelled, "still suspended, with the scheduled erasure cancelled"),
     ];
     for (ids, what) in lists.into_iter().filter(|(ids, _)| !ids.is_empty()) {

@@ -1,7 +1,5 @@
 //! A daemon's health as Prometheus gauges.
 
-use std::sync::atomic::Ordering;
-
 use anyhow::Result;
 
 use super::health::{Health, LedgerHealth};
@@ -13,13 +11,12 @@ use crate::custodian::metrics::{Format, Gauges};
 /// The body of `/metrics`: the daemon's counters, and its health as it is now.
 pub async fn metrics_text(daemon: &Daemon, format: Format) -> String {
     let health = Health::measure(daemon).await;
-    let is_reachable = daemon.serving.load(Ordering::Relaxed);
     let mut gauges = Gauges::new();
     let version = [(env!("CARGO_PKG_VERSION"), 1)];
     gauges.add_labelled("build_info", "Always 1, with this daemon's version", "version", version);
     gauges.add("sealed", "1 while sealed", health.sealed);
     gauges.add("ready", "1 while a veto could be recorded", health.not_ready.is_none());
-    gauges.add("reachable", "0 while require_reachable stops served time", is_reachable);
+    gauges.add("reachable", "0 while require_reachable stops served time", !health.unreachable);
     gauges.add("mirrors", "Mirrors of the keyring", health.mirrors);
     gauges.add("mirrors_present", "Mirrors whose slot file is there", health.mirrors_present);
     gauges.add("damaged_paths", "Found by the last scrub", health.damaged_paths);

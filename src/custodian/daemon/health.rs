@@ -1,6 +1,7 @@
 //! A daemon's health, as the admin API, the console and the metrics all show it.
 
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
 use anyhow::Result;
 use schemars::JsonSchema;
@@ -32,6 +33,9 @@ pub struct Health {
     /// Why a veto could not be recorded now.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub not_ready: Option<String>,
+    /// Whether `require_reachable` is set and the public URL does not answer, so that waits stand
+    /// still.
+    pub unreachable: bool,
     /// How many mirrors of the keyring the settings name.
     pub mirrors: u64,
     /// How many of those have their slot file.
@@ -105,6 +109,7 @@ impl Health {
             time: clock::now(),
             sealed: daemon.unsealed().is_err(),
             not_ready: daemon.not_ready(),
+            unreachable: !daemon.serving.load(Ordering::Relaxed),
             mirrors: mirrors.len() as u64,
             mirrors_present: count_present(&mirrors),
             certificate_expires: daemon.tls().expires.try_into().unwrap_or(0),

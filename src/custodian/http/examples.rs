@@ -208,6 +208,7 @@ pub fn path() -> PathView {
         path_id: path_id(),
         state: State::Suspended.name(),
         customer: token().customer(),
+        was_revoked: false,
         details: Some(details),
     }
 }

@@ -22,6 +22,8 @@ pub struct RestoreReport {
     pub revoked: u64,
     /// How many paths it suspended further than the ledger had them.
     pub suspended: u64,
+    /// Those paths. The keyring cannot tell an operator's revocation from a suspension.
+    pub suspended_paths: Vec<PathId>,
     /// How many statements it deleted again, which the ledger still had.
     pub statements_deleted: u64,
     /// How many open claims it closed.

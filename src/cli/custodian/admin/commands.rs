@@ -59,10 +59,14 @@ pub fn run(command: Command, out: &Output, api: &AdminApi) -> Outcome {
         Command::Backups => print(out, api.get("backups")?, show::backups),
         Command::KeyDestroyed { backup_id } => {
             let route = format!("backups/{backup_id}/key-destroyed");
-            print(out, api.post(&route, None)?, show::fields)
+            let left = api.post(&route, None)?;
+            if left["backup_keys"] == 0 {
+                out.warn("no key is left, so no backup would survive the loss of the keyring");
+            }
+            print(out, left, show::fields)
         }
         Command::Scrub => scrub(out, api),
-        Command::Seal => print(out, api.post("seal", None)?, show::seal),
+        Command::Seal => seal(out, api),
         Command::Unseal { file } => unseal(out, api, file.as_deref()),
     }
 }
@@ -141,6 +145,16 @@ fn scrub(out: &Output, api: &AdminApi) -> Outcome {
         if is_sound { "" } else { "\nKeep the older backups, and run `ctdap mend` with one." };
     out.result(&report, show::fields(&report) + advice)?;
     Ok(Exit::done_if(is_sound && report["error"].is_null()))
+}
+
+fn seal(out: &Output, api: &AdminApi) -> Outcome {
+    let status = api.post("seal", None)?;
+    // Asked afterwards, so that storage which hangs delays no seal. Only the admin token can ask.
+    let is_alone = api.get("health").is_ok_and(|health| health["database"] == "sqlite");
+    if !is_alone {
+        out.warn("only this daemon is sealed. Any other goes on serving: seal each by --admin-url");
+    }
+    print(out, status, show::seal)
 }
 
 /// Enters whichever secret the daemon says that it takes, unless it is unsealed already.

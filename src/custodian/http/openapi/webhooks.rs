@@ -21,16 +21,19 @@ const HEADERS: [(&str, &str, &str); 3] = [
     ),
 ];
 
+/// Refusals are left out, and only a restore writes the other two. It runs with no daemon.
+const NEVER_SENT: [Event; 3] = [Event::Refused, Event::Restored, Event::Recovered];
+
 /// Every kind of webhook, by its name.
 pub fn describe(schemas: &mut Schemas) -> Value {
     let path_id = examples::path_id();
     let mut logged: Vec<_> = Event::ALL.iter().map(|event| event.name()).collect();
-    logged.retain(|name| *name != Event::Refused.name());
+    logged.retain(|name| !NEVER_SENT.iter().any(|event| event.name() == *name));
     logged.sort_by_key(|name| *name != Event::Claimed.name());
     json!({
         "log-entry": operation(
             "log-entry",
-            "An entry was logged. Refusals are not sent",
+            "An entry was logged. Refusals are not sent, nor the entries that a restore writes",
             &logged,
             examples::claim_entry(),
             schemas,

@@ -38,12 +38,15 @@ const DAMAGED: &str = "damaged";
 pub struct PathView {
     /// Which path it is.
     pub path_id: PathId,
-    /// Where it stands. A path that is `lost` or `damaged` has no field after `customer`.
+    /// Where it stands. A path that is `lost` or `damaged` has no field after `was_revoked`.
     #[schemars(extend("enum" = state_names()))]
     pub state: &'static str,
     /// Whose it is. A path from before ledger schema 3 has no customer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub customer: Option<Customer>,
+    /// Set if it is `lost` and was revoked too, so that nobody misses its share.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub was_revoked: bool,
     /// `None` if it is lost or damaged.
     #[serde(flatten)]
     pub details: Option<PathDetails>,
@@ -226,10 +229,24 @@ impl Viewer {
         let path_id = row.id;
         let path = match row.authenticate(self.head.generation, &self.keys) {
             Some(AuthenticRow::Path(path)) => path,
-            Some(AuthenticRow::Lost(LostPath { customer, .. })) => {
-                return PathView { path_id, state: LOST, customer, details: None };
+            Some(AuthenticRow::Lost(LostPath { customer, revoked, .. })) => {
+                return PathView {
+                    path_id,
+                    state: LOST,
+                    customer,
+                    was_revoked: revoked.is_some(),
+                    details: None,
+                };
             }
-            None => return PathView { path_id, state: DAMAGED, customer: None, details: None },
+            None => {
+                return PathView {
+                    path_id,
+                    state: DAMAGED,
+                    customer: None,
+                    was_revoked: false,
+                    details: None,
+                };
+            }
         };
         let state = &path.state;
         let at = self.head.moment();
@@ -249,7 +266,7 @@ impl Viewer {
         };
         let customer = state.customer.clone();
         let state = state.state(&path.condition, &at).name();
-        PathView { path_id, state, customer, details: Some(details) }
+        PathView { path_id, state, customer, was_revoked: false, details: Some(details) }
     }
 }
 

@@ -223,6 +223,8 @@ fn carry_live(
     }
     if suspensions != enrolled.path.state.suspensions {
         restorer.report.suspended += 1;
+        let customer = enrolled.path.state.customer.as_ref();
+        restorer.report_path(|report| &mut report.suspended_paths, id, customer);
         apply(restorer, enrolled, |case| rules::recovered_suspensions(case, suspensions));
     }
     report_live(restorer, enrolled, carried.is_claim_closed);
