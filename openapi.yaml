@@ -1033,6 +1033,7 @@ paths:
                 database: sqlite
                 time: 1790000000
                 sealed: false
+                unreachable: false
                 mirrors: 2
                 mirrors_present: 2
                 certificate_expires: 0
@@ -2076,7 +2077,7 @@ paths:
                   created: 1790000000
                   attempts: 1
                   given_up: true
-                  problem: the SMTP server answered 550 5.1.1 to the recipient
+                  problem: the SMTP server answered the recipient with 550 5.1.1 no such user
         '400':
           $ref: '#/components/responses/malformed'
         '401':
@@ -2368,8 +2369,8 @@ webhooks:
   log-entry:
     post:
       operationId: webhook-log-entry
-      summary: An entry was logged. Refusals are not sent
-      description: '`type` is one of: ctdap.claimed, ctdap.enrolled, ctdap.released, ctdap.vetoed, ctdap.checked-in, ctdap.suspended, ctdap.resumed, ctdap.revoked, ctdap.contact-set, ctdap.revocation-scheduled, ctdap.statement-deleted, ctdap.recovered, ctdap.restored, ctdap.token-issued, ctdap.token-revoked, ctdap.clock-doubted, ctdap.clock-confirmed, ctdap.backup-made, ctdap.backup-key-destroyed, ctdap.sealed, ctdap.unsealed, ctdap.rotated, ctdap.moved, ctdap.scrubbed.'
+      summary: An entry was logged. Refusals are not sent, nor the entries that a restore writes
+      description: '`type` is one of: ctdap.claimed, ctdap.enrolled, ctdap.released, ctdap.vetoed, ctdap.checked-in, ctdap.suspended, ctdap.resumed, ctdap.revoked, ctdap.contact-set, ctdap.revocation-scheduled, ctdap.statement-deleted, ctdap.token-issued, ctdap.token-revoked, ctdap.clock-doubted, ctdap.clock-confirmed, ctdap.backup-made, ctdap.backup-key-destroyed, ctdap.sealed, ctdap.unsealed, ctdap.rotated, ctdap.moved, ctdap.scrubbed.'
       tags:
       - webhooks
       security: []
@@ -3069,6 +3070,9 @@ components:
         not_ready:
           description: Why a veto could not be recorded now.
           type: string
+        unreachable:
+          description: Whether `require_reachable` is set and the public URL does not answer, so that waits stand still.
+          type: boolean
         mirrors:
           description: How many mirrors of the keyring the settings name.
           $ref: '#/components/schemas/Number'
@@ -3078,6 +3082,9 @@ components:
         certificate_expires:
           description: When the TLS certificate ends.
           $ref: '#/components/schemas/Number'
+        certificate_problem:
+          description: Why the certificate is not being renewed. The one in use goes on being served.
+          type: string
         card_valid_until:
           description: When the card lapses, or 0 if there is none.
           $ref: '#/components/schemas/Number'
@@ -3096,6 +3103,7 @@ components:
       - database
       - time
       - sealed
+      - unreachable
       - mirrors
       - mirrors_present
       - certificate_expires
@@ -3388,7 +3396,7 @@ components:
           type: string
           pattern: ^[0-9a-fA-F]{64}$
         state:
-          description: Where it stands. A path that is `lost` or `damaged` has no field after `customer`.
+          description: Where it stands. A path that is `lost` or `damaged` has no field after `was_revoked`.
           type: string
           enum:
           - dormant
@@ -3401,6 +3409,9 @@ components:
         customer:
           description: Whose it is. A path from before ledger schema 3 has no customer.
           $ref: '#/components/schemas/Customer'
+        was_revoked:
+          description: Set if it is `lost` and was revoked too, so that nobody misses its share.
+          type: boolean
         releases:
           description: How often the share has left.
           $ref: '#/components/schemas/Number'
