@@ -203,7 +203,7 @@ fn a_block_of_zeros_in_one_mirror_is_not_taken_for_a_separate_copy() {
     let mut first =
         world.custodian_on("a", Database::on_server(&cluster.url()), "--url https://127.0.0.1:1");
     first.stop();
-    first.unlock("mirrors --keyring a/keyring --keyring second").ok();
+    first.run("mirrors --keyring a/keyring --keyring second").ok();
     first.start();
     let daemons = [first.twin(), first];
     for _ in 0..3 {
