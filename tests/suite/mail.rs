@@ -190,3 +190,21 @@ fn a_row_that_is_mended_from_an_older_archive_still_knows_that_mail_fails() {
     custodian.unlock("mend monday").ok();
     assert_eq!(path.status(&custodian).is(200).body["undeliverable"], true);
 }
+
+#[test]
+fn a_damaged_head_does_not_hold_up_mail_that_is_written_already() {
+    let world = World::new();
+    let mail = MailServer::start(&world);
+    let custodian = world.custodian_with("a", &mail.flags());
+    mail.refuse("RCPT", "450 4.2.0 try later");
+    custodian.enrolled(|_| ()).contact(&custodian, OWNER).is(200);
+    custodian.pause_after_try(1);
+    // A tick that is under way may write the head again, so this is repeated until it holds.
+    eventually("the head is damaged", || {
+        custodian.sql("UPDATE head SET record = record || ' '");
+        custodian.get("/readyz").status == 503
+    });
+    mail.stop_refusing();
+    world.advance(60);
+    mail.gets(OWNER, "will come to this address");
+}

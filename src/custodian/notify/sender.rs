@@ -15,9 +15,9 @@ use super::topic::{Delivery, Email};
 use super::webhook::{self, Poster};
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::ledger::Ledger;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox::{self, Lane, LeasedNotice, Turns};
+use crate::custodian::ledger::{Db, Ledger};
 use crate::protocol::Hex;
 use crate::protocol::condition::DAY;
 use crate::protocol::refusal::Refusal;
@@ -107,10 +107,8 @@ impl Sender {
                     outbox::hasten(&mut db, lane, now, longest).await?;
                 }
                 if now / 60 != last_look / 60 {
-                    // Not by our own clock, which may have jumped ahead.
-                    let settled = Head::read(&mut db, &keys).await?.clock.settled_now();
-                    let cutoff = settled.saturating_sub(KEPT_UNDELIVERED);
-                    outbox::drop_given_up(&mut db, lane, cutoff).await?;
+                    // It can wait for the next minute, and a claim's notice cannot.
+                    let _ = forget_old_undelivered(&mut db, lane, &keys).await;
                 }
                 last_look = now;
                 turns.lease(&mut db, now, room).await
@@ -198,6 +196,13 @@ impl Sender {
             Self::Webhook(poster) => poster.send(id, payload).await,
         }
     }
+}
+
+/// Drops the notices that were given up on long ago. It goes by the ledger's settled time, since
+/// our own clock may have jumped ahead.
+async fn forget_old_undelivered(db: &mut Db, lane: Lane, keys: &Keys) -> Result<()> {
+    let settled = Head::read(db, keys).await?.clock.settled_now();
+    outbox::drop_given_up(db, lane, settled.saturating_sub(KEPT_UNDELIVERED)).await
 }
 
 /// Takes out of the outbox the notices that are done with, and puts off the rest.
