@@ -133,10 +133,11 @@ pub async fn find_tokens(
     Ok(Page::of(rows.into_iter().map(|(_, token)| token).collect(), search.limit))
 }
 
-/// The authentic tokens that are called `name`, in either case.
+/// The authentic tokens that are called `name`, with its ASCII letters in either case.
 pub async fn tokens_named(db: &mut Db, name: &str, keys: &Keys) -> Result<Vec<Token>> {
-    let field = plain_pattern(&format!(r#""name":{}"#, json::line(&name)));
-    let rows = tokens::select(db, &contains("record"), values![field], keys).await?;
+    let quoted_name = json::line(&name);
+    let pattern = plain_pattern(&format!(r#""name":{quoted_name}"#));
+    let rows = tokens::select(db, &contains("record"), values![pattern], keys).await?;
     Ok(rows.into_iter().map(|(_, token)| token).collect())
 }
 
@@ -209,7 +210,9 @@ fn filter_by_text(filter: &mut Filter, text: &str) {
     let customer = plain_pattern(&text.to_lowercase());
     let mut places = Filter::new("customer LIKE ? ESCAPE '!'", values![customer]);
     let mut is_id_prefix = false;
-    if let (Ok(first), Ok(last)) = (padded_id("0"), padded_id("f")) {
+    if let Ok(first) = padded_id("0")
+        && let Ok(last) = padded_id("f")
+    {
         places.or("(id >= ? AND id <= ?)", values![first.0, last.0]);
         is_id_prefix = (SHORTEST_ID_PREFIX..ID_DIGITS).contains(&text.len());
     }
