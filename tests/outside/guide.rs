@@ -3,7 +3,8 @@
 use ctdap::protocol::Action;
 
 use crate::image::container::Container;
-use crate::support::{Custodian, Path, Ran, World, loopback, source};
+use crate::image::new_container;
+use crate::support::{Custodian, Path, Ran, source};
 
 /// What the guide has in place of a path's id, a token's and a backup's.
 const PATH_ID: &str = "b178d362…";
@@ -20,19 +21,9 @@ struct Firm {
 
 #[test]
 fn every_command_of_the_operations_guide_works_in_its_order() {
-    let world = World::in_real_time();
-    world.write("secrets/passphrase", "a long passphrase");
-    let folders = ["data", "keyring", "archives", "backup-keys"];
-    let mut volumes = Vec::from(folders.map(|folder| format!("{folder}:/{folder}")));
-    volumes.push("secrets:/run/secrets:ro".into());
-    let any_port = format!("{}:0", loopback());
-    let variables = vec![
-        ("CTDAP_PASSPHRASE_FILE".into(), "/run/secrets/passphrase".into()),
-        ("CTDAP_LISTEN".into(), any_port.clone()),
-        ("CTDAP_ADMIN_LISTEN".into(), any_port),
-    ];
-    let mut firm =
-        Firm { container: Container { world, volumes, variables }, daemon: None, path: None };
+    let mut container = new_container();
+    container.volumes.push("backup-keys:/backup-keys".into());
+    let mut firm = Firm { container, daemon: None, path: None };
 
     let guide = std::fs::read_to_string(source("docs/operations.md")).unwrap();
     for from_block in guide.split("```sh\n").skip(1) {

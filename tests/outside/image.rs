@@ -11,7 +11,8 @@ use crate::support::{Custodian, Path, World, binary, loopback, source};
 /// From about 120, SQLite wants temporary files.
 const PATHS: usize = 300;
 
-fn container() -> Container {
+/// One in a new world, with the volumes and the passphrase that a firm would give it.
+pub fn new_container() -> Container {
     let world = World::in_real_time();
     world.write("secrets/passphrase", "a long passphrase");
     let volumes =
@@ -42,7 +43,7 @@ fn count(custodian: &Custodian, query: &str, list: &str) -> usize {
 
 #[test]
 fn a_custodian_with_hundreds_of_paths_needs_no_writable_folder_but_its_own() {
-    let container = container();
+    let container = new_container();
     let world = &container.world;
     container.run("init --url https://custodian.example.org").ok();
     let mut custodian = container.serve(&["serve"]);
@@ -80,7 +81,7 @@ fn a_custodian_with_hundreds_of_paths_needs_no_writable_folder_but_its_own() {
 /// Without this, the test above could pass in a root that is laxer than the image's.
 #[test]
 fn the_root_is_read_only_and_has_no_tmp_and_the_user_is_not_root() {
-    let container = container();
+    let container = new_container();
     container.run("init").ok();
     container.run("audit export --out /tmp/log").fails("No such file");
     container.run("audit export --out /log").fails("Read-only file system");
