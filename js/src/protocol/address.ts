@@ -1,0 +1,38 @@
+/** Where a custodian is, as cards and kits say it: a URL, and the pins of its TLS keys. */
+
+import { base64 } from "@scure/base";
+
+import { malformed } from "../errors.ts";
+import { hash } from "./bytes.ts";
+import { asText } from "./json.ts";
+
+/** Reads a custodian's URL: HTTPS, with no login, query or fragment. */
+export function asUrl(value: unknown, what: string): string {
+  const text = asText(value, what);
+  if (!/^https:\/\/[^\s\p{Control}?#@\\]+$/u.test(text) || !isUrl(text)) {
+    throw malformed(`${what} must be an https:// address, with no login, query or fragment`);
+  }
+  return text;
+}
+
+/** Reads a pin, as curl writes it. */
+export function asPin(value: unknown, what: string): string {
+  const text = asText(value, what);
+  if (!/^sha256\/\/[A-Za-z0-9+/]{43}=$/.test(text)) {
+    throw malformed(`${what} must be "sha256//" and 44 characters of base64`);
+  }
+  return text;
+}
+
+/** The pin of a certificate's SubjectPublicKeyInfo. */
+export function pinOf(subjectPublicKeyInfo: Uint8Array): string {
+  return `sha256//${base64.encode(hash(subjectPublicKeyInfo))}`;
+}
+
+function isUrl(text: string): boolean {
+  try {
+    return new URL(text).hostname !== "";
+  } catch {
+    return false;
+  }
+}
