@@ -3,7 +3,7 @@ openapi: 3.1.0
 info:
   title: ctdap custodian
   version: '1'
-  description: TLS 1.3 only. Trust a custodian by the pin on its card. docs/protocol.md says what is signed, and in which order requests are refused. Replies may gain fields.
+  description: TLS 1.3 only. Trust a custodian by the pin on its card. docs/protocol.md says what is signed, and in which order requests are refused. Replies may gain fields. The public routes answer preflights (OPTIONS), and let a page of any origin read every answer.
   license:
     name: MIT OR Apache-2.0
     identifier: MIT OR Apache-2.0

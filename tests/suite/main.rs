@@ -11,6 +11,7 @@ mod audit_honest;
 mod audit_mutations;
 mod backup;
 mod balancers;
+mod browsers;
 mod certificates;
 mod client;
 mod commands;

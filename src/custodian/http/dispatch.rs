@@ -12,6 +12,7 @@ use axum::response::Response;
 use futures_util::{FutureExt, StreamExt};
 use tokio::time::timeout;
 
+use super::cors::{self, Origins};
 use super::rate_limit::{Peer, RefusalCounter};
 use super::request::Request;
 use super::response::HandlerResult;
@@ -38,15 +39,16 @@ const REQUEST_ID: &str = "x-request-id";
 pub struct Dispatcher {
     daemon: Arc<Daemon>,
     side: Side,
+    origins: Origins,
     /// Only the public side counts refusals.
     refusals: RefusalCounter,
 }
 
 impl Dispatcher {
     /// A dispatcher that has refused nobody yet.
-    pub fn new(daemon: Arc<Daemon>, side: Side) -> Self {
+    pub fn new(daemon: Arc<Daemon>, side: Side, origins: Origins) -> Self {
         let refusals = RefusalCounter::new(daemon.folder.settings.limits.refusals_per_minute);
-        Self { daemon, side, refusals }
+        Self { daemon, side, origins, refusals }
     }
 
     /// Responds to a request for `route`, even if its handler panics or hangs.
@@ -54,6 +56,7 @@ impl Dispatcher {
         let began = Instant::now();
         let peer = *request.extensions().get::<Peer>().expect("the listener names the peer");
         let request_id = request_id(&request);
+        let is_shared = self.origins.share(request.uri().path());
 
         let handling = AssertUnwindSafe(self.handle(route, peer, request)).catch_unwind();
         let result = handling
@@ -71,6 +74,9 @@ impl Dispatcher {
         let headers = response.headers_mut();
         if let Some(seconds) = retry_after {
             headers.insert(header::RETRY_AFTER, seconds.into());
+        }
+        if is_shared {
+            cors::allow_any_origin(headers);
         }
         headers.insert(REQUEST_ID, request_id);
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));

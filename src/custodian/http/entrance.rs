@@ -16,6 +16,7 @@ use tokio_rustls::server::TlsStream;
 use super::proxy_protocol::{Balancers, Demand};
 use super::route::Side;
 use super::router::{health_router, router};
+use super::tls_only;
 use crate::client::tls::provider;
 use crate::custodian::acme::challenge;
 use crate::custodian::daemon::Daemon;
@@ -31,6 +32,8 @@ pub struct Entrance {
     tls: Option<Arc<ServerConfig>>,
     /// The daemon in whose folder an ACME authority's challenge is found, if it may come here.
     answers_challenges: Option<Arc<Daemon>>,
+    /// Whether it answers `HEAD /tls-only` before any handshake.
+    answers_tls_only: bool,
 }
 
 /// A connection that is ready for HTTP.
@@ -49,6 +52,7 @@ impl Entrance {
             balancers: Balancers::new(&daemon.network.proxy_from, Demand::Header),
             tls: Some(tls_config(daemon.clone(), HTTP)),
             answers_challenges: daemon.network.acme.as_ref().map(|_| daemon.clone()),
+            answers_tls_only: true,
         }
     }
 
@@ -59,6 +63,7 @@ impl Entrance {
             balancers: Balancers::new(&[], Demand::Nothing),
             tls: Some(tls_config(daemon.clone(), HTTP)),
             answers_challenges: None,
+            answers_tls_only: false,
         }
     }
 
@@ -69,6 +74,7 @@ impl Entrance {
             balancers: Balancers::new(&daemon.network.proxy_from, Demand::Nothing),
             tls: None,
             answers_challenges: None,
+            answers_tls_only: false,
         }
     }
 
@@ -78,9 +84,14 @@ impl Entrance {
     }
 
     /// Begins TLS, if this listener speaks it. `None` if no request is to follow.
-    pub async fn shake_hands(&self, stream: TcpStream) -> Option<Stream> {
+    pub async fn shake_hands(&self, mut stream: TcpStream) -> Option<Stream> {
         let Some(tls) = &self.tls else { return Some(Stream::Plain(stream)) };
-        let hello = LazyConfigAcceptor::new(Acceptor::default(), stream).await.ok()?;
+        let acceptor = if self.answers_tls_only {
+            tls_only::answer_or_pass_on(&mut stream).await.ok().flatten()?
+        } else {
+            Acceptor::default()
+        };
+        let hello = LazyConfigAcceptor::new(acceptor, stream).await.ok()?;
         let offered = hello.client_hello().alpn();
         let is_authority = offered.is_some_and(|offered| offered.eq([challenge::PROTOCOL]));
         if is_authority && let Some(daemon) = self.answers_challenges.clone() {

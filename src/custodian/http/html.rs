@@ -7,6 +7,9 @@ use axum::response::{Html, IntoResponse, Response};
 use super::response::{self, HandlerResult, status_of};
 use crate::protocol::refusal::{Code, Refusal};
 
+/// The path of the style sheet's URL, on both listeners.
+pub const STYLE_SHEET: &str = "/style.css";
+
 /// No script, no outside asset, and no framing by another site.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; form-action 'self'; \
     frame-ancestors 'none'; base-uri 'none'";

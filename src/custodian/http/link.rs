@@ -13,6 +13,8 @@ use crate::custodian::notify::VETO_EVERYWHERE;
 use crate::custodian::writer::{LinkView, LinkVisit};
 use crate::system::human;
 
+/// How the path of every link's URL begins.
+pub const PREFIX: &str = "/veto/";
 const LINK: &str = "/veto/{path_id}/{tag}";
 
 /// The page and its button, which are on the public listener.

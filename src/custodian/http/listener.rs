@@ -20,11 +20,10 @@ use tokio::time::timeout;
 
 use super::entrance::{Entrance, Stream};
 use super::rate_limit::Peer;
+use super::request::MAX_HEAD;
 use crate::custodian::daemon::Daemon;
 use crate::custodian::locked;
 
-/// The most bytes of a request's line and headers.
-const MAX_HEAD: usize = 16 * 1024;
 /// How long requests in flight may take once the daemon stops.
 const GRACE: Duration = Duration::from_secs(5);
 

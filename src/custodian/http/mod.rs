@@ -3,11 +3,12 @@
 //! A request passes through these files in turn: `listener` accepts its connection, `entrance`
 //! learns its client and begins TLS, `router` finds its route, `dispatch` applies the limits and
 //! checks the token, and a handler in `public`, `admin`, `link` or `console` responds. `openapi`
-//! describes the API from the same routes.
+//! describes the API from the same routes. `cors` and `tls_only` are for web pages that call it.
 
 mod admin;
 mod bodies;
 mod console;
+mod cors;
 mod dispatch;
 mod entrance;
 mod examples;
@@ -28,6 +29,7 @@ mod router;
 mod schema;
 mod serve;
 pub mod signals;
+mod tls_only;
 mod views;
 
 pub use self::in_process::InProcess;

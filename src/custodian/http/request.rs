@@ -18,6 +18,9 @@ use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Hash, PathId};
 use crate::system::{clock, files};
 
+/// The most bytes of a request's line and headers.
+pub const MAX_HEAD: usize = 16 * 1024;
+
 /// A request that has arrived whole, and has passed the limits and its route's check of the token.
 pub struct Request {
     /// The daemon that it came to.

@@ -20,7 +20,8 @@ use crate::protocol::refusal::Code;
 const MEDIA_TYPE: &str = "application/yaml";
 const DESCRIPTION: &str = "TLS 1.3 only. Trust a custodian by the pin on its card. \
     docs/protocol.md says what is signed, and in which order requests are refused. \
-    Replies may gain fields.";
+    Replies may gain fields. \
+    The public routes answer preflights (OPTIONS), and let a page of any origin read every answer.";
 
 /// Refusals that many routes share, each alone under its status. They are described once.
 const COMMON_REFUSALS: [Code; 5] =
