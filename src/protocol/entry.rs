@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::beacon::Beacon;
 use super::bytes::{PathId, named_enum};
 use super::checkpoint::Checkpoint;
+use super::json::NUMBER_LIMIT;
 use super::keys::PublicKey;
 use super::transcript::Transcript;
 use crate::{Error, Result};
@@ -196,8 +197,20 @@ impl Entry {
 
     /// Reads the text of an entry, and ignores fields that a later version added.
     pub fn parse(text: &str) -> Result<Self> {
-        serde_json::from_str(text)
-            .map_err(|error| Error::untrusted(format!("a log entry is malformed: {error}")))
+        let malformed =
+            |problem: &str| Error::untrusted(format!("a log entry is malformed: {problem}"));
+        let entry: Self =
+            serde_json::from_str(text).map_err(|error| malformed(&error.to_string()))?;
+        // serde would also take the fields, in their order, from a list.
+        if !text.trim_start().starts_with('{') {
+            return Err(malformed("it is not an object"));
+        }
+        // Readers add to these, and another implementation could not hold them exactly.
+        let numbers = [entry.time, entry.releases, entry.judged_at.unwrap_or(0)];
+        if numbers.iter().any(|number| *number >= NUMBER_LIMIT) {
+            return Err(malformed("a time or a count is not below 2^53"));
+        }
+        Ok(entry)
     }
 
     /// Its event, or `None` for one that a later version added.
