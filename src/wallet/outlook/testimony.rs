@@ -129,7 +129,7 @@ impl Testimony {
             }
             State::Suspended => ShareState::Suspended,
             State::Dormant => ShareState::Unclaimed,
-            State::Active => ShareState::Claimed { ready_in: 0, lapses_in: reply.lapses_in },
+            State::Active => granted(verified, condition),
             State::Pending => waiting(verified, condition),
         };
         let is_veto = matches!(entry.event(), Some(Event::Vetoed | Event::CheckedIn));
@@ -149,7 +149,7 @@ impl Testimony {
     /// receipt is for a release, so that decides and the reply's `state` does not.
     pub fn of_claim(verified: &VerifiedReply, condition: &Condition, now: u64) -> Self {
         let state = match verified.reply.share {
-            Some(_) => ShareState::Claimed { ready_in: 0, lapses_in: verified.reply.lapses_in },
+            Some(_) => granted(verified, condition),
             None => waiting(verified, condition),
         };
         Self { state, ..Self::of_state(verified, condition, now) }
@@ -202,6 +202,13 @@ impl Testimony {
     pub(super) fn latest_time(&self, now: u64) -> u64 {
         self.clock.unwrap_or(now + SKEW).max(now)
     }
+}
+
+/// The state of a claim that is granted. It cannot last longer than the condition allows, whatever
+/// the holder says, and a recipient who believed otherwise would come back too late.
+fn granted(verified: &VerifiedReply, condition: &Condition) -> ShareState {
+    let lapses_in = verified.reply.lapses_in.map(|left| left.min(condition.collect));
+    ShareState::Claimed { ready_in: 0, lapses_in }
 }
 
 /// The state of a claim that still waits. The holder's figures are cut to what the condition
