@@ -1,4 +1,11 @@
-//! Every value in `ctdap-v1.json`.
+//! Every value in `ctdap-v1.json`. The modules run the known answers for clients beside it.
+
+mod holder;
+mod replies;
+mod signed;
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use ctdap::protocol::artifact::{Artifact, Binding, Holds, Password};
 use ctdap::protocol::derive::{Context, derive};
@@ -19,6 +26,35 @@ fn bytes<const N: usize>(value: &Value) -> [u8; N] {
 
 fn list(value: &Value) -> &[Value] {
     value.as_array().unwrap()
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap()
+}
+
+/// The known answers in `ctdap-v1-NAME.json`.
+fn read(name: &str) -> &'static Value {
+    static FILES: LazyLock<HashMap<&str, Value>> = LazyLock::new(|| {
+        let parse = |name| {
+            let file = format!("{}/tests/data/ctdap-v1-{name}.json", env!("CARGO_MANIFEST_DIR"));
+            (name, serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap())
+        };
+        ["cards", "log", "refusals", "replies"].map(parse).into()
+    });
+    &FILES[name]
+}
+
+/// Fails, naming each one, if there are cases whose `field` is not what `answer` makes of them.
+fn check_each(cases: &'static Value, field: &str, answer: impl Fn(&'static Value) -> Value) {
+    assert!(!list(cases).is_empty());
+    let mut wrong = Vec::new();
+    for case in list(cases) {
+        let given = answer(case);
+        if given != case[field] {
+            wrong.push(format!("{}: {given}, and not {}", case["name"], case[field]));
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
 #[test]

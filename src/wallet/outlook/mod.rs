@@ -8,6 +8,8 @@ mod advice;
 mod collection;
 mod confirmed;
 mod knowledge;
+#[cfg(test)]
+mod known_answers;
 mod standing;
 mod testimony;
 #[cfg(test)]
