@@ -5,11 +5,11 @@ from http import HTTPStatus
 from formats import line
 
 ABOUT = (
-    "Responses that are no success, for docs/clients.md and docs/verdict-rules.md. Each has an HTTP "
-    "`status` and a `body`. `failure` is its class, `code` the refusal's code or null, and `doubt` "
-    "what it leaves in a verdict. `asks_status` says whether a holder that answers a veto so is "
-    "then asked for its status. A case named after a code has that code's own status. "
-    "Made by tests/vectors/make.py, from the tables in those pages."
+    "Responses that are no success, for docs/clients.md and docs/verdict-rules.md. Each has an "
+    "HTTP `status` and a `body`. `failure` is its class, `code` the refusal's code or null, and "
+    "`doubt` what it leaves in a verdict. `asks_status` says whether a holder that answers a veto "
+    "so is then asked for its status. A case named after a code has that code's own status. Made "
+    "by tests/vectors/make.py, from the tables in those pages."
 )
 CODES = {
     400: "malformed",

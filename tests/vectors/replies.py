@@ -17,13 +17,13 @@ from path import CONDITION, encrypted, log_with, possession, reply, transcript
 
 ABOUT = (
     "Whole replies from `holder`, for 'Replies' and 'Following the log' in docs/clients.md. The "
-    "client sends the transcript `sent[action]`: an enrolment with `condition` and `share`, a claim "
-    "with no attestations and the X25519 key `reply_private_key`, a contact with `contact`. It gets "
-    "200 and `reply`, which is the body itself if it is text. It remembers the checkpoint "
+    "client sends the transcript `sent[action]`: an enrolment with `condition` and `share`, a "
+    "claim with no attestations and the X25519 key `reply_private_key`, a contact with `contact`. "
+    "It gets 200 and `reply`, which is the body itself if it is text. It remembers the checkpoint "
     "`remembered`, if the case has one. `routes` has the status and body of each GET that the "
     "holder answers, and any other gets no answer. `expect` is `verified`, or the failure. A "
-    "verified reply leaves the client remembering `remembers`; and after a claim, `log_warning` "
-    "is true if the client warns of the log. "
+    "verified reply leaves the client remembering `remembers`; and after a claim, `log_warning` is "
+    "true if the client warns of the log. "
 ) + MADE
 EVENTS = {
     "veto": "vetoed",

@@ -10,7 +10,15 @@ FAILURES = [
     {"failure": "untrusted"},
     *(
         {"failure": "refused", "code": code}
-        for code in "unavailable rate-limited stale unknown-path revoked veto-used later".split()
+        for code in [
+            "unavailable",
+            "rate-limited",
+            "stale",
+            "unknown-path",
+            "revoked",
+            "veto-used",
+            "later",
+        ]
     ),
 ]
 SHAPES = [
@@ -140,8 +148,25 @@ def of_collections():
             yield case(title, "status", [*apart, third], [[2, 3]], **terms)
 
 
+def of_rare_branches():
+    yield case("a reply's clock goes before its entry's", "veto", [vetoed(time=NOW + 400)])
+    expired = answer("suspended", "vetoed", {"time": NOW})
+    yield case("a veto binds no expired holder", "status", [expired], threshold=1, expires=NOW)
+    counted = answer("revoked", "revoked", releases=1)
+    yield case("a count beside a revocation is unsigned", "status", [counted])
+    relay = [pending(10, 60), pending(50, 150)]
+    yield case("a window that outlasts its first grant", "status", relay, [[1, 2]], wait=200)
+    close = [active(10), active(11), pending(20, 120)]
+    yield case("a claim has not lapsed in its last second", "status", close, wait=20)
+    spread = [active(10), pending(20, 60), pending(300, 400)]
+    yield case("a limit at which a new claim still works", "status", spread, [[2, 3]], wait=300)
+    ahead = [active(10), pending(150, 250, time=NOW + 200), SILENT]
+    terms = {"wait": 200, "expires": NOW + 180}
+    yield case("others may help until the later expiry", "status", ahead, [[2, 3]], **terms)
+
+
 def chosen():
-    return [*of_clocks(), *of_silences(), *of_memories(), *of_collections()]
+    return [*of_clocks(), *of_silences(), *of_memories(), *of_collections(), *of_rare_branches()]
 
 
 def random_status(dice, terms, is_claim, is_waiting):

@@ -9,9 +9,17 @@ from refusals import DOUBTS
 
 SKEW = 300
 PROTECTIVE = ("veto", "check-in", "suspend", "revoke")
-WHY_ORDER = (
-    "no-answer refused wrong-clock lost untrusted restored not-erased-yet newer-rules unsigned"
-).split()
+WHY_ORDER = [
+    "no-answer",
+    "refused",
+    "wrong-clock",
+    "lost",
+    "untrusted",
+    "restored",
+    "not-erased-yet",
+    "newer-rules",
+    "unsigned",
+]
 
 
 @dataclass
