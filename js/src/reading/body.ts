@@ -72,6 +72,7 @@ function readFactor(body: Body): JsonObject {
       name: body.text(),
       url: `https://${body.text()}`,
       identity: body.key(),
+      pins: [],
       commitment: body.key(),
     })),
   };

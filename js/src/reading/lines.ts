@@ -1,10 +1,11 @@
 /** A sheet's numbered lines, as an heir types them: which are right, and the kit that they spell. */
 
-import { type CtdapError, malformed, unverified } from "../errors.ts";
+import { CtdapError, malformed, unverified } from "../errors.ts";
 import { concat, equalBytes, fromUtf8, hash, tag } from "../protocol/bytes.ts";
 import { MAX_DOCUMENT_BYTES } from "../protocol/json.ts";
 import { type Kit, parseKit } from "../protocol/kit.ts";
 import { kitFromBody } from "./body.ts";
+import { attempt, isIntact } from "./proof.ts";
 import { findLines, type Line } from "./rows.ts";
 import { firstGroup, GROUP_BYTES, type Guess, guessLine, LINE_GROUPS } from "./symbols.ts";
 
@@ -133,7 +134,9 @@ function kitFromJsonLines(sheet: Sheet): Kit | undefined {
   if (lines.length !== sheet.total) {
     return undefined;
   }
-  return parseKit(fromUtf8(concat(...lines)) ?? "");
+  // This form has no check of the whole, so lines of two sheets show only in the kit's own checks.
+  const kit = attempt(() => parseKit(fromUtf8(concat(...lines)) ?? ""));
+  return kit instanceof CtdapError || !isIntact(kit) ? undefined : kit;
 }
 
 function kitFromSymbols(sheet: Sheet): Kit | undefined {
