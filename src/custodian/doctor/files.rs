@@ -51,7 +51,11 @@ fn examine_certificate(tls: &Tls, findings: &mut Findings) {
     let ends = u64::try_from(tls.expires).unwrap_or(0);
     let ends_soon = ends < clock::now() + CERTIFICATE_NOTICE_SECONDS.min(tls.lifetime_secs / 3);
     let verdict = if ends_soon { Verdict::Warning } else { Verdict::Ok };
-    let detail = format!("pin {}, certificate until {}", tls.pins[0], instant(ends));
+    let mut detail = format!("pin {}, certificate until {}", tls.pins[0], instant(ends));
+    if tls.is_self_signed {
+        detail += ". It is self-signed, so heirs' browsers cannot connect; get a publicly \
+            trusted one";
+    }
     findings.add("tls", verdict, detail);
 }
 
