@@ -39,7 +39,8 @@ paths:
                   - sha256//xsHJqchUPx5M2YAGTPFiXuthqQcDskZP/wOfIWglCLM=
                   issued: 1790000000
                   valid_until: 1797776000
-                signature: 81f20268a1efe5126b450d35ee9e1a9946b0dd3aa4fb2c55818a5e19985c0fcbed545ea89356e2f3c46fb79a836d0755f0bce2bcc2d25f29b1015abb806df206
+                  enrolment_key: fc0259117f875100a76ff73fab9b7b09105da684d1328aef04b302c9353a1d57
+                signature: ca6a0f48f91ad36264024e50155a765d3903d1f27b11d1129fd72c3e3dc251b8c2eab2e453c5ea3f1f729330fc4c5162a004eb194fa7a803db58188f59a5b90d
         '413':
           $ref: '#/components/responses/too-large'
         '429':
@@ -2656,11 +2657,15 @@ components:
           items:
             type: string
         issued:
-          description: When it was signed. A client refuses a card that is older than one it has seen.
+          description: When it was signed, or else a second after the card before it. A client refuses a card that is older than one it has seen.
           $ref: '#/components/schemas/Number'
         valid_until:
           description: When it stops vouching for its pins.
           $ref: '#/components/schemas/Number'
+        enrolment_key:
+          description: The X25519 public key to seal an enrolment's share to. Each card has a new one, and those of earlier releases have none.
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
       required:
       - name
       - url
@@ -2884,7 +2889,7 @@ components:
       - path_id
       - problem
     EncryptedShare:
-      description: A share as a reply carries it, which only the maker of the claim can read.
+      description: A share on its way, which only the holder of the key that it was encrypted to can read.
       type: object
       properties:
         enc:
@@ -2899,7 +2904,7 @@ components:
       - enc
       - ciphertext
     EnrolRequest:
-      description: An owner's request that a custodian keep a share.
+      description: An owner's request that a custodian keep a share. It has either `share` or `sealed_share`.
       type: object
       additionalProperties: false
       properties:
@@ -2907,16 +2912,23 @@ components:
           description: When the share may leave, and who has a say.
           $ref: '#/components/schemas/Condition'
         share:
-          description: The secret to keep.
+          description: The secret to keep. Only a client that pins the connection may send it so.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
+        sealed_share:
+          description: The secret to keep, sealed by HPKE to the `enrolment_key` of the current card.
+          $ref: '#/components/schemas/EncryptedShare'
         transcript:
           description: The owner's `enrol`, whose attachment is the share's commitment.
           $ref: '#/components/schemas/Transcript'
       required:
       - condition
-      - share
       - transcript
+      oneOf:
+      - required:
+        - share
+      - required:
+        - sealed_share
     Entry:
       description: One line of the log. It holds no secret, statement or address.
       type: object

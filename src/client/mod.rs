@@ -6,6 +6,7 @@
 
 mod connection;
 mod custodian;
+mod enrolment;
 mod failure;
 mod link;
 mod log;
@@ -19,6 +20,7 @@ pub mod web;
 
 pub use self::connection::Connection;
 pub use self::custodian::{Custodian, VerifiedReply};
+pub use self::enrolment::Enrolment;
 pub use self::failure::Failure;
 pub use self::link::PinnedLink;
 pub use self::network::Network;

@@ -1,23 +1,37 @@
-//! `card.json`: the signed announcement of the custodian's name, URL and TLS keys.
+//! `card.json`: the signed announcement of the custodian's name, URL, TLS keys and enrolment key.
 //!
 //! Clients refuse a card that is older than one they have seen. So `issued` only ever goes up,
 //! whatever the clock does, while `valid_until` follows the clock.
+//!
+//! Each card has a new enrolment key, whose private half is durable in the keyring before the card
+//! is written.
 
 use std::path::Path;
 
 use anyhow::Result;
 
 use super::folder::{CARD, Folder};
+use super::keyring::enrolment_keys::{EnrolmentKeys, UnwrappedKey};
 use super::keyring::keys::Keys;
+use super::policy::{CardBasis, Position, Stamp};
 use super::tls;
 use crate::protocol::card::{Card, Pin, SignedCard};
 use crate::protocol::condition::DAY;
 use crate::protocol::json;
+use crate::system::clock;
 use crate::system::files::{self, Access};
-use crate::system::{clock, volume};
+use crate::system::volume::{self, FolderLock};
 
 /// How long a card is valid. It is signed again when half of this is left.
 const LIFETIME_SECS: u64 = 90 * DAY;
+
+/// The folder's card, with the keys that open a share which is sealed to it or to a recent one.
+pub struct Offer {
+    /// The card to hand out.
+    pub card: SignedCard,
+    /// The newest first.
+    pub enrolment_keys: Vec<UnwrappedKey>,
+}
 
 /// The folder's card, with its signature checked, but not its signer or its dates.
 pub fn read(folder: &Folder) -> Result<SignedCard> {
@@ -25,28 +39,68 @@ pub fn read(folder: &Folder) -> Result<SignedCard> {
     Ok(files::read_json(&folder.path(CARD))?)
 }
 
-/// The folder's card. It is signed anew first if its name, URL or pins have changed, or if it is
-/// half way to lapsing at `now`.
-pub fn keep_current(folder: &Folder, pins: &[Pin], keys: &Keys, now: u64) -> Result<SignedCard> {
-    let _lock = tls::lock(folder)?;
-    let is_current = |old: &SignedCard| {
-        old.name == folder.profile.name
-            && old.url == folder.url()
-            && old.pins == pins
-            && old.valid_until >= now + LIFETIME_SECS / 2
+/// Signs a new card if the name, URL or pins have changed, if the card is half way to lapsing, or
+/// if its enrolment key is retired or lost. It also erases the keys whose day is over.
+pub fn keep_current(folder: &Folder, pins: &[Pin], keys: &Keys, basis: CardBasis) -> Result<Offer> {
+    let mut signer = Signer::lock(folder, keys, basis)?;
+    let time = basis.card_time;
+    let Some(old) = read_own(folder) else {
+        return signer.sign(pins, time, time + LIFETIME_SECS);
     };
-    match read_own(folder) {
-        Some(old) if is_current(&old) => Ok(old),
-        Some(old) => sign(folder, pins, keys, now, now.max(old.issued + 1)),
-        None => sign(folder, pins, keys, now, now),
+    // A key that cannot be erased must not keep a card from being signed.
+    let tended = signer.tend(&old);
+    if !is_current(&old, folder, pins, time) {
+        return signer.sign(pins, time.max(old.issued + 1), time + LIFETIME_SECS);
     }
+    if !signer.may_keep_key_of(&old) {
+        // Any revocation can bring this about, so it takes no date from a clock that may be wrong.
+        return signer.sign(pins, old.issued + 1, old.valid_until);
+    }
+    tended.map(|()| signer.offer(old))
 }
 
 /// Signs a new card, issued at `earliest` or later, and after the folder's own.
-pub fn sign_anew(folder: &Folder, pins: &[Pin], keys: &Keys, earliest: u64) -> Result<SignedCard> {
+pub fn sign_anew(
+    folder: &Folder,
+    pins: &[Pin],
+    keys: &Keys,
+    basis: CardBasis,
+    earliest: u64,
+) -> Result<Offer> {
+    let mut signer = Signer::lock(folder, keys, basis)?;
+    let mut issued = earliest;
+    if let Some(old) = read_own(folder) {
+        // Signing tends the keys again, and reports a failure that lasts.
+        let _ = signer.tend(&old);
+        issued = issued.max(old.issued + 1);
+    }
+    signer.sign(pins, issued, clock::now() + LIFETIME_SECS)
+}
+
+/// Whether `card` will do at `time`, but for its enrolment key.
+pub fn is_current(card: &SignedCard, folder: &Folder, pins: &[Pin], time: u64) -> bool {
+    card.name == folder.profile.name
+        && card.url == folder.url()
+        && card.pins == pins
+        && card.valid_until >= time + LIFETIME_SECS / 2
+}
+
+/// The enrolment keys as the keyring has them now, the newest first.
+pub fn enrolment_keys(folder: &Folder, keys: &Keys) -> Result<Vec<UnwrappedKey>> {
     let _lock = tls::lock(folder)?;
-    let issued = read_own(folder).map_or(earliest, |old| earliest.max(old.issued + 1));
-    sign(folder, pins, keys, clock::now(), issued)
+    Ok(EnrolmentKeys::read(&folder.keyrings(), Some(keys))?.unwrap_all(keys))
+}
+
+/// Erases the enrolment keys whose day is over by the wall clock. It takes no credential.
+pub fn erase_overdue_keys(folder: &Folder) -> Result<()> {
+    let _lock = tls::lock(folder)?;
+    EnrolmentKeys::read(&folder.keyrings(), None)?.erase_overdue(clock::now())
+}
+
+/// Puts the enrolment keys under a new master key.
+pub fn rewrap_keys(folder: &Folder, old_keys: &Keys, new_keys: &Keys) -> Result<()> {
+    let _lock = tls::lock(folder)?;
+    EnrolmentKeys::read(&folder.keyrings(), Some(old_keys))?.rewrap(old_keys, new_keys)
 }
 
 /// The folder's card, unless it is damaged or another custodian's.
@@ -66,16 +120,53 @@ pub fn local_pins(data: &Path) -> Result<Vec<Pin>> {
     Ok(pins)
 }
 
-fn sign(folder: &Folder, pins: &[Pin], keys: &Keys, now: u64, issued: u64) -> Result<SignedCard> {
-    let card = Card {
-        name: folder.profile.name.clone(),
-        url: folder.url(),
-        identity: folder.profile.identity,
-        pins: pins.into(),
-        issued,
-        valid_until: now + LIFETIME_SECS,
-    };
-    let card = card.sign(&keys.identity);
-    files::replace(&folder.path(CARD), json::pretty(&card), Access::Public)?;
-    Ok(card)
+/// The hold on a folder's card and enrolment keys, which change together.
+struct Signer<'a> {
+    folder: &'a Folder,
+    keys: &'a Keys,
+    enrolment_keys: EnrolmentKeys,
+    last_erasure: Position,
+    now: Stamp,
+    _lock: FolderLock,
+}
+
+impl<'a> Signer<'a> {
+    fn lock(folder: &'a Folder, keys: &'a Keys, basis: CardBasis) -> Result<Self> {
+        let _lock = tls::lock(folder)?;
+        let enrolment_keys = EnrolmentKeys::read(&folder.keyrings(), Some(keys))?;
+        let now = basis.stamp(clock::now());
+        Ok(Self { folder, keys, enrolment_keys, last_erasure: basis.last_erasure, now, _lock })
+    }
+
+    fn tend(&mut self, card: &SignedCard) -> Result<()> {
+        self.enrolment_keys.tend(card.enrolment_key, self.last_erasure, self.now)
+    }
+
+    fn may_keep_key_of(&self, card: &SignedCard) -> bool {
+        let life = card.enrolment_key.and_then(|public| self.enrolment_keys.life_of(&public));
+        life.is_some_and(|life| life.may_be_offered(self.now))
+    }
+
+    fn sign(mut self, pins: &[Pin], issued: u64, valid_until: u64) -> Result<Offer> {
+        let enrolment_key = self.enrolment_keys.add(self.keys, self.last_erasure, self.now)?;
+        // A crash here leaves the old card, whose key is retired and still opens, and a new key
+        // that no card offers, which the next look erases.
+        let card = Card {
+            name: self.folder.profile.name.clone(),
+            url: self.folder.url(),
+            identity: self.folder.profile.identity,
+            pins: pins.into(),
+            issued,
+            valid_until,
+            enrolment_key: Some(enrolment_key),
+        };
+        let card = card.sign(&self.keys.identity);
+        files::replace(&self.folder.path(CARD), json::pretty(&card), Access::Public)?;
+        self.tend(&card)?;
+        Ok(self.offer(card))
+    }
+
+    fn offer(&self, card: SignedCard) -> Offer {
+        Offer { card, enrolment_keys: self.enrolment_keys.unwrap_all(self.keys) }
+    }
 }

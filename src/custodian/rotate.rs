@@ -17,6 +17,7 @@ use super::keyring::master::Master;
 use super::keyring::mirrors::{Mirrors, Sharing};
 use super::ledger::head::Head;
 use super::ledger::{Ledger, inbox};
+use super::policy::CardBasis;
 use super::tls::Tls;
 use crate::protocol::entry::Event;
 use crate::system::clock;
@@ -66,6 +67,9 @@ pub async fn master_key(
     // the next line it shreds the old ones.
     mirrors.publish(master)?;
     mirrors.shred_leftovers()?;
+    // A crash here leaves enrolment keys that no longer open. The next start erases them, and signs
+    // a new card.
+    card::rewrap_keys(folder, &keys, &new_keys)?;
     announce(ledger, "master key").await?;
     remove_trial_passphrase(folder)
 }
@@ -73,10 +77,10 @@ pub async fn master_key(
 /// Moves to the TLS key that the card has announced. With `keys`, it signs the new card too.
 pub async fn tls(folder: &Folder, certificate: Option<&Path>, keys: Option<&Keys>) -> Result<Tls> {
     let ledger = Ledger::open(&folder.location()?).await?;
-    let time = card_time(&ledger).await?;
+    let basis = card_basis(&ledger).await?;
     let tls = Tls::rotate(folder, certificate)?;
     if let Some(keys) = keys {
-        card::keep_current(folder, &tls.pins, keys, time)?;
+        card::keep_current(folder, &tls.pins, keys, basis)?;
     }
     announce(ledger, "tls key").await?;
     Ok(tls)
@@ -116,16 +120,16 @@ fn rewrap(index: u64, cell: Cell, old_keys: &Keys, new_keys: &Keys) -> Option<Ce
     Some(Cell::new(index, &Content::Key(new_keys.wrap(slot, &key)), new_keys))
 }
 
-/// The time by which to date a new card. Beside a daemon it is that of the daemon's last commit,
-/// since the time that has passed after it may be a jump that the daemon has yet to notice.
-async fn card_time(ledger: &Ledger) -> Result<u64> {
+/// What to sign a new card by. Beside a daemon its date is that of the daemon's last commit, since
+/// the time that has passed after it may be a jump that the daemon has yet to notice.
+async fn card_basis(ledger: &Ledger) -> Result<CardBasis> {
     let mut db = ledger.db().await?;
-    let mut clock = Head::read_unauthenticated(&mut db).await?.clock;
+    let mut head = Head::read_unauthenticated(&mut db).await?;
     let is_served = Folder::lock_ledger(&ledger.location).is_err() || db.is_served().await?;
     if !is_served {
-        clock.advance(None, clock::read(), false);
+        head.clock.advance(None, clock::read(), false);
     }
-    Ok(clock.card_time())
+    Ok(head.card_basis())
 }
 
 /// Leaves the rotation for a daemon to log, and closes the ledger. A crash before this leaves the

@@ -1,4 +1,5 @@
-//! A custodian's card: its name, address and TLS pins, signed by its long-lived identity.
+//! A custodian's card: its name, address, TLS pins and enrolment key, signed by its long-lived
+//! identity.
 
 use std::fmt;
 use std::str::FromStr;
@@ -7,7 +8,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::bytes::{Signature, as_json_text};
+use super::bytes::{Hex, Signature, as_json_text};
 use super::json::{self, Fields, Json};
 use super::keys::{PublicKey, SigningKey};
 use super::primitives::{sha256, tag};
@@ -57,10 +58,15 @@ pub struct Card {
     /// The pins of its current TLS key and of the next: `sha256//` and a hash in base64.
     #[cfg_attr(feature = "custodian", schemars(with = "Vec<String>"))]
     pub pins: Vec<Pin>,
-    /// When it was signed. A client refuses a card that is older than one it has seen.
+    /// When it was signed, or else a second after the card before it. A client refuses a card that
+    /// is older than one it has seen.
     pub issued: u64,
     /// When it stops vouching for its pins.
     pub valid_until: u64,
+    /// The X25519 public key to seal an enrolment's share to. Each card has a new one, and those
+    /// of earlier releases have none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub enrolment_key: Option<Hex<32>>,
 }
 
 impl Card {
@@ -114,6 +120,7 @@ impl Json for SignedCard {
             pins: fields.required("pins")?,
             issued: fields.required("issued")?,
             valid_until: fields.required("valid_until")?,
+            enrolment_key: fields.optional("enrolment_key")?,
         };
         if !card.identity.verifies(&signed_bytes(&document["card"]), &signature) {
             return Err(Error::untrusted(

@@ -13,8 +13,8 @@ use super::receipt::Receipt;
 use super::secret::Share;
 use super::transcript::Transcript;
 use super::transport::EncryptedShare;
-use crate::Result;
 use crate::error::require;
+use crate::{Error, Result};
 
 /// The largest request body, in bytes.
 pub const MAX_BODY: usize = 64 * 1024;
@@ -40,41 +40,84 @@ named_enum!(
 
 /// An owner's request that a custodian keep a share.
 #[derive(Debug)]
-#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct EnrolRequest {
     /// When the share may leave, and who has a say.
     pub condition: Condition,
     /// The secret to keep.
-    #[cfg_attr(feature = "custodian", schemars(with = "Hex<32>"))]
-    pub share: Share,
+    pub share: OfferedShare,
     /// The owner's `enrol`, whose attachment is the share's commitment.
     pub transcript: Transcript,
+}
+
+/// The two forms in which an enrolment may carry its share.
+#[derive(Debug)]
+pub enum OfferedShare {
+    /// As `share`, which only the pinned connection protects.
+    Plain(Share),
+    /// As `sealed_share`, to a card's `enrolment_key`.
+    Sealed(EncryptedShare),
 }
 
 impl EnrolRequest {
     /// The body to send. It is written by hand, so that no type that holds a share is `Serialize`.
     pub fn to_json(&self) -> Zeroizing<String> {
-        let share = Zeroizing::new(hex::encode(self.share.expose()));
+        let share = Zeroizing::new(match &self.share {
+            OfferedShare::Plain(share) => {
+                let digits = Zeroizing::new(hex::encode(share.expose()));
+                [r#""share":""#, &digits, r#"""#].concat()
+            }
+            OfferedShare::Sealed(sealed) => format!(r#""sealed_share":{}"#, json::line(sealed)),
+        });
         let condition = json::line(&self.condition);
         let transcript = json::line(&self.transcript);
-        let parts = [
-            r#"{"condition":"#,
-            &condition,
-            r#","share":""#,
-            &share,
-            r#"","transcript":"#,
-            &transcript,
-            "}",
-        ];
+        let parts =
+            [r#"{"condition":"#, &condition, ",", &share, r#","transcript":"#, &transcript, "}"];
         Zeroizing::new(parts.concat())
+    }
+}
+
+#[cfg(feature = "custodian")]
+impl schemars::JsonSchema for EnrolRequest {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "EnrolRequest".into()
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        /// An owner's request that a custodian keep a share. It has either `share` or
+        /// `sealed_share`.
+        #[derive(schemars::JsonSchema)]
+        #[schemars(deny_unknown_fields)]
+        #[schemars(extend("oneOf" = [{"required": ["share"]}, {"required": ["sealed_share"]}]))]
+        #[allow(dead_code, reason = "it only describes the JSON")]
+        struct Document {
+            /// When the share may leave, and who has a say.
+            condition: Condition,
+            /// The secret to keep. Only a client that pins the connection may send it so.
+            #[schemars(skip_serializing_if = "Option::is_none")]
+            share: Option<Hex<32>>,
+            /// The secret to keep, sealed by HPKE to the `enrolment_key` of the current card.
+            #[schemars(skip_serializing_if = "Option::is_none")]
+            sealed_share: Option<EncryptedShare>,
+            /// The owner's `enrol`, whose attachment is the share's commitment.
+            transcript: Transcript,
+        }
+        Document::json_schema(generator)
     }
 }
 
 impl Json for EnrolRequest {
     fn from_json(value: Value) -> Result<Self> {
         let mut fields = Fields::from_json(value)?;
+        let share = match (fields.optional("share")?, fields.optional("sealed_share")?) {
+            (Some(share), None) => OfferedShare::Plain(share),
+            (None, Some(sealed)) => OfferedShare::Sealed(sealed),
+            (None, None) => return Err(Error::input("share: is missing, and so is sealed_share")),
+            (Some(_), Some(_)) => {
+                return Err(Error::input("sealed_share: may not come with share"));
+            }
+        };
         let request = Self {
-            share: fields.required("share")?,
+            share,
             condition: fields.required("condition")?,
             transcript: fields.required("transcript")?,
         };

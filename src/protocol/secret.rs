@@ -62,7 +62,6 @@ macro_rules! secret {
         }
     };
 }
-#[cfg(feature = "custodian")]
 pub(crate) use secret;
 
 secret!(

@@ -1,4 +1,5 @@
-//! How a share travels: HPKE to a key that the recipient makes for one claim.
+//! How a share travels: by HPKE, to the key on a custodian's card when it is enrolled, and to a key
+//! that the recipient makes for one claim when it is released.
 
 use std::sync::LazyLock;
 
@@ -9,13 +10,16 @@ use hpke::kem::X25519HkdfSha256 as X25519;
 use hpke::{Deserializable, Kem, OpModeR, OpModeS, Serializable};
 use rand_core::CryptoRng;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use zeroize::Zeroizing;
 
+use super::json::{Fields, Json};
 use super::primitives::tag;
-use super::secret::Share;
-use super::{Hash, Hex, PathId};
+use super::secret::{Share, secret};
+use super::{ConditionHash, Hash, Hex, PathId};
+use crate::Result;
 
-/// A share as a reply carries it, which only the maker of the claim can read.
+/// A share on its way, which only the holder of the key that it was encrypted to can read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "custodian", derive(schemars::JsonSchema))]
 pub struct EncryptedShare {
@@ -23,6 +27,16 @@ pub struct EncryptedShare {
     pub enc: Hex<32>,
     /// The share's 32 bytes, and the tag.
     pub ciphertext: Hex<48>,
+}
+
+/// A request's is read strictly, and a reply's by serde, since a reply may gain fields.
+impl Json for EncryptedShare {
+    fn from_json(value: Value) -> Result<Self> {
+        let mut fields = Fields::from_json(value)?;
+        let enc = fields.required("enc")?;
+        let ciphertext = fields.required("ciphertext")?;
+        fields.finish(Self { enc, ciphertext })
+    }
 }
 
 /// The one-time key that decrypts the share in a reply. Its public half is the claim's attachment.
@@ -46,10 +60,36 @@ impl ReplyKey {
 
     /// The share, or `None` if it was altered, or encrypted for another key or path.
     pub fn decrypt(&self, path_id: &PathId, share: &EncryptedShare) -> Option<Share> {
+        self.open(&info(path_id), share)
+    }
+
+    fn open(&self, info: &[u8], share: &EncryptedShare) -> Option<Share> {
         let enc = Deserializable::from_bytes(&share.enc.0).ok()?;
         let open = hpke::single_shot_open::<AesGcm256, HkdfSha256, X25519>;
-        let plain = open(&OpModeR::Base, &self.0, &enc, &info(path_id), &share.ciphertext.0, b"");
+        let plain = open(&OpModeR::Base, &self.0, &enc, info, &share.ciphertext.0, b"");
         Share::from_slice(&Zeroizing::new(plain.ok()?))
+    }
+}
+
+secret!(
+    /// The private half of a card's `enrolment_key`, which opens an enrolment's `sealed_share`.
+    EnrolmentKey, 32
+);
+
+impl EnrolmentKey {
+    /// The public half, which the card offers.
+    pub fn public(&self) -> Hash {
+        ReplyKey::new(self.expose()).public()
+    }
+
+    /// The share, or `None` if it was altered, or sealed for another key, path or condition.
+    pub fn open(
+        &self,
+        path_id: &PathId,
+        condition: &ConditionHash,
+        sealed: &EncryptedShare,
+    ) -> Option<Share> {
+        ReplyKey::new(self.expose()).open(&enrolment_info(path_id, condition), sealed)
     }
 }
 
@@ -62,19 +102,29 @@ pub fn encrypt(
     to: &Hash,
     rng: &mut impl CryptoRng,
 ) -> Option<EncryptedShare> {
-    let to = Deserializable::from_bytes(&to.0).ok()?;
-    let seal = hpke::single_shot_seal_with_rng::<AesGcm256, HkdfSha256, X25519>;
-    let (enc, ciphertext) =
-        seal(&OpModeS::Base, &to, &info(path_id), share.expose(), b"", rng).ok()?;
-    Some(EncryptedShare {
-        enc: Hex(enc.to_bytes().into()),
-        ciphertext: Hex(ciphertext.try_into().ok()?),
-    })
+    seal(share, &info(path_id), to, rng)
 }
 
-/// HPKE's `info`, which ties an encrypted share to its path.
+/// Seals a share to a card's `enrolment_key`. `None` only for a key of small order.
+pub fn seal_for_enrolment(
+    share: &Share,
+    path_id: &PathId,
+    condition: &ConditionHash,
+    to: &Hash,
+    rng: &mut impl CryptoRng,
+) -> Option<EncryptedShare> {
+    seal(share, &enrolment_info(path_id, condition), to, rng)
+}
+
+/// HPKE's `info` in a release, which ties an encrypted share to its path.
 pub fn info(path_id: &PathId) -> Vec<u8> {
     [&tag("share")[..], &path_id.0].concat()
+}
+
+/// HPKE's `info` in an enrolment. It has the condition too, or whoever recorded the request could
+/// enrol the share under a condition of their own, and claim it.
+pub fn enrolment_info(path_id: &PathId, condition: &ConditionHash) -> Vec<u8> {
+    [&tag("enrol")[..], &path_id.0, &condition.0].concat()
 }
 
 /// Whether X25519 with this key gives zero whatever the other key is. It is known before anything
@@ -94,3 +144,13 @@ pub fn has_small_order(key: &[u8; 32]) -> bool {
 
 static ORDER_EIGHT: LazyLock<[[u8; 32]; 2]> =
     LazyLock::new(|| [1, 3].map(|n| EIGHT_TORSION[n].to_montgomery().0));
+
+fn seal(share: &Share, info: &[u8], to: &Hash, rng: &mut impl CryptoRng) -> Option<EncryptedShare> {
+    let to = Deserializable::from_bytes(&to.0).ok()?;
+    let seal = hpke::single_shot_seal_with_rng::<AesGcm256, HkdfSha256, X25519>;
+    let (enc, ciphertext) = seal(&OpModeS::Base, &to, info, share.expose(), b"", rng).ok()?;
+    Some(EncryptedShare {
+        enc: Hex(enc.to_bytes().into()),
+        ciphertext: Hex(ciphertext.try_into().ok()?),
+    })
+}

@@ -152,7 +152,8 @@ impl Wallet {
         files::create_folder(folder)?;
         files::replace(&folder.join(UNFINISHED_FILE), path.to_json(), Access::Public)?;
         progress(Progress::Step("enrolling the shares"));
-        let made = sharing::enrol_shares(&path, plan, shares, &owner, network).and_then(|()| {
+        let enrolled = sharing::enrol_shares(&path, plan, &cards, shares, &owner, network);
+        let made = enrolled.and_then(|()| {
             let contact = send_address(&path, email, &owner, network, progress)?;
             (recipient.on_enrolled)()?;
             write(&kit)?;

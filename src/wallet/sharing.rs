@@ -4,10 +4,9 @@ use super::inquiry::Inquiry;
 use super::parallel::all_at_once;
 use super::plan::Plan;
 use super::report::{InstructionOutcome, Report};
-use crate::client::{Custodian, Failure, Network};
+use crate::client::{Custodian, Enrolment, Network};
 use crate::protocol::card::SignedCard;
 use crate::protocol::kit::{Holder, PathInfo, Split};
-use crate::protocol::message::EnrolRequest;
 use crate::protocol::secret::{Factor, Share};
 use crate::protocol::transcript::Draft;
 use crate::protocol::{Action, Hex, PathId, SigningKey, shamir};
@@ -22,8 +21,8 @@ pub struct Sharing {
     pub shares: Vec<Share>,
 }
 
-/// Fetches every holder's card as it is now, so that the kit has the newest pins, and nothing is
-/// enrolled if one holder is down.
+/// Fetches every holder's card as it is now, so that the kit has the newest pins, each share is
+/// sealed to a key that still exists, and nothing is enrolled if one holder is down.
 pub fn current_cards(plan: &Plan, network: &Network) -> Result<Vec<SignedCard>> {
     let planned: Vec<_> = plan.holders().collect();
     let fetched = all_at_once(&planned, |holder| current_card(&holder.card, network));
@@ -60,10 +59,12 @@ pub fn split(
     Ok(sharing)
 }
 
-/// Sends each holder its share, and fails unless every one of them gives a receipt.
+/// Sends each holder its share, and fails unless every one of them gives a receipt. `cards` are
+/// from [`current_cards`].
 pub fn enrol_shares(
     path: &PathInfo,
     plan: &Plan,
+    cards: &[SignedCard],
     shares: Vec<Share>,
     owner: &SigningKey,
     network: &Network,
@@ -77,13 +78,10 @@ pub fn enrol_shares(
                 .attaching(Some(Hex(*holder.commitment.as_bytes())))
                 .sign(owner);
         let token = planned[n].token.clone();
-        let request = EnrolRequest { condition, share: shares[n].clone(), transcript };
-        // Enrolling is safe to repeat, so a lost reply gets a second try.
-        move |custodian: &mut Custodian| match custodian.enrol(&token, &request) {
-            Err(Failure::NoAnswer(_)) => {
-                custodian.enrol(&token, &request).map(InstructionOutcome::from)
-            }
-            result => result.map(InstructionOutcome::from),
+        let card = cards[n].clone();
+        let enrolment = Enrolment { condition, share: shares[n].clone(), transcript };
+        move |custodian: &mut Custodian| {
+            enrolment.send(custodian, &token, &card).map(InstructionOutcome::from)
         }
     });
     let report = Report::of_all(path, Action::Enrol, inquiry);

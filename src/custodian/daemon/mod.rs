@@ -5,6 +5,7 @@ pub(super) mod background;
 pub(super) mod clock;
 pub(super) mod gauges;
 pub(super) mod health;
+pub(super) mod latest_card;
 mod own_certificate;
 pub(super) mod preflight;
 pub(super) mod scrub;

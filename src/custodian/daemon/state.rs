@@ -12,6 +12,7 @@ use tokio::task::JoinSet;
 use super::own_certificate::OwnCertificate;
 use super::scrub_report::ScrubReport;
 use crate::custodian::folder::Folder;
+use crate::custodian::keyring::enrolment_keys::UnwrappedKey;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::lock::OperatorShare;
 use crate::custodian::ledger::Ledger;
@@ -43,6 +44,8 @@ pub struct Daemon {
     pub(super) entered_shares: tokio::sync::Mutex<Vec<OperatorShare>>,
     /// `None` if there is no card that can be read. Unsealing signs one.
     pub(super) card: Mutex<Option<SignedCard>>,
+    /// Held by a request while it reads the folder's card.
+    pub(super) folder_reads: Arc<tokio::sync::Mutex<()>>,
     /// The ways of sending notices that the settings name.
     pub(super) senders: Vec<Arc<Sender>>,
     /// Whether the public can reach it, as far as it knows. Only then does time count as served.
@@ -61,6 +64,8 @@ pub struct Daemon {
 pub struct Unsealed {
     /// The keys that the master key protects.
     pub(crate) keys: Arc<Keys>,
+    /// The enrolment keys as they were last read, the newest first. None are at first.
+    pub(super) enrolment_keys: Mutex<Arc<[UnwrappedKey]>>,
     /// The way to change anything.
     pub(crate) writer: Writer,
     /// The tasks that send notices. They hold the keys too, so sealing ends them.
@@ -86,6 +91,7 @@ impl Daemon {
             sealed_at: Mutex::new(clock::read()),
             entered_shares: tokio::sync::Mutex::default(),
             card: Mutex::new(card::read(&folder).ok()),
+            folder_reads: Arc::default(),
             senders,
             serving: Arc::new(AtomicBool::new(!settings.require_reachable)),
             scrub: Mutex::default(),
@@ -138,7 +144,8 @@ impl Daemon {
         locked(&self.reload_problem).clone().or_else(|| locked(&self.acme_problem).clone())
     }
 
-    /// Takes up a new certificate, and signs the card again if that or its age calls for it.
+    /// Takes up a new certificate, signs the card again if anything calls for it, and erases the
+    /// enrolment keys whose day is over.
     pub(crate) fn reload(&self) -> Result<()> {
         let followed = self.follow_own_certificate();
         let loaded = Tls::load(&self.folder).map(Arc::new);
@@ -162,14 +169,28 @@ impl Daemon {
     }
 
     fn renew_card(&self, pins: &[Pin]) -> Result<()> {
-        let card = match self.unsealed() {
-            Ok(unsealed) => {
-                let time = unsealed.writer.card_time();
-                card::keep_current(&self.folder, pins, &unsealed.keys, time)?
-            }
-            Err(_) => card::read(&self.folder)?,
+        let Ok(unsealed) = self.unsealed() else {
+            let erased = card::erase_overdue_keys(&self.folder);
+            return self.take_up_folders_card().and(erased);
         };
-        *locked(&self.card) = Some(card);
+        match card::keep_current(&self.folder, pins, &unsealed.keys, unsealed.writer.card_basis()) {
+            Ok(offer) => {
+                // The keys first, so that no client is handed a card whose key is not at hand.
+                *locked(&unsealed.enrolment_keys) = offer.enrolment_keys.into();
+                *locked(&self.card) = Some(offer.card);
+                Ok(())
+            }
+            Err(error) => {
+                // Keys may have been erased, and a card signed, before it failed.
+                *locked(&unsealed.enrolment_keys) = Arc::default();
+                let _ = self.take_up_folders_card();
+                Err(error)
+            }
+        }
+    }
+
+    fn take_up_folders_card(&self) -> Result<()> {
+        *locked(&self.card) = Some(card::read(&self.folder)?);
         Ok(())
     }
 }

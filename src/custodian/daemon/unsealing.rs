@@ -18,6 +18,7 @@ use crate::custodian::ledger::outbox;
 use crate::custodian::notify::Report;
 use crate::custodian::writer::{Duties, Operation, Store, Writer};
 use crate::custodian::{card, locked};
+use crate::protocol::card::SignedCard;
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
@@ -159,8 +160,7 @@ pub async fn recover(daemon: &Arc<Daemon>, credential: Credential, mail: Mail) -
     let cannot_serve = || format!("cannot serve from {}", daemon.ledger.location);
     store.recover().await.with_context(cannot_serve)?;
 
-    let card = card::keep_current(&daemon.folder, &daemon.tls().pins, &keys, store.card_time())?;
-    *locked(&daemon.card) = Some(card);
+    *locked(&daemon.card) = Some(card_to_serve(daemon, &store)?);
 
     if mail == Mail::NotSent {
         warn_of_untold_owners(daemon, &keys).await?;
@@ -172,6 +172,7 @@ pub async fn recover(daemon: &Arc<Daemon>, credential: Credential, mail: Mail) -
 pub fn install_keys(daemon: &Daemon, keys: Arc<Keys>, writer: Writer, sender_tasks: JoinSet<()>) {
     let unsealed = Unsealed {
         keys,
+        enrolment_keys: Mutex::default(),
         writer,
         sender_tasks: Mutex::new(sender_tasks),
         withdrawn: watch::Sender::new(false),
@@ -184,6 +185,19 @@ pub async fn retry_notices(daemon: &Daemon) -> Result<u64> {
     let retried = outbox::retry_failed(&mut daemon.ledger.db().await?).await?;
     daemon.senders.iter().for_each(|sender| sender.resume());
     Ok(retried)
+}
+
+/// The folder's card, brought up to date. If only its enrolment key cannot be, as on a full disk,
+/// the daemon still starts, since it must take vetoes. The background tries again, and reports.
+fn card_to_serve(daemon: &Daemon, store: &Store) -> Result<SignedCard> {
+    let folder = &daemon.folder;
+    let pins = &daemon.tls().pins;
+    let basis = store.card_basis();
+    let kept = card::keep_current(folder, pins, &store.keys, basis);
+    kept.map(|offer| offer.card).or_else(|error| {
+        let will_do = |card: &SignedCard| card::is_current(card, folder, pins, basis.card_time);
+        card::read_own(folder).filter(will_do).ok_or(error)
+    })
 }
 
 /// The senders' way to the writer. Their tasks end before the daemon's keys are dropped.

@@ -1,5 +1,6 @@
 //! A folder's health. The checks can run beside a daemon, and mend nothing.
 
+mod enrolment_keys;
 mod files;
 mod findings;
 mod keyring;
@@ -33,6 +34,7 @@ pub async fn examine(
         let slots = keyring::examine(mirrors, &mut findings);
         let unlocked = unlock(mirrors, credential, &mut findings);
         let keys = findings.require("credential", unlocked).flatten();
+        enrolment_keys::examine(folder, keys.as_deref(), &mut findings);
         open_keyring = keys.zip(slots).map(|(keys, slots)| OpenKeyring { keys, slots });
     }
 

@@ -21,14 +21,14 @@ use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::{Cause, Entry, Event};
 use crate::protocol::message::{
-    ConsistencyProof, ContactRequest, EnrolRequest, ReleaseRequest, Reply, State,
+    ConsistencyProof, ContactRequest, EnrolRequest, OfferedShare, ReleaseRequest, Reply, State,
     TranscriptRequest, contact_attachment, possession_bytes,
 };
 use crate::protocol::primitives::sha256;
 use crate::protocol::receipt::Receipt;
 use crate::protocol::secret::Share;
 use crate::protocol::transcript::Draft;
-use crate::protocol::transport::{EncryptedShare, ReplyKey};
+use crate::protocol::transport::{EncryptedShare, EnrolmentKey, ReplyKey};
 use crate::protocol::{Action, Condition, Hex, PathId, SigningKey, Transcript, json, merkle};
 
 const NOW: u64 = 1_790_000_000;
@@ -49,6 +49,7 @@ pub fn card() -> SignedCard {
         pins: vec![Pin::of(b"current"), Pin::of(b"next")],
         issued: NOW,
         valid_until: NOW + 90 * DAY,
+        enrolment_key: Some(EnrolmentKey::new(&bytes("enrolment key")).public()),
     };
     card.sign(&key("custodian"))
 }
@@ -57,7 +58,7 @@ pub fn card() -> SignedCard {
 pub fn enrol_request() -> Value {
     let request = EnrolRequest {
         condition: condition(),
-        share: share(),
+        share: OfferedShare::Plain(share()),
         transcript: transcript(Action::Enrol),
     };
     json::parse(request.to_json().as_bytes()).expect("our own JSON")

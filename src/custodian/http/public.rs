@@ -12,7 +12,7 @@ use super::response::{self, HandlerResult, ok, unavailable};
 use super::route::{Access, Route};
 use super::schema::Content;
 use super::{examples, parameters};
-use crate::custodian::daemon::Unsealed;
+use crate::custodian::daemon::{Unsealed, latest_card};
 use crate::custodian::ledger::log;
 use crate::custodian::ledger::paths::Path;
 use crate::custodian::policy::Position;
@@ -20,8 +20,8 @@ use crate::custodian::writer::{Enrolment, Envelope, PathRequest};
 use crate::protocol::card::SignedCard;
 use crate::protocol::entry::Event;
 use crate::protocol::message::{
-    ConsistencyProof, ContactRequest, EnrolRequest, ReleaseRequest, Reply, TranscriptRequest,
-    contact_attachment,
+    ConsistencyProof, ContactRequest, EnrolRequest, OfferedShare, ReleaseRequest, Reply,
+    TranscriptRequest, contact_attachment,
 };
 use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
@@ -38,6 +38,9 @@ const TRANSCRIPT_REFUSALS: &[Code] = &[
     Code::BadSignature,
     Code::Revoked,
 ];
+
+const DOES_NOT_OPEN: &str = "sealed_share: does not open; fetch the card again, and seal the share \
+    to its enrolment_key for this path and condition";
 
 /// The public API, in the order of `openapi.yaml`.
 pub fn routes() -> Vec<Route> {
@@ -155,7 +158,7 @@ pub fn probe_routes() -> Vec<Route> {
 }
 
 async fn card(request: Request) -> HandlerResult {
-    match request.daemon.card() {
+    match latest_card::card(&request.daemon).await {
         Some(card) => ok(&card),
         None => Err(Code::Unavailable.because("the card is signed when the custodian is unsealed")),
     }
@@ -172,16 +175,28 @@ async fn enrol(request: Request) -> HandlerResult {
     let unsealed = request.daemon.unsealed()?;
     let token = request.token_hash()?;
     // Even a malformed request goes to the writer, since a bad token must be refused first.
-    let enrolment = read_enrolment(&request);
+    let enrolment = match read_enrolment(&request, &unsealed).await {
+        Err(refusal) if refusal.code == Code::Unavailable => return Err(refusal),
+        read => read,
+    };
     let path_id = enrolment.as_ref().map_or(PathId([0; 32]), |enrolment| enrolment.path.id);
     submit(&request, &unsealed, path_id, PathRequest::Enrol { token, request: enrolment }).await
 }
 
-fn read_enrolment(request: &Request) -> Result<Box<Enrolment>, Refusal> {
+async fn read_enrolment(request: &Request, unsealed: &Unsealed) -> Result<Box<Enrolment>, Refusal> {
     let path_id = request.path_id()?;
     let EnrolRequest { condition, share, transcript } = request.json()?;
-    let commitment = Hex(*SigningKey::possession(&path_id, &share).public().as_bytes());
     let path = Path::new(path_id, condition);
+    let share = match share {
+        OfferedShare::Plain(share) => share,
+        OfferedShare::Sealed(sealed) => {
+            let daemon = &request.daemon;
+            let hash = &path.condition_hash;
+            let opened = latest_card::open_share(daemon, unsealed, &path_id, hash, &sealed).await?;
+            opened.ok_or_else(|| Code::Malformed.because(DOES_NOT_OPEN))?
+        }
+    };
+    let commitment = Hex(*SigningKey::possession(&path_id, &share).public().as_bytes());
     Ok(Box::new(Enrolment { path, share, commitment, transcript: transcript.check_signature() }))
 }
 

@@ -9,7 +9,8 @@ use zeroize::Zeroizing;
 
 use crate::protocol::primitives::{Cipher, hkdf};
 use crate::protocol::secret::{Share, secret};
-use crate::protocol::{ConditionHash, Hex, PathId, SigningKey};
+use crate::protocol::transport::EnrolmentKey;
+use crate::protocol::{ConditionHash, Hash, Hex, PathId, SigningKey};
 use crate::system::rng;
 
 /// A fixed nonce is safe here: a key seals one share, and the cipher is AES-GCM-SIV.
@@ -43,6 +44,8 @@ pub struct Keys {
     pub(super) row: RowKey,
     /// For the keys in slots.
     wrapping: Cipher,
+    /// For the enrolment keys.
+    enrolment: Cipher,
     /// For [`Self::hide`].
     private: Cipher,
     mac: Hmac<Sha256>,
@@ -53,6 +56,7 @@ impl Keys {
     pub fn new(master: MasterKey, identity: SigningKey, row: RowKey) -> Arc<Self> {
         let keys = Arc::new(Self {
             wrapping: Cipher::new(&hkdf(b"", master.expose(), b"slots")),
+            enrolment: Cipher::new(&hkdf(b"", master.expose(), b"enrolment keys")),
             private: Cipher::new(&hkdf(b"", row.expose(), b"private")),
             mac: Hmac::new_from_slice(&hkdf(b"", row.expose(), b"mac")[..])
                 .expect("HMAC takes any length"),
@@ -114,6 +118,17 @@ impl Keys {
     /// Undoes [`Self::wrap`]. `None` for damage, another slot or another master key.
     pub fn unwrap(&self, slot: u64, wrapped: &WrappedKey) -> Option<ShareKey> {
         ShareKey::from_slice(&self.wrapping.open(slot_nonce(slot), wrapped, b"")?)
+    }
+
+    /// Encrypts the private half of an enrolment key. It opens under no other `public` half.
+    pub fn wrap_enrolment_key(&self, public: &Hash, private: &EnrolmentKey) -> Hex<60> {
+        let wrapped = seal_randomly(&self.enrolment, private.expose(), &public.to_string());
+        Hex(wrapped.try_into().expect("nonce, key and tag"))
+    }
+
+    /// Undoes [`Self::wrap_enrolment_key`]. `None` for damage or another master key.
+    pub fn unwrap_enrolment_key(&self, public: &Hash, wrapped: &Hex<60>) -> Option<EnrolmentKey> {
+        EnrolmentKey::from_slice(&open_randomly(&self.enrolment, &wrapped.0, &public.to_string())?)
     }
 
     /// Seals what is private but no share: a notice in the outbox, a console cookie.

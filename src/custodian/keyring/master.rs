@@ -8,12 +8,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use zeroize::Zeroizing;
 
+use super::checksummed;
 use super::hsm::Iv;
 use super::keys::{Keys, MasterKey, RowKey, open_randomly, seal_randomly};
 use super::lock::{Credential, Lock, NewLock};
-use crate::protocol::json::{self, Fields, Json};
-use crate::protocol::primitives::{Cipher, hkdf, sha256};
-use crate::protocol::{Hash, Hex, PublicKey, SigningKey};
+use crate::protocol::json;
+use crate::protocol::primitives::{Cipher, hkdf};
+use crate::protocol::{Hex, PublicKey, SigningKey};
 use crate::system::volume;
 
 /// Also the version of the slot file's layout.
@@ -111,14 +112,14 @@ impl Master {
     pub fn to_text(&self) -> String {
         let has_long_iv = matches!(self.lock, Lock::Pkcs11 { iv: Iv::Long(_), .. });
         let format = if has_long_iv { LONG_IV_FORMAT } else { FORMAT };
-        let checksum = checksum(format, self);
+        let checksum = checksummed::checksum(format, self);
         json::pretty(&json!({"format": format, "keyring": self, "checksum": checksum}))
     }
 
     /// Reads the file. `Ok(None)` is damage, which another mirror can mend. An error is a format
     /// that this program does not know.
     pub fn parse(bytes: &[u8]) -> Result<Option<Self>> {
-        let Some((format, body)) = format_and_body(bytes) else { return Ok(None) };
+        let Some((format, body)) = checksummed::parse(bytes, "keyring") else { return Ok(None) };
         if format != FORMAT {
             json::check_format(&format, LONG_IV_FORMAT).context("the keyring")?;
         }
@@ -129,19 +130,6 @@ impl Master {
 /// The epoch that a file's name gives, if it is a slot file's.
 pub(super) fn epoch_of(file_name: &str) -> Option<u64> {
     file_name.strip_prefix(SLOT_FILE_PREFIX)?.parse().ok()
-}
-
-/// The file's two parts, if its checksum holds. So a damaged format is not taken for a newer one.
-fn format_and_body(bytes: &[u8]) -> Option<(String, serde_json::Value)> {
-    let mut fields = Fields::from_bytes(bytes).ok()?;
-    let body: serde_json::Value = fields.required("keyring").ok()?;
-    let format: String = fields.required("format").ok()?;
-    let stored: Hash = fields.required("checksum").ok()?;
-    (stored == checksum(&format, &body)).then_some((format, body))
-}
-
-fn checksum(format: &str, body: &impl Serialize) -> Hash {
-    Hex(sha256(&[format.as_bytes(), json::canonical(body).as_bytes()]))
 }
 
 fn secrets_cipher(master: &MasterKey) -> Cipher {

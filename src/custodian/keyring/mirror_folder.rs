@@ -122,11 +122,19 @@ pub fn shred_leftovers(folder: &Path, current_epoch: u64) -> Result<()> {
             && path.metadata().is_ok_and(|file| file.len() > LARGEST_MASTER_BYTES);
         let is_superseded = master::epoch_of(&name).is_some_and(|epoch| epoch != current_epoch);
         if is_abandoned || is_superseded {
-            overwrite(&path).with_context(|| format!("cannot overwrite {}", path.display()))?;
-            files::remove(&path)?;
+            shred(&path)?;
         }
     }
     Ok(())
+}
+
+/// Overwrites a file and then removes it, if it is there.
+pub fn shred(path: &Path) -> Result<()> {
+    match overwrite(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        done => done.with_context(|| format!("cannot overwrite {}", path.display()))?,
+    }
+    Ok(files::remove(path)?)
 }
 
 fn id_file(folder: &Path, id: MirrorId) -> PathBuf {

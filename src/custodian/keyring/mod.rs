@@ -9,8 +9,13 @@
 //!
 //! Each copy of the keyring is a *mirror*. Changes are staged in memory, and [`Keyring::flush`]
 //! makes them durable in one mirror after another.
+//!
+//! The mirrors also hold the private halves of the cards' keys, which `enrolment_keys` sees to.
 
 pub mod cell;
+mod checksummed;
+mod enrolment_file;
+pub mod enrolment_keys;
 mod hsm;
 pub mod keys;
 pub mod lock;

@@ -8,7 +8,7 @@ use super::tag;
 use super::value::values;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::policy::Mark;
-use crate::custodian::policy::{Clock, Moment, Position};
+use crate::custodian::policy::{CardBasis, Clock, Moment, Position, Stamp};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::EntryRange;
 use crate::protocol::json;
@@ -57,6 +57,10 @@ pub struct Head {
     /// What the last scrub since the last restore found.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_scrub: Option<ScrubResult>,
+    /// Where the log stood after the last erasure of a share, if a daemon has noted one. An
+    /// enrolment key that was made before it is retired.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_erasure: Option<Position>,
 }
 
 /// What a scrub found. It is kept in the head so that a restart clears no alarm.
@@ -97,6 +101,7 @@ impl Head {
             has_checksums: true,
             unvouched: Vec::new(),
             last_scrub: None,
+            last_erasure: None,
         }
     }
 
@@ -152,6 +157,15 @@ impl Head {
     /// Where the next entry will stand.
     pub fn position(&self) -> Position {
         Position::new(self.generation, self.tree.size())
+    }
+
+    /// What it takes to sign a card, and to retire its enrolment key.
+    pub fn card_basis(&self) -> CardBasis {
+        CardBasis {
+            card_time: self.clock.card_time(),
+            committed: Stamp { wall: self.clock.wall, served: self.clock.served_ms / 1000 },
+            last_erasure: self.last_erasure.unwrap_or_default(),
+        }
     }
 
     /// What `policy` needs of the head to decide on an instruction.

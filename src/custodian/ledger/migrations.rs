@@ -17,6 +17,11 @@ pub(super) fn sqlite() -> Migrator {
             include_str!("../../../migrations/sqlite/0002_fair_outbox.sql"),
         ),
         migration(3, "customers", include_str!("../../../migrations/sqlite/0003_customers.sql")),
+        migration(
+            4,
+            "enrolment keys",
+            include_str!("../../../migrations/sqlite/0004_enrolment_keys.sql"),
+        ),
     ])
 }
 
@@ -30,6 +35,11 @@ pub(super) fn postgres() -> Migrator {
             include_str!("../../../migrations/postgres/0002_fair_outbox.sql"),
         ),
         migration(3, "customers", include_str!("../../../migrations/postgres/0003_customers.sql")),
+        migration(
+            4,
+            "enrolment keys",
+            include_str!("../../../migrations/postgres/0004_enrolment_keys.sql"),
+        ),
     ])
 }
 

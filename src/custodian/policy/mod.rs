@@ -8,6 +8,7 @@
 //! |---|---|
 //! | Any transcript | `admission`, `spent`, `budget` |
 //! | Enrolment | `enrolment`, `token` |
+//! | The card's enrolment key | `key_life` |
 //! | A claim | `claim` |
 //! | Every other action | `instruction`, then `veto` or `suspension` |
 //! | Operators | `operator`, `deletion`, `issuing`, `confirmation` |
@@ -30,6 +31,7 @@ mod enrolment;
 pub mod forecast;
 mod instruction;
 pub mod issuing;
+mod key_life;
 mod marks;
 mod moment;
 mod omitted;
@@ -57,6 +59,7 @@ pub use self::confirmation::confirm_clock;
 pub use self::customer::{Customer, NotedCustomer};
 pub use self::enrolment::{LostEnrolment, enrol, enrol_again, logs_refused_enrolment};
 pub use self::instruction::{instruct, may_see_address_hash};
+pub use self::key_life::{CardBasis, KeyLife, SHORTEST_OFFER, Stamp};
 pub use self::marks::{Mark, PathNote};
 pub use self::moment::Moment;
 pub use self::operator::{OperatorAct, operate};

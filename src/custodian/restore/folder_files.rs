@@ -7,7 +7,7 @@ use super::origin::Origin;
 use super::report::RestoreReport;
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::policy::Mark;
+use crate::custodian::policy::{CardBasis, Mark, SHORTEST_OFFER};
 use crate::custodian::tls::{self, Tls};
 use crate::custodian::{card, setup};
 use crate::protocol::transcript::SKEW;
@@ -22,6 +22,7 @@ pub(super) fn renew(
     origin: Option<&Origin>,
     options: &RestoreOptions,
     keys: &Keys,
+    basis: CardBasis,
     marks: &[Mark],
     report: &mut RestoreReport,
 ) -> Result<()> {
@@ -31,8 +32,8 @@ pub(super) fn renew(
     report.new_tls_keys = !folder.path(tls::KEY).exists();
     Tls::create_if_missing(folder)?;
     let issued = card_date(folder, origin, options, marks, report);
-    card::sign_anew(folder, &Tls::load(folder)?.pins, keys, issued)?;
-    setup::furnish(folder, keys)
+    card::sign_anew(folder, &Tls::load(folder)?.pins, keys, basis, issued)?;
+    setup::furnish(folder, keys, basis)
 }
 
 /// The time by which to date the new card. A client takes no card that is older than one it has
@@ -58,7 +59,8 @@ fn card_date(
     }
 
     // Each lost card was issued by the time the custodian last ran, or a second after the one
-    // before it.
+    // before it. Erasures may have brought one such card in each hour since the archive.
+    let archive_age = origin.map_or(0, |origin| report.void_until.saturating_sub(origin.made()));
     let after_last_run = report.clock_was_at.map_or(0, |time| time + SKEW);
-    report.void_until.max(after_last_run).max(after_archived)
+    report.void_until.max(after_last_run).max(after_archived + archive_age / SHORTEST_OFFER)
 }

@@ -127,11 +127,12 @@ pub async fn restore(
     }
     batch.commit().await?;
     store.tick().await?;
+    let basis = store.card_basis();
     drop(store);
     ledger.close().await;
 
     // A crash here leaves the ledger restored, and the folder perhaps without TLS keys or a card.
-    folder_files::renew(&folder, origin, options, &keys, &marks, &mut report)?;
+    folder_files::renew(&folder, origin, options, &keys, basis, &marks, &mut report)?;
     keyring::remove_backup_markers(&folder)?;
     Ok(report)
 }

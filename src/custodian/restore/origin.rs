@@ -106,6 +106,11 @@ impl Origin {
         card.ok().filter(|card| self.header.names(&card.identity))
     }
 
+    /// When the archive was begun, by the clock of the host that made it.
+    pub(super) fn made(&self) -> u64 {
+        self.header.made
+    }
+
     /// Where the keyring's mirrors were. Empty without the key.
     pub(super) fn mirrors(&self) -> Vec<PathBuf> {
         let Some(bytes) = self.files.get(master::FILE) else { return Vec::new() };

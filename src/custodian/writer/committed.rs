@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::log::AppendedEntry;
-use crate::custodian::policy::{Grant, Position};
+use crate::custodian::policy::{CardBasis, Grant, Position};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::merkle::{self, Frontier, Node};
 use crate::protocol::receipt::Receipt;
@@ -18,8 +18,8 @@ pub struct Committed {
     pub checkpoint: Checkpoint,
     /// That checkpoint as signed text, which every receipt of the batch carries.
     pub signed_checkpoint: String,
-    /// The time to sign a card by.
-    pub(super) card_time: u64,
+    /// What to sign a card by.
+    pub(super) card_basis: CardBasis,
     logged: Logged,
     /// The tree's right edge before the batch. With the entries, it is all that their proofs need.
     peaks: HashMap<Node, Hash>,
@@ -60,8 +60,8 @@ impl Committed {
             Some(same) => same.signed_checkpoint.clone(),
             None => checkpoint.sign(&keys.identity),
         };
-        let card_time = head.clock.card_time();
-        Self { checkpoint, signed_checkpoint, card_time, logged, peaks: before.nodes().collect() }
+        let card_basis = head.card_basis();
+        Self { checkpoint, signed_checkpoint, card_basis, logged, peaks: before.nodes().collect() }
     }
 
     /// The receipt of the entry at `position`, if that is of this batch.
@@ -111,7 +111,7 @@ mod tests {
         Committed {
             checkpoint: Head::new(0).checkpoint(),
             signed_checkpoint: String::new(),
-            card_time: 0,
+            card_basis: CardBasis::default(),
             logged: Logged { entries: Vec::new(), releases },
             peaks: HashMap::new(),
         }

@@ -17,6 +17,7 @@ use super::thread;
 use crate::custodian::locked;
 use crate::custodian::metrics::Metrics;
 use crate::custodian::notify::{Delivery, Email};
+use crate::custodian::policy::CardBasis;
 use crate::custodian::policy::token::Token;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Hex, PathId};
@@ -124,10 +125,10 @@ impl Writer {
         locked(&self.progress).trouble.clone()
     }
 
-    /// The time to sign a card by. It is the writer's, because only the writer tells a jump of the
+    /// What to sign a card by. It is the writer's, because only the writer tells a jump of the
     /// clock from the passing of time.
-    pub fn card_time(&self) -> u64 {
-        locked(&self.progress).card_time
+    pub fn card_basis(&self) -> CardBasis {
+        locked(&self.progress).card_basis
     }
 
     /// Finishes the waiting jobs, records the served time, and lets go of the keyring.

@@ -10,6 +10,7 @@ use super::job::{Job, Withheld};
 use super::store::Store;
 use crate::custodian::locked;
 use crate::custodian::metrics::Metrics;
+use crate::custodian::policy::CardBasis;
 
 /// The most jobs in one batch.
 pub const LARGEST_BATCH: usize = 256;
@@ -23,8 +24,8 @@ const STORAGE_SILENT: &str = "storage does not answer";
 pub struct Progress {
     /// Why the last batch failed, in words that anyone may be told.
     pub trouble: Option<String>,
-    /// The time to sign a card by.
-    pub card_time: u64,
+    /// What to sign a card by.
+    pub card_basis: CardBasis,
     /// When the batch in hand began.
     busy_since: Option<Instant>,
 }
@@ -42,7 +43,7 @@ pub struct Runner {
 impl Runner {
     /// A runner that has had no trouble yet.
     pub fn new(store: Store, metrics: Arc<Metrics>) -> Self {
-        let progress = Progress { trouble: None, card_time: store.card_time(), busy_since: None };
+        let progress = Progress { trouble: None, card_basis: store.card_basis(), busy_since: None };
         Self { store, progress: Arc::new(Mutex::new(progress)), metrics }
     }
 
@@ -65,8 +66,8 @@ impl Runner {
     /// Notes how a batch ended, and logs that if it is news.
     fn report(&self, error: Option<&anyhow::Error>) {
         let trouble = error.map(|error| error.root_cause().to_string());
-        let card_time = self.store.card_time();
-        let idle = Progress { trouble: trouble.clone(), card_time, busy_since: None };
+        let card_basis = self.store.card_basis();
+        let idle = Progress { trouble: trouble.clone(), card_basis, busy_since: None };
         let before = std::mem::replace(&mut *locked(&self.progress), idle);
         match error {
             _ if before.trouble == trouble => {}

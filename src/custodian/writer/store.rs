@@ -16,7 +16,7 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, Ledger, erasures, paths};
-use crate::custodian::policy::{Clock, Mark, Tick};
+use crate::custodian::policy::{CardBasis, Clock, Mark, Tick};
 use crate::system::clock::{self, Reading};
 
 /// An unsealed custodian's two stores. A daemon's writer owns one, and so does a local command
@@ -46,9 +46,10 @@ impl Store {
         self.memory.last_tick = has_jumped.then_some(then);
     }
 
-    /// The time to sign a card by, as of the last commit.
-    pub fn card_time(&self) -> u64 {
-        self.memory.last_commit.as_ref().map_or_else(clock::now, |last| last.card_time)
+    /// What to sign a card by, as of the last commit.
+    pub fn card_basis(&self) -> CardBasis {
+        let last_commit = self.memory.last_commit.as_ref();
+        last_commit.map_or_else(|| CardBasis::new(clock::now()), |last| last.card_basis)
     }
 
     /// Mends the mirrors, and finishes what a crash left. It fails with a `Rollback` if the ledger

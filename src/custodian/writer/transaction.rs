@@ -173,6 +173,9 @@ impl<'s> Transaction<'s> {
         }
         outbox::write(&mut self.db, changes.notices.take_rows()).await?;
         erasures::list(&mut self.db, &revoked).await?;
+        if !revoked.is_empty() {
+            changes.head.last_erasure = Some(changes.head.position());
+        }
 
         for lookup in loaded_paths.values() {
             if let PathLookup::Enrolled(enrolled) = lookup
