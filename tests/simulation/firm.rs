@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 
 use crate::history::{DAY, FirmAct};
 use crate::model::{self, Moment, Shares};
+use crate::recorder::Recording;
 use crate::storage::Copies;
 use crate::world::{Invariant, Outcome, World, ensure};
 
@@ -28,6 +29,7 @@ pub struct Firm {
     pub daemon: Option<InProcess>,
     pub shares: Shares,
     pub copies: Copies,
+    pub recordings: Vec<Recording>,
     pub clock_error: i64,
     /// Seconds for which it has been up.
     pub served: u64,
@@ -54,6 +56,7 @@ impl Firm {
             daemon: None,
             shares: Shares::new(),
             copies: Copies::default(),
+            recordings: Vec::new(),
             clock_error: 0,
             served: 0,
             sends_mail: true,
@@ -102,6 +105,9 @@ impl Firm {
         let replies = world.run(self.clock_error, daemon.serve(requests));
         for (request, (status, body)) in requests.iter().zip(&replies) {
             world.report(model::observe(&mut self.shares, at, request, *status, body));
+            if request.method == "PUT" && *status == 201 {
+                world.report(self.record(request));
+            }
         }
         replies
     }
@@ -125,9 +131,8 @@ impl Firm {
         if self.daemon.is_some() {
             self.served += seconds;
             self.tick(world);
-            if seconds >= DAY {
-                self.reload(world);
-            }
+            self.reload(world);
+            world.report(self.check_recordings());
         }
     }
 

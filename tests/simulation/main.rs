@@ -7,6 +7,7 @@ mod heir;
 mod history;
 mod model;
 mod people;
+mod recorder;
 mod run;
 mod storage;
 mod world;

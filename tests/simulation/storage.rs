@@ -203,7 +203,7 @@ impl Firm {
             !mended.is_ok_and(|report| report.problems.is_empty() && report.restorable.is_empty());
     }
 
-    /// Flips the lowest bit of one byte.
+    /// Flips the lowest bit of one byte: in the ledger, or in each file of keys in one mirror.
     pub fn damage(&mut self, part: Part, place: usize) {
         let flip = |bytes: &mut [u8]| {
             if !bytes.is_empty() {
@@ -211,13 +211,16 @@ impl Firm {
             }
         };
         let Part::Ledger(table, column) = part else {
-            let files = fs::read_dir(&self.settings.keyrings[1])
-                .unwrap()
-                .map(|entry| entry.unwrap().path());
-            let slots = files.filter(|file| file.file_stem().unwrap() == "slots").max().unwrap();
-            let mut bytes = fs::read(&slots).unwrap();
-            flip(&mut bytes);
-            return fs::write(slots, bytes).unwrap();
+            for entry in fs::read_dir(&self.settings.keyrings[1]).unwrap() {
+                let file = entry.unwrap().path();
+                let name = file.file_name().unwrap().to_string_lossy();
+                if name.starts_with("slots.") || name.starts_with("enrolment-") {
+                    let mut bytes = fs::read(&file).unwrap();
+                    flip(&mut bytes);
+                    fs::write(file, bytes).unwrap();
+                }
+            }
+            return;
         };
         let ledger = rusqlite::Connection::open(self.settings.data.join("ledger.db")).unwrap();
         let select = format!("SELECT rowid, {column} FROM {table} ORDER BY rowid");

@@ -23,6 +23,7 @@ pub enum Invariant {
     Condition,
     Records,
     Isolation,
+    Erasure,
     /// Something panicked, in the product or here.
     NoPanic,
 }
