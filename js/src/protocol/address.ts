@@ -4,7 +4,7 @@ import { base64 } from "@scure/base";
 
 import { malformed } from "../errors.ts";
 import { hash } from "./bytes.ts";
-import { asText } from "./json.ts";
+import { asText, type Fields } from "./json.ts";
 
 /** Reads a custodian's URL: HTTPS, with no login, query or fragment. */
 export function asUrl(value: unknown, what: string): string {
@@ -15,10 +15,14 @@ export function asUrl(value: unknown, what: string): string {
   return text;
 }
 
-/** Reads a pin, as curl writes it. */
-export function asPin(value: unknown, what: string): string {
+/** Reads the list `pins`, each as curl writes it. */
+export function readPins(fields: Fields): string[] {
+  return fields.list("pins", [0, Infinity], asPin);
+}
+
+function asPin(value: unknown, what: string): string {
   const text = asText(value, what);
-  if (!/^sha256\/\/[A-Za-z0-9+/]{43}=$/.test(text)) {
+  if (!/^sha256\/\/[A-Za-z0-9+/]{42}[AEIMQUYcgkosw048]=$/.test(text)) {
     throw malformed(`${what} must be "sha256//" and 44 characters of base64`);
   }
   return text;

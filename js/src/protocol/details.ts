@@ -2,6 +2,7 @@
 
 import { CtdapError } from "../errors.ts";
 import { hash, type Hex, tag, toHex } from "./bytes.ts";
+import type { Condition } from "./condition.ts";
 import { asFields, jcs, withoutAbsent } from "./json.ts";
 import { keyField, type PublicKey } from "./keys.ts";
 
@@ -36,6 +37,11 @@ const LINE = /\ndetails: ([0-9a-fA-F]{64})$/;
 /** The statement that vouches for `details`. */
 export function vouchFor(statement: string, details: unknown): string {
   return `${statement}\ndetails: ${hashOf(details)}`;
+}
+
+/** What a path's verifiers attest, with the names that its statement vouches for. */
+export function statementOf(path: { condition: Condition; details?: unknown }): Statement {
+  return readStatement(path.condition.statement, path.details);
 }
 
 /** Takes a statement apart, and gives the details only if they are the ones that it vouches for. */

@@ -59,6 +59,12 @@ export class Fields {
     return Object.hasOwn(this.raw, name) && this.raw[name] !== undefined;
   }
 
+  /** The same fields, with each `null` taken as absent, as in a reply. */
+  withoutNulls(): Fields {
+    const present = Object.entries(this.raw).filter(([, value]) => value !== null);
+    return new Fields(Object.fromEntries(present), this.#what);
+  }
+
   /** How errors name one of the fields. */
   label(name: string): string {
     return `\`${name}\` in ${this.#what}`;
@@ -95,13 +101,8 @@ export class Fields {
     return value;
   }
 
-  /** Exactly `size` bytes in hex of either case, given back in lower case. */
   hex(name: string, size: number): Hex {
-    const text = this.text(name);
-    if (text.length !== size * 2 || !/^[0-9a-f]*$/i.test(text)) {
-      throw malformed(`${this.label(name)} must be ${size * 2} hex digits`);
-    }
-    return text.toLowerCase();
+    return asHex(this.#get(name), this.label(name), size);
   }
 
   oneOf<Choice extends string>(name: string, choices: readonly Choice[]): Choice {
@@ -125,7 +126,8 @@ export class Fields {
   ): Item[] {
     const value = this.#get(name);
     if (!Array.isArray(value) || value.length < least || value.length > most) {
-      throw malformed(`${this.label(name)} must be a list of ${least} to ${most}`);
+      const size = most === Infinity ? "" : ` of ${least} to ${most}`;
+      throw malformed(`${this.label(name)} must be a list${size}`);
     }
     return value.map((item, index) => read(item, `item ${index + 1} of ${this.label(name)}`));
   }
@@ -161,6 +163,15 @@ export function asText(value: unknown, what: string): string {
     throw malformed(`${what} must be a text`);
   }
   return value;
+}
+
+/** Exactly `size` bytes in hex of either case, given back in lower case. */
+export function asHex(value: unknown, what: string, size: number): Hex {
+  const text = asText(value, what);
+  if (text.length !== size * 2 || !/^[0-9a-f]*$/i.test(text)) {
+    throw malformed(`${what} must be ${size * 2} hex digits`);
+  }
+  return text.toLowerCase();
 }
 
 /** Whether `value` is a JSON object, and not a list or `null`. */

@@ -1,7 +1,7 @@
 /** The kit and the path file of section 7. Both are plain objects that equal their JSON. */
 
 import { CtdapError, malformed, unverified } from "../errors.ts";
-import { asPin, asUrl } from "./address.ts";
+import { asUrl, readPins } from "./address.ts";
 import { type Argon2Costs, readCosts } from "./argon.ts";
 import { fromPhrases, pathIdOf, SALT_BYTES } from "./artifact.ts";
 import { concat, fromHex, type Hex, tag } from "./bytes.ts";
@@ -33,7 +33,7 @@ export interface PathFile {
   condition: Condition;
   factors: Factor[];
   signature?: Hex;
-  /** Unchecked. `readStatement` gives them if the statement vouches for them. */
+  /** Unchecked. `statementOf` gives them if the statement vouches for them. */
   details?: unknown;
 }
 
@@ -50,7 +50,7 @@ export interface Kit {
   condition?: Condition;
   factors: Factor[];
   signature?: Hex;
-  /** Unchecked. `readStatement` gives them if the statement vouches for them. */
+  /** Unchecked. `statementOf` gives them if the statement vouches for them. */
   details?: unknown;
 }
 
@@ -60,8 +60,13 @@ export const MAX_FACTORS = 8;
 /** How many holders a factor may have. */
 export const MAX_HOLDERS = 16;
 
-const MAX_PHRASES = 16;
-const MAX_PINS = 8;
+/** The fewest and the most phrases that each kind of secret takes. */
+const PHRASES: Record<Holds, [number, number]> = {
+  key: [2, 2],
+  root: [2, 2],
+  bip39: [2, 11],
+  xprv: [3, 3],
+};
 
 /** Reads a kit from its JSON text or its parsed object, and recomputes its PathID. */
 export function parseKit(json: string | object): Kit {
@@ -74,18 +79,19 @@ export function parseKit(json: string | object): Kit {
   if (factors.length === 0 && fields.has("condition")) {
     throw malformed("the kit has a condition, and no custodians to enforce it");
   }
+  const holds = fields.oneOf("holds", HOLDS);
   const kit: Kit = withoutAbsent({
     ...fields.raw,
     format: "ctdap-kit-v1",
     path_id: fields.hex("path_id", 32),
-    holds: fields.oneOf("holds", HOLDS),
+    holds,
     context: readContext(fields.object("context")),
     argon2: readCosts(fields.object("argon2")),
     passphrase: fields.flag("passphrase"),
-    artifact: fields.list("artifact", [2, MAX_PHRASES], asText),
+    artifact: fields.list("artifact", PHRASES[holds], asText),
     condition: factors.length === 0 ? undefined : readCondition(fields.object("condition")),
     factors,
-    signature: fields.optionalText("signature"),
+    signature: signatureIn(fields),
   });
   if (pathIdOf(artifactOf(kit), kit.context) !== kit.path_id) {
     throw unverified("the kit is damaged: its artifact and context do not give its `path_id`");
@@ -105,7 +111,7 @@ export function parsePath(json: string | object): PathFile {
     path_id: fields.hex("path_id", 32),
     condition: readCondition(fields.object("condition")),
     factors: readFactors(fields, 1),
-    signature: fields.optionalText("signature"),
+    signature: signatureIn(fields),
     details: fields.raw.details,
   });
 }
@@ -164,6 +170,11 @@ export function holdersOf(path: Pick<PathFile, "factors">): Holder[] {
   return path.factors.flatMap((factor) => factor.holders);
 }
 
+/** A signature of the wrong form is only a bad one, which does not stop an activation. */
+function signatureIn(fields: Fields): string | undefined {
+  return typeof fields.raw.signature === "string" ? fields.raw.signature : undefined;
+}
+
 function checkFormat(fields: Fields, known: string): void {
   const format = fields.text("format");
   if (format === known) {
@@ -198,7 +209,7 @@ function readHolder(value: unknown, what: string): Holder {
     name: fields.text("name"),
     url: asUrl(fields.text("url"), fields.label("url")),
     identity: keyField(fields, "identity"),
-    pins: fields.has("pins") ? fields.list("pins", [0, MAX_PINS], asPin) : [],
+    pins: readPins(fields),
     commitment: keyField(fields, "commitment"),
   };
 }

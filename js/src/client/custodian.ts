@@ -1,0 +1,167 @@
+/** One holder of one path: a function for each route, and every reply verified. */
+
+import { CtdapError, unverified } from "../errors.ts";
+import { concat, fromHex, hash, type Hex, randomBytes, toHex, utf8 } from "../protocol/bytes.ts";
+import type { Card } from "../protocol/card.ts";
+import { ReplyKey, sealForEnrolment } from "../protocol/envelope.ts";
+import { keyBytes, possessionKey, type SigningKey } from "../protocol/keys.ts";
+import type { Holder, PathFile } from "../protocol/kit.ts";
+import { type Reply, verifyReply } from "../protocol/reply.ts";
+import { type Action, signTranscript, type Transcript } from "../protocol/transcript.ts";
+import { distrusting, Failed, isRefusal } from "./failure.ts";
+import { type Call, Link } from "./link.ts";
+import { followReceipt, readCurrentCheckpoint } from "./log.ts";
+import type { Surroundings } from "./surroundings.ts";
+
+/** A verified reply to a claim. */
+export interface Claimed {
+  reply: Reply;
+  /** Once the claim is granted. It matches the holder's commitment. */
+  share?: Uint8Array;
+  /** A fault of the log, which does not stand in a recipient's way. */
+  warning?: string;
+}
+
+interface ReleaseRequest {
+  claim: Transcript;
+  attestations: Transcript[];
+  beacon?: Hex;
+}
+
+/** The actions that only ever protect a path. */
+const PROTECTIVE: readonly Action[] = ["veto", "check-in", "suspend", "revoke"];
+
+/** Speaks to one holder about one path. Each method throws `Failed` if it gets no good reply. */
+export class Custodian {
+  readonly holder: Holder;
+  readonly #path: PathFile;
+  readonly #link: Link;
+
+  constructor(path: PathFile, holder: Holder, surroundings: Surroundings, signal: AbortSignal) {
+    this.holder = holder;
+    this.#path = path;
+    this.#link = new Link(holder, surroundings, signal);
+  }
+
+  /** Hands over a share. `card` is the holder's current one. */
+  async enrol(owner: SigningKey, share: Uint8Array, token: string, card: Card): Promise<Reply> {
+    const transcript = this.#sign(owner, "enrol", toHex(keyBytes(this.holder.commitment)));
+    const send = async (current: Card) => {
+      const carried = await this.#carry(share, transcript, current);
+      const body = { condition: this.#path.condition, ...carried, transcript };
+      return this.#ask(transcript, { method: "PUT", route: this.#route(), body, token });
+    };
+    try {
+      return await send(card);
+    } catch (error) {
+      if (error instanceof Failed && error.failure.kind === "no-answer") {
+        return send(card);
+      }
+      // The key that the share was sealed to may have been erased since the card was read.
+      const current = isRefusal(error, "malformed") ? await this.#link.card() : card;
+      if (current.enrolment_key === card.enrolment_key) {
+        throw error;
+      }
+      return send(current);
+    }
+  }
+
+  /** Sets the owner's address for notices. An empty one removes it. */
+  contact(owner: SigningKey, email: string): Promise<Reply> {
+    const salt = randomBytes(16);
+    const transcript = this.#sign(owner, "contact", toHex(hash(concat(salt, utf8(email)))));
+    const body = { transcript, email, salt: toHex(salt) };
+    return this.#ask(transcript, { method: "POST", route: this.#route("/contact"), body });
+  }
+
+  /** Delivers a transcript that needs nothing beside it, such as a veto. */
+  async deliver(transcript: Transcript): Promise<Reply> {
+    const reply = await this.#ask(transcript, {
+      method: "POST",
+      route: this.#route(`/${transcript.action}`),
+      body: { transcript },
+      isProtective: PROTECTIVE.includes(transcript.action),
+    });
+    // The receipt of a status may be old, and so show nothing of what the log is today.
+    if (transcript.action === "status") {
+      await readCurrentCheckpoint(this.#link);
+    }
+    return reply;
+  }
+
+  /** Reads the state, and has the holder prove that it still has its share. */
+  status(key: SigningKey): Promise<Reply> {
+    return this.deliver(this.#sign(key, "status"));
+  }
+
+  /** Opens a claim, or collects it. */
+  claim(recipient: SigningKey, attestations: Transcript[], beacon?: Hex): Promise<Claimed> {
+    const replyKey = new ReplyKey();
+    const claim = this.#sign(recipient, "claim", replyKey.publicKey);
+    return this.deliverClaim({ claim, attestations, beacon }, replyKey);
+  }
+
+  /** Delivers a claim that attaches the public half of `replyKey`. */
+  async deliverClaim(body: ReleaseRequest, replyKey: ReplyKey): Promise<Claimed> {
+    const kept = this.#link.surroundings.memory.checkpoint(this.holder.identity);
+    const call: Call = { method: "POST", route: this.#route("/release"), body };
+    const reply = await this.#send(body.claim, call);
+    const share = await distrusting(() => this.#openShare(reply, replyKey));
+    try {
+      await followReceipt(this.#link, reply, kept);
+      return { reply, share };
+    } catch (error) {
+      if (error instanceof Failed) {
+        return { reply, share, warning: error.message };
+      }
+      throw error;
+    }
+  }
+
+  async #openShare(reply: Reply, replyKey: ReplyKey): Promise<Uint8Array | undefined> {
+    if (reply.share === undefined) {
+      return undefined;
+    }
+    const share = await replyKey.open(reply.share, this.#path.path_id);
+    if (possessionKey(fromHex(this.#path.path_id), share).publicKey !== this.holder.commitment) {
+      throw unverified("the share that it sent is not the one that it was given");
+    }
+    return share;
+  }
+
+  /** A share goes in the clear only over a pinned connection, and only if there is no other way. */
+  async #carry(share: Uint8Array, transcript: Transcript, card: Card): Promise<object> {
+    const key = card.enrolment_key;
+    if (key !== undefined) {
+      const { path_id, condition_hash } = transcript;
+      const seal = () => sealForEnrolment(share, key, path_id, condition_hash);
+      return { sealed_share: await distrusting(seal) };
+    }
+    if (!this.#link.surroundings.transport.canPin) {
+      throw new CtdapError("unsupported", "a client that cannot pin sends no share in the clear");
+    }
+    return { share: toHex(share) };
+  }
+
+  async #ask(transcript: Transcript, call: Call): Promise<Reply> {
+    const kept = this.#link.surroundings.memory.checkpoint(this.holder.identity);
+    const reply = await this.#send(transcript, call);
+    await followReceipt(this.#link, reply, kept);
+    return reply;
+  }
+
+  async #send(transcript: Transcript, call: Call): Promise<Reply> {
+    const body = await this.#link.call(call);
+    return distrusting(() => verifyReply(body, transcript, this.holder));
+  }
+
+  #sign(key: SigningKey, action: Action, attachment?: Hex): Transcript {
+    const timestamp = this.#link.surroundings.now();
+    const custodian = this.holder.identity;
+    return signTranscript(this.#path, key, { action, timestamp, custodian, attachment });
+  }
+
+  #route(rest = ""): string {
+    return `/v1/paths/${this.#path.path_id}${rest}`;
+  }
+}

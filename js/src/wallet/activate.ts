@@ -1,0 +1,170 @@
+/** Activation: claims at every holder, and opens the kit once enough shares have come. */
+
+import type { Secret } from "../chains/secret.ts";
+import type { Claimed } from "../client/custodian.ts";
+import { askEveryone, GRACE_MS, type Outcome } from "../client/everyone.ts";
+import type { Surroundings } from "../client/surroundings.ts";
+import { malformed, unverified } from "../errors.ts";
+import { isBeaconOf } from "../protocol/beacon.ts";
+import type { Hex } from "../protocol/bytes.ts";
+import { statementOf } from "../protocol/details.ts";
+import {
+  type Factor,
+  isFromLines,
+  isSignedByOwner,
+  type Kit,
+  type PathFile,
+  pathOf,
+} from "../protocol/kit.ts";
+import { joinFactor } from "../protocol/shamir.ts";
+import { parseTranscript, type Transcript } from "../protocol/transcript.ts";
+import { type AttestationFault, faultOf } from "./attest.ts";
+import { claimAt } from "./offers.ts";
+import { checkCredential, type Credential, openKit } from "./open.ts";
+import { assess, report, type Report } from "./report.ts";
+
+/** What a recipient brings. */
+export interface ActivationRequest extends Credential {
+  /** At most 256. Those that cannot count are left out, with a warning. */
+  attestations?: readonly Transcript[];
+  /** The signature of the condition's `beacon_round`, from `fetchBeacon`. */
+  beacon?: Hex;
+}
+
+/** How an activation ended. It can always be tried again, with the same things. */
+export type Activation = { warnings: string[] } & (
+  | ({ status: "open"; secret: Secret } & Partial<Report>)
+  /** Come back from `ready_at`, and before `collect_by`. If that is not known, come daily. */
+  | ({ status: "waiting"; ready_at: number; collect_by?: number } & Report)
+  /** `outlook.collection` and each holder's `failure` say why. */
+  | ({ status: "not-open" } & Report)
+);
+
+const MAX_ATTESTATIONS = 256;
+
+/** One that is merely old earns no warning, since it may have opened the claim weeks ago. */
+const WARNINGS: Record<AttestationFault, string | undefined> = {
+  "no-attestation": "is another kind of transcript",
+  "other-path": "is for another path",
+  "no-verifier": "is not from one of this path's verifiers",
+  "bad-signature": "has a signature that does not hold",
+  "dated-ahead": "is dated in the future, by this computer's clock",
+  "too-old": undefined,
+};
+
+/** Opens a claim, or collects it and opens the kit. No share is kept between two calls. */
+export async function activate(
+  kit: Kit,
+  request: ActivationRequest,
+  surroundings: Surroundings,
+): Promise<Activation> {
+  const recipient = checkCredential(kit, request);
+  if (kit.condition === undefined) {
+    const secret = await openKit(kit, request, [], surroundings.argon2);
+    return { status: "open", secret, warnings: [] };
+  }
+  const path = pathOf(kit);
+  const began = surroundings.now();
+  const warnings = faultsOfKit(path);
+  const claim = {
+    recipient,
+    attestations: thoseThatMayCount(request.attestations ?? [], path, began, warnings),
+    threshold: path.condition.threshold,
+    beacon: checkedBeacon(path, request.beacon),
+  };
+
+  const patienceMs = (outcomes: Outcome<Claimed>[]) => {
+    const { when } = assess(path, outcomes, surroundings).outlook.collection;
+    if (when === "now") {
+      return 0;
+    }
+    // While the claim waits, it is worth having it open everywhere.
+    return when === "later" ? GRACE_MS : undefined;
+  };
+  const outcomes = await askEveryone(path, surroundings, (at) => claimAt(at, claim), patienceMs);
+  const { outlook, holders } = report(path, outcomes, surroundings);
+  for (const { holder, result } of outcomes) {
+    if (result?.warning !== undefined) {
+      warnings.push(`${JSON.stringify(holder.name)}: ${result.warning}`);
+    }
+  }
+
+  const { collection } = outlook;
+  const factors: Uint8Array[] = [];
+  try {
+    if (collection.when === "now") {
+      factors.push(...(await Promise.all(path.factors.map((factor) => rebuild(factor, outcomes)))));
+      const secret = await openKit(kit, request, factors, surroundings.argon2);
+      return { status: "open", secret, outlook, holders, warnings };
+    }
+  } finally {
+    factors.forEach((factor) => factor.fill(0));
+    outcomes.forEach(({ result }) => result?.share?.fill(0));
+  }
+  if (collection.when !== "later") {
+    return { status: "not-open", outlook, holders, warnings };
+  }
+  // Each date errs towards the middle of the window.
+  const ready_at = surroundings.now() + collection.ready_in;
+  const collect_by = collection.closes_in === null ? undefined : began + collection.closes_in;
+  return { status: "waiting", ready_at, collect_by, outlook, holders, warnings };
+}
+
+/** What is wrong with a kit that can still be opened, since its artifact authenticates itself. */
+export function faultsOfKit(path: PathFile): string[] {
+  if (isFromLines(path)) {
+    return [];
+  }
+  const faults: string[] = [];
+  if (!isSignedByOwner(path)) {
+    faults.push("the owner's signature on the kit does not hold, so it was changed or damaged");
+  }
+  const { status } = statementOf(path);
+  if (status === "missing" || status === "changed") {
+    faults.push("the names in the kit are missing or were changed, so they are not shown");
+  }
+  return faults;
+}
+
+/** The newest first. Of two with one date, the one that was given later is the newer. */
+function thoseThatMayCount(
+  given: readonly Transcript[],
+  path: PathFile,
+  now: number,
+  warnings: string[],
+): Transcript[] {
+  if (given.length > MAX_ATTESTATIONS) {
+    throw malformed(`at most ${MAX_ATTESTATIONS} attestations can be given`);
+  }
+  const usable = new Map<Hex, Transcript>();
+  for (const [index, json] of given.entries()) {
+    const what = `attestation ${index + 1}`;
+    const attestation = parseTranscript(json, what);
+    const fault = faultOf(attestation, path, now);
+    if (fault === undefined) {
+      usable.set(attestation.signature, attestation);
+    } else if (WARNINGS[fault] !== undefined) {
+      warnings.push(`${what} does not count: it ${WARNINGS[fault]}`);
+    }
+  }
+  return [...usable.values()].reverse().sort((one, other) => other.timestamp - one.timestamp);
+}
+
+function checkedBeacon(path: PathFile, beacon?: Hex): Hex | undefined {
+  const round = path.condition.beacon_round;
+  if (beacon !== undefined && round === undefined) {
+    throw malformed("this kit names no drand round, so it takes no beacon");
+  }
+  if (beacon !== undefined && round !== undefined && !isBeaconOf(round, beacon)) {
+    throw unverified(`the beacon is not drand's signature of round ${round}`);
+  }
+  return beacon?.toLowerCase();
+}
+
+function rebuild(factor: Factor, outcomes: Outcome<Claimed>[]): Promise<Uint8Array> {
+  const shares = factor.holders.flatMap((holder, index) => {
+    const bytes = outcomes.find((outcome) => outcome.holder === holder)?.result?.share;
+    return bytes === undefined ? [] : [{ position: index + 1, bytes }];
+  });
+  return joinFactor(shares.slice(0, factor.threshold));
+}

@@ -1,0 +1,137 @@
+/** Turns what the holders answered into a report: each holder's part, and the verdict. */
+
+import type { Outcome } from "../client/everyone.ts";
+import type { Failure } from "../client/failure.ts";
+import type { Surroundings } from "../client/surroundings.ts";
+import { withoutAbsent } from "../protocol/json.ts";
+import type { PublicKey } from "../protocol/keys.ts";
+import type { Holder, PathFile } from "../protocol/kit.ts";
+import type { Receipt } from "../protocol/receipt.ts";
+import type { Remarks, Reply, State } from "../protocol/reply.ts";
+import { type Answer, judge, type Setting, testimonyOf } from "../verdict/judge.ts";
+import type { Outlook, Verdict } from "../verdict/outlook.ts";
+import type { Quorum } from "../verdict/quorum.ts";
+import type { Evidence, ShareState } from "../verdict/testimony.ts";
+
+/** What one holder answered. */
+export interface HolderReport {
+  name: string;
+  url: string;
+  identity: PublicKey;
+  /** It gave a receipt for the veto, check-in or revocation that was just sent. */
+  confirmed: boolean;
+  /** These five are there if it gave a verified reply. */
+  state?: State;
+  releases?: number;
+  uncertain?: boolean;
+  receipt?: Receipt;
+  /** Unsigned, so in a browser it is only advice. */
+  remarks?: Remarks;
+  /** Why it did not do what was asked. A status that followed a refusal may stand beside it. */
+  failure?: Failure;
+}
+
+/** What a path's holders answered, and what that amounts to. */
+export interface Report {
+  outlook: Outlook;
+  holders: HolderReport[];
+}
+
+/** A verified reply, and the refusal that it was asked for after, if any. */
+export interface Heard {
+  reply: Reply;
+  refusal?: Failure;
+}
+
+/** The verdict on these outcomes. It changes nothing, so it can be asked while others come in. */
+export function assess(
+  path: PathFile,
+  outcomes: Outcome<Heard>[],
+  surroundings: Surroundings,
+): { outlook: Outlook; verdict: Verdict } {
+  const answerOf = (holder: Holder): Answer => {
+    const outcome = outcomes.find((candidate) => candidate.holder === holder);
+    return {
+      evidence: outcome?.result && evidenceOf(outcome.result.reply),
+      failure: outcome?.failure,
+      remembered: surroundings.memory.share(path.path_id, holder.identity),
+    };
+  };
+  return judge(quorumOf(path, answerOf), settingOf(path, surroundings));
+}
+
+/** The report on these outcomes. What the holders testified is remembered from here on. */
+export function report(
+  path: PathFile,
+  outcomes: Outcome<Heard>[],
+  surroundings: Surroundings,
+): Report & { verdict: Verdict } {
+  const setting = settingOf(path, surroundings);
+  const holders = outcomes.map(({ holder, result, failure }): HolderReport => {
+    const { name, url, identity } = holder;
+    if (result === undefined) {
+      return { name, url, identity, confirmed: false, failure };
+    }
+    const { reply, refusal } = result;
+    const { share, releases, uncertain, confirms } = testimonyOf(evidenceOf(reply), setting);
+    const erased = share.is === "erased";
+    surroundings.memory.keepShare(path.path_id, identity, { releases, uncertain, erased });
+    return withoutAbsent({
+      name,
+      url,
+      identity,
+      confirmed: confirms,
+      state: stateOf(share),
+      releases,
+      uncertain,
+      receipt: reply.receipt,
+      remarks: reply.remarks,
+      failure: refusal,
+    });
+  });
+  return { ...assess(path, outcomes, surroundings), holders };
+}
+
+/** A path's factors, with `memberOf` each holder. */
+export function quorumOf<Member>(
+  path: Pick<PathFile, "factors">,
+  memberOf: (holder: Holder) => Member,
+): Quorum<Member> {
+  return path.factors.map(({ threshold, holders }) => ({
+    threshold,
+    members: holders.map(memberOf),
+  }));
+}
+
+/** This client signs every transcript just before it sends it, so an entry that holds it is fresh. */
+function evidenceOf(reply: Reply): Evidence {
+  return {
+    action: reply.sent.action,
+    state: reply.state,
+    releases: reply.releases,
+    uncertain: reply.uncertain,
+    remarks: reply.remarks,
+    hasShare: reply.share !== undefined,
+    entry: reply.entry,
+    isFresh: reply.holdsSent,
+  };
+}
+
+function settingOf(path: PathFile, surroundings: Surroundings): Setting {
+  const { canPin } = surroundings.transport;
+  return { condition: path.condition, now: surroundings.now(), canPin };
+}
+
+function stateOf(share: ShareState): State {
+  switch (share.is) {
+    case "unclaimed":
+      return "dormant";
+    case "claimed":
+      return share.ready === 0 ? "active" : "pending";
+    case "suspended":
+    case "expired":
+      return "suspended";
+    case "erased":
+      return "revoked";
+  }
+}
