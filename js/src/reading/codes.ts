@@ -18,7 +18,7 @@ const MAX_CODE_CHARACTERS = 4296;
 /** A unit is one try of one part, about 20 µs. All of them take a few seconds. */
 const SEARCH_UNITS = 150_000;
 
-/** Checking a kit costs this much, and one unit more for each few characters, as keys are checked. */
+/** Checking a kit costs this much, and more with its length, since each key is checked. */
 const CHECK_UNITS = 200;
 const CHARACTERS_IN_UNIT = 16;
 

@@ -87,7 +87,7 @@ export function readToken(damaged: string): string {
     .replaceAll("\\", "");
 }
 
-/** A custodian's URL, which a mail program may have made a link of, or sent through its own site. */
+/** A custodian's URL, which a mail program may have made a link of, or sent through a filter. */
 export function readUrl(damaged: string): Doubtful {
   const token = readToken(damaged).replace(/^https/i, "https");
   const bare = /https:\/\/[^<>]+/.exec(token)?.[0] ?? token;

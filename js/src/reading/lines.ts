@@ -1,4 +1,4 @@
-/** A sheet's numbered lines, as an heir types them: which are right, and the kit that they spell. */
+/** A sheet's numbered lines, as an heir types them: which are right, and the kit they spell. */
 
 import { CtdapError, malformed, unverified } from "../errors.ts";
 import { concat, equalBytes, fromUtf8, hash, tag } from "../protocol/bytes.ts";
@@ -13,7 +13,7 @@ import { firstGroup, GROUP_BYTES, type Guess, guessLine, LINE_GROUPS } from "./s
 export interface LinesCheck {
   /** Lines that have a mistake, or are not finished. */
   wrong: number[];
-  /** Lines that are not there, up to the last, or while that is unknown, to the highest good one. */
+  /** Lines that are not there. While `total` is unknown, only those before a good one. */
   missing: number[];
   good: number[];
   /** How many lines the sheet has. It is known once line 1 is right. */

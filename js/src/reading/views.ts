@@ -101,7 +101,11 @@ function fromHtml(text: string): string | undefined {
 /** Undoes UTF-8 that was read as Latin-1 or Windows-1252, in which "ë" shows as "Ã«". */
 function fromMisreadUtf8(text: string): string {
   const follower = `[\\x80-\\xbf${HIGH_CHARACTERS.slice(0, 32)}]`;
-  const sequence = `[\\xc2-\\xdf]${follower}|[\\xe0-\\xef]${follower}{2}|[\\xf0-\\xf4]${follower}{3}`;
+  const sequence = [
+    `[\\xc2-\\xdf]${follower}`,
+    `[\\xe0-\\xef]${follower}{2}`,
+    `[\\xf0-\\xf4]${follower}{3}`,
+  ].join("|");
   return text.replace(new RegExp(sequence, "g"), (misread) => {
     const bytes = Uint8Array.from(misread, (character) => {
       const index = HIGH_CHARACTERS.indexOf(character);

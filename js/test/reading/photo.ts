@@ -1,6 +1,9 @@
 /** Makes what an heir would have of a sheet: a PDF of it, a phone's photo, or a scanner's PDF. */
 
 import { execFileSync } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 
 import type { Browser } from "puppeteer-core";
@@ -28,6 +31,9 @@ interface PdfImage {
 }
 
 const A4_INCHES = 11.69;
+
+const JPEG = "/BitsPerComponent 8 /ColorSpace /DeviceRGB /Filter /DCTDecode";
+const PLAIN = "/BitsPerComponent 8 /ColorSpace /DeviceGray";
 
 /** The segment of a JPEG that says "turn this a quarter to the right to view it". */
 const EXIF_TURN_RIGHT = Buffer.from(
@@ -61,9 +67,25 @@ export function scanOf(printed: Uint8Array, dotsPerInch = 200): Uint8Array {
   const height = Math.round((dotsPerInch * A4_INCHES) / 0.8);
   const images = pageNumbers(printed).map((page) => {
     const scan = photograph(render(printed, page, dotsPerInch), height, glass, seeded(page));
-    return { ...scan, encoding: "/ColorSpace /DeviceRGB /Filter /DCTDecode", data: toJpeg(scan) };
+    return { ...scan, encoding: JPEG, data: toJpeg(scan) };
   });
   return pdfOf(images, 72 / dotsPerInch);
+}
+
+/** A PDF of one page, as an office's copier saves it: in black and white, in a fax's encoding. */
+export function faxOf(printed: Uint8Array, page = 2): Uint8Array {
+  const { width, height } = render(printed, page, 200);
+  const folder = mkdtempSync(join(tmpdir(), "ctdap-fax-"));
+  const flags = `-mono -tiff -tiffcompression ccittrle -singlefile -r 200 -f ${page} -l ${page}`;
+  poppler("pdftoppm", `${flags} - ${folder}/page`, printed);
+  const tiff = readFileSync(join(folder, "page.tif"));
+  rmSync(folder, { recursive: true });
+  // The rows stand between the TIFF's header and its directory.
+  const data = tiff.subarray(8, tiff.readUInt32LE(4));
+  const encoding =
+    "/BitsPerComponent 1 /ColorSpace /DeviceGray /Filter /CCITTFaxDecode /DecodeParms " +
+    `<< /Columns ${width} /Rows ${height} /EncodedByteAlign true /BlackIs1 true >>`;
+  return pdfOf([{ width, height, encoding, data }], 72 / 200);
 }
 
 /** The numbers of a PDF's pages. */
@@ -95,10 +117,7 @@ export function pdfOf(images: readonly PdfImage[], pointsPerPixel: number): Uint
       `<< /Type /Page /Parent 2 0 R /MediaBox [0 0 ${across} ${down}] ` +
         `/Contents ${number + 1} 0 R /Resources << /XObject << /Scan ${number + 2} 0 R >> >> >>`,
       stream("", Buffer.from(`${across} 0 0 ${down} 0 0 cm /Scan Do`)),
-      stream(
-        `/Subtype /Image /Width ${width} /Height ${height} /BitsPerComponent 8 ${encoding}`,
-        data,
-      ),
+      stream(`/Subtype /Image /Width ${width} /Height ${height} ${encoding}`, data),
     );
   }
 
@@ -120,6 +139,6 @@ function render(pdf: Uint8Array, page: number, dotsPerInch: number): Grey {
 
 /** Poppler has a JPEG encoder, which saves a dependency. */
 function toJpeg(picture: Grey): Uint8Array {
-  const pdf = pdfOf([{ ...picture, encoding: "/ColorSpace /DeviceGray", data: picture.pixels }], 1);
+  const pdf = pdfOf([{ ...picture, encoding: PLAIN, data: picture.pixels }], 1);
   return poppler("pdftoppm", "-jpeg -jpegopt quality=80 -r 72 -", pdf);
 }
