@@ -4,6 +4,7 @@ import { entropyToMnemonic, mnemonicToEntropy } from "@scure/bip39";
 import { wordlist } from "@scure/bip39/wordlists/english.js";
 
 import { CtdapError } from "../errors.ts";
+import { inOrder, type Ordered, tokensOf } from "./tokens.ts";
 
 /** How many words a credential has. */
 export const CREDENTIAL_WORDS = 12;
@@ -20,9 +21,13 @@ export function toWords(bytes: Uint8Array): string {
   return entropyToMnemonic(bytes, wordlist);
 }
 
-/** The bytes of `count` words. Capitals, numbering and punctuation do not matter. */
+/** The bytes of `count` words. Capitals and punctuation do not matter; numbers give the order. */
 export function fromWords(typed: string, count: number): Uint8Array {
-  const words = splitWords(typed).map((word, index) => {
+  const written = readOrdered(typed);
+  if (written.numberingFault !== undefined) {
+    throw new CtdapError("wrong-words", written.numberingFault);
+  }
+  const words = written.words.map((word, index) => {
     const listed = completeWord(word);
     if (listed === undefined) {
       throw new CtdapError("wrong-words", `word ${index + 1} is not in the list`);
@@ -40,16 +45,12 @@ export function fromWords(typed: string, count: number): Uint8Array {
   return bytes;
 }
 
-/** The runs of letters in what was typed, in lower case. */
+/**
+ * The runs of letters in what was typed, in lower case, and in the order of their numbers if each
+ * has one. A gap in those is no error here, since the text may be half typed.
+ */
 export function splitWords(typed: string): string[] {
-  if (typed.length > MAX_TYPED_CHARACTERS) {
-    throw new CtdapError("wrong-words", "that is far too long to be the words");
-  }
-  const plain = typed
-    .normalize("NFKD")
-    .replace(/[\p{Mark}\p{Format}]/gu, "")
-    .toLowerCase();
-  return plain.match(/\p{Letter}+/gu) ?? [];
+  return readOrdered(typed).words;
 }
 
 /** The word of the list that `typed` is, or that it begins with four letters or more. */
@@ -77,6 +78,15 @@ export function decode(words: readonly string[]): Uint8Array | undefined {
   } catch {
     return undefined;
   }
+}
+
+function readOrdered(typed: string): Ordered {
+  if (typed.length > MAX_TYPED_CHARACTERS) {
+    throw new CtdapError("wrong-words", "that is far too long to be the words");
+  }
+  // No English word has an accent, and nobody can see a soft hyphen.
+  const plain = typed.normalize("NFKD").replace(/[\p{Mark}\p{Format}]/gu, "");
+  return inOrder(tokensOf(plain));
 }
 
 /** How many letters must be added, dropped, changed or swapped to make one word the other. */
