@@ -99,7 +99,7 @@ export function exportKeys(keys: Keys, request: ExportRequest): Export {
 
 /** A form that has all of the keys, and so can be of no one chain, account or index. */
 function wholeExport(keys: Keys, request: ExportRequest, text: string): Export {
-  if ((request.chain ?? request.account ?? request.index) !== undefined) {
+  if ((request.chain ?? request.account) !== undefined || hasIndex(request)) {
     throw unsupported(`\`${request.format}\` takes no chain, account or index`);
   }
   const [chain] = chainsOf(keys);
@@ -151,7 +151,7 @@ function pkcs8Export(keys: Keys, request: ExportRequest): Export {
   if (keys.kind !== "key") {
     throw unsupported("there are many keys here, and `pkcs8` has one: name its chain");
   }
-  if ((request.account ?? request.index) !== undefined) {
+  if (request.account !== undefined || hasIndex(request)) {
     throw unsupported("an account or an index goes with a chain");
   }
   return wholeExport(keys, request, pkcs8Text(keys.algorithm, keys.key));
@@ -163,7 +163,7 @@ function pkcs8Text(algorithm: string, key: Uint8Array): string {
 
 /** `electrum` and `descriptor`, which have all the addresses of one account. */
 function bitcoinExport(keys: Keys, request: ExportRequest): Export {
-  if (request.index !== undefined) {
+  if (hasIndex(request)) {
     throw unsupported(`\`${request.format}\` has every address of an account, and takes no index`);
   }
   const chain = request.chain ?? accountChain(keys) ?? "bitcoin";
@@ -192,22 +192,27 @@ function descriptorText(keys: Keys, chain: Chain, path: Path): string {
   if (keys.kind === "key") {
     return lines(withChecksum(script(WIF().encode(keys.key))));
   }
-  const origin = keys.kind === "wallet" ? keyOrigin(keys, path) : "";
+  const origin = depthOf(keys) === 0 ? keyOrigin(keys, path) : "";
   const key = origin + accountKey(keys, path, XPRV_VERSION);
   return lines(withChecksum(script(`${key}/0/*`)), withChecksum(script(`${key}/1/*`)));
 }
 
-/** A kit that holds an account does not know the account's parent. */
+/** A kit that holds just this account does not know its parent. */
 function accountKey(keys: Wallet | Account, path: Path, version: number): string {
   const node = nodeAt(keys, "secp256k1", path);
-  if (keys.kind === "account") {
+  if (depthOf(keys) === path.length) {
     return extendedKey(node, version, 0);
   }
   return extendedKey(node, version, fingerprintOf(nodeAt(keys, "secp256k1", path.slice(0, -1))));
 }
 
-function keyOrigin(wallet: Wallet, path: Path): string {
-  const master = toHex(bigEndian(fingerprintOf(nodeAt(wallet, "secp256k1", [])), 4));
+/** How many steps below the master key the keys begin. */
+function depthOf(keys: Wallet | Account): number {
+  return keys.kind === "wallet" ? 0 : keys.node.path.length;
+}
+
+function keyOrigin(keys: Wallet | Account, path: Path): string {
+  const master = toHex(bigEndian(fingerprintOf(nodeAt(keys, "secp256k1", [])), 4));
   return `[${showPath(path).replaceAll("'", "h").replace("m", master)}]`;
 }
 
@@ -215,6 +220,11 @@ function keyOrigin(wallet: Wallet, path: Path): string {
 function accountChain(keys: Keys): Chain | undefined {
   const chains = keys.kind === "account" ? chainsOf(keys) : [];
   return chains.length === 1 ? chains[0] : undefined;
+}
+
+/** Index 0 is the default, so to name it asks for nothing. */
+function hasIndex(request: ExportRequest): boolean {
+  return (request.index ?? 0) !== 0;
 }
 
 function lines(...texts: string[]): string {

@@ -2,8 +2,9 @@
 
 import { CtdapError, malformed } from "../errors.ts";
 import { fromUtf8, utf8 } from "../protocol/bytes.ts";
+import { isWord, tokensOf } from "../protocol/tokens.ts";
 import { type Mnemonic, wordsOf } from "./mnemonic.ts";
-import { isElectrumSeed, isWord, readWords, tokensOf, type Words } from "./typed-words.ts";
+import { isElectrumSeed, readWords, type Words } from "./typed-words.ts";
 
 /** A wallet, and the doubts that came with reading it. */
 export interface Import {
@@ -12,6 +13,7 @@ export interface Import {
 }
 
 const MAX_TYPED_BYTES = 8192;
+const LETTER = /[\p{Letter}\p{Mark}]/u;
 
 /** What nobody sees in a passphrase, and so leaves out when they enter it again. */
 const UNSEEN: readonly (readonly [RegExp, string])[] = [
@@ -75,8 +77,7 @@ export function readImport(typed: string, passphrase: string): Import {
 
 /** An export has its passphrase on a second line, so a second line may be one. */
 function readLines(typed: string, passphrase: string): Import {
-  const lines = typed.replace(/^\ufeff/, "").split(/[\r\n]+/);
-  const [first = "", second, ...more] = lines.filter((line) => line.trim() !== "");
+  const [first = "", second, ...more] = linesOf(typed);
   const alone = second !== undefined && more.length === 0 ? tryWords(first) : undefined;
   if (second === undefined || alone === undefined) {
     const warnings = hasLeftovers(typed) ? [REST_LEFT_OUT] : [];
@@ -92,17 +93,25 @@ function readLines(typed: string, passphrase: string): Import {
   return { mnemonic: { ...alone, passphrase: second }, warnings: [SECOND_LINE_TAKEN] };
 }
 
-/** Whether something follows the last word that is neither its number nor a mark to end it. */
+/** Whether there are digits or signs that are no numbering or punctuation. They may be secret. */
 function hasLeftovers(typed: string): boolean {
-  const count = tokensOf(typed).filter(isWord).length;
-  const tail =
-    typed
-      .normalize("NFKD")
-      .split(/[\p{Letter}\p{Mark}]/u)
-      .at(-1) ?? "";
-  const rest = tail.replace(/[\s.,;"'\])]/g, "");
-  const isNumberOfLast = tokensOf(typed).length === 2 * count && rest === String(count);
-  return count > 0 && rest !== "" && !isNumberOfLast;
+  const tokens = tokensOf(typed);
+  const wordCount = tokens.filter(isWord).length;
+  const isSeedQr = wordCount === 0;
+  const isNumbered = tokens.length === 2 * wordCount;
+
+  const lines = linesOf(typed.normalize("NFKD"));
+  const lastLine = lines.at(-1) ?? "";
+  const bareLines = (isNumbered ? [lastLine] : lines).filter((line) => !LETTER.test(line));
+  const tail = lastLine.split(LETTER).at(-1) ?? "";
+  const punctuation = isNumbered ? /[\s.,;"'()[\]0-9]/g : /[\s.,;"'()[\]]/g;
+  return !isSeedQr && (bareLines.length > 0 || tail.replace(punctuation, "") !== "");
+}
+
+/** The lines that are not blank. */
+function linesOf(typed: string): string[] {
+  const lines = typed.replace(/^\ufeff/, "").split(/[\r\n]/);
+  return lines.filter((line) => line.trim() !== "");
 }
 
 function checkPassphrase(passphrase: string): void {

@@ -120,7 +120,7 @@ export class Secret {
   forPath(holds: Holds, context: Context): Secret {
     switch (checkedHolds(holds)) {
       case "key":
-        return this.derive(context);
+        return this.derive(keyContext(context));
       case "root":
         return Secret.#take("root", keyContext(context), this.root());
       case "bip39":
@@ -135,7 +135,7 @@ export class Secret {
 
   /** The key that the root gives for a context. That is never an imported wallet itself. */
   derive(context: Context): Secret {
-    const checked = keyContext(context);
+    const checked = checkedContext(context);
     const root = this.root();
     const key = derive(root, checked);
     root.fill(0);
@@ -292,7 +292,7 @@ function checkedContext(context: Context): Context {
   return readContext(new Fields(context, "the context"));
 }
 
-/** A misspelt algorithm would give plain bytes, and not the key that was meant. */
+/** A misspelt algorithm would leave the heir plain bytes, and not the key that was meant. */
 function keyContext(context: Context): Context {
   const checked = checkedContext(context);
   if (!KEY_ALGORITHMS.includes(checked.algorithm)) {

@@ -31,7 +31,8 @@ export function parsePath(text: string): Path {
     throw malformed(`an account's path must be like m/84'/0'/0', with at most ${MAX_STEPS} steps`);
   }
   return steps.map((step, position) => {
-    const [, digits, mark] = /^(\d+)(['hH]?)$/.exec(step) ?? [];
+    // `ctdap` lets a plan write a plus sign, and the kit keeps it.
+    const [, digits, mark] = /^\+?(\d+)(['hH]?)$/.exec(step) ?? [];
     if (digits === undefined || Number(digits) >= HARDENED) {
       throw malformed(`step ${position + 1} of the account's path must be a number below 2^31`);
     }

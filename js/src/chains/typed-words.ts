@@ -6,6 +6,7 @@ import { mnemonicToEntropy } from "@scure/bip39";
 
 import { malformed } from "../errors.ts";
 import { toHex, utf8 } from "../protocol/bytes.ts";
+import { inOrder, tokensOf } from "../protocol/tokens.ts";
 import { type Language, LANGUAGES, type Mnemonic, WORDLISTS } from "./mnemonic.ts";
 
 /** A mnemonic, less its passphrase. */
@@ -16,12 +17,11 @@ const SLIP39_WORD_COUNTS = [20, 33];
 const SEEDQR_DIGITS_PER_WORD = 4;
 const SHORTEST_CUT = 4;
 
-/** One Chinese character, a run of other letters with their marks, or a number. */
-const TOKEN = /\p{Script=Han}|(?:(?!\p{Script=Han})[\p{Letter}\p{Mark}])+|[0-9]+/gu;
-const LATIN_ACCENTS = /[\u0300-\u036f]/g;
+/** A private key in hex, or in Base58 with its digits and capitals. */
+const PRIVATE_KEY = /\b((0x)?[0-9a-fA-F]{64,}|(?=\w*[A-Z])(?=\w*\d)[1-9A-HJ-NP-Za-km-z]{50,})\b/;
 
-/** A key in hex or Base58. No word is that long, and a SeedQR has no letter. */
-const PRIVATE_KEY = /\b(?=[0-9]*[a-z])(?=[a-z]*[0-9])[0-9a-z]{50,}\b/i;
+/** Each list that has been needed, with its words' Latin accents taken off. */
+const bareLists = new Map<Language, string[]>();
 
 const SEND_THE_COINS = "Make a new wallet, and send the coins to it from the old one";
 
@@ -31,35 +31,24 @@ export function readWords(typed: string): Words {
   if (/^[0-9]+$/.test(digits)) {
     return readSeedQr(digits);
   }
-  if (PRIVATE_KEY.test(typed) && !WORD_COUNTS.includes(tokensOf(typed).filter(isWord).length)) {
-    throw keyRefusal();
+  if (PRIVATE_KEY.test(typed)) {
+    throw malformed(`this looks like a key, and only words can be imported. ${SEND_THE_COINS}`);
   }
-  const words = inOrder(tokensOf(typed));
+  const { words, numberingFault } = inOrder(tokensOf(typed));
+  if (numberingFault !== undefined) {
+    throw malformed(numberingFault);
+  }
   const found = WORD_COUNTS.includes(words.length) ? findLanguage(words) : undefined;
   if (found === undefined) {
-    throw PRIVATE_KEY.test(typed) ? keyRefusal() : malformed(whyNoMnemonic(words));
+    throw malformed(whyNoMnemonic(words));
   }
   return found;
 }
 
 /** Whether Electrum takes these words for a seed of its own, which gives another wallet. */
 export function isElectrumSeed(words: readonly string[]): boolean {
-  const text = words.join(" ").replace(LATIN_ACCENTS, "");
+  const text = withoutAccents(words.join(" "));
   return /^(01|10[012])/.test(toHex(hmac(sha512, utf8("Seed version"), utf8(text))));
-}
-
-/** The words and numbers in a text, in NFKD and lower case. */
-export function tokensOf(typed: string): string[] {
-  return typed.normalize("NFKD").toLowerCase().match(TOKEN) ?? [];
-}
-
-/** Whether a token is a word, and not a number. */
-export function isWord(token: string): boolean {
-  return !/^[0-9]/.test(token);
-}
-
-function keyRefusal(): Error {
-  return malformed(`this looks like a key, and only words can be imported. ${SEND_THE_COINS}`);
 }
 
 function readSeedQr(digits: string): Words {
@@ -78,23 +67,6 @@ function readSeedQr(digits: string): Words {
     throw malformed("the SeedQR's checksum fails: one of its digits is wrong");
   }
   return found;
-}
-
-/** Cards list words in columns. So if each word follows a number, the numbers give the order. */
-function inOrder(tokens: readonly string[]): string[] {
-  const entries = tokens.flatMap((token, position) =>
-    isWord(token) ? [{ word: token, number: Number(tokens[position - 1]) }] : [],
-  );
-  const isNumbered = entries.every(({ number }) => number >= 0);
-  if (isNumbered) {
-    entries.sort((one, other) => one.number - other.number);
-    const first = entries[0]?.number === 0 ? 0 : 1;
-    const broken = entries.findIndex(({ number }, position) => number !== first + position);
-    if (broken !== -1) {
-      throw malformed(`the numbering is broken near word ${broken + 1}`);
-    }
-  }
-  return entries.map(({ word }) => word);
 }
 
 function findLanguage(words: readonly string[]): Words | undefined {
@@ -128,11 +100,22 @@ function complete(language: Language, typed: string): string | undefined {
   if (list.includes(typed)) {
     return typed;
   }
-  const bare = typed.replace(LATIN_ACCENTS, "");
-  const candidates = list.filter((word) => word.replace(LATIN_ACCENTS, "").startsWith(bare));
-  const whole = candidates.find((word) => word.replace(LATIN_ACCENTS, "") === bare);
-  const isCut = bare.length >= SHORTEST_CUT && candidates.length === 1;
-  return whole ?? (isCut ? candidates[0] : undefined);
+  const bare = withoutAccents(typed);
+  const bareWords = bareList(language);
+  const fitting = bareWords.includes(bare)
+    ? list.filter((_, place) => bareWords[place] === bare)
+    : list.filter((_, place) => bare.length >= SHORTEST_CUT && bareWords[place]?.startsWith(bare));
+  return fitting.length === 1 ? fitting[0] : undefined;
+}
+
+function bareList(language: Language): string[] {
+  const list = bareLists.get(language) ?? WORDLISTS[language].map(withoutAccents);
+  bareLists.set(language, list);
+  return list;
+}
+
+function withoutAccents(text: string): string {
+  return text.replace(/[\u0300-\u036f]/g, "");
 }
 
 function whyNoMnemonic(words: readonly string[]): string {
