@@ -67,7 +67,7 @@ const MAX_SEARCH_UNITS = 100_000;
 
 /** Parses a document of any of the three kinds, by its fields. Nothing is verified but a PathID. */
 export function parseDocument(json: JsonObject): Document {
-  if ("action" in json) {
+  if ("action" in json || "signer" in json) {
     return parseTranscript(json, "the attestation");
   }
   return json.format === "ctdap-path-v1" ? parsePath(json) : parseKit(json);
