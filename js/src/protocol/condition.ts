@@ -29,6 +29,9 @@ export type Role = "owner" | "recipient" | "verifier" | "guardian" | "supervisor
 /** Seconds. */
 export const DAY = 86_400;
 
+/** The last second of the year 9999. A condition may name a later one, which no calendar has. */
+export const LAST_INSTANT = 253_402_300_799;
+
 const MAX_STATEMENT_BYTES = 2000;
 const MAX_KEYS = 32;
 

@@ -31,11 +31,17 @@ export interface ActivationRequest extends Credential {
   beacon?: Hex;
 }
 
+/** When to come back, in Unix seconds. */
+export interface Dates {
+  ready_at: number;
+  /** If a custodian does not say this, come back daily. */
+  collect_by?: number;
+}
+
 /** How an activation ended. It can always be tried again, with the same things. */
 export type Activation = { warnings: string[] } & (
   | ({ status: "open"; secret: Secret } & Partial<Report>)
-  /** Come back from `ready_at`, and before `collect_by`. If that is not known, come daily. */
-  | ({ status: "waiting"; ready_at: number; collect_by?: number } & Report)
+  | ({ status: "waiting" } & Dates & Report)
   /** `outlook.collection` and each holder's `failure` say why. */
   | ({ status: "not-open" } & Report)
 );
@@ -104,10 +110,18 @@ export async function activate(
   if (collection.when !== "later") {
     return { status: "not-open", outlook, holders, warnings };
   }
-  // Each date errs towards the middle of the window.
-  const ready_at = surroundings.now() + collection.ready_in;
-  const collect_by = collection.closes_in === null ? undefined : began + collection.closes_in;
-  return { status: "waiting", ready_at, collect_by, outlook, holders, warnings };
+  const dates = datesOf(collection, began, surroundings.now());
+  return { status: "waiting", ...dates, outlook, holders, warnings };
+}
+
+/** The dates of a window that was asked for between two instants. Each errs towards its middle. */
+export function datesOf(
+  window: { ready_in: number; closes_in: number | null },
+  began: number,
+  ended: number,
+): Dates {
+  const collect_by = window.closes_in === null ? undefined : began + window.closes_in;
+  return { ready_at: ended + window.ready_in, collect_by };
 }
 
 /** What is wrong with a kit that can still be opened, since its artifact authenticates itself. */

@@ -4,7 +4,7 @@ import { MAIN_WALLET } from "../chains/secret.ts";
 import { malformed } from "../errors.ts";
 import { type Argon2Costs, PROFILE_MIB } from "../protocol/argon.ts";
 import { type Card, parseCard } from "../protocol/card.ts";
-import { type Condition, DAY, readCondition } from "../protocol/condition.ts";
+import { type Condition, DAY, LAST_INSTANT, readCondition } from "../protocol/condition.ts";
 import { type Context, HOLDS, type Holds, readContext } from "../protocol/context.ts";
 import { type Details, readStatement, vouchFor } from "../protocol/details.ts";
 import { asFields, Fields, isObject } from "../protocol/json.ts";
@@ -75,9 +75,6 @@ const CONDITION_FIELDS = [
   ...["statement", "verifiers", "guardians", "supervisors", "threshold"],
   ...["wait", "collect", "max_age", ...LIMITS, "email", "details"],
 ];
-
-/** The last second of the year 9999. A later instant is surely in milliseconds. */
-const LAST_INSTANT = 253_402_300_799;
 
 /** Fills in a plan's defaults, and refuses what could not work as its owner means. */
 export function checkPlan(

@@ -16,6 +16,7 @@ import type { Evidence, ShareState } from "../verdict/testimony.ts";
 /** What one holder answered. */
 export interface HolderReport {
   name: string;
+  /** Where it was asked. */
   url: string;
   identity: PublicKey;
   /** It gave a receipt for the veto, check-in or revocation that was just sent. */
@@ -68,7 +69,8 @@ export function report(
 ): Report & { verdict: Verdict } {
   const setting = settingOf(path, surroundings);
   const holders = outcomes.map(({ holder, result, failure }): HolderReport => {
-    const { name, url, identity } = holder;
+    const { name, identity } = holder;
+    const url = surroundings.moved[identity] ?? holder.url;
     if (result === undefined) {
       return { name, url, identity, confirmed: false, failure };
     }
