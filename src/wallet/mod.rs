@@ -48,6 +48,7 @@ mod layout;
 mod mnemonic;
 mod outlook;
 mod owner;
+pub(crate) mod page;
 mod paper;
 mod parallel;
 #[cfg(feature = "cli")]

@@ -3,9 +3,9 @@
 use askama::Template;
 
 use super::holding::{self, Holding, Origin};
-use super::paper;
 use super::sealed::{Secret, wallet_context};
 use super::steps::Step;
+use super::{page, paper};
 use crate::protocol::artifact::Holds;
 use crate::protocol::derive::Context;
 use crate::protocol::details::{Details, Person};
@@ -26,6 +26,7 @@ struct Sheet<'a> {
     coins: Option<String>,
     holdings: &'a [Holding],
     contacts: Vec<Contact<'a>>,
+    page_section: String,
     steps: Vec<Step>,
     home_page: Option<&'a str>,
     phrases: Vec<String>,
@@ -45,7 +46,8 @@ impl Kit {
         crate::system::text::printable(&contents(self.holds(), self.context()))
     }
 
-    /// A page to print, from which the kit can be read back. `name` is its title.
+    /// A page to print, from which the kit can be read back. `name` is its title. It
+    /// vouches for no `open.html`: only a sheet in a wallet folder has one beside it.
     pub fn sheet(&self, name: &str) -> String {
         self.sheet_with(name, &self.path().map(|path| path.names()).unwrap_or_default(), &[])
     }
@@ -62,6 +64,7 @@ impl Kit {
             coins: self.coins(),
             holdings,
             contacts: self.contacts(names),
+            page_section: page::section(None),
             steps: self.steps(),
             home_page: HOME_PAGE,
             phrases: self.artifact.phrases(),

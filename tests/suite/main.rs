@@ -38,6 +38,7 @@ mod model;
 mod neighbours;
 mod oracle;
 mod owners;
+mod page;
 mod post;
 mod properties;
 mod proxies;

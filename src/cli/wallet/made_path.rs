@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::page::{self, Page};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::wallet::{Holding, Kit, Outlook, PathInfo, Plan, Standing, Wallet};
@@ -52,6 +53,11 @@ pub fn show(
          Then have them run `ctdap rehearse`.",
         folder.display()
     ));
+    let page = Page::in_folder(out, &folder);
+    match &page {
+        Some(page) => lines.push(page.words()),
+        None => page::say_how_to_get_it(out),
+    }
     if let Some(path) = kit.path() {
         lines.push("Give path.json to any verifiers, guardians and supervisors.".into());
         lines.push(links(path));
@@ -63,6 +69,7 @@ pub fn show(
         "public_key": public_key,
         "holdings": holdings,
         "folder": folder,
+        "page": page,
         "links_needed": kit.path().and_then(PathInfo::links_needed).map(|links| links.count),
     });
     if let Change::Replaced(Some(outlook)) = change {

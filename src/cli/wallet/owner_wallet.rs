@@ -9,6 +9,7 @@ use serde_json::json;
 use super::import;
 use super::opening::Opening;
 use super::options::KeyPassphrase;
+use super::page::Page;
 use super::protection::{CurrentProtection, Owner, Protection};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
@@ -190,8 +191,12 @@ fn rebuild(
 fn finish(out: &Output, folder: &Path, wallet: &Wallet, words: &str) -> Result<()> {
     let owner = wallet.folder().owner();
     let addresses = wallet.secret().wallet()?.first_addresses();
+    let page = Page::in_folder(out, folder);
+    let mut lines = vec![words.to_owned()];
+    lines.extend(page.as_ref().map(Page::words));
+    lines.push(format!("Folder:    {}\nOwner key: {owner}", folder.display()));
     out.result(
-        &json!({"wallet": folder, "owner": owner, "addresses": addresses}),
-        format!("{words}\nFolder:    {}\nOwner key: {owner}", folder.display()),
+        &json!({"wallet": folder, "owner": owner, "addresses": addresses, "page": page}),
+        lines.join("\n"),
     )
 }
