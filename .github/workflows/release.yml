@@ -1,5 +1,6 @@
 # Builds the programs that docs/heir.md names: everything for Linux, and the wallet for macOS and
-# Windows. For a tag it drafts a release with their checksums, which a maintainer then publishes.
+# Windows. Each carries the page open.html, which is also shipped by itself. For a tag it drafts a
+# release with their checksums, which a maintainer then publishes.
 name: release
 
 on:
@@ -16,8 +17,29 @@ defaults:
     shell: bash
 
 jobs:
+  # Built once, so that every program carries the same bytes.
+  page:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 15
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 20
+          package-manager-cache: false
+      - run: npm ci && npm run build
+        working-directory: js
+      - uses: actions/upload-artifact@v6
+        with:
+          name: open.html
+          path: js/dist/open.html
+          if-no-files-found: error
+
   build:
     name: ${{ matrix.file }}
+    needs: page
     strategy:
       fail-fast: false
       matrix:
@@ -51,13 +73,17 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+      - uses: actions/download-artifact@v7
+        with:
+          name: open.html
+          path: js/dist
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --no-self-update
-      - run: cargo build --release --locked --bin ctdap ${{ matrix.flags }}
+      - run: cargo build --release --locked --bin ctdap --features page ${{ matrix.flags }}
         env:
           # Printed on each sheet, so that an heir knows where to get the program.
           CTDAP_HOME_PAGE: ${{ github.server_url }}/${{ github.repository }}/releases
       - run: cp "target/release/ctdap${{ matrix.suffix }}" "$FILE"
-      - run: scripts/try-binary "./$FILE"
+      - run: scripts/try-binary "./$FILE" js/dist/open.html
       - uses: actions/upload-artifact@v6
         with:
           name: ${{ matrix.file }}
@@ -81,7 +107,7 @@ jobs:
           merge-multiple: true
       - name: Write the checksums
         working-directory: programs
-        run: sha256sum ctdap-* | tee SHA256SUMS
+        run: sha256sum ctdap-* open.html | tee SHA256SUMS
       - name: Draft the release
         env:
           GH_TOKEN: ${{ github.token }}

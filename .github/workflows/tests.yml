@@ -34,6 +34,9 @@ jobs:
           persist-credentials: false
           # The tests of an upgrade build the first release.
           fetch-depth: 0
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 20
       # .ci/run installs its linters, Kubernetes, etcd and Compose with it.
       - uses: mamba-org/setup-micromamba@v2
         with:
