@@ -131,7 +131,10 @@ impl Firm {
         if self.daemon.is_some() {
             self.served += seconds;
             self.tick(world);
-            self.reload(world);
+            // A real daemon reloads every second, which would slow every step here.
+            if seconds >= DAY || self.has_recording_of_erased_share() {
+                self.reload(world);
+            }
             world.report(self.check_recordings());
         }
     }

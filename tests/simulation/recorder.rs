@@ -11,6 +11,7 @@ use ctdap::system::simulated::Request;
 
 use crate::firm::Firm;
 use crate::history::HOUR;
+use crate::model::Shares;
 use crate::world::{Invariant, Outcome, ensure};
 
 /// The threat model's bound, in seconds.
@@ -23,6 +24,12 @@ pub struct Recording {
     sealed: EncryptedShare,
     /// Served time when a sound daemon could first have seen that the share is erased.
     erased_at: Option<u64>,
+}
+
+impl Recording {
+    fn is_erased_in(&self, shares: &Shares) -> bool {
+        shares.get(&self.path_id.to_string()).is_some_and(|share| share.is_erased)
+    }
 }
 
 impl Firm {
@@ -41,11 +48,15 @@ impl Firm {
         Ok(())
     }
 
-    /// Tries each recording whose time is up. The daemon has just ticked and reloaded.
+    /// Whether the daemon may have a key to retire or erase on a recording's account.
+    pub fn has_recording_of_erased_share(&self) -> bool {
+        self.recordings.iter().any(|recording| recording.is_erased_in(&self.shares))
+    }
+
+    /// Tries each recording whose time is up. The daemon has just ticked, and reloaded if need be.
     pub fn check_recordings(&mut self) -> Outcome {
         for recording in &mut self.recordings {
-            let share = self.shares.get(&recording.path_id.to_string());
-            let is_seen = !self.is_damaged && share.is_some_and(|share| share.is_erased);
+            let is_seen = !self.is_damaged && recording.is_erased_in(&self.shares);
             recording.erased_at = is_seen.then(|| recording.erased_at.unwrap_or(self.served));
         }
         let served = self.served;

@@ -3,7 +3,9 @@
 use std::convert::Infallible;
 use std::sync::Mutex;
 
-use ctdap::protocol::card::SignedCard;
+use ctdap::custodian::keyring::lock::Credential;
+use ctdap::custodian::keyring::mirrors::Mirrors;
+use ctdap::protocol::card::{Card, SignedCard};
 use ctdap::protocol::json::Json;
 use ctdap::protocol::secret::Share;
 use ctdap::protocol::transport::{self, EncryptedShare, EnrolmentKey};
@@ -12,7 +14,7 @@ use ctdap::system::rng;
 use rand_core::{TryCryptoRng, TryRng};
 use serde_json::{Value, json};
 
-use crate::support::{Custodian, DAY, Family, HttpResponse, Path, Server, World, eventually};
+use crate::support::{Custodian, DAY, Family, HttpResponse, Path, Ran, Server, World, eventually};
 
 /// The key on the card that the daemon hands out.
 pub fn offered_key(custodian: &Custodian) -> Hash {
@@ -165,16 +167,27 @@ fn relay(family: &mut Family, first_card: Option<String>) -> Server {
     })
 }
 
+/// The card of `a`, signed again by its identity with another key or with none.
+fn card_offering(family: &Family, enrolment_key: Option<Hash>) -> String {
+    let share = family.read("a.shares/share-1.txt").parse().unwrap();
+    let master = Mirrors::newest_master(&[family.path("a/keyring")]).unwrap().unwrap();
+    let keys = master.unlock(&Credential::Shares(vec![share])).unwrap();
+    let card = SignedCard::from_json(family.json("a/card.json")).unwrap();
+    json!(Card { enrolment_key, ..Card::clone(&card) }.sign(&keys.identity)).to_string()
+}
+
+fn try_add_through(family: &Family, relay: &Server) -> Ran {
+    family.run(&format!(
+        "path add heir.toml --wallet wallet --credential-file owner.words \
+         --credential-out heir.words --moved a={}",
+        relay.url
+    ))
+}
+
 /// Adds the path `heir` through `relay`, and gives the bodies of its enrolments.
 fn add_through(family: &Family, relay: &Server) -> Vec<Value> {
-    let moved = format!("--moved a={}", relay.url);
-    family
-        .run(&format!(
-            "path add heir.toml --wallet wallet --credential-file owner.words \
-             --credential-out heir.words {moved}"
-        ))
-        .ok();
-    family.activate("heir", &moved).ok();
+    try_add_through(family, relay).ok();
+    family.activate("heir", &format!("--moved a={}", relay.url)).ok();
     let enrolments = relay.requests().into_iter().filter(|request| request.method == "PUT");
     enrolments.map(|request| serde_json::from_str(&request.body).unwrap()).collect()
 }
@@ -210,4 +223,24 @@ fn a_key_that_is_gone_between_reading_and_enrolling_does_not_fail_the_path() {
     let sent = add_through(&family, &relay);
     assert_eq!(sent.len(), 2);
     assert!(sent.iter().all(|body| body["sealed_share"].is_object()));
+}
+
+#[test]
+fn the_wallet_sends_the_plain_share_to_a_custodian_whose_card_has_no_key() {
+    let mut family = Family::new(1);
+    family.plan("heir", "", &[(1, "a")]);
+    let card = card_offering(&family, None);
+    let relay = relay(&mut family, Some(card));
+    let [sent] = &add_through(&family, &relay)[..] else { panic!("it took several tries") };
+    assert!(sent["share"].is_string() && sent.get("sealed_share").is_none());
+}
+
+#[test]
+fn the_wallet_sends_no_share_to_a_custodian_whose_key_has_small_order() {
+    let mut family = Family::new(1);
+    family.plan("heir", "", &[(1, "a")]);
+    let card = card_offering(&family, Some(Hex([0; 32])));
+    let relay = relay(&mut family, Some(card));
+    try_add_through(&family, &relay).fails("enrolment_key would hide nothing");
+    assert!(relay.requests().iter().all(|request| request.method != "PUT"));
 }

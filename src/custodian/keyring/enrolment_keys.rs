@@ -195,3 +195,24 @@ impl Copies {
         outcome
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_newest_keys_are_kept_however_many_cards_are_signed() {
+        let folder = tempfile::tempdir().unwrap();
+        let mirrors = [folder.path().to_owned()];
+        mirror_folder::give_new_id(&mirrors[0]).unwrap();
+        let keys = Keys::random();
+        let mut stored = EnrolmentKeys::read(&mirrors, Some(&keys)).unwrap();
+        let mut made = Vec::new();
+        for second in 0..MAX_KEYS as u64 + 2 {
+            let now = Stamp { wall: second, served: second };
+            made.insert(0, stored.add(&keys, Position::default(), now).unwrap());
+        }
+        let kept = EnrolmentKeys::read(&mirrors, Some(&keys)).unwrap().unwrap_all(&keys);
+        assert_eq!(Vec::from_iter(kept.iter().map(|key| key.public)), made[..MAX_KEYS]);
+    }
+}
