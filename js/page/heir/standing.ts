@@ -1,0 +1,242 @@
+/** The screens that say where a claim stands: it waits, or something is in its way. */
+
+import type { PathFile } from "../../src/protocol/kit.ts";
+import { areEnough } from "../../src/verdict/quorum.ts";
+import { firstDay } from "../../src/verdict/standing.ts";
+import type { Dates } from "../../src/wallet/activate.ts";
+import { type HolderReport, quorumOf, type Report } from "../../src/wallet/report.ts";
+import { movedForm } from "../moved.ts";
+import type { Network } from "../network.ts";
+import {
+  actions,
+  answerButton,
+  button,
+  type Content,
+  element,
+  list,
+  note,
+  paragraph,
+  printButton,
+  saveFile,
+  section,
+  strong,
+} from "../ui/dom.ts";
+import { type OrBack, step } from "../ui/screen.ts";
+import { clockWarning, holderList, type Line } from "../words/holders.ts";
+import { moment, momentFrom, now, span } from "../words/sentences.ts";
+import { calendarOf } from "./calendar.ts";
+
+/** Look again, which starts nothing, or go through the steps of a request. */
+export type Next = "look" | "ask";
+
+/** Whether the holders that `counts` picks are enough to open the path. */
+export function haveEnough(
+  path: PathFile,
+  { holders }: Report,
+  counts: (holder: HolderReport) => boolean,
+): boolean {
+  const reports = quorumOf(path, ({ identity }) =>
+    holders.find((one) => one.identity === identity),
+  );
+  return areEnough(reports, (holder) => holder !== undefined && counts(holder));
+}
+
+/** Whether a holder has shown, with its signature, that it has an open claim. */
+export function hasClaim({ state }: HolderReport): boolean {
+  return state === "pending" || state === "active";
+}
+
+/** Gives the dates of the wait. */
+export function showWait(path: PathFile, wait: Report & Dates, network: Network): OrBack<Next> {
+  const { ready_at, collect_by, outlook } = wait;
+  const endsForGood = outlook.collection.when === "later" && outlook.collection.closed_by_expiry;
+  const isEverywhere = wait.holders.every(hasClaim);
+  const saveDates = () => {
+    saveFile("key-dates.ics", calendarOf(path.path_id, wait, now()), "text/calendar");
+  };
+
+  return step<Next>("Your request is in. Now there is a wait", (done) => [
+    paragraph("You can close this page. The wait goes on without it."),
+    element(
+      "dl",
+      { class: "dates" },
+      element(
+        "div",
+        {},
+        element("dt", {}, "Come back from"),
+        element("dd", {}, momentFrom(ready_at)),
+      ),
+      collect_by !== undefined &&
+        element("div", {}, element("dt", {}, "And before"), element("dd", {}, moment(collect_by))),
+    ),
+    collect_by === undefined &&
+      note(
+        "warning",
+        paragraph("A custodian did not say when your request lapses. Look in daily."),
+      ),
+    endsForGood &&
+      note("warning", paragraph("The second date is the kit's own end. It cannot be put off.")),
+    clockWarning(wait),
+    actions(button("Save the dates to my calendar", saveDates, "primary"), printButton()),
+    section(
+      "When you come back",
+      list([
+        "Open this page, and give it the kit and your twelve words, as you did today.",
+        "The dates are what the custodians say. " +
+          "If one is out of service for a while, its wait is longer.",
+        "Until then, the request can still be stopped. " +
+          "Look in now and then, to see that it stands.",
+      ]),
+    ),
+    section(
+      "The custodians",
+      !isEverywhere &&
+        paragraph(
+          "Enough of them have your request. It is safer if all do, in case one drops out.",
+        ),
+      holderList(wait, standingAt),
+      movedForm(wait, network, () => {
+        done("look");
+      }),
+    ),
+    actions(
+      answerButton("Look again", done, "look"),
+      !isEverywhere && answerButton("Ask the others too", done, "ask"),
+    ),
+  ]);
+}
+
+/** Says what is in the way, and what to do. */
+export function showObstacle(path: PathFile, report: Report, network: Network): OrBack<Next> {
+  const { title, advice, next } = obstacleOf(path, report);
+  return step<Next>(title, (done) => [
+    advice,
+    clockWarning(report),
+    actions(
+      answerButton(next === "ask" ? "Make a new request" : "Try again", done, next, "primary"),
+      printButton(),
+    ),
+    section(
+      "The custodians",
+      holderList(report, standingAt),
+      movedForm(report, network, () => {
+        done("look");
+      }),
+    ),
+  ]);
+}
+
+/** What a holder's verified reply means for the heir. */
+export function standingAt({ state, remarks }: HolderReport): Line {
+  const waitsUntil = now() + (remarks?.ready_in ?? 0);
+  switch (state) {
+    case "pending":
+      return {
+        isGood: true,
+        text: `It has your request, and says that its wait ends on ${momentFrom(waitsUntil)}.`,
+      };
+    case "active":
+      return { isGood: true, text: "Its wait is over." };
+    case "suspended":
+      return { isGood: false, text: "It has put this kit on hold. Ask the firm why." };
+    case "revoked":
+      return { isGood: false, text: "It has erased its part of the key." };
+    default:
+      return { isGood: true, text: "It has its part of the key, and no request is open there." };
+  }
+}
+
+interface Obstacle {
+  title: string;
+  advice: Content;
+  next: Next;
+}
+
+/** Only signed erasures are told as final. A refusal could be anyone's word. */
+function obstacleOf(path: PathFile, report: Report): Obstacle {
+  const { condition } = path;
+  const { collection } = report.outlook;
+  const anew = condition.threshold > 0 ? " You will need a new confirmation for that." : "";
+  const refusedWith = (...codes: string[]) =>
+    report.holders.some(({ failure }) => codes.includes(failure?.code ?? ""));
+  const isBlockedBy = (blocks: (holder: HolderReport) => boolean) =>
+    !haveEnough(path, report, (holder) => !blocks(holder));
+  const obstacle = (title: string, next: Next, ...advice: Content[]) => ({
+    title,
+    next,
+    advice: paragraph(advice),
+  });
+
+  if (isBlockedBy(({ state }) => state === "revoked")) {
+    return obstacle(
+      "This kit has ended",
+      "look",
+      "It was cancelled or has run out, and the custodians have erased their parts. Owners do ",
+      "that when they make a new kit, so look for a newer sheet or file.",
+    );
+  }
+  if (collection.when === "claim-again") {
+    return obstacle(
+      "Your request has to be made again",
+      "ask",
+      "The custodians got it on different days, and their waits no longer fit together. ",
+      ["Make a new request from ", strong(momentFrom(now() + collection.after))],
+      collection.before !== null && [", and before ", strong(moment(now() + collection.before))],
+      `.${anew}`,
+      collection.others_may_help && " If the other custodians take it first, that may be enough.",
+    );
+  }
+  if (collection.when === "too-late") {
+    return obstacle(
+      "This kit may run out before the wait is over",
+      "look",
+      "By what the custodians say, it ends first. Call them today, and look for a newer kit.",
+    );
+  }
+  if (
+    isBlockedBy(({ state, failure }) =>
+      ["suspended", "revoked"].includes(state ?? failure?.code ?? ""),
+    )
+  ) {
+    return obstacle(
+      "The custodians are not taking requests for this kit",
+      "look",
+      "It may be on hold, or have been cancelled. Ask them why, and look for a newer kit.",
+    );
+  }
+  if (refusedWith("too-early")) {
+    const first = firstDay(condition);
+    const when = first > now() ? `You can ask from ${momentFrom(first)}.` : "Try again in an hour.";
+    return obstacle("It is too soon", "ask", `Nothing is lost. ${when}`);
+  }
+  if (refusedWith("owner-active")) {
+    return obstacle(
+      "The owner has been heard from too recently",
+      "ask",
+      `This kit opens only after ${span(condition.silence ?? 0)} without a word from them. `,
+      "Nothing is lost. Each custodian's own words, below, say how long is left.",
+    );
+  }
+  if (refusedWith("replayed", "voided", "below-threshold") && condition.threshold > 0) {
+    return obstacle(
+      "You need a new confirmation",
+      "ask",
+      "Custodians did not accept the one that you have. It may have been used for a request that ",
+      "was stopped or has lapsed. Ask for a new one, and then make a new request.",
+    );
+  }
+  if (refusedWith("stale")) {
+    return obstacle(
+      "This computer's clock may be wrong",
+      "look",
+      `It says that it is ${moment(now())}. If that is not so, put it right and try again. If it `,
+      "is, the confirmation may have just run out.",
+    );
+  }
+  return obstacle(
+    "Too few custodians could help just now",
+    "look",
+    "Nothing is lost, and a request that you made earlier goes on without you. Check that this ",
+    "computer is online, and see below what each custodian needs.",
+  );
+}

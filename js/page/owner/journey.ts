@@ -1,0 +1,177 @@
+/** An owner or a guardian vetoes or checks in at every custodian, and sees the verdict. */
+
+import { statementOf } from "../../src/protocol/details.ts";
+import type { SigningKey } from "../../src/protocol/keys.ts";
+import { holdersOf, type PathFile } from "../../src/protocol/kit.ts";
+import { permits } from "../../src/protocol/transcript.ts";
+import { readPath } from "../../src/reading/index.ts";
+import type { Report } from "../../src/wallet/report.ts";
+import { checkSigned } from "../../src/wallet/signer.ts";
+import { documentField } from "../documents.ts";
+import { keyForm } from "../key-form.ts";
+import { movedForm } from "../moved.ts";
+import { Network } from "../network.ts";
+import {
+  actions,
+  answerButton,
+  button,
+  type Content,
+  literal,
+  paragraph,
+  printButton,
+  quotation,
+  saveFile,
+  section,
+  strong,
+  theirs,
+} from "../ui/dom.ts";
+import { choices, Mistake } from "../ui/forms.ts";
+import { BACK, busy, nameJourney, type OrBack, step } from "../ui/screen.ts";
+import { clockWarning, holderList } from "../words/holders.ts";
+import { namesOn } from "../words/people.ts";
+import { joined, moment, now } from "../words/sentences.ts";
+import { type Act, guardedAt, tellVerdict } from "./verdict.ts";
+
+/** From a path file to the verdict. */
+export async function ownerJourney(): Promise<void> {
+  nameJourney("Owner or guardian");
+  for (let path = await askForPath(); path !== BACK; path = await askForPath()) {
+    const key = await askForKey(path);
+    if (key !== BACK) {
+      await withKey(path, key);
+    }
+  }
+}
+
+async function withKey(path: PathFile, key: SigningKey): Promise<void> {
+  const network = new Network(path);
+  for (let act = await askWhatToDo(path, key); act !== BACK; act = await askWhatToDo(path, key)) {
+    let next: "again" | "another" | typeof BACK = "again";
+    while (next === "again") {
+      busy("Asking every custodian", "This takes a moment, or up to half a minute if one is slow.");
+      next = await showVerdict(path, act, await send(act, path, key, network), network);
+    }
+    if (next === "another") {
+      return;
+    }
+  }
+}
+
+function send(act: Act, path: PathFile, key: SigningKey, { client }: Network): Promise<Report> {
+  switch (act) {
+    case "veto":
+      return client.veto(path, key);
+    case "check-in":
+      return client.checkIn(path, key);
+    case "look":
+      return client.status(path, key);
+  }
+}
+
+function askForPath(): OrBack<PathFile> {
+  const read = (input: string | Uint8Array) => {
+    const path = readPath(input);
+    checkSigned(path);
+    return path;
+  };
+  return step<PathFile>("Which kit is this about?", (done) => [
+    paragraph(
+      "Use its file path.json. An owner has one for each heir, in the wallet's folder under ",
+      "“paths”. That heir's kit.json, or a photo of their sheet's square codes, works too.",
+    ),
+    documentField("The file", "Drop it here, or choose it.", read, done),
+  ]);
+}
+
+function askForKey(path: PathFile): OrBack<SigningKey> {
+  const hint = "An owner's is owner.pem, in the wallet's folder. It stays on this computer.";
+  return step<SigningKey>("Open your key", (done) =>
+    keyForm(hint, (key) => {
+      if (!permits(path.condition, key.publicKey, "veto")) {
+        const words =
+          "This key is neither the owner's nor a guardian's for this kit. Do you have another?";
+        throw new Mistake([
+          paragraph(words),
+          paragraph("This one is ", literal(key.publicKey), "."),
+        ]);
+      }
+      done(key);
+    }),
+  );
+}
+
+function askWhatToDo(path: PathFile, key: SigningKey): OrBack<Act> {
+  const isOwner = key.publicKey === path.condition.owner;
+  const veto = {
+    answer: "veto",
+    title: "Stop any request for the key (veto)",
+    text: isOwner
+      ? "The heir would have to start again."
+      : "You can do this once, until the owner is next heard from.",
+  } as const;
+  const checkIn = {
+    answer: "check-in",
+    title: "Show that I am still here (check in)",
+    text: "This also stops any request.",
+  } as const;
+  const look = { answer: "look", title: "Only look", text: "This changes nothing." } as const;
+
+  return step<Act>("What would you like to do?", (done) => [
+    whichKit(path),
+    paragraph(isOwner ? "You are its owner. " : "You are a guardian of it. ", [
+      "The page will contact ",
+      joined(holdersOf(path).map(({ name }) => theirs(name))),
+      ".",
+    ]),
+    choices(done, isOwner ? [veto, checkIn, look] : [veto, look]),
+  ]);
+}
+
+function showVerdict(
+  path: PathFile,
+  act: Act,
+  report: Report,
+  network: Network,
+): OrBack<"again" | "another"> {
+  const { title, content } = tellVerdict(report, act, path.condition);
+  const receipts = report.holders.filter(({ confirmed }) => confirmed);
+  const saveReceipts = () => {
+    const kept = receipts.map(({ name, identity, receipt }) => ({ name, identity, receipt }));
+    const file = { format: "ctdap-receipts-v1", path_id: path.path_id, receipts: kept };
+    saveFile("receipts.json", `${JSON.stringify(file, null, 2)}\n`, "application/json");
+  };
+  const isUnfinished = report.holders.some(({ failure }) => failure !== undefined);
+
+  return step<"again" | "another">(title, (done) => [
+    content,
+    clockWarning(report),
+    isUnfinished && actions(answerButton("Try again", done, "again", "primary")),
+    section(
+      "The custodians",
+      holderList(report, guardedAt),
+      movedForm(report, network, () => {
+        done("again");
+      }),
+    ),
+    section(
+      "This is about one kit only",
+      whichKit(path),
+      paragraph(
+        `It is as of ${moment(now())}. Any other kit of the same owner needs its own turn.`,
+      ),
+    ),
+    actions(
+      answerButton("Another kit", done, "another"),
+      receipts.length > 0 && button("Save the receipts", saveReceipts),
+      printButton(),
+    ),
+  ]);
+}
+
+function whichKit(path: PathFile): Content {
+  const { recipient } = namesOn(path);
+  return [
+    paragraph("The kit", recipient !== undefined && [" for ", strong(theirs(recipient))], " says:"),
+    quotation(statementOf(path).text),
+  ];
+}

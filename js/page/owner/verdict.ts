@@ -1,0 +1,185 @@
+/** The verdict, in everyday words. Only a standing that signed answers support reassures. */
+
+import type { Condition } from "../../src/protocol/condition.ts";
+import type { Barrier, Doubt } from "../../src/verdict/outlook.ts";
+import type { HolderReport, Report } from "../../src/wallet/report.ts";
+import { type Content, list, note, paragraph, strong } from "../ui/dom.ts";
+import type { Line } from "../words/holders.ts";
+import { counted, moment, now, span } from "../words/sentences.ts";
+
+/** What an owner or a guardian can do here. */
+export type Act = "veto" | "check-in" | "look";
+
+/** A verdict's heading, and what stands under it. */
+export interface Told {
+  title: string;
+  content: Content;
+}
+
+const DOUBTS: Record<Doubt, string | undefined> = {
+  "no-answer": "A custodian did not answer.",
+  refused: "A custodian refused.",
+  "wrong-clock": "A custodian's clock and this computer's disagree. Check this computer's.",
+  lost: "A custodian says that it has no record of this.",
+  untrusted: "A custodian's answer failed this page's checks.",
+  restored: "A custodian lost records, and cannot rule out that it has handed its part over.",
+  "not-erased-yet": "The kit has run out, but a custodian has not erased its part yet.",
+  "newer-rules": "The file has a rule that this copy of the page is too old to judge.",
+  unsigned: undefined,
+};
+
+/** What the answers to `act` amount to. */
+export function tellVerdict(report: Report, act: Act, condition: Condition): Told {
+  const { outlook } = report;
+  switch (outlook.standing) {
+    case "ended":
+      return {
+        title: "This kit has ended for good",
+        content: note(
+          "good",
+          paragraph("So many custodians have erased their parts that it can never open."),
+          partsGone(report),
+        ),
+      };
+    case "opened":
+      return {
+        title: "The key has already been handed over",
+        content: note(
+          "warning",
+          paragraph(
+            "Enough custodians have given out their parts, and nothing can call them back.",
+          ),
+          paragraph(
+            strong("If that should not have happened, move the coins to a new wallet now."),
+          ),
+        ),
+      };
+    case "stopped":
+      return stopped(report, outlook.until, outlook.opens_in, condition);
+    case "could-open":
+      return {
+        title: "This does not stop the key",
+        content: note(
+          "warning",
+          paragraph(`The heir could have it ${soonest(outlook.opens_in)}.`),
+          paragraph(
+            "To end this kit for good, the owner can revoke it with the ctdap program, ",
+            "or move the coins.",
+          ),
+        ),
+      };
+    case "unknown":
+      return act === "look" ? looked(report, outlook.why) : uncertain(outlook.why);
+  }
+}
+
+/** What a holder's verified reply means for those who guard the key. */
+export function guardedAt({ confirmed, state, releases = 0, uncertain }: HolderReport): Line {
+  const states = {
+    dormant: "No request is open there.",
+    pending: "A request is open there, and is waiting.",
+    active: "A request is open there, and its wait is over.",
+    suspended: "It has put this kit on hold.",
+    revoked: "It has erased its part.",
+  };
+  const words = [
+    confirmed ? "It signed a receipt. No request is open there now." : states[state ?? "dormant"],
+    releases > 0 && " It has handed its part over before.",
+    uncertain === true && " It cannot rule out that it has handed its part over.",
+  ];
+  const isClaimed = state === "pending" || state === "active";
+  return { isGood: !isClaimed && releases === 0 && uncertain !== true, text: words };
+}
+
+function stopped(report: Report, until: Barrier[], opensIn: number, condition: Condition): Told {
+  const missed = report.holders.filter(({ confirmed }) => !confirmed).length;
+  return {
+    title: "The key is stopped for now",
+    content: [
+      note(
+        "good",
+        paragraph("It cannot be opened with this kit until all of this has happened:"),
+        list(until.map((barrier) => barrierWords(barrier, condition))),
+        opensIn > 0 &&
+          paragraph("The earliest that could be is ", strong(moment(now() + opensIn)), "."),
+      ),
+      missed > 0 &&
+        note(
+          "warning",
+          paragraph(
+            `${counted(missed, "custodian")} did not confirm. The others are enough for now, `,
+            "but a request may go on there, and it has not heard from you. Try again later.",
+          ),
+        ),
+      report.outlook.shares_released > 0 && note("warning", partsGone(report)),
+    ],
+  };
+}
+
+function barrierWords(barrier: Barrier, { silence = 0 }: Condition): string {
+  switch (barrier.barrier) {
+    case "resumption":
+      return "The hold on it is lifted.";
+    case "silence":
+      return `The owner has not been heard from for ${span(silence)}.`;
+    case "attestation":
+      return `There is a confirmation that is dated after ${moment(barrier.dated_after)}.`;
+    case "new-claim":
+      return `A new request has waited ${span(barrier.wait)}.`;
+  }
+}
+
+function uncertain(why: Doubt[]): Told {
+  return {
+    title: "The key may not be stopped",
+    content: note(
+      "warning",
+      paragraph("What the custodians have signed is not enough to show that it is."),
+      list(why.map((doubt) => DOUBTS[doubt])),
+      paragraph(
+        strong("Act as if it is not stopped. "),
+        "Try again, and call the custodians that are marked below. If time is short, the owner ",
+        "should move the coins to a new wallet.",
+      ),
+    ),
+  };
+}
+
+/** In a browser, looking can raise an alarm, and can never show that all is well. */
+function looked({ holders }: Report, why: Doubt[]): Told {
+  if (holders.some(({ state }) => state === "pending" || state === "active")) {
+    return {
+      title: "Someone has asked for the key",
+      content: note("warning", paragraph(strong("If that is not right, go back and stop it now."))),
+    };
+  }
+  const haveAllAnswered = holders.every(({ state }) => state !== undefined);
+  return {
+    title: haveAllAnswered
+      ? "No custodian has an open request"
+      : "Not every custodian could be asked",
+    content: note(
+      haveAllAnswered ? "plain" : "warning",
+      list(why.map((doubt) => DOUBTS[doubt])),
+      paragraph(
+        "Looking changes nothing, and in a browser it cannot prove that the key is safe. If the ",
+        "owner checks in, the custodians sign for that.",
+      ),
+    ),
+  };
+}
+
+function partsGone({ outlook }: Report): Content {
+  const gone = outlook.shares_released;
+  return (
+    gone > 0 &&
+    paragraph(
+      `${counted(gone, "custodian")} handed a part over earlier. `,
+      "That alone is too little to open the key.",
+    )
+  );
+}
+
+function soonest(opensIn: number): string {
+  return opensIn === 0 ? "at any moment" : `from ${moment(now() + opensIn)}`;
+}
