@@ -83,7 +83,7 @@ export class Secret {
     return Secret.#take("bip39", MAIN_WALLET, encodeMnemonic(mnemonic));
   }
 
-  /** A copy of the bytes that a kit seals. */
+  /** @internal A copy of the bytes that a kit seals. */
   revealBytes(): Uint8Array {
     return Uint8Array.from(this.#open().bytes);
   }
@@ -104,7 +104,7 @@ export class Secret {
     this.#contents = undefined;
   }
 
-  /** A copy of the root, from which the owner's key and every context's key come. */
+  /** @internal A copy of the root, from which the owner's key and every context's key come. */
   root(): Uint8Array {
     const { bytes, keys } = this.#open();
     if (this.holds === "root") {
@@ -116,7 +116,7 @@ export class Secret {
     throw unsupported("this kit holds neither a root nor an imported wallet, so no other key");
   }
 
-  /** What a new path that holds `holds` for `context` seals. */
+  /** @internal What a new path that holds `holds` for `context` seals. */
   forPath(holds: Holds, context: Context): Secret {
     switch (checkedHolds(holds)) {
       case "key":

@@ -37,7 +37,7 @@ export class SigningKey {
     return ed25519.sign(message, this.#seed);
   }
 
-  /** A copy of the secret seed, for writing a key file. */
+  /** @internal A copy of the secret seed, for writing a key file. */
   revealSeed(): Uint8Array {
     return Uint8Array.from(this.#seed);
   }

@@ -1,4 +1,4 @@
-/** The two proofs of an RFC 9162 Merkle tree, with the names of its sections 2.1.3.2 and 2.1.4.2. */
+/** The two proofs of an RFC 9162 Merkle tree, named as in its sections 2.1.3.2 and 2.1.4.2. */
 
 import { equalBytes, hash } from "./bytes.ts";
 
@@ -38,11 +38,12 @@ export function provesConsistency(
   if (first.size > second.size) {
     return false;
   }
+  if (first.size === 0) {
+    const isSound = ({ size, root }: TreeHead) => size > 0 || equalBytes(root, hash());
+    return proof.length === 0 && isSound(first) && isSound(second);
+  }
   if (first.size === second.size) {
     return proof.length === 0 && equalBytes(first.root, second.root);
-  }
-  if (first.size === 0) {
-    return proof.length === 0;
   }
 
   let fn = BigInt(first.size - 1);

@@ -105,7 +105,7 @@ export function quorumOf<Member>(
   }));
 }
 
-/** This client signs every transcript just before it sends it, so an entry that holds it is fresh. */
+/** This client signs each transcript just before sending it, so an entry that holds it is fresh. */
 function evidenceOf(reply: Reply): Evidence {
   return {
     action: reply.sent.action,
