@@ -120,7 +120,7 @@ function moreCodesNeeded(count: number): Content {
     "sheet's numbered lines.";
   return paragraph(
     count === 0
-      ? "No square code could be read. They are on the sheet's second page. "
+      ? "No square code could be read. They come after the sheet's instructions. "
       : `${counted(count, "square code")} could be read so far, which is not yet a whole kit. ` +
           "Add a picture of each other code on the sheet. ",
     advice,

@@ -3,19 +3,22 @@
 import { plainText } from "../src/client/failure.ts";
 import type { PublicKey } from "../src/protocol/keys.ts";
 import type { Report } from "../src/wallet/report.ts";
-import { type Network, silentHolders } from "./network.ts";
+import type { Network } from "./network.ts";
 import { type Content, folded } from "./ui/dom.ts";
 import { form, selectField, textField } from "./ui/forms.ts";
 
-/** A folded form, if a custodian said nothing. It calls `tryAgain` once an address is given. */
+/** A folded form, if a custodian may have moved. It calls `tryAgain` once an address is given. */
 export function movedForm(report: Report, network: Network, tryAgain: () => void): Content {
-  const silent = silentHolders(report);
-  if (silent.length === 0) {
+  // Someone else may answer at an old address, so a refusal does not show that it is still there.
+  const unproven = report.holders.filter(
+    ({ failure }) => failure !== undefined && (failure.code ?? "unknown-path") === "unknown-path",
+  );
+  if (unproven.length === 0) {
     return undefined;
   }
   const which = selectField(
     "Which custodian?",
-    silent.map(({ identity, name }) => [identity, plainText(name, 80)]),
+    unproven.map(({ identity, name }) => [identity, plainText(name, 80)]),
   );
   const address = textField(
     "Its new address",

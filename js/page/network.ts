@@ -5,7 +5,6 @@ import type { Hex } from "../src/protocol/bytes.ts";
 import type { PublicKey } from "../src/protocol/keys.ts";
 import { holdersOf, type Kit, type PathFile } from "../src/protocol/kit.ts";
 import { Client } from "../src/wallet/client.ts";
-import type { Report } from "../src/wallet/report.ts";
 import { argon2InWorker } from "./argon.ts";
 
 /** The custodians of one kit or path file. What they have signed is remembered until it goes. */
@@ -40,11 +39,6 @@ export class Network {
     const moved = this.#moved as Record<string, string>;
     return new Client({ fetch: onlyTo(urls), argon2: argon2InWorker, moved, memory });
   }
-}
-
-/** The custodians that said nothing, and so may have moved. */
-export function silentHolders({ holders }: Report): Report["holders"] {
-  return holders.filter(({ failure }) => failure?.kind === "no-answer");
 }
 
 /** People leave out the scheme. */

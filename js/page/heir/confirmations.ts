@@ -27,8 +27,12 @@ const FAULTS: Record<AttestationFault, string> = {
   "too-old": "this confirmation is too old to start a request with. Ask for a new one",
 };
 
-/** Asks until there are enough that may count. They are added to `kept`. */
-export function askForConfirmations(path: PathFile, kept: Transcript[]): OrBack<void> {
+/** Asks until there are enough that may count. They are added to `kept`. `news` comes first. */
+export function askForConfirmations(
+  path: PathFile,
+  kept: Transcript[],
+  news: Content,
+): OrBack<void> {
   const { threshold, verifiers, max_age } = path.condition;
   const usable = () => kept.filter((signed) => faultOf(signed, path, now()) === undefined);
   const missing = () => threshold - new Set(usable().map(({ signer }) => signer)).size;
@@ -73,7 +77,8 @@ export function askForConfirmations(path: PathFile, kept: Transcript[]): OrBack<
   const pasted = textArea("The message", "Paste all of it.", 5);
 
   return step(threshold === 1 ? "Add the confirmation" : "Add the confirmations", (done) => [
-    element("div", {}, "You need: ", confirmationNeeded(path)),
+    news,
+    element("div", {}, confirmationNeeded(path)),
     folded("I do not have one yet", howToGetOne(path), contacts(path, verifiers)),
     form(
       [

@@ -45,7 +45,7 @@ export async function exportJourney(opened: Secret, condition?: Condition): Prom
   try {
     for (;;) {
       const other = main && (secret === main ? "first key" : "main wallet");
-      const chosen = await chooseWallet(secret, other, condition);
+      const chosen = await chooseWallet(secret, other);
       if (chosen === BACK) {
         if ((await askToClose(condition)) !== BACK) {
           return;
@@ -65,7 +65,6 @@ export async function exportJourney(opened: Secret, condition?: Condition): Prom
 function chooseWallet(
   secret: Secret,
   other: "first key" | "main wallet" | undefined,
-  condition?: Condition,
 ): OrBack<Target | "other"> {
   const wallets = walletsFor(secret).map(({ name, about, way }) => ({
     answer: { name, way },
@@ -83,7 +82,10 @@ function chooseWallet(
     (done) => [
       note(
         "good",
-        paragraph("One thing is left: to put the key where you can use it. ", keepOpen(condition)),
+        paragraph(
+          "One thing is left: to put the key where you can use it. ",
+          "Take your time, but do not close this page until you have.",
+        ),
       ),
       other !== undefined &&
         note(
@@ -116,16 +118,16 @@ function chooseWallet(
 
 function askToClose(condition?: Condition): OrBack<void> {
   return step("Close the kit?", (done) => [
-    paragraph("Do so once your wallet shows the right address. ", keepOpen(condition)),
+    paragraph("Do so once your wallet shows the right address. ", reopening(condition)),
     actions(answerButton("Yes, close it", done, undefined, "primary")),
   ]);
 }
 
-function keepOpen(condition?: Condition): string {
+function reopening(condition?: Condition): string {
   return condition === undefined
     ? "Your words will open this kit again at any time."
-    : `Finish before you close this page. The custodians' consent lasts ` +
-        `${span(condition.collect)} at most, and after that you would have to ask anew.`;
+    : "To open it again, you may have to make a new request: the custodians' consent lasts " +
+        `${span(condition.collect)} at most.`;
 }
 
 function plainWay(secret: Secret, format: ExportFormat): Way {

@@ -10,7 +10,7 @@ import type { Transcript } from "../../src/protocol/transcript.ts";
 import { type Activation, datesOf } from "../../src/wallet/activate.ts";
 import type { Credential } from "../../src/wallet/open.ts";
 import { Network } from "../network.ts";
-import { paragraph } from "../ui/dom.ts";
+import { type Content, paragraph } from "../ui/dom.ts";
 import { BACK, busy, nameJourney, type OrBack, step } from "../ui/screen.ts";
 import { now, sentence } from "../words/sentences.ts";
 import { describeKit, type Purpose } from "./about.ts";
@@ -19,7 +19,15 @@ import { exportJourney } from "./export.ts";
 import { askForKit } from "./kit.ts";
 import { showPlainRehearsal, showRehearsal } from "./rehearsal.ts";
 import { askForBeacon, askToGoAhead } from "./request.ts";
-import { hasClaim, haveEnough, type Next, showObstacle, showWait } from "./standing.ts";
+import {
+  hasClaim,
+  hasRefusedConfirmations,
+  haveEnough,
+  type Next,
+  noRequestNote,
+  showObstacle,
+  showWait,
+} from "./standing.ts";
 import { askForPassphraseAgain, askForWords, type WordsRequest } from "./words.ts";
 
 /** What the heir has given so far. */
@@ -29,6 +37,8 @@ interface Visit {
   credential: Credential;
   attestations: Transcript[];
   beacon?: Hex;
+  /** Why a request is needed, if the heir may not expect that. */
+  news?: Content;
 }
 
 /** The kit was opened, and the heir has closed it again. */
@@ -127,6 +137,7 @@ async function look(visit: Visit, path: PathFile): Promise<Next | Ending> {
   const began = now();
   const report = await network.client.rehearse(kit, credential.words);
   const { collection } = report.outlook;
+  visit.news = undefined;
   if (collection.when === "now") {
     return claim(visit, path);
   }
@@ -134,16 +145,19 @@ async function look(visit: Visit, path: PathFile): Promise<Next | Ending> {
     return showWait(path, { ...report, ...datesOf(collection, began, now()) }, network);
   }
   const couldOpen = haveEnough(path, report, (at) => at.state === "dormant" || hasClaim(at));
-  return couldOpen && collection.when === "too-few-claims"
-    ? "ask"
-    : showObstacle(path, report, network);
+  if (!couldOpen || collection.when !== "too-few-claims") {
+    return showObstacle(path, report, network);
+  }
+  visit.news = noRequestNote(report);
+  return "ask";
 }
 
 /** Gathers what a new claim takes, and makes it once the heir says so. */
 async function ask(visit: Visit, path: PathFile): Promise<Next | Ending> {
   const { threshold, beacon_round } = path.condition;
+  const { news } = visit;
   for (;;) {
-    if (threshold > 0 && (await askForConfirmations(path, visit.attestations)) === BACK) {
+    if (threshold > 0 && (await askForConfirmations(path, visit.attestations, news)) === BACK) {
       return BACK;
     }
     if (beacon_round !== undefined && visit.beacon === undefined) {
@@ -151,7 +165,7 @@ async function ask(visit: Visit, path: PathFile): Promise<Next | Ending> {
       visit.beacon = beacon === BACK ? undefined : beacon;
     }
     const isReady = beacon_round === undefined || visit.beacon !== undefined;
-    if (isReady && (await askToGoAhead(path.condition)) !== BACK) {
+    if (isReady && (await askToGoAhead(path.condition, threshold === 0 && news)) !== BACK) {
       return claim(visit, path);
     }
     if (threshold === 0) {
@@ -165,6 +179,7 @@ async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
   if (activation === BACK) {
     return BACK;
   }
+  visit.news = undefined;
   switch (activation.status) {
     case "open":
       await exportJourney(activation.secret, path.condition);
@@ -172,6 +187,10 @@ async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
     case "waiting":
       return showWait(path, activation, visit.network);
     case "not-open":
+      if (hasRefusedConfirmations(activation)) {
+        // They would otherwise be listed as if they still counted.
+        visit.attestations = [];
+      }
       return showObstacle(path, activation, visit.network);
   }
 }

@@ -42,9 +42,10 @@ export function askForBeacon(round: number, network: Network): OrBack<Hex> {
 }
 
 /** Says what a claim sets off, and waits for the heir to make it. */
-export function askToGoAhead(condition: Condition): OrBack<void> {
+export function askToGoAhead(condition: Condition, news: Content): OrBack<void> {
   return step("Ready to ask for the key", (done) => [
-    paragraph("Nothing has been started so far. When you press the button:"),
+    news,
+    paragraph("When you press the button:"),
     list(consequences(condition)),
     form(undefined, "Ask the custodians", () => {
       done();
@@ -60,6 +61,7 @@ function consequences({ wait, collect, threshold }: Condition): Content[] {
     wait > 0
       ? `If they accept it, a wait of ${span(wait)} begins. You can close this page meanwhile.`
       : "If they accept it, the kit opens at once.",
-    `You then have ${span(collect)} to fetch the key. After that you would have to ${anew}.`,
+    wait > 0 &&
+      `You then have ${span(collect)} to fetch the key. After that you would have to ${anew}.`,
   ];
 }

@@ -46,6 +46,25 @@ export function hasClaim({ state }: HolderReport): boolean {
   return state === "pending" || state === "active";
 }
 
+/** Whether a holder said that the attestations are spent, void or too few. */
+export function hasRefusedConfirmations({ holders }: Report): boolean {
+  const codes = ["replayed", "voided", "below-threshold"];
+  return holders.some(({ failure }) => codes.includes(failure?.code ?? ""));
+}
+
+/** Why the heir is asked to make a request, which one who has made one before does not expect. */
+export function noRequestNote({ holders }: Report): Content {
+  const haveAllAnswered = holders.every(({ state }) => state !== undefined);
+  const cause = haveAllAnswered
+    ? "If you made one before, it was stopped or has lapsed."
+    : "If you made one before, it may still stand at those that did not answer: go back, and " +
+      "try again later.";
+  const fact = holders.some(hasClaim)
+    ? "Too few custodians have a request of yours. "
+    : "The custodians that answered have no request of yours. ";
+  return note("plain", paragraph(fact, cause));
+}
+
 /** Gives the dates of the wait. */
 export function showWait(path: PathFile, wait: Report & Dates, network: Network): OrBack<Next> {
   const { ready_at, collect_by, outlook } = wait;
@@ -217,7 +236,7 @@ function obstacleOf(path: PathFile, report: Report): Obstacle {
       "Nothing is lost. Each custodian's own words, below, say how long is left.",
     );
   }
-  if (refusedWith("replayed", "voided", "below-threshold") && condition.threshold > 0) {
+  if (hasRefusedConfirmations(report) && condition.threshold > 0) {
     return obstacle(
       "You need a new confirmation",
       "ask",

@@ -22,6 +22,7 @@ import {
   literal,
   note,
   paragraph,
+  strong,
 } from "../ui/dom.ts";
 import { type Field, form, Mistake, passphraseField, textArea } from "../ui/forms.ts";
 import { type OrBack, step } from "../ui/screen.ts";
@@ -119,7 +120,7 @@ async function checkWords(input: HTMLTextAreaElement, kit: Kit): Promise<void> {
 
 /** A correction that is certain, since the corrected words are this kit's. */
 function correction({ words, slip, place }: Mended, input: HTMLTextAreaElement): Content {
-  const right = literal(words[place - 1] ?? "");
+  const right = strong(literal(words[place - 1] ?? ""));
   const what: Record<Mended["slip"], Content> = {
     wrong: [`Word ${place} should be `, right, "."],
     missing: [`Word ${place} is missing. It is `, right, "."],

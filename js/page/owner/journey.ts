@@ -30,7 +30,10 @@ import { BACK, busy, nameJourney, type OrBack, step } from "../ui/screen.ts";
 import { clockWarning, holderList } from "../words/holders.ts";
 import { namesOn } from "../words/people.ts";
 import { joined, moment, now } from "../words/sentences.ts";
-import { type Act, guardedAt, tellVerdict } from "./verdict.ts";
+import { type Act, guardedAt, isClaimed, tellVerdict } from "./verdict.ts";
+
+/** What follows a verdict: an act on the same kit, or another kit. */
+type Next = Act | "another";
 
 /** From a path file to the verdict. */
 export async function ownerJourney(): Promise<void> {
@@ -45,14 +48,12 @@ export async function ownerJourney(): Promise<void> {
 
 async function withKey(path: PathFile, key: SigningKey): Promise<void> {
   const network = new Network(path);
-  for (let act = await askWhatToDo(path, key); act !== BACK; act = await askWhatToDo(path, key)) {
-    let next: "again" | "another" | typeof BACK = "again";
-    while (next === "again") {
-      busy("Asking every custodian", "This takes a moment, or up to half a minute if one is slow.");
-      next = await showVerdict(path, act, await send(act, path, key, network), network);
-    }
-    if (next === "another") {
-      return;
+  let next: Next | typeof BACK = await askWhatToDo(path, key);
+  while (next !== BACK && next !== "another") {
+    busy("Asking every custodian", "This takes a moment, or up to half a minute if one is slow.");
+    next = await showVerdict(path, next, await send(next, path, key, network), network);
+    if (next === BACK) {
+      next = await askWhatToDo(path, key);
     }
   }
 }
@@ -127,12 +128,7 @@ function askWhatToDo(path: PathFile, key: SigningKey): OrBack<Act> {
   ]);
 }
 
-function showVerdict(
-  path: PathFile,
-  act: Act,
-  report: Report,
-  network: Network,
-): OrBack<"again" | "another"> {
+function showVerdict(path: PathFile, act: Act, report: Report, network: Network): OrBack<Next> {
   const { title, content } = tellVerdict(report, act, path.condition);
   const receipts = report.holders.filter(({ confirmed }) => confirmed);
   const saveReceipts = () => {
@@ -140,17 +136,21 @@ function showVerdict(
     const file = { format: "ctdap-receipts-v1", path_id: path.path_id, receipts: kept };
     saveFile("receipts.json", `${JSON.stringify(file, null, 2)}\n`, "application/json");
   };
-  const isUnfinished = report.holders.some(({ failure }) => failure !== undefined);
+  const isUnfinished =
+    report.outlook.clock_difference !== undefined ||
+    report.holders.some(({ failure }) => failure !== undefined);
+  const offersVeto = act === "look" && isClaimed(report);
 
-  return step<"again" | "another">(title, (done) => [
+  return step<Next>(title, (done) => [
     content,
     clockWarning(report),
-    isUnfinished && actions(answerButton("Try again", done, "again", "primary")),
+    offersVeto && actions(answerButton("Stop the request (veto)", done, "veto", "primary")),
+    isUnfinished && actions(answerButton("Try again", done, act, "primary")),
     section(
       "The custodians",
       holderList(report, guardedAt),
       movedForm(report, network, () => {
-        done("again");
+        done(act);
       }),
     ),
     section(

@@ -69,8 +69,13 @@ export function tellVerdict(report: Report, act: Act, condition: Condition): Tol
         ),
       };
     case "unknown":
-      return act === "look" ? looked(report, outlook.why) : uncertain(outlook.why);
+      return act === "look" ? looked(report, outlook.why) : uncertain(report, outlook.why);
   }
+}
+
+/** Whether any holder has an open claim. */
+export function isClaimed({ holders }: Report): boolean {
+  return holders.some(({ state }) => state === "pending" || state === "active");
 }
 
 /** What a holder's verified reply means for those who guard the key. */
@@ -87,17 +92,27 @@ export function guardedAt({ confirmed, state, releases = 0, uncertain }: HolderR
     releases > 0 && " It has handed its part over before.",
     uncertain === true && " It cannot rule out that it has handed its part over.",
   ];
-  const isClaimed = state === "pending" || state === "active";
-  return { isGood: !isClaimed && releases === 0 && uncertain !== true, text: words };
+  const hasClaim = state === "pending" || state === "active";
+  return { isGood: !hasClaim && releases === 0 && uncertain !== true, text: words };
 }
 
 function stopped(report: Report, until: Barrier[], opensIn: number, condition: Condition): Told {
   const missed = report.holders.filter(({ confirmed }) => !confirmed).length;
+  const isClockWrong = report.outlook.clock_difference !== undefined;
   return {
-    title: "The key is stopped for now",
+    title: isClockWrong ? "The key is stopped, but a clock is wrong" : "The key is stopped for now",
     content: [
+      isClockWrong &&
+        note(
+          "warning",
+          paragraph(
+            strong("Set this computer's clock, and do this again. "),
+            "A veto with a wrong date may cancel too few confirmations, and does not show that ",
+            "the owner is alive. The dates below may be wrong too.",
+          ),
+        ),
       note(
-        "good",
+        isClockWrong ? "plain" : "good",
         paragraph("It cannot be opened with this kit until all of this has happened:"),
         list(until.map((barrier) => barrierWords(barrier, condition))),
         opensIn > 0 &&
@@ -129,13 +144,16 @@ function barrierWords(barrier: Barrier, { silence = 0 }: Condition): string {
   }
 }
 
-function uncertain(why: Doubt[]): Told {
+function uncertain(report: Report, why: Doubt[]): Told {
   return {
     title: "The key may not be stopped",
     content: note(
       "warning",
       paragraph("What the custodians have signed is not enough to show that it is."),
-      list(why.map((doubt) => DOUBTS[doubt])),
+      list([
+        isClaimed(report) && "A request for the key is still open.",
+        ...why.map((doubt) => DOUBTS[doubt]),
+      ]),
       paragraph(
         strong("Act as if it is not stopped. "),
         "Try again, and call the custodians that are marked below. If time is short, the owner ",
@@ -146,14 +164,14 @@ function uncertain(why: Doubt[]): Told {
 }
 
 /** In a browser, looking can raise an alarm, and can never show that all is well. */
-function looked({ holders }: Report, why: Doubt[]): Told {
-  if (holders.some(({ state }) => state === "pending" || state === "active")) {
+function looked(report: Report, why: Doubt[]): Told {
+  if (isClaimed(report)) {
     return {
       title: "Someone has asked for the key",
-      content: note("warning", paragraph(strong("If that is not right, go back and stop it now."))),
+      content: note("warning", paragraph(strong("If that is not right, stop it now."))),
     };
   }
-  const haveAllAnswered = holders.every(({ state }) => state !== undefined);
+  const haveAllAnswered = report.holders.every(({ state }) => state !== undefined);
   return {
     title: haveAllAnswered
       ? "No custodian has an open request"

@@ -44,7 +44,7 @@ export class Errors {
       return;
     }
     this.#isBusy = true;
-    this.clear();
+    clearErrors();
     try {
       await work();
     } catch (error) {
@@ -58,12 +58,15 @@ export class Errors {
       this.#isBusy = false;
     }
   }
+}
 
-  clear(): void {
-    fill(this.view);
-    for (const field of document.querySelectorAll("[aria-invalid]")) {
-      field.removeAttribute("aria-invalid");
-    }
+/** An error about an earlier try must not stand beside a later one, in any part of the step. */
+function clearErrors(): void {
+  for (const place of document.querySelectorAll(".errors")) {
+    fill(place);
+  }
+  for (const field of document.querySelectorAll("[aria-invalid]")) {
+    field.removeAttribute("aria-invalid");
   }
 }
 
