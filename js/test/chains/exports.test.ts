@@ -10,17 +10,9 @@ import { encodeMnemonic, LANGUAGES } from "../../src/chains/mnemonic.ts";
 import { Secret } from "../../src/chains/secret.ts";
 import { toHex } from "../../src/protocol/bytes.ts";
 import type { Context, Holds } from "../../src/protocol/context.ts";
+import { Dice, SEED } from "../support/dice.ts";
 import { Folder } from "../support/program.ts";
-import {
-  Dice,
-  flagsOf,
-  ourAnswer,
-  REFUSED,
-  SEED,
-  theirAnswer,
-  THOROUGH,
-  writeKit,
-} from "./support.ts";
+import { flagsOf, ourAnswer, REFUSED, theirAnswer, THOROUGH, writeKit } from "./support.ts";
 
 interface Listed {
   chain: Chain;

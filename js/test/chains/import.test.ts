@@ -12,7 +12,8 @@ import { type Language, LANGUAGES, WORDLISTS, wordsOf } from "../../src/chains/m
 import { Secret } from "../../src/chains/secret.ts";
 import { decode, fromWords, splitWords } from "../../src/protocol/words.ts";
 import { Folder, REPOSITORY } from "../support/program.ts";
-import { contentsOf, Dice, openKit, ourAnswer, REFUSED, SEED, THOROUGH } from "./support.ts";
+import { Dice, SEED } from "../support/dice.ts";
+import { contentsOf, openKit, ourAnswer, REFUSED, THOROUGH } from "./support.ts";
 
 function caseFile(name: string): string {
   return readFileSync(join(REPOSITORY, "tests/data/cases", `${name}.txt`), "utf8");

@@ -1,8 +1,6 @@
 /** The published vectors of BIP-32, 39, 84 and 86, SLIP-10 and ML-DSA, from CTDAP_TEST_VECTORS. */
 
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { test } from "node:test";
 
 import type { Chain } from "../../src/chains/chain.ts";
@@ -16,18 +14,13 @@ import {
   parsePath,
 } from "../../src/chains/tree.ts";
 import { fromHex, toHex } from "../../src/protocol/bytes.ts";
+import { published } from "../support/program.ts";
 
 const XPRV_VERSION = 0x0488ade4;
 
 interface WalletVectors {
   mnemonic: string;
   derivations: { path: string; address?: string; xpriv?: string; xprv?: string }[];
-}
-
-function published(name: string): unknown {
-  const folder = process.env.CTDAP_TEST_VECTORS;
-  assert.ok(folder, "set CTDAP_TEST_VECTORS to the folder of published vectors");
-  return JSON.parse(readFileSync(join(folder, `${name}.json`), "utf8"));
 }
 
 /** Checks each address to receive at, and gives the wallet. */

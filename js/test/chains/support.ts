@@ -1,7 +1,6 @@
 /** Seeded random choices, and kits without factors through which `ctdap` is given any secret. */
 
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
 
 import { Secret } from "../../src/chains/secret.ts";
 import { CtdapError } from "../../src/errors.ts";
@@ -13,37 +12,11 @@ import { artifactOf, parseKit } from "../../src/protocol/kit.ts";
 import { fromWords, toWords } from "../../src/protocol/words.ts";
 import type { Folder } from "../support/program.ts";
 
-/** Set CTDAP_TEST_SEED to try other secrets. */
-export const SEED = process.env.CTDAP_TEST_SEED ?? "1";
-
 /** Set CTDAP_TEST_THOROUGH to compare every case, and not just a sample. It takes minutes. */
 export const THOROUGH = process.env.CTDAP_TEST_THOROUGH !== undefined;
 
 /** What both implementations say in place of an answer. */
 export const REFUSED = "refused";
-
-/** The same choices for the same seed and name, whatever other tests do meanwhile. */
-export class Dice {
-  readonly #name: string;
-  #throws = 0;
-
-  constructor(name: string) {
-    this.#name = name;
-  }
-
-  bytes(length: number): Uint8Array {
-    const hash = createHash("shake256", { outputLength: length });
-    return Uint8Array.from(hash.update(`${SEED} ${this.#name} ${this.#throws++}`).digest());
-  }
-
-  below(limit: number): number {
-    return Buffer.from(this.bytes(6)).readUIntBE(0, 6) % limit;
-  }
-
-  pick<Item>(items: readonly Item[]): Item {
-    return items[this.below(items.length)] as Item;
-  }
-}
 
 /** Seals any bytes in `kit.json`, and gives the words of a command that open it. */
 export async function writeKit(

@@ -1,6 +1,7 @@
 /** What a phone's camera does to a printed page: tilt, a bent sheet, blur, shadow and noise. */
 
-import type { Random } from "./random.ts";
+/** A function that gives the next number from 0 up to 1 at each call. */
+type Random = () => number;
 
 /** A picture with one byte for each pixel, from black to white. */
 export interface Grey {
@@ -50,7 +51,8 @@ const INK = 40;
 const PAPER = 225;
 
 /** An upright photo of a whole page, `height` pixels high and three quarters of that wide. */
-export function photograph(page: Grey, height: number, care: Care, random: Random): Grey {
+export function photograph(page: Grey, height: number, care: Care, seed: number): Grey {
+  const random = seeded(seed);
   const width = Math.round((height * 3) / 4);
   const light = project(page, width, height, care, random);
 
@@ -152,4 +154,13 @@ function blurRows(light: Float32Array, width: number, deviation: number): Float3
 
 function between(random: Random, least: number, most: number): number {
   return least + random() * (most - least);
+}
+
+/** A linear congruential generator. `Dice` would be too slow for the noise of a whole photo. */
+function seeded(seed: number): Random {
+  let state = Math.imul(seed + 1, 0x9e3779b1);
+  return () => {
+    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
+    return state / 2 ** 32;
+  };
 }

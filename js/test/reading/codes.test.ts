@@ -8,7 +8,7 @@ import { vouchFor } from "../../src/protocol/details.ts";
 import { SigningKey } from "../../src/protocol/keys.ts";
 import { type Kit, parseKit, pathOf, signedPathBytes } from "../../src/protocol/kit.ts";
 import { joinCodes, readKit } from "../../src/reading/index.ts";
-import { seeded, shuffled } from "./random.ts";
+import { Dice } from "../support/dice.ts";
 import { fixtureKit, refused } from "./samples.ts";
 
 const kit = fixtureKit("v5/wallet/paths/live");
@@ -18,7 +18,7 @@ test("codes are joined in any order, with repeats and among those of other thing
   for (const size of [2900, 1000, 400]) {
     const strangers = ["https://shop.example", ...codesOf(other, 400).slice(0, -1)];
     const texts = [...codesOf(kit, size), ...codesOf(kit, size), ...strangers];
-    assert.deepEqual(joinCodes(shuffled(seeded(size), texts)), kit);
+    assert.deepEqual(joinCodes(new Dice(String(size)).shuffled(texts)), kit);
   }
 });
 
@@ -40,7 +40,7 @@ test("the codes of the largest sheets are joined from any order", () => {
     const large = largeKit(seed, "x".repeat(seed * 40));
     const codes = codesOf(large, 2900);
     assert.ok(codes.length >= 20, `${codes.length} codes`);
-    assert.deepEqual(joinCodes(shuffled(seeded(seed), codes)), large);
+    assert.deepEqual(joinCodes(new Dice(String(seed)).shuffled(codes)), large);
   }
 });
 

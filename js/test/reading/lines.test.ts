@@ -5,7 +5,7 @@ import { test } from "node:test";
 
 import { checkLines, readKit } from "../../src/reading/index.ts";
 import { asRichText, curled, inMail, quoted, wrapped } from "./journeys.ts";
-import { below, seeded, shuffled } from "./random.ts";
+import { Dice } from "../support/dice.ts";
 import { asInLines, fixture, fixtureKit, KIT_FOLDERS, linesOf, refused } from "./samples.ts";
 
 const LIVE = "v5/wallet/paths/live";
@@ -16,7 +16,7 @@ const kit = asInLines(fixtureKit(LIVE));
 
 test("the lines of every released sheet give its kit, in any order", () => {
   for (const folder of KIT_FOLDERS) {
-    const typed = shuffled(seeded(1), linesOf(fixture(`${folder}/sheet.html`))).join("\n");
+    const typed = new Dice("1").shuffled(linesOf(fixture(`${folder}/sheet.html`))).join("\n");
     const whole = fixtureKit(folder);
     assert.deepEqual(readKit(typed), typed.includes("01/") ? whole : asInLines(whole), folder);
   }
@@ -81,11 +81,11 @@ test("the check follows the typing", () => {
 });
 
 test("one slip is pointed at, and is corrected since the whole body then checks", () => {
-  const random = seeded(2);
+  const dice = new Dice("2");
   let hinted = 0;
   for (let round = 0; round < 40; round++) {
-    const line = 1 + below(random, lines.length - 1);
-    const group = 1 + below(random, 12);
+    const line = 1 + dice.below(lines.length - 1);
+    const group = 1 + dice.below(12);
     const groups = lines[line - 1]?.split(" ") ?? [];
     const right = groups[group] ?? "";
     const symbol = right[2] === "X" ? "Y" : "X";

@@ -9,7 +9,6 @@ import { pathToFileURL } from "node:url";
 import type { Browser } from "puppeteer-core";
 
 import { CAREFUL, type Care, type Grey, onItsSide, photograph } from "./camera.ts";
-import { seeded } from "./random.ts";
 
 /** How a photo is taken. */
 export interface Shot {
@@ -56,7 +55,7 @@ export async function printSheet(chromium: Browser, path: string): Promise<Uint8
 export function photoOf(printed: Uint8Array, shot: Shot = {}): Uint8Array {
   const { page = 2, height = 4032, care = CAREFUL, seed = 1 } = shot;
   const paper = render(printed, page, Math.round((1.25 * height) / A4_INCHES));
-  const jpeg = toJpeg(onItsSide(photograph(paper, height, care, seeded(seed))));
+  const jpeg = toJpeg(onItsSide(photograph(paper, height, care, seed)));
   return Buffer.concat([jpeg.subarray(0, 2), EXIF_TURN_RIGHT, jpeg.subarray(2)]);
 }
 
@@ -66,7 +65,7 @@ export function scanOf(printed: Uint8Array, dotsPerInch = 200): Uint8Array {
   // The page fills about four fifths of the picture's height.
   const height = Math.round((dotsPerInch * A4_INCHES) / 0.8);
   const images = pageNumbers(printed).map((page) => {
-    const scan = photograph(render(printed, page, dotsPerInch), height, glass, seeded(page));
+    const scan = photograph(render(printed, page, dotsPerInch), height, glass, page);
     return { ...scan, encoding: JPEG, data: toJpeg(scan) };
   });
   return pdfOf(images, 72 / dotsPerInch);

@@ -12,7 +12,7 @@ import { attempt } from "../../src/reading/proof.ts";
 import { codesInSheet } from "../../src/reading/sheet.ts";
 import { type Custodian, World } from "../support/custodian.ts";
 import { journeys } from "./journeys.ts";
-import { below, type Random, seeded, shuffled } from "./random.ts";
+import { Dice } from "../support/dice.ts";
 import { asInLines, linesOf } from "./samples.ts";
 
 const KIT = "wallet/paths/heir/kit.json";
@@ -87,18 +87,18 @@ test("the program takes the same condition from each journey", async () => {
 
 test("random damage on top of a journey never gives another signed path", () => {
   const sent = parsePath(world.read(PATH));
-  const random = seeded(16);
+  const dice = new Dice("16");
   for (const [journey, arrived] of Object.entries(journeys(world.read(PATH)))) {
     if (typeof arrived !== "string") {
       continue;
     }
-    const place = below(random, arrived.length);
+    const place = dice.below(arrived.length);
     const rest = [
       "",
       arrived.slice(place + 1),
-      '"\\{},\n7&é'.charAt(below(random, 9)) + arrived.slice(place),
+      '"\\{},\n7&é'.charAt(dice.below(9)) + arrived.slice(place),
     ];
-    const damaged = arrived.slice(0, place) + (rest[below(random, 3)] ?? "");
+    const damaged = arrived.slice(0, place) + (rest[dice.below(3)] ?? "");
     const read = attempt(() => readPath(damaged));
     if (read instanceof CtdapError) {
       continue;
@@ -114,18 +114,18 @@ test("random damage on top of a journey never gives another signed path", () => 
 test("the sheets of seeded plans give their kits by their codes and by their lines", async () => {
   const codeCounts: number[] = [];
   for (const seed of [1, 2, 3, 4]) {
-    const random = seeded(seed);
+    const dice = new Dice(String(seed));
     const name = `plan${seed}`;
-    await addPath(name, prose(random, seed * 80), randomFields(random, seed));
+    await addPath(name, prose(dice, seed * 80), randomFields(dice, seed));
     const kit = parseKit(world.read(`wallet/paths/${name}/kit.json`));
     const sheet = world.read(`wallet/paths/${name}/sheet.html`);
     const codes = codesInSheet(sheet);
     codeCounts.push(codes.length);
 
     assert.deepEqual(readKit(sheet), kit, name);
-    assert.deepEqual(joinCodes(shuffled(random, [...codes, ...codes])), kit, name);
-    assert.deepEqual(readKit(shuffled(random, codes).join("\r\n")), kit, name);
-    assert.deepEqual(readKit(shuffled(random, linesOf(sheet)).join("\n")), asInLines(kit), name);
+    assert.deepEqual(joinCodes(dice.shuffled([...codes, ...codes])), kit, name);
+    assert.deepEqual(readKit(dice.shuffled(codes).join("\r\n")), kit, name);
+    assert.deepEqual(readKit(dice.shuffled(linesOf(sheet)).join("\n")), asInLines(kit), name);
   }
   assert.ok(Math.max(...codeCounts) >= 4, `the sheets have ${codeCounts.join()} codes`);
 });
@@ -143,30 +143,28 @@ async function addPath(name: string, statement: string, fields: string[]): Promi
   await world.ok(`path add plan.toml --yes --wallet wallet ${credentials}`);
 }
 
-function randomFields(random: Random, seed: number): string[] {
-  const holders = shuffled(random, custodians).map(({ toml }) => toml);
-  const cut = 1 + below(random, holders.length);
+function randomFields(dice: Dice, seed: number): string[] {
+  const holders = dice.shuffled(custodians).map(({ toml }) => toml);
+  const cut = 1 + dice.below(holders.length);
   const factors = [holders.slice(0, cut), holders.slice(cut)]
     .filter((group) => group.length > 0)
-    .map(
-      (group) => `{ threshold = ${1 + below(random, group.length)}, holders = [${group.join()}] }`,
-    );
+    .map((group) => `{ threshold = ${1 + dice.below(group.length)}, holders = [${group.join()}] }`);
   const optional = [
     `guardians = ["notary.pub"]`,
     `supervisors = ["notary.pub"]`,
-    `silence = "${100 + below(random, 300)}d"`,
+    `silence = "${100 + dice.below(300)}d"`,
     `not_before = "2090-01-01"`,
     `expires = "2099-01-01"`,
   ];
   return [
     `verifiers = ["notary.pub"]`,
-    `wait = "${below(random, 90)}d"`,
-    `details = { text = ${JSON.stringify(prose(random, seed * 140))} }`,
+    `wait = "${dice.below(90)}d"`,
+    `details = { text = ${JSON.stringify(prose(dice, seed * 140))} }`,
     `factors = [${factors.join()}]`,
-    ...optional.filter(() => random() < 0.6),
+    ...optional.filter(() => dice.isYes()),
   ];
 }
 
-function prose(random: Random, words: number): string {
-  return `It ${Array.from({ length: words }, () => WORDS[below(random, WORDS.length)]).join(" ")}`;
+function prose(dice: Dice, words: number): string {
+  return `It ${Array.from({ length: words }, () => WORDS[dice.below(WORDS.length)]).join(" ")}`;
 }

@@ -8,11 +8,12 @@ import type { Browser } from "puppeteer-core";
 import { isPicture } from "../../page/scan/kinds.ts";
 import { joinCodes } from "../../src/reading/index.ts";
 import { codesInSheet } from "../../src/reading/sheet.ts";
+import { startBrowser } from "../support/browser.ts";
 import { Folder } from "../support/program.ts";
 import { HASTY } from "./camera.ts";
 import { faxOf, pdfOf, photoOf, poppler, printSheet, scanOf } from "./photo.ts";
 import { fixture, fixtureKit, fixturePath } from "./samples.ts";
-import { openScanner, type Scan, scannerPage, startBrowser } from "./scanner.ts";
+import { openScanner, type Scan, scannerPage } from "./scanner.ts";
 
 const LIVE = "v5/wallet/paths/live";
 
@@ -29,8 +30,8 @@ const twoCodes = fixture(`${LIVE}/sheet.html`)
 
 before(async () => {
   const [chromium, firefox] = await Promise.all([
-    startBrowser("chromium"),
-    startBrowser("firefox"),
+    startBrowser("Chromium", folder),
+    startBrowser("Firefox", folder),
   ]);
   browsers.set("Chromium", chromium).set("Firefox", firefox);
   folder.write("scanner.html", await scannerPage());

@@ -2,7 +2,7 @@
 
 import { pathToFileURL } from "node:url";
 
-import { type Browser, launch } from "puppeteer-core";
+import type { Browser } from "puppeteer-core";
 
 import { buildPage } from "../../scripts/page.ts";
 import type { Outcome } from "./scanner.page.ts";
@@ -13,13 +13,6 @@ export type Scan = (path: string) => Promise<Outcome>;
 /** The HTML of the page that only scans. */
 export function scannerPage(): Promise<string> {
   return buildPage("test/reading/scanner.page.ts");
-}
-
-/** Starts Debian's Chromium or Firefox. */
-export function startBrowser(name: "chromium" | "firefox"): Promise<Browser> {
-  return name === "chromium"
-    ? launch({ executablePath: "/usr/bin/chromium", args: ["--no-sandbox"] })
-    : launch({ browser: "firefox", executablePath: "/usr/bin/firefox-esr" });
 }
 
 /** Opens the page that was saved at `pagePath`. */

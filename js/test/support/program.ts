@@ -23,6 +23,15 @@ export function vectors(name: string): unknown {
   return JSON.parse(readFileSync(join(REPOSITORY, "tests/data", name), "utf8"));
 }
 
+/** A file of others' vectors, without its `.json`. Only a `published.test.ts` may ask for one. */
+export function published(name: string): unknown {
+  const folder = process.env.CTDAP_TEST_VECTORS;
+  if (folder === undefined) {
+    throw new Error("set CTDAP_TEST_VECTORS to the folder of published vectors");
+  }
+  return JSON.parse(readFileSync(join(folder, `${name}.json`), "utf8"));
+}
+
 /** A temporary folder that is removed when the tests' process ends. */
 export class Folder {
   readonly root = mkdtempSync(join(tmpdir(), "ctdap-js-"));
