@@ -3,7 +3,7 @@
 import { CtdapError, malformed, unverified } from "../errors.ts";
 import { asUrl, readPins } from "./address.ts";
 import { type Argon2Costs, readCosts } from "./argon.ts";
-import { fromPhrases, pathIdOf, SALT_BYTES } from "./artifact.ts";
+import { fromPhrases, pathIdOf, SALT_BYTES, toPhrases } from "./artifact.ts";
 import { concat, fromHex, type Hex, tag } from "./bytes.ts";
 import { type Condition, readCondition } from "./condition.ts";
 import { type Context, HOLDS, type Holds, readContext } from "./context.ts";
@@ -88,7 +88,8 @@ export function parseKit(json: string | object): Kit {
     context: readContext(fields.object("context")),
     argon2: readCosts(fields.object("argon2")),
     passphrase: fields.flag("passphrase"),
-    artifact: fields.list("artifact", PHRASES[holds], asText),
+    // Words are read leniently, so two copies of one kit are equal only if each is spelt anew.
+    artifact: toPhrases(fromPhrases(fields.list("artifact", PHRASES[holds], asText))),
     condition: factors.length === 0 ? undefined : readCondition(fields.object("condition")),
     factors,
     signature: signatureIn(fields),

@@ -51,6 +51,14 @@ test("damage that no check covers is not mended by a guess", () => {
   refused(() => readAttestation(inMail(redated)), /signature no longer fits/);
 });
 
+test("a kit's words come back as they were printed, however they were spelt on the way", () => {
+  const [phrase = ""] = fixtureKit(LIVE).artifact;
+  const inWideLetters = phrase.replaceAll("a", "\uff41");
+  for (const spelt of [inWideLetters, phrase.toUpperCase(), phrase.replaceAll(" ", "  ")]) {
+    assert.deepEqual(readKit(kit.replace(phrase, spelt)), fixtureKit(LIVE));
+  }
+});
+
 test("a mail with a kit and its attestation gives each to the one who asks", () => {
   const mail = inMail(`${attestation}\nand\n${kit}`);
   assert.deepEqual(readKit(mail), fixtureKit(LIVE));
