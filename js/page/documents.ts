@@ -1,6 +1,7 @@
 /** The steps that take in a kit or a path file: as a file, a photo, a scan, or typed lines. */
 
 import { malformed } from "../src/errors.ts";
+import { CODES_IN_ANY_ORDER } from "../src/reading/codes.ts";
 import { checkLines, joinCodes, type LinesCheck } from "../src/reading/index.ts";
 import { isPicture, scanFile } from "./scan/index.ts";
 import { type Content, element, fill, list, paragraph } from "./ui/dom.ts";
@@ -123,6 +124,8 @@ function moreCodesNeeded(count: number): Content {
       ? "No square code could be read. They come after the sheet's instructions. "
       : `${counted(count, "square code")} could be read so far, which is not yet a whole kit. ` +
           "Add a picture of each other code on the sheet. ",
+    count > CODES_IN_ANY_ORDER &&
+      "If that is all of them, reload this page and give them one by one, in the printed order. ",
     advice,
   );
 }

@@ -12,6 +12,9 @@ export const FIRST_CODE = '{"format"';
 /** How many different texts are looked at. The largest sheet has about 40 codes. */
 export const MAX_CODES = 128;
 
+/** The search is bounded, so with more codes than this it may find only the printed order. */
+export const CODES_IN_ANY_ORDER = 12;
+
 /** No QR code holds more characters than this, of the kinds that a sheet uses. */
 const MAX_CODE_CHARACTERS = 4296;
 
@@ -27,7 +30,7 @@ const TAKEN_PART_UNITS = 5;
 
 /**
  * The kit in the texts of a sheet's QR codes, or nothing if some are still missing. The texts may
- * be in any order, with repeats, and with other codes among them. Parts are joined only into a kit
+ * be out of order, with repeats, and with other codes among them. Parts are joined only into a kit
  * whose signature and details verify. It throws if the texts hold two whole kits.
  */
 export function joinCodes(texts: readonly string[]): Kit | undefined {

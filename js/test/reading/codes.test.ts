@@ -7,6 +7,7 @@ import { hash, toHex, utf8 } from "../../src/protocol/bytes.ts";
 import { vouchFor } from "../../src/protocol/details.ts";
 import { SigningKey } from "../../src/protocol/keys.ts";
 import { type Kit, parseKit, pathOf, signedPathBytes } from "../../src/protocol/kit.ts";
+import { CODES_IN_ANY_ORDER } from "../../src/reading/codes.ts";
 import { joinCodes, readKit } from "../../src/reading/index.ts";
 import { Dice } from "../support/dice.ts";
 import { fixtureKit, refused } from "./samples.ts";
@@ -35,12 +36,15 @@ test("of two whole sheets, neither is picked", () => {
   refused(() => joinCodes([...codesOf(kit, 700), ...codesOf(other, 700)]), /more than one sheet/);
 });
 
-test("the codes of the largest sheets are joined from any order", () => {
-  for (const seed of [1, 2]) {
-    const large = largeKit(seed, "x".repeat(seed * 40));
-    const codes = codesOf(large, 2900);
-    assert.ok(codes.length >= 20, `${codes.length} codes`);
-    assert.deepEqual(joinCodes(new Dice(String(seed)).shuffled(codes)), large);
+test("a dozen codes are joined from any order, and the largest sheet's from the printed one", () => {
+  for (const seed of [1, 2, 3]) {
+    const large = largeKit(seed, 2);
+    const dozen = codesOf(large, 2900);
+    assert.ok(dozen.length >= CODES_IN_ANY_ORDER, `${dozen.length} codes`);
+    assert.deepEqual(joinCodes(new Dice(String(seed)).shuffled(dozen)), large);
+
+    const largest = largeKit(seed, 8);
+    assert.deepEqual(joinCodes(codesOf(largest, 2900)), largest);
   }
 });
 
@@ -80,15 +84,15 @@ function codesOf(source: Kit, size: number): string[] {
   return json.match(new RegExp(`.{1,${length}}`, "g")) ?? [];
 }
 
-/** A kit with 128 custodians, 96 other keys, and texts near their limits. */
-function largeKit(seed: number, name: string): Kit {
+/** A kit with 16 custodians for each factor, 96 other keys, and texts near their limits. */
+function largeKit(seed: number, factorCount: number): Kit {
   let count = 0;
   const digest = () => hash(utf8(`${seed} ${count++}`));
   const key = () => new SigningKey(digest()).publicKey;
   const several = <Item>(length: number, make: () => Item) => Array.from({ length }, make);
   const text = (words: number) => several(words, () => `завет${digest()[0] ?? 0}`).join(" ");
   const holder = () => ({
-    name: `${name}${count}`,
+    name: `${"x".repeat(seed * 25)}${count}`,
     url: `https://custodian${count}.example`,
     identity: key(),
     pins: several(2, () => `sha256//${Buffer.from(digest()).toString("base64")}`),
@@ -104,7 +108,7 @@ function largeKit(seed: number, name: string): Kit {
     guardians: several(32, key),
     supervisors: several(32, key),
   };
-  const factors = several(8, () => ({ threshold: 9, holders: several(16, holder) }));
+  const factors = several(factorCount, () => ({ threshold: 9, holders: several(16, holder) }));
   const unsigned = parseKit({ ...kit, condition, factors, details });
   return { ...unsigned, signature: toHex(owner.sign(signedPathBytes(pathOf(unsigned)))) };
 }
