@@ -11,6 +11,8 @@ export interface Surroundings {
   memory: Memory;
   /** Whole Unix seconds. */
   now(): number;
+  /** The same, for a date that must not come too early. */
+  nowRoundedUp(): number;
   /** How long one request may take. All the requests to one holder may take twice that. */
   timeoutMs: number;
   /** The addresses to use in place of the kit's. */

@@ -110,7 +110,7 @@ export async function activate(
   if (collection.when !== "later") {
     return { status: "not-open", outlook, holders, warnings };
   }
-  const dates = datesOf(collection, began, surroundings.now());
+  const dates = datesOf(collection, began, surroundings.nowRoundedUp());
   return { status: "waiting", ...dates, outlook, holders, warnings };
 }
 

@@ -66,6 +66,7 @@ export class Client {
       transport: pinned ?? webTransport(this.#fetch),
       memory: options.memory === undefined ? new Memory() : Memory.load(options.memory),
       now: () => Math.floor(now()),
+      nowRoundedUp: () => Math.ceil(now()),
       timeoutMs,
       moved: Object.fromEntries(moved) as Surroundings["moved"],
       argon2: options.argon2 ?? runArgon2,

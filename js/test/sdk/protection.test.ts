@@ -151,3 +151,12 @@ test("wrong words stop before any claim, and a wrong passphrase loses nothing", 
   const kinds = (await client.rehearse(kit, words)).findings.map(({ kind }) => kind);
   assert.ok(kinds.includes("released") && kinds.includes("claimed"));
 });
+
+test("the date to come back is not early by the part of a second that has passed", async () => {
+  const { kit, words, notary } = await estate(world, custodians);
+  const client = cheapClient(world, { now: () => world.now() + 0.9 });
+  const waiting = await client.activate(kit, { words, attestations: [client.attest(kit, notary)] });
+  assert.ok(waiting.status === "waiting");
+  assert.equal(waiting.ready_at, world.now() + 30 * DAY + 1);
+  assert.equal(waiting.collect_by, world.now() + 120 * DAY);
+});

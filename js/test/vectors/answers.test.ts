@@ -161,6 +161,7 @@ test("each known reply is believed, or is not", async () => {
       transport: { canPin: true, send },
       memory,
       now: () => sent.timestamp,
+      nowRoundedUp: () => sent.timestamp,
       timeoutMs: 1000,
       moved: {},
       argon2: runArgon2,
