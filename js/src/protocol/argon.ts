@@ -20,7 +20,7 @@ export interface Argon2Job {
   costs: Argon2Costs;
   /**
    * `fast` is hash-wasm, which needs WebAssembly. `plain` is @noble/hashes. A kit is sealed with
-   * one and proved with the other, and is opened with `plain` if `fast` fails.
+   * `plain`. It is opened with `fast`, and with `plain` if that fails.
    */
   library: "fast" | "plain";
 }
