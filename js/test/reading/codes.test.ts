@@ -36,7 +36,7 @@ test("of two whole sheets, neither is picked", () => {
   refused(() => joinCodes([...codesOf(kit, 700), ...codesOf(other, 700)]), /more than one sheet/);
 });
 
-test("a dozen codes are joined from any order, and the largest sheet's from the printed one", () => {
+test("a dozen codes are joined from any order, and the most from the printed one", () => {
   for (const seed of [1, 2, 3]) {
     const large = largeKit(seed, 2);
     const dozen = codesOf(large, 2900);
