@@ -4,7 +4,7 @@ import { CtdapError } from "../src/errors.ts";
 import { isProtected, readKeyFile } from "../src/key-file/key-file.ts";
 import type { SigningKey } from "../src/protocol/keys.ts";
 import { textOf } from "../src/reading/text.ts";
-import { paragraph, theirs } from "./ui/dom.ts";
+import { literal, paragraph, theirs } from "./ui/dom.ts";
 import { bytesOf, fileField } from "./ui/files.ts";
 import { form, Mistake, passphraseField } from "./ui/forms.ts";
 
@@ -42,4 +42,9 @@ export function keyForm(hint: string, use: (key: SigningKey) => void): HTMLEleme
     });
     use(key);
   });
+}
+
+/** Refuses a key that the owner did not name. It shows the key, so that the two can be compared. */
+export function wrongKey(words: string, key: SigningKey): Mistake {
+  return new Mistake([paragraph(words), paragraph("This one is ", literal(key.publicKey), ".")]);
 }

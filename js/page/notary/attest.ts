@@ -9,7 +9,7 @@ import { permits, type Transcript } from "../../src/protocol/transcript.ts";
 import { readPath } from "../../src/reading/index.ts";
 import { attest, checkAttestable } from "../../src/wallet/attest.ts";
 import { documentField } from "../documents.ts";
-import { keyForm } from "../key-form.ts";
+import { keyForm, wrongKey } from "../key-form.ts";
 import {
   actions,
   button,
@@ -137,10 +137,7 @@ function askForKey(path: PathFile): OrBack<SigningKey> {
       if (!permits(path.condition, key.publicKey, "release")) {
         const words =
           "The owner did not name this key as a witness's. Do you have another key file?";
-        throw new Mistake([
-          paragraph(words),
-          paragraph("This one is ", literal(key.publicKey), "."),
-        ]);
+        throw wrongKey(words, key);
       }
       done(key);
     }),

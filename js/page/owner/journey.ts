@@ -8,7 +8,7 @@ import { readPath } from "../../src/reading/index.ts";
 import type { Report } from "../../src/wallet/report.ts";
 import { checkSigned } from "../../src/wallet/signer.ts";
 import { documentField } from "../documents.ts";
-import { keyForm } from "../key-form.ts";
+import { keyForm, wrongKey } from "../key-form.ts";
 import { movedForm } from "../moved.ts";
 import { Network } from "../network.ts";
 import {
@@ -16,7 +16,6 @@ import {
   answerButton,
   button,
   type Content,
-  literal,
   paragraph,
   printButton,
   quotation,
@@ -25,7 +24,7 @@ import {
   strong,
   theirs,
 } from "../ui/dom.ts";
-import { choices, Mistake } from "../ui/forms.ts";
+import { choices } from "../ui/forms.ts";
 import { BACK, busy, nameJourney, type OrBack, step } from "../ui/screen.ts";
 import { clockWarning, holderList } from "../words/holders.ts";
 import { namesOn } from "../words/people.ts";
@@ -91,10 +90,7 @@ function askForKey(path: PathFile): OrBack<SigningKey> {
       if (!permits(path.condition, key.publicKey, "veto")) {
         const words =
           "This key is neither the owner's nor a guardian's for this kit. Do you have another?";
-        throw new Mistake([
-          paragraph(words),
-          paragraph("This one is ", literal(key.publicKey), "."),
-        ]);
+        throw wrongKey(words, key);
       }
       done(key);
     }),
