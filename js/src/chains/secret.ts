@@ -58,6 +58,8 @@ export class Secret {
   /** What its addresses and exports are of: a whole wallet, one account of one, or one key. */
   readonly kind: "wallet" | "account" | "key";
   #contents: { bytes: Uint8Array; keys: Keys } | undefined;
+  /** Finding them takes a trial of each export, which is slow enough to be felt. */
+  #formats: ExportFormat[] | undefined;
 
   /** Checks and copies what an artifact with this `holds` and this context had in it. */
   constructor(holds: Holds, context: Context, bytes: Uint8Array) {
@@ -175,9 +177,10 @@ export class Secret {
   /** The forms that `export` can write, with those that wallets load first. */
   formats(): ExportFormat[] {
     const chains = [undefined, ...this.chains()];
-    return EXPORT_FORMATS.filter((format) =>
+    this.#formats ??= EXPORT_FORMATS.filter((format) =>
       chains.some((chain) => this.#canExport({ format, chain })),
     );
+    return [...this.#formats];
   }
 
   /** The file that `ctdap export` writes, and the address to compare once it is loaded. */
