@@ -49,7 +49,8 @@ fn refusals_are_classed_as_published() {
 fn every_code_is_published_with_its_status() {
     for code in Code::ALL {
         let cases = list(&read("refusals")["refusals"]);
-        let case = cases.iter().find(|case| case["name"] == code.name()).expect(code.name());
+        let name = code.name();
+        let case = cases.iter().find(|case| case["name"] == name).expect(name);
         assert_eq!(case["status"], code.status(), "{code}");
     }
 }
