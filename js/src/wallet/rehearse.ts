@@ -83,7 +83,7 @@ function hasProfileCosts({ argon2 }: Kit): boolean {
 /** Whether the path ends before a claim could be granted, were it made as soon as one can be. */
 function expiresFirst(condition: Condition, { holders }: Report, now: number): boolean {
   const silences = holders.flatMap(({ remarks }) => remarks?.silent_in ?? []);
-  const silenceEnds = now + (silences.length === 0 ? 0 : Math.min(...silences));
+  const silenceEnds = now + Math.max(0, ...silences);
   const granted = Math.max(silenceEnds, firstDay(condition)) + condition.wait;
   return granted >= (condition.expires ?? Infinity);
 }

@@ -5,7 +5,14 @@ import { after, test } from "node:test";
 
 import { ownerKeyOf, recipientKeyOf, SigningKey, verifyReceipt } from "../../src/index.ts";
 import { World } from "../support/custodian.ts";
-import { cheapClient, DAY, estate, secretOf, threeCustodians } from "../support/estate.ts";
+import {
+  cheapClient,
+  DAY,
+  estate,
+  secretOf,
+  threeCustodians,
+  trustingFetch,
+} from "../support/estate.ts";
 
 const world = new World();
 const custodians = await threeCustodians(world);
@@ -159,4 +166,15 @@ test("the date to come back is not early by the part of a second that has passed
   assert.ok(waiting.status === "waiting");
   assert.equal(waiting.ready_at, world.now() + 30 * DAY + 1);
   assert.equal(waiting.collect_by, world.now() + 120 * DAY);
+});
+
+test("a rehearsal goes by the custodian that heard from the owner last", async () => {
+  const terms = { verifiers: [], silence: 180 * DAY, expires: world.now() + 365 * DAY };
+  const { client, wallet, kit, words } = await estate(world, custodians, terms);
+  world.advance(170 * DAY);
+  const fetch = trustingFetch();
+  const missingOne: typeof fetch = (url, options) =>
+    url.includes(new URL(a.url).host) ? Promise.reject(new TypeError("down")) : fetch(url, options);
+  await cheapClient(world, { fetch: missingOne }).checkIn(kit, ownerKeyOf(wallet));
+  assert.deepEqual((await client.rehearse(kit, words)).findings, [{ kind: "expires-first" }]);
 });
