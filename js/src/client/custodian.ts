@@ -51,18 +51,25 @@ export class Custodian {
       const body = { condition: this.#path.condition, ...carried, transcript };
       return this.#ask(transcript, { method: "PUT", route: this.#route(), body, token });
     };
+    // Enrolling is safe to repeat, so a lost reply gets a second try.
+    const sendTwice = (current: Card) =>
+      send(current).catch((error: unknown) => {
+        if (error instanceof Failed && error.failure.kind === "no-answer") {
+          return send(current);
+        }
+        throw error;
+      });
     try {
-      return await send(card);
+      return await sendTwice(card);
     } catch (error) {
-      if (error instanceof Failed && error.failure.kind === "no-answer") {
-        return send(card);
-      }
-      // The key that the share was sealed to may have been erased since the card was read.
-      const current = isRefusal(error, "malformed") ? await this.#link.card() : card;
+      // A custodian that has lost the key that the share was sealed to says `unavailable` until it
+      // has signed a new card, and `malformed` from then on.
+      const mayBeLost = isRefusal(error, "malformed", "unavailable");
+      const current = mayBeLost ? await this.#link.card().catch(() => card) : card;
       if (current.enrolment_key === card.enrolment_key) {
         throw error;
       }
-      return send(current);
+      return sendTwice(current);
     }
   }
 
