@@ -84,8 +84,9 @@ export function report(
       identity,
       confirmed: confirms,
       state: stateOf(share),
-      releases,
-      uncertain,
+      // An unsigned word is never remembered, and cannot reassure. But it may raise an alarm.
+      releases: Math.max(releases, reply.releases),
+      uncertain: uncertain || reply.uncertain,
       receipt: reply.receipt,
       remarks: reply.remarks,
       failure: refusal,

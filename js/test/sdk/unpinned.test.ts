@@ -130,3 +130,39 @@ test("a veto that meets a busy custodian is sent again", async () => {
   const client = cheapClient(world, { fetch: busyAtFirst });
   assert.equal((await client.veto(kit, ownerKeyOf(wallet))).verdict, "stopped");
 });
+
+test("unsigned words can raise an alarm, and are not remembered", async () => {
+  const { kit, words } = await estate(world, custodians);
+  let claims = { uncertain: true };
+  const client = through((passing) => {
+    changing("/status", claims)(passing);
+  });
+  const kinds = async () => (await client.rehearse(kit, words)).findings.map(({ kind }) => kind);
+  assert.deepEqual(await kinds(), Array(3).fill("uncertain"));
+  claims = { uncertain: false };
+  assert.deepEqual(await kinds(), []);
+});
+
+test("a share is sealed anew if its key is lost, whatever the custodian says first", async () => {
+  const [holder] = custodians;
+  const { wallet, plan } = await estate(world, [holder]);
+  for (const mishaps of [["unavailable"], ["no answer", "malformed"]]) {
+    const fetch = trustingFetch();
+    const losingTheKey: typeof fetch = async (url, options) => {
+      const mishap = options.method === "PUT" ? mishaps.shift() : undefined;
+      if (mishap === undefined) {
+        return fetch(url, options);
+      }
+      if (mishap === "no answer") {
+        throw new DOMException("lost", "TimeoutError");
+      }
+      await holder.kill();
+      world.advance(1);
+      await world.ok(`rotate tls --data ${holder.id} ${holder.credential}`);
+      await holder.start();
+      return Response.json({ code: mishap }, { status: mishap === "malformed" ? 400 : 503 });
+    };
+    await cheapClient(world, { fetch: losingTheKey }).addPath(wallet, plan);
+    assert.deepEqual(mishaps, []);
+  }
+});
