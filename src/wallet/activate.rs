@@ -194,7 +194,7 @@ impl Kit {
     fn why_it_does_not_open(&self) -> &'static str {
         match (&self.path, self.needs_passphrase()) {
             (Some(_), true) => {
-                "the kit does not open: the passphrase is wrong. The claim stays good, so try again"
+                "the kit does not open: the passphrase is wrong. Try again before the claim lapses"
             }
             (None, true) => "the kit does not open: the credential or the passphrase is wrong",
             (None, false) => "the kit does not open: these twelve words are not its credential",

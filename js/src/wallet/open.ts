@@ -97,7 +97,8 @@ function whyNotOpen(kit: Kit): CtdapError {
     return new CtdapError("wrong-words", `${what} are not the ones that belong to this kit`);
   }
   if (kit.passphrase) {
-    return new CtdapError("wrong-passphrase", "the passphrase is wrong. The claim stays good");
+    const message = "the passphrase is wrong. Try again before the claim lapses";
+    return new CtdapError("wrong-passphrase", message);
   }
   const message = "the words and shares are right, and the kit does not open: it was changed";
   return new CtdapError("unverified", message);
