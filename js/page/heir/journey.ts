@@ -21,8 +21,8 @@ import { showPlainRehearsal, showRehearsal } from "./rehearsal.ts";
 import { askForBeacon, askToGoAhead } from "./request.ts";
 import {
   hasClaim,
-  hasRefusedConfirmations,
   haveEnough,
+  needsNewConfirmation,
   type Next,
   noRequestNote,
   showObstacle,
@@ -175,7 +175,7 @@ async function ask(visit: Visit, path: PathFile): Promise<Next | Ending> {
 }
 
 async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
-  const activation = await activate(visit);
+  const activation = await activate(visit, path);
   if (activation === BACK) {
     return BACK;
   }
@@ -187,7 +187,7 @@ async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
     case "waiting":
       return showWait(path, activation, visit.network);
     case "not-open":
-      if (hasRefusedConfirmations(activation)) {
+      if (needsNewConfirmation(path, activation)) {
         // They would otherwise be listed as if they still counted.
         visit.attestations = [];
       }
@@ -195,7 +195,7 @@ async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
   }
 }
 
-async function activate(visit: Visit): OrBack<Activation> {
+async function activate(visit: Visit, path: PathFile): OrBack<Activation> {
   const { kit, network, attestations, beacon } = visit;
   for (;;) {
     showAsking();
@@ -206,7 +206,7 @@ async function activate(visit: Visit): OrBack<Activation> {
         throw error;
       }
     }
-    const passphrase = await askForPassphraseAgain();
+    const passphrase = await askForPassphraseAgain(path.condition);
     if (passphrase === BACK) {
       return BACK;
     }

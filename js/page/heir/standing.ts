@@ -1,6 +1,7 @@
 /** The screens that say where a claim stands: it waits, or something is in its way. */
 
 import type { PathFile } from "../../src/protocol/kit.ts";
+import { doubtOf } from "../../src/verdict/judge.ts";
 import { areEnough } from "../../src/verdict/quorum.ts";
 import { firstDay } from "../../src/verdict/standing.ts";
 import type { Dates } from "../../src/wallet/activate.ts";
@@ -29,6 +30,9 @@ import { calendarOf } from "./calendar.ts";
 /** Look again, which starts nothing, or go through the steps of a request. */
 export type Next = "look" | "ask";
 
+/** The refusals which say that the attestations are spent, void or too few. */
+const WANT_CONFIRMATIONS = ["replayed", "voided", "below-threshold"];
+
 /** Whether the holders that `counts` picks are enough to open the path. */
 export function haveEnough(
   path: PathFile,
@@ -46,10 +50,28 @@ export function hasClaim({ state }: HolderReport): boolean {
   return state === "pending" || state === "active";
 }
 
-/** Whether a holder said that the attestations are spent, void or too few. */
-export function hasRefusedConfirmations({ holders }: Report): boolean {
-  const codes = ["replayed", "voided", "below-threshold"];
+/** Whether no second try can do without new attestations. */
+export function needsNewConfirmation(path: PathFile, report: Report): boolean {
+  return isRefusedWith(path, report, ...WANT_CONFIRMATIONS);
+}
+
+/**
+ * Whether a holder refused with one of `codes`, and those that have not refused are too few. Until
+ * then a second try may be all that it takes, and to begin again could cost the heir their claim.
+ */
+function isRefusedWith(path: PathFile, report: Report, ...codes: string[]): boolean {
+  const mayYetHelp = (holder: HolderReport) =>
+    !hasRefused(holder) && holder.state !== "revoked" && holder.state !== "suspended";
+  return hasAnyRefusal(report, codes) && !haveEnough(path, report, mayYetHelp);
+}
+
+function hasAnyRefusal({ holders }: Report, codes: string[]): boolean {
   return holders.some(({ failure }) => codes.includes(failure?.code ?? ""));
+}
+
+/** One that is only busy counts as silent. */
+function hasRefused({ failure }: HolderReport): boolean {
+  return failure?.kind === "refused" && doubtOf(failure) !== "no-answer";
 }
 
 /** Why the heir is asked to make a request, which one who has made one before does not expect. */
@@ -148,14 +170,16 @@ export function showObstacle(path: PathFile, report: Report, network: Network): 
 /** What a holder's verified reply means for the heir. */
 export function standingAt({ state, remarks }: HolderReport): Line {
   const waitsUntil = now() + (remarks?.ready_in ?? 0);
+  const lapse =
+    remarks?.lapses_in !== undefined &&
+    ` Your request lapses there on ${moment(now() + remarks.lapses_in)}.`;
   switch (state) {
-    case "pending":
-      return {
-        isGood: true,
-        text: `It has your request, and says that its wait ends on ${momentFrom(waitsUntil)}.`,
-      };
+    case "pending": {
+      const wait = `It has your request, and says that its wait ends on ${momentFrom(waitsUntil)}.`;
+      return { isGood: true, text: [wait, lapse] };
+    }
     case "active":
-      return { isGood: true, text: "Its wait is over." };
+      return { isGood: true, text: ["Its wait is over.", lapse] };
     case "suspended":
       return { isGood: false, text: "It has put this kit on hold. Ask the firm why." };
     case "revoked":
@@ -176,8 +200,7 @@ function obstacleOf(path: PathFile, report: Report): Obstacle {
   const { condition } = path;
   const { collection } = report.outlook;
   const anew = condition.threshold > 0 ? " You will need a new confirmation for that." : "";
-  const refusedWith = (...codes: string[]) =>
-    report.holders.some(({ failure }) => codes.includes(failure?.code ?? ""));
+  const refusedWith = (code: string) => isRefusedWith(path, report, code);
   const isBlockedBy = (blocks: (holder: HolderReport) => boolean) =>
     !haveEnough(path, report, (holder) => !blocks(holder));
   const obstacle = (title: string, next: Next, ...advice: Content[]) => ({
@@ -236,7 +259,7 @@ function obstacleOf(path: PathFile, report: Report): Obstacle {
       "Nothing is lost. Each custodian's own words, below, say how long is left.",
     );
   }
-  if (hasRefusedConfirmations(report) && condition.threshold > 0) {
+  if (needsNewConfirmation(path, report) && condition.threshold > 0) {
     return obstacle(
       "You need a new confirmation",
       "ask",
@@ -252,10 +275,20 @@ function obstacleOf(path: PathFile, report: Report): Obstacle {
       "is, the confirmation may have just run out.",
     );
   }
+  const mayStand = haveEnough(
+    path,
+    report,
+    (holder) => hasClaim(holder) || holder.state === undefined,
+  );
   return obstacle(
     "Too few custodians could help just now",
     "look",
-    "Nothing is lost, and a request that you made earlier goes on without you. Check that this ",
-    "computer is online, and see below what each custodian needs.",
+    "Check that this computer is online, and see below what each custodian needs. ",
+    mayStand
+      ? "If you made a request, it may still stand. It will not for ever, so try again soon."
+      : "If you made a request, it no longer stands at enough of them, and you will need a new one.",
+    hasAnyRefusal(report, WANT_CONFIRMATIONS) &&
+      condition.threshold > 0 &&
+      " If a custodian stays silent, one that refused would need a new confirmation.",
   );
 }

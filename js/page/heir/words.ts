@@ -1,6 +1,7 @@
 /** The step that takes the twelve words, with help for a slip, and the one for a passphrase. */
 
 import { CtdapError } from "../../src/errors.ts";
+import type { Condition } from "../../src/protocol/condition.ts";
 import type { Kit } from "../../src/protocol/kit.ts";
 import {
   completeWord,
@@ -26,7 +27,7 @@ import {
 } from "../ui/dom.ts";
 import { type Field, form, Mistake, passphraseField, textArea } from "../ui/forms.ts";
 import { type OrBack, step } from "../ui/screen.ts";
-import { counted, sentence } from "../words/sentences.ts";
+import { counted, sentence, span } from "../words/sentences.ts";
 import { type Mended, mendWords } from "./mend-words.ts";
 
 const MAX_TYPED_CHARACTERS = 1000;
@@ -78,12 +79,16 @@ export function askForWords({ kit, wantsPassphrase, earlier }: WordsRequest): Or
 }
 
 /** Asks for the passphrase alone, once all else has proved right. */
-export function askForPassphraseAgain(): OrBack<string> {
+export function askForPassphraseAgain({ collect }: Condition): OrBack<string> {
   const passphrase = passphraseQuestion();
   return step<string>("That passphrase did not open the kit", (done) => [
     paragraph(
       "Your words are right, and the custodians have done their part. Only the passphrase is ",
-      "wrong. No try harms anything, so look at it again: capitals, spaces and marks all count.",
+      "wrong. Look at it again: capitals, spaces and marks all count.",
+    ),
+    paragraph(
+      `You can try as often as you like. But the custodians' consent lasts ${span(collect)} at `,
+      "most, and after that you would have to make a new request.",
     ),
     form(passphrase.view, "Try this passphrase", () => {
       done(passphraseIn(passphrase));

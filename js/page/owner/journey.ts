@@ -5,7 +5,7 @@ import type { SigningKey } from "../../src/protocol/keys.ts";
 import { holdersOf, type PathFile } from "../../src/protocol/kit.ts";
 import { permits } from "../../src/protocol/transcript.ts";
 import { readPath } from "../../src/reading/index.ts";
-import type { Report } from "../../src/wallet/report.ts";
+import type { HolderReport, Report } from "../../src/wallet/report.ts";
 import { checkSigned } from "../../src/wallet/signer.ts";
 import { documentField } from "../documents.ts";
 import { keyForm, wrongKey } from "../key-form.ts";
@@ -16,6 +16,7 @@ import {
   answerButton,
   button,
   type Content,
+  literal,
   paragraph,
   printButton,
   quotation,
@@ -28,7 +29,7 @@ import { choices } from "../ui/forms.ts";
 import { BACK, busy, nameJourney, type OrBack, step } from "../ui/screen.ts";
 import { clockWarning, holderList } from "../words/holders.ts";
 import { namesOn } from "../words/people.ts";
-import { joined, moment, now } from "../words/sentences.ts";
+import { day, joined, moment, now } from "../words/sentences.ts";
 import { type Act, guardedAt, isClaimed, tellVerdict } from "./verdict.ts";
 
 /** What follows a verdict: an act on the same kit, or another kit. */
@@ -47,10 +48,14 @@ export async function ownerJourney(): Promise<void> {
 
 async function withKey(path: PathFile, key: SigningKey): Promise<void> {
   const network = new Network(path);
+  // A second try must not lose the receipts of the first, which a guardian cannot get again.
+  const receipts: HolderReport[] = [];
   let next: Next | typeof BACK = await askWhatToDo(path, key);
   while (next !== BACK && next !== "another") {
     busy("Asking every custodian", "This takes a moment, or up to half a minute if one is slow.");
-    next = await showVerdict(path, next, await send(next, path, key, network), network);
+    const report = await send(next, path, key, network);
+    receipts.push(...report.holders.filter(({ confirmed }) => confirmed));
+    next = await showVerdict(path, next, report, receipts, network);
     if (next === BACK) {
       next = await askWhatToDo(path, key);
     }
@@ -124,9 +129,14 @@ function askWhatToDo(path: PathFile, key: SigningKey): OrBack<Act> {
   ]);
 }
 
-function showVerdict(path: PathFile, act: Act, report: Report, network: Network): OrBack<Next> {
+function showVerdict(
+  path: PathFile,
+  act: Act,
+  report: Report,
+  receipts: HolderReport[],
+  network: Network,
+): OrBack<Next> {
   const { title, content } = tellVerdict(report, act, path.condition);
-  const receipts = report.holders.filter(({ confirmed }) => confirmed);
   const saveReceipts = () => {
     const kept = receipts.map(({ name, identity, receipt }) => ({ name, identity, receipt }));
     const file = { format: "ctdap-receipts-v1", path_id: path.path_id, receipts: kept };
@@ -134,7 +144,7 @@ function showVerdict(path: PathFile, act: Act, report: Report, network: Network)
   };
   const isUnfinished =
     report.outlook.clock_difference !== undefined ||
-    report.holders.some(({ failure }) => failure !== undefined);
+    report.holders.some(({ failure }) => failure !== undefined && failure.code !== "veto-used");
   const offersVeto = act === "look" && isClaimed(report);
 
   return step<Next>(title, (done) => [
@@ -165,9 +175,14 @@ function showVerdict(path: PathFile, act: Act, report: Report, network: Network)
 }
 
 function whichKit(path: PathFile): Content {
-  const { recipient } = namesOn(path);
+  const { recipient, made } = namesOn(path);
   return [
     paragraph("The kit", recipient !== undefined && [" for ", strong(theirs(recipient))], " says:"),
     quotation(statementOf(path).text),
+    paragraph(
+      made !== undefined && `It was made on ${day(made)}. `,
+      "A custodian's e-mail about it ends with the word “Path” and this number: ",
+      literal(path.path_id),
+    ),
   ];
 }

@@ -35,11 +35,20 @@ export function tellVerdict(report: Report, act: Act, condition: Condition): Tol
     case "ended":
       return {
         title: "This kit has ended for good",
-        content: note(
-          "good",
-          paragraph("So many custodians have erased their parts that it can never open."),
-          partsGone(report),
-        ),
+        content: [
+          note(
+            "good",
+            paragraph("So many custodians have erased their parts that it can never open."),
+            partsGone(report),
+          ),
+          note(
+            "warning",
+            paragraph(
+              "If you were told of a request, it may be for another kit, which this has not ",
+              "stopped. Look for a newer file.",
+            ),
+          ),
+        ],
       };
     case "opened":
       return {
@@ -68,8 +77,13 @@ export function tellVerdict(report: Report, act: Act, condition: Condition): Tol
           ),
         ),
       };
-    case "unknown":
-      return act === "look" ? looked(report, outlook.why) : uncertain(report, outlook.why);
+    case "unknown": {
+      // Where a guardian's veto is used up, all that a custodian gives is a look.
+      const isOnlyALook = !isClaimed(report) && outlook.why.every((doubt) => doubt === "unsigned");
+      return act === "look" || isOnlyALook
+        ? looked(report, outlook.why, act)
+        : uncertain(report, outlook.why);
+    }
   }
 }
 
@@ -79,7 +93,9 @@ export function isClaimed({ holders }: Report): boolean {
 }
 
 /** What a holder's verified reply means for those who guard the key. */
-export function guardedAt({ confirmed, state, releases = 0, uncertain }: HolderReport): Line {
+export function guardedAt(holder: HolderReport): Line {
+  const { confirmed, state, releases = 0, uncertain } = holder;
+  const isToBeErased = holder.remarks?.erased_in !== undefined;
   const states = {
     dormant: "No request is open there.",
     pending: "A request is open there, and is waiting.",
@@ -91,9 +107,11 @@ export function guardedAt({ confirmed, state, releases = 0, uncertain }: HolderR
     confirmed ? "It signed a receipt. No request is open there now." : states[state ?? "dormant"],
     releases > 0 && " It has handed its part over before.",
     uncertain === true && " It cannot rule out that it has handed its part over.",
+    isToBeErased && " It says that it is going to erase its part. Ask the firm why.",
   ];
   const hasClaim = state === "pending" || state === "active";
-  return { isGood: !hasClaim && releases === 0 && uncertain !== true, text: words };
+  const isGood = !hasClaim && releases === 0 && uncertain !== true && !isToBeErased;
+  return { isGood, text: words };
 }
 
 function stopped(report: Report, until: Barrier[], opensIn: number, condition: Condition): Told {
@@ -164,11 +182,24 @@ function uncertain(report: Report, why: Doubt[]): Told {
 }
 
 /** In a browser, looking can raise an alarm, and can never show that all is well. */
-function looked(report: Report, why: Doubt[]): Told {
+function looked(report: Report, why: Doubt[], act: Act): Told {
   if (isClaimed(report)) {
     return {
       title: "Someone has asked for the key",
       content: note("warning", paragraph(strong("If that is not right, stop it now."))),
+    };
+  }
+  if (report.holders.some(({ releases = 0, uncertain }) => releases > 0 || uncertain === true)) {
+    return {
+      title: "Part of the key may have left",
+      content: note(
+        "warning",
+        paragraph("A custodian has handed its part over, or cannot rule that out. See below."),
+        paragraph(
+          strong("If that should not have happened, call it today. "),
+          "If in doubt, the owner should move the coins to a new wallet.",
+        ),
+      ),
     };
   }
   const haveAllAnswered = report.holders.every(({ state }) => state !== undefined);
@@ -177,8 +208,13 @@ function looked(report: Report, why: Doubt[]): Told {
       ? "No custodian has an open request"
       : "Not every custodian could be asked",
     content: note(
-      haveAllAnswered ? "plain" : "warning",
+      haveAllAnswered && act === "look" ? "plain" : "warning",
       list(why.map((doubt) => DOUBTS[doubt])),
+      act !== "look" &&
+        paragraph(
+          `The custodians that are marked below did not take this ${act}, so the page could only `,
+          "look there. What they took earlier stands, but a new request can be made.",
+        ),
       paragraph(
         "Looking changes nothing, and in a browser it cannot prove that the key is safe. If the ",
         "owner checks in, the custodians sign for that.",

@@ -127,6 +127,18 @@ export class Family {
     return heir;
   }
 
+  /** An owner or a guardian who has given the path's file and a key file. */
+  async guardianWith(name: BrowserName, legacy: Legacy, key: string): Promise<Visitor> {
+    const visitor = await this.visit(name, OWNER);
+    await visitor.isAt("Which kit is this about?");
+    await visitor.choose("The file", legacy.path);
+    await visitor.isAt("Open your key");
+    await visitor.choose("Your key file", key);
+    await visitor.hears(/You chose/);
+    await visitor.press("Continue");
+    return visitor;
+  }
+
   async end(): Promise<void> {
     await this.world.end();
     for (const browser of this.#browsers.values()) {

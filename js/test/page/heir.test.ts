@@ -144,7 +144,7 @@ for (const browser of BROWSERS) {
       assert.deepEqual(heir.requests, []);
       await heir.press("Put it right");
       await goAhead(heir);
-      await heir.isAt("That passphrase did not open the kit");
+      assert.match(await heir.isAt("That passphrase did not open the kit"), /10 minutes at most/);
       await heir.type("The passphrase", "two herons");
       await heir.press("Try this passphrase");
       await heir.isAt("The kit is open");

@@ -5,10 +5,9 @@ import { after, describe, test } from "node:test";
 
 import { type Receipt, verifyReceipt } from "../../src/index.ts";
 import type { PublicKey } from "../../src/protocol/keys.ts";
-import { type BrowserName, BROWSERS } from "../support/browser.ts";
+import { BROWSERS } from "../support/browser.ts";
 import { DAY } from "../support/estate.ts";
-import { Family, type Legacy, OWNER } from "./family.ts";
-import type { Visitor } from "./visitor.ts";
+import { Family, type Legacy } from "./family.ts";
 
 const STOPPED = "The key is stopped for now";
 
@@ -17,17 +16,6 @@ after(() => family.end());
 const { world } = family;
 const [first, second] = family.custodians;
 assert.ok(first && second);
-
-async function arrive(browser: BrowserName, legacy: Legacy, key: string): Promise<Visitor> {
-  const visitor = await family.visit(browser, OWNER);
-  await visitor.isAt("Which kit is this about?");
-  await visitor.choose("The file", legacy.path);
-  await visitor.isAt("Open your key");
-  await visitor.choose("Your key file", key);
-  await visitor.hears(/You chose/);
-  await visitor.press("Continue");
-  return visitor;
-}
 
 async function claimed(): Promise<Legacy> {
   const legacy = await family.leave();
@@ -44,7 +32,7 @@ for (const browser of BROWSERS) {
   describe(browser, () => {
     test("a veto stops the key only once enough custodians have signed for it", async () => {
       const legacy = await claimed();
-      const owner = await arrive(browser, legacy, "wallet/owner.pem");
+      const owner = await family.guardianWith(browser, legacy, "wallet/owner.pem");
       await owner.isAt("What would you like to do?");
       await owner.press("Only look");
       await owner.isAt("Someone has asked for the key");
@@ -70,7 +58,7 @@ for (const browser of BROWSERS) {
 
     test("an owner checks in, and looking alone never says that the key is safe", async () => {
       const legacy = await family.leave({ silence: '"180d"' });
-      const owner = await arrive(browser, legacy, "wallet/owner.pem");
+      const owner = await family.guardianWith(browser, legacy, "wallet/owner.pem");
       await owner.press("Only look");
       assert.match(await owner.isAt("No custodian has an open request"), /cannot prove/);
       await owner.press("Back");
@@ -83,7 +71,7 @@ for (const browser of BROWSERS) {
 
     test("a guardian's first veto stops the key, and the second is said not to", async () => {
       const legacy = await claimed();
-      const guardian = await arrive(browser, legacy, "stranger.pem");
+      const guardian = await family.guardianWith(browser, legacy, "stranger.pem");
       await guardian.hears(/neither the owner's nor a guardian's/);
       await guardian.choose("Your key file", "friend.pem");
       await guardian.hears(/You chose friend/);
@@ -107,14 +95,14 @@ for (const browser of BROWSERS) {
       const legacy = await claimed();
       world.advance(30 * DAY);
       assert.equal(await family.claim(legacy), 0);
-      const owner = await arrive(browser, legacy, "wallet/owner.pem");
+      const owner = await family.guardianWith(browser, legacy, "wallet/owner.pem");
       await owner.press("Stop any request");
       assert.match(await owner.isAt("The key has already been handed over"), /move the coins/);
       await owner.leave(family.urls);
     });
 
     test("a veto from a computer with a wrong clock names the clock", async () => {
-      const owner = await arrive(browser, await claimed(), "wallet/owner.pem");
+      const owner = await family.guardianWith(browser, await claimed(), "wallet/owner.pem");
       await owner.setClock(world.now() - 400 * DAY);
       await owner.press("Stop any request");
       const verdict = await owner.isAt("The key is stopped, but a clock is wrong");

@@ -95,6 +95,11 @@ export class Visitor {
     await inspect(this.tab, this.#browser, words.source);
   }
 
+  /** Waits for words like these, where a new screen has the heading of the last. */
+  async hasOnScreen(words: RegExp): Promise<void> {
+    await this.#until(String(words), async () => words.test(await this.text()));
+  }
+
   /** What is to be seen, without what is folded away. */
   text(): Promise<string> {
     return this.tab.$eval("main", (main) => main.innerText);

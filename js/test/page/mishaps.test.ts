@@ -1,0 +1,112 @@
+/** Two ordinary mishaps at once. What the page says of them does not depend on the browser. */
+
+import assert from "node:assert/strict";
+import { renameSync } from "node:fs";
+import { after, test } from "node:test";
+
+import { DAY } from "../support/estate.ts";
+import { factorOf, Family, type Legacy } from "./family.ts";
+
+const BROWSER = "Chromium";
+const TOO_FEW = "Too few custodians could help just now";
+
+const family = await Family.start();
+after(() => family.end());
+const { world } = family;
+const [first, second, third] = family.custodians;
+assert.ok(first && second && third);
+
+async function claim(legacy: Legacy): Promise<void> {
+  assert.equal(await family.claim(legacy, await family.attest(legacy)), 3);
+}
+
+test("a granted heir whose call is dropped is not sent back to the notary", async () => {
+  const legacy = await family.leave();
+  await third.kill();
+  await claim(legacy);
+  await third.start();
+  await first.kill();
+  await second.kill();
+  const heir = await family.heirWith(BROWSER, legacy);
+  await heir.isAt(TOO_FEW);
+  await first.start();
+  await second.start();
+  world.advance(31 * DAY);
+  await heir.setClock();
+
+  await heir.tab.evaluate(`{
+    const real = fetch;
+    window.drops = true;
+    window.fetch = (url, options) =>
+      drops && url.startsWith("${second.url}") && url.endsWith("/release")
+        ? Promise.reject(new TypeError("dropped"))
+        : real(url, options);
+  }`);
+  await heir.press("Try again");
+  await heir.hasOnScreen(/Its wait is over/);
+  assert.match(await heir.isAt(TOO_FEW), /may still stand.*lapses there on/s);
+  await heir.tab.evaluate("drops = false");
+  await heir.press("Try again");
+  await heir.isAt("The kit is open");
+  await heir.leave(family.urls);
+});
+
+test("a vetoed heir is not told that the request goes on at a silent custodian", async () => {
+  const legacy = await family.leave({ factors: factorOf(2, [first, second]) });
+  await claim(legacy);
+  await world.ok(`veto ${legacy.path} --key wallet/owner.pem`);
+  await second.kill();
+  const heir = await family.heirWith(BROWSER, legacy);
+  const told = await heir.isAt(TOO_FEW);
+  await second.start();
+  assert.match(told, /no longer stands at enough/);
+  await heir.leave(family.urls);
+});
+
+test("a guardian who tries again is told what stands, and keeps every receipt", async () => {
+  const legacy = await family.leave();
+  await claim(legacy);
+  await third.kill();
+  const guardian = await family.guardianWith(BROWSER, legacy, "friend.pem");
+  await guardian.press("Stop any request");
+  await guardian.isAt("The key is stopped for now");
+  await third.start();
+  await guardian.press("Try again");
+  const told = await guardian.isAt("No custodian has an open request");
+  assert.match(told, /did not take this veto.*cannot prove/s);
+  assert.doesNotMatch(told, /Try again/);
+  const saved = await guardian.save("Save the receipts", "receipts.json", "receipts.json");
+  assert.equal((JSON.parse(saved) as { receipts: unknown[] }).receipts.length, 3);
+  await guardian.leave(family.urls);
+});
+
+test("a veto with the file of a replaced kit says that it has stopped nothing", async () => {
+  const old = await family.leave();
+  await world.ok(`revoke ${old.path} --key wallet/owner.pem --yes`);
+  const guardian = await family.guardianWith(BROWSER, old, "friend.pem");
+  await guardian.press("Stop any request");
+  const told = await guardian.isAt("This kit has ended for good");
+  assert.match(told, /may be for another kit, which this has not stopped/);
+  assert.ok(told.includes((JSON.parse(world.read(old.path)) as { path_id: string }).path_id));
+  await guardian.leave(family.urls);
+});
+
+test("a custodian that was restored after a release is never shown as sound", async () => {
+  const legacy = await family.leave({ factors: factorOf(1, [first]) });
+  await world.ok(`backup --data ${first.id} --out old.ctdap --key-out old.key`);
+  await claim(legacy);
+  world.advance(31 * DAY);
+  assert.equal(await family.claim(legacy), 0);
+  await first.kill();
+  renameSync(world.path(first.id), world.path("lost"));
+  await world.ok(`restore old.ctdap --data ${first.id} --key-file old.key ${first.credential}`);
+  await first.start();
+
+  const owner = await family.guardianWith(BROWSER, legacy, "wallet/owner.pem");
+  await owner.press("Only look");
+  assert.match(await owner.isAt("Part of the key may have left"), /cannot rule out/);
+  await owner.leave(family.urls);
+  const heir = await family.heirWith(BROWSER, legacy, "Only rehearse");
+  assert.match(await heir.isAt("The rehearsal found a problem"), /cannot rule out/);
+  await heir.leave(family.urls);
+});
