@@ -8,6 +8,7 @@ import { malformed, unverified } from "../errors.ts";
 import { isBeaconOf } from "../protocol/beacon.ts";
 import type { Hex } from "../protocol/bytes.ts";
 import { statementOf } from "../protocol/details.ts";
+import { asFields } from "../protocol/json.ts";
 import {
   type Factor,
   isFromLines,
@@ -64,6 +65,7 @@ export async function activate(
   request: ActivationRequest,
   surroundings: Surroundings,
 ): Promise<Activation> {
+  asFields(request, "the request").allowOnly(["words", "passphrase", "attestations", "beacon"]);
   const recipient = checkCredential(kit, request);
   if (kit.condition === undefined) {
     const secret = await openKit(kit, request, [], surroundings.argon2);

@@ -39,11 +39,11 @@ export interface NewPath {
 /** No path was made, because these holders failed. No kit exists, so nothing can ever open it. */
 export class EnrolmentError extends CtdapError {
   override readonly name = "EnrolmentError";
-  readonly failures: { name: string; identity: PublicKey; failure: Failure }[];
+  readonly failures: { name: string; url: string; identity: PublicKey; failure: Failure }[];
 
   constructor(failures: EnrolmentError["failures"]) {
     const causes = failures.map(
-      ({ name, failure }) => `${plainText(name)}: ${new Failed(failure).message}`,
+      ({ name, url, failure }) => `${plainText(name)} (${url}): ${new Failed(failure).message}`,
     );
     super("not-done", `no path was made. ${causes.join("; ")}`);
     this.failures = failures;
@@ -117,7 +117,8 @@ async function withCurrentCards(
       if (!(error instanceof Failed)) {
         throw error;
       }
-      failures.push({ name: card.name, identity: card.identity, failure: error.failure });
+      const { name, url, identity } = card;
+      failures.push({ name, url, identity, failure: error.failure });
       return { card, token };
     }
   };
@@ -211,8 +212,8 @@ async function enrol(
   };
   const outcomes = await askEveryone(path, surroundings, enrolAt);
 
-  const failures = outcomes.flatMap(({ holder: { name, identity }, failure }) =>
-    failure === undefined ? [] : [{ name, identity, failure }],
+  const failures = outcomes.flatMap(({ holder: { name, url, identity }, failure }) =>
+    failure === undefined ? [] : [{ name, url, identity, failure }],
   );
   if (failures.length > 0) {
     await instruct(path, owner, "revoke", surroundings);

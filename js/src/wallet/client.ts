@@ -9,6 +9,7 @@ import { CtdapError, malformed } from "../errors.ts";
 import { asUrl } from "../protocol/address.ts";
 import { type Argon2, runArgon2 } from "../protocol/argon.ts";
 import type { Hex } from "../protocol/bytes.ts";
+import { asFields } from "../protocol/json.ts";
 import { asPublicKey, type SigningKey } from "../protocol/keys.ts";
 import { type Kit, parseKit, parsePath, type PathFile } from "../protocol/kit.ts";
 import type { Transcript } from "../protocol/transcript.ts";
@@ -37,6 +38,7 @@ export interface ClientOptions {
   now?: () => number;
 }
 
+const OPTIONS = ["memory", "timeoutMs", "moved", "argon2", "fetch", "now"];
 const DEFAULT_TIMEOUT_MS = 15_000;
 const MAX_TIMEOUT_MS = 3_600_000;
 
@@ -52,6 +54,8 @@ export class Client {
   readonly #fetch: Fetch;
 
   constructor(options: ClientOptions = {}) {
+    // A misspelt `memory` would otherwise pass, and no rollback would ever be noticed.
+    asFields(options, "the options").allowOnly(OPTIONS);
     const { timeoutMs = DEFAULT_TIMEOUT_MS, now = () => Date.now() / 1000 } = options;
     if (!(timeoutMs >= 1 && timeoutMs <= MAX_TIMEOUT_MS)) {
       throw malformed("`timeoutMs` must be from 1 to 3,600,000");

@@ -4,6 +4,7 @@ import { Secret } from "../chains/secret.ts";
 import { CtdapError } from "../errors.ts";
 import type { Argon2 } from "../protocol/argon.ts";
 import { openArtifact, type Unlock } from "../protocol/artifact.ts";
+import { asText } from "../protocol/json.ts";
 import { recipientKey, type SigningKey } from "../protocol/keys.ts";
 import { artifactOf, type Kit, saltOf } from "../protocol/kit.ts";
 import { CREDENTIAL_WORDS, fromWords } from "../protocol/words.ts";
@@ -21,7 +22,7 @@ export const MAX_PASSPHRASE_CHARACTERS = 1024;
 
 /** The key with which the holder of `words` claims, and asks for a status. */
 export function recipientKeyOf(kit: Kit, words: string): SigningKey {
-  const key = recipientKey(saltOf(kit), fromWords(words, CREDENTIAL_WORDS));
+  const key = recipientKey(saltOf(kit), fromWords(asText(words, "`words`"), CREDENTIAL_WORDS));
   if (kit.condition !== undefined && key.publicKey !== kit.condition.recipient) {
     throw new CtdapError("wrong-words", "these words are not the ones that belong to this kit");
   }

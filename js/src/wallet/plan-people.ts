@@ -5,7 +5,7 @@ import { randomBytes, toHex } from "../protocol/bytes.ts";
 import { checkPrintable } from "../protocol/condition.ts";
 import { type Details, MAX_DETAILS_BYTES, type Person } from "../protocol/details.ts";
 import { asFields, Fields, jcs, withoutAbsent } from "../protocol/json.ts";
-import { asPublicKey, keyField, type PublicKey } from "../protocol/keys.ts";
+import { asPublicKey, keyField, type PublicKey, SigningKey } from "../protocol/keys.ts";
 
 /** A verifier, guardian or supervisor: a public key, with or without a name and a contact. */
 export type Member = string | { key: string; name?: string; contact?: string };
@@ -56,6 +56,9 @@ function namedPeople(plan: Fields): Person[] {
 function readMember(value: unknown, what: string): Person {
   if (typeof value === "string") {
     return { key: asPublicKey(value.trim(), what) };
+  }
+  if (value instanceof SigningKey) {
+    throw malformed(`${what} is a private key. Give its \`publicKey\``);
   }
   const fields = asFields(value, what);
   fields.allowOnly(["key", "name", "contact"]);

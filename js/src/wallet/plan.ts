@@ -71,6 +71,9 @@ export interface CheckedPlan {
 
 const SEALING_FIELDS = ["holds", "context", "profile", "passphrase", "factors"];
 const LIMITS = ["silence", "not_before", "beacon_round", "expires"] as const;
+const DURATIONS = ["wait", "silence", "max_age"] as const;
+/** One day in milliseconds, taken for seconds, is longer. */
+const LONG_DURATION = 731 * DAY;
 const CONDITION_FIELDS = [
   ...["statement", "verifiers", "guardians", "supervisors", "threshold"],
   ...["wait", "collect", "max_age", ...LIMITS, "email", "details"],
@@ -124,6 +127,9 @@ export function warningsOf(plan: CheckedPlan, isImported: boolean, now: number):
   }
   if (beacon_round !== undefined && firstDay({ beacon_round }) <= now) {
     warnings.push("the time of `beacon_round` has passed");
+  }
+  for (const name of DURATIONS.filter((each) => (condition[each] ?? 0) > LONG_DURATION)) {
+    warnings.push(`\`${name}\` is over two years. It is in seconds, not milliseconds`);
   }
   if (wait > 0 && plan.email === undefined) {
     warnings.push("there is no `email`, so nobody would tell the owner of a claim during the wait");

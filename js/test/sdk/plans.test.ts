@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
 import {
+  Client,
   EnrolmentError,
   type Plan,
   Secret,
@@ -35,6 +36,7 @@ test("a plan that could not work as it is meant is refused, by the field", async
     [{ statement: "x".repeat(2001) }, /1 to 2,000 bytes/],
     [{ verifiers: [notary.publicKey, second] }, /`threshold` in the plan is missing/],
     [{ verifiers: [second, second], threshold: 2 }, /one key twice/],
+    [{ verifiers: [notary] }, /is a private key/],
     [{ threshold: 2 }, /`threshold` in the plan must be a whole number, 1 to 1/],
     [{ verifiers: [`ed25519:${"00".repeat(32)}`] }, /not a usable Ed25519 key/],
     [{ expires: world.now() + 30 * DAY }, /expire before it could first open/],
@@ -64,6 +66,20 @@ test("an owner is warned of a silent wait, and of a path without coins", async (
     made.warnings.slice(1),
     ["a", "b", "c"].map((name) => `${name} would not e-mail the owner about a claim`),
   );
+});
+
+test("a wait in milliseconds is warned of, and a misspelt option is refused", async () => {
+  const { kit, words, warnings } = await client.addPath(wallet, { ...plan, wait: DAY * 1000 });
+  assert.match(warnings.join(), /`wait` is over two years/);
+  const untyped = (value: object) => value as never;
+  assert.throws(() => new Client(untyped({ memroy: "" })), /unknown field "memroy"/);
+  const slips: [object, RegExp][] = [
+    [{ words, attestation: {} }, /unknown field "attestation"/],
+    [{ words: words.split(" ") }, /`words` must be a text/],
+  ];
+  for (const [request, message] of slips) {
+    await assert.rejects(client.activate(kit, untyped(request)), message);
+  }
 });
 
 test("names reach the kit, and no custodian", async () => {
@@ -97,7 +113,7 @@ test("if one holder refuses, no kit is handed out and the others erase their sha
   assert.equal(await revokedAtA(), 1);
 
   await b.kill();
-  await assert.rejects(client.addPath(wallet, plan), /no path was made\. b: it cannot be reached/);
+  await assert.rejects(client.addPath(wallet, plan), /made\. b \(https:.*\): it cannot be reached/);
   assert.equal(await revokedAtA(), 1);
 });
 
