@@ -12,6 +12,7 @@ import { documentField } from "../documents.ts";
 import { keyForm, wrongKey } from "../key-form.ts";
 import {
   actions,
+  answerButton,
   button,
   type Content,
   element,
@@ -39,8 +40,7 @@ export async function attestJourney(): Promise<void> {
   for (let path = await askForPath(); path !== BACK; path = await askForPath()) {
     const attestation = await readAndSign(path);
     if (attestation !== BACK) {
-      await showAttestation(path, attestation);
-      return;
+      return handOver(path, attestation);
     }
   }
 }
@@ -125,7 +125,7 @@ function effectsOf({ condition }: PathFile): Content {
       ? `It lets the heir start a wait of ${span(wait)}, in which the owner can stop it.`
       : strong("There is no wait: the heir may get the key at once."),
     `It can be used for ${span(max_age)}, and you cannot take it back.`,
-    "You never see the key, and cannot get it.",
+    "You never see the wallet's secret key, and cannot get it.",
     hasNewerRules(condition) &&
       "The file has a further rule, which this copy of the page is too old to describe.",
   ]);
@@ -178,11 +178,27 @@ function askToSign(path: PathFile, key: SigningKey): OrBack<Transcript> {
   ]);
 }
 
-function showAttestation(path: PathFile, attestation: Transcript): OrBack<never> {
-  const { timestamp, attachment } = attestation;
+/** The page keeps nothing, so it asks before it drops an attestation that was never saved. */
+async function handOver(path: PathFile, attestation: Transcript): Promise<void> {
+  const file = { isSaved: false };
   const save = () => {
     saveFile("attestation.json", `${JSON.stringify(attestation, null, 2)}\n`, "application/json");
+    file.isSaved = true;
   };
+  do {
+    await showAttestation(path, attestation, save);
+  } while (!file.isSaved && (await askToDrop()) === BACK);
+}
+
+function askToDrop(): OrBack<void> {
+  return step("You have not saved the confirmation", (done) => [
+    paragraph("If you leave now, it is gone, and the heir gets nothing. Go back to save it."),
+    actions(answerButton("Leave without it", done, undefined)),
+  ]);
+}
+
+function showAttestation(path: PathFile, attestation: Transcript, save: () => void): OrBack<never> {
+  const { timestamp, attachment } = attestation;
   return step<never>(
     "Save the confirmation",
     () => [

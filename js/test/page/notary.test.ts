@@ -80,6 +80,10 @@ for (const browser of BROWSERS) {
       await later.tick("I have checked");
       await later.press("Sign");
       await later.isAt("Save the confirmation");
+      await later.press("Done");
+      await later.isAt("You have not saved the confirmation");
+      await later.press("Back");
+      await later.isAt("Save the confirmation");
       const attestation = await later.save("Save attestation", "attestation.json", "signed.json");
       await later.leave();
 
