@@ -17,6 +17,7 @@ import {
   button,
   type Content,
   literal,
+  note,
   paragraph,
   printButton,
   quotation,
@@ -35,6 +36,15 @@ import { type Act, guardedAt, isClaimed, tellVerdict } from "./verdict.ts";
 /** What follows a verdict: an act on the same kit, or another kit. */
 type Next = Act | "another";
 
+/** One key at work on one path. */
+interface Visit {
+  path: PathFile;
+  key: SigningKey;
+  network: Network;
+  /** Of every try, since a guardian cannot get the same custodian's a second time. */
+  receipts: HolderReport[];
+}
+
 /** From a path file to the verdict. */
 export async function ownerJourney(): Promise<void> {
   nameJourney("Owner or guardian");
@@ -47,22 +57,20 @@ export async function ownerJourney(): Promise<void> {
 }
 
 async function withKey(path: PathFile, key: SigningKey): Promise<void> {
-  const network = new Network(path);
-  // A second try must not lose the receipts of the first, which a guardian cannot get again.
-  const receipts: HolderReport[] = [];
+  const visit: Visit = { path, key, network: new Network(path), receipts: [] };
   let next: Next | typeof BACK = await askWhatToDo(path, key);
   while (next !== BACK && next !== "another") {
     busy("Asking every custodian", "This takes a moment, or up to half a minute if one is slow.");
-    const report = await send(next, path, key, network);
-    receipts.push(...report.holders.filter(({ confirmed }) => confirmed));
-    next = await showVerdict(path, next, report, receipts, network);
+    const report = await send(visit, next);
+    visit.receipts.push(...report.holders.filter(({ confirmed }) => confirmed));
+    next = await showVerdict(visit, next, report);
     if (next === BACK) {
       next = await askWhatToDo(path, key);
     }
   }
 }
 
-function send(act: Act, path: PathFile, key: SigningKey, { client }: Network): Promise<Report> {
+function send({ path, key, network: { client } }: Visit, act: Act): Promise<Report> {
   switch (act) {
     case "veto":
       return client.veto(path, key);
@@ -129,13 +137,8 @@ function askWhatToDo(path: PathFile, key: SigningKey): OrBack<Act> {
   ]);
 }
 
-function showVerdict(
-  path: PathFile,
-  act: Act,
-  report: Report,
-  receipts: HolderReport[],
-  network: Network,
-): OrBack<Next> {
+function showVerdict(visit: Visit, act: Act, report: Report): OrBack<Next> {
+  const { path, key, network, receipts } = visit;
   const { title, content } = tellVerdict(report, act, path.condition);
   const saveReceipts = () => {
     const kept = receipts.map(({ name, identity, receipt }) => ({ name, identity, receipt }));
@@ -146,9 +149,18 @@ function showVerdict(
     report.outlook.clock_difference !== undefined ||
     report.holders.some(({ failure }) => failure !== undefined && failure.code !== "veto-used");
   const offersVeto = act === "look" && isClaimed(report);
+  const hasUsedVeto = key.publicKey !== path.condition.owner && receipts.length > 0;
 
   return step<Next>(title, (done) => [
     content,
+    hasUsedVeto &&
+      note(
+        "warning",
+        paragraph(
+          strong("You have used your one veto. "),
+          "The heir can ask again, and you could not stop that. So reach the owner now.",
+        ),
+      ),
     clockWarning(report),
     offersVeto && actions(answerButton("Stop the request (veto)", done, "veto", "primary")),
     isUnfinished && actions(answerButton("Try again", done, act, "primary")),

@@ -163,10 +163,18 @@ function barrierWords(barrier: Barrier, { silence = 0 }: Condition): string {
 }
 
 function uncertain(report: Report, why: Doubt[]): Told {
+  const gone = report.holders.filter(({ releases = 0 }) => releases > 0).length;
   return {
-    title: "The key may not be stopped",
+    title: "The key might not be stopped",
     content: note(
       "warning",
+      gone > 0 &&
+        paragraph(
+          strong(
+            `${counted(gone, "custodian")} handed a part over, so the heir may have the key. `,
+          ),
+          "If that should not have happened, the coins must be moved now.",
+        ),
       paragraph("What the custodians have signed is not enough to show that it is."),
       list([
         isClaimed(report) && "A request for the key is still open.",

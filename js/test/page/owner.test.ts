@@ -40,7 +40,7 @@ for (const browser of BROWSERS) {
       await first.kill();
       await second.kill();
       await owner.press("Stop the request");
-      assert.match(await owner.isAt("The key may not be stopped"), /Act as if it is not stopped/);
+      assert.match(await owner.isAt("The key might not be stopped"), /Act as if it is not stopped/);
       await second.start();
       await owner.press("Try again");
       assert.match(await owner.isAt(STOPPED), /1 custodian did not confirm/);
@@ -86,7 +86,7 @@ for (const browser of BROWSERS) {
       assert.equal(await family.claim(legacy, await family.attest(legacy)), 3);
       await guardian.press("Back");
       await guardian.press("Stop any request");
-      const verdict = await guardian.isAt("The key may not be stopped");
+      const verdict = await guardian.isAt("The key might not be stopped");
       assert.match(verdict, /A request for the key is still open.*used your one veto/s);
       await guardian.leave(family.urls);
     });
