@@ -1,6 +1,5 @@
 /** Says in plain words what a kit is, what it takes to open it, and whom to call. */
 
-import { beaconTime } from "../../src/protocol/beacon.ts";
 import { type Condition, hasNewerRules } from "../../src/protocol/condition.ts";
 import { statementOf } from "../../src/protocol/details.ts";
 import {
@@ -10,6 +9,7 @@ import {
   type PathFile,
   pathOf,
 } from "../../src/protocol/kit.ts";
+import { firstDay } from "../../src/verdict/standing.ts";
 import {
   actions,
   type Content,
@@ -25,7 +25,8 @@ import {
 import { choices } from "../ui/forms.ts";
 import { type OrBack, step } from "../ui/screen.ts";
 import { contacts, custodians, namesOn } from "../words/people.ts";
-import { day, moment, momentFrom, now, span } from "../words/sentences.ts";
+import { day, momentFrom, now, span } from "../words/sentences.ts";
+import { deadlineWords } from "./prospects.ts";
 
 /** What the heir has come for. */
 export type Purpose = "open" | "rehearse";
@@ -116,7 +117,7 @@ function whatIsNeeded(kit: Kit, path?: PathFile): Content {
 }
 
 function rulesOf(path: PathFile): Content[] {
-  const { threshold, wait, collect, silence = 0, guardians } = path.condition;
+  const { threshold, wait, collect, silence = 0, guardians, expires } = path.condition;
   const stoppers = guardians.length > 0 ? "the owner or a guardian" : "the owner";
   return [
     threshold > 0
@@ -130,24 +131,24 @@ function rulesOf(path: PathFile): Content[] {
     wait > 0 && [
       strong(`A wait of ${span(wait)}`),
       ` after you ask, in which ${stoppers} can stop it.`,
-      ` You then have ${span(collect)} to come back.`,
+      ` You then have ${span(collect)} to come back`,
+      expires === undefined ? "." : ", or less if the kit runs out first.",
     ],
     hasNewerRules(path.condition) &&
       "Something more, which this copy of the page is too old to describe. Ask a custodian.",
   ];
 }
 
-function datesOf({ not_before, beacon_round, expires }: Condition): Content[] {
-  const first = Math.max(
-    not_before ?? 0,
-    beacon_round === undefined ? 0 : beaconTime(beacon_round),
-  );
+function datesOf(condition: Condition): Content[] {
+  const { expires } = condition;
+  const first = firstDay(condition);
   const hasRunOut = expires !== undefined && expires <= now();
   return [
     first > now() && [strong("The right date."), ` You can ask from ${momentFrom(first)}.`],
     expires !== undefined && [
       strong(hasRunOut ? "By this computer's clock, it is too late." : "To be in time."),
-      ` The kit's last moment is ${moment(expires)}.`,
+      " ",
+      deadlineWords(condition),
     ],
   ];
 }

@@ -229,6 +229,7 @@ function secretSection({ text }: Export, format: ExportFormat): Content {
       strong("Whoever sees it can take the coins."),
       " Never photograph it, send it, or type it into a website. It is left out if you print.",
     ),
+    paragraph("It is not the twelve words that opened the kit. Those are of no use to a wallet."),
     actions(toggle, save),
     shown,
   );

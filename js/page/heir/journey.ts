@@ -17,14 +17,15 @@ import { describeKit, type Purpose } from "./about.ts";
 import { askForConfirmations } from "./confirmations.ts";
 import { exportJourney } from "./export.ts";
 import { askForKit } from "./kit.ts";
+import { keptRequestNote, noRequestNote } from "./prospects.ts";
 import { showPlainRehearsal, showRehearsal } from "./rehearsal.ts";
 import { askForBeacon, askToGoAhead } from "./request.ts";
 import {
   hasClaim,
   haveEnough,
+  mayStand,
   needsNewConfirmation,
   type Next,
-  noRequestNote,
   showObstacle,
   showWait,
 } from "./standing.ts";
@@ -137,7 +138,7 @@ async function look(visit: Visit, path: PathFile): Promise<Next | Ending> {
   const began = now();
   const report = await network.client.rehearse(kit, credential.words);
   const { collection } = report.outlook;
-  visit.news = undefined;
+  visit.news = keptRequestNote(report);
   if (collection.when === "now") {
     return claim(visit, path);
   }
@@ -145,10 +146,11 @@ async function look(visit: Visit, path: PathFile): Promise<Next | Ending> {
     return showWait(path, { ...report, ...datesOf(collection, began, now()) }, network);
   }
   const couldOpen = haveEnough(path, report, (at) => at.state === "dormant" || hasClaim(at));
-  if (!couldOpen || collection.when !== "too-few-claims") {
+  const isWorthARetry = report.holders.some(hasClaim) && mayStand(path, report);
+  if (!couldOpen || isWorthARetry || collection.when !== "too-few-claims") {
     return showObstacle(path, report, network);
   }
-  visit.news = noRequestNote(report);
+  visit.news = noRequestNote(path, report);
   return "ask";
 }
 
@@ -179,11 +181,12 @@ async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
   if (activation === BACK) {
     return BACK;
   }
-  visit.news = undefined;
+  if (activation.status === "open") {
+    await exportJourney(activation.secret, path.condition);
+    return FINISHED;
+  }
+  visit.news = keptRequestNote(activation);
   switch (activation.status) {
-    case "open":
-      await exportJourney(activation.secret, path.condition);
-      return FINISHED;
     case "waiting":
       return showWait(path, activation, visit.network);
     case "not-open":

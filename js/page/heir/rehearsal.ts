@@ -1,5 +1,6 @@
 /** What a rehearsal showed, and what it could not show. */
 
+import { DAY } from "../../src/protocol/condition.ts";
 import type { Kit } from "../../src/protocol/kit.ts";
 import type { Finding, Rehearsal } from "../../src/wallet/rehearse.ts";
 import type { HolderReport } from "../../src/wallet/report.ts";
@@ -18,6 +19,10 @@ import {
 import { type OrBack, step } from "../ui/screen.ts";
 import { holderList, type Line } from "../words/holders.ts";
 import { day, now } from "../words/sentences.ts";
+import { deadlineWords } from "./prospects.ts";
+
+/** Until the next rehearsal. */
+const YEAR = 366 * DAY;
 
 /** A failure has its words in the list of custodians. */
 const FINDINGS: Record<Finding["kind"], string | undefined> = {
@@ -48,18 +53,23 @@ export function showRehearsal(kit: Kit, rehearsal: Rehearsal, network: Network):
     };
   };
   const isClean = enough && findings.length === 0;
+  const { expires = Infinity, wait = 0 } = kit.condition ?? {};
+  const lastsAYear = expires - wait > now() + YEAR;
+  const cleanTitle = lastsAYear ? "The rehearsal went well" : "The kit works, but runs out soon";
+  const isAllWell = isClean && lastsAYear;
 
-  return step(isClean ? "The rehearsal went well" : "The rehearsal found a problem", (done) => [
+  return step(isClean ? cleanTitle : "The rehearsal found a problem", (done) => [
     note(
-      isClean ? "good" : "warning",
+      isAllWell ? "good" : "warning",
       paragraph(
         `On ${day(now())}, your words fit this kit, `,
         enough
           ? `and ${isClean ? "all the" : "enough"} custodians proved that they have their parts.`
           : "but too few custodians proved that they have their parts.",
-        isClean ? " Do this again each year." : " Tell the owner what this page says.",
+        isAllWell ? " Do this again each year." : " Tell the owner what this page says.",
       ),
       list(wordsFor(undefined)),
+      kit.condition?.expires !== undefined && paragraph(deadlineWords(kit.condition)),
     ),
     section("The custodians", holderList(rehearsal, describe), movedForm(rehearsal, network, done)),
     limits([

@@ -7,7 +7,7 @@ import type { Network } from "../network.ts";
 import { type Content, folded, list, literal, note, paragraph } from "../ui/dom.ts";
 import { form, textField } from "../ui/forms.ts";
 import { type OrBack, step } from "../ui/screen.ts";
-import { momentFrom, now, span } from "../words/sentences.ts";
+import { moment, momentFrom, now, span } from "../words/sentences.ts";
 
 /** The relays that drand's own documentation lists. */
 const RELAYS = [
@@ -53,7 +53,8 @@ export function askToGoAhead(condition: Condition, news: Content): OrBack<void> 
   ]);
 }
 
-function consequences({ wait, collect, threshold }: Condition): Content[] {
+function consequences({ wait, collect, threshold, expires = Infinity }: Condition): Content[] {
+  const runsOutFirst = expires < now() + wait + collect;
   const anew = threshold > 0 ? "ask again, with a new confirmation" : "ask again";
   return [
     "Each custodian records your request, and may tell the owner of it.",
@@ -62,6 +63,10 @@ function consequences({ wait, collect, threshold }: Condition): Content[] {
       ? `If they accept it, a wait of ${span(wait)} begins. You can close this page meanwhile.`
       : "If they accept it, the kit opens at once.",
     wait > 0 &&
+      runsOutFirst &&
+      `The kit runs out on ${moment(expires)}. Fetch the key before that.`,
+    wait > 0 &&
+      !runsOutFirst &&
       `You then have ${span(collect)} to fetch the key. After that you would have to ${anew}.`,
   ];
 }

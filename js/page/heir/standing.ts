@@ -50,6 +50,11 @@ export function hasClaim({ state }: HolderReport): boolean {
   return state === "pending" || state === "active";
 }
 
+/** Whether a request may be open at enough holders, if those that gave no reply have it. */
+export function mayStand(path: PathFile, report: Report): boolean {
+  return haveEnough(path, report, (holder) => hasClaim(holder) || holder.state === undefined);
+}
+
 /** Whether no second try can do without new attestations. */
 export function needsNewConfirmation(path: PathFile, report: Report): boolean {
   return isRefusedWith(path, report, ...WANT_CONFIRMATIONS);
@@ -72,19 +77,6 @@ function hasAnyRefusal({ holders }: Report, codes: string[]): boolean {
 /** One that is only busy counts as silent. */
 function hasRefused({ failure }: HolderReport): boolean {
   return failure?.kind === "refused" && doubtOf(failure) !== "no-answer";
-}
-
-/** Why the heir is asked to make a request, which one who has made one before does not expect. */
-export function noRequestNote({ holders }: Report): Content {
-  const haveAllAnswered = holders.every(({ state }) => state !== undefined);
-  const cause = haveAllAnswered
-    ? "If you made one before, it was stopped or has lapsed."
-    : "If you made one before, it may still stand at those that did not answer: go back, and " +
-      "try again later.";
-  const fact = holders.some(hasClaim)
-    ? "Too few custodians have a request of yours. "
-    : "The custodians that answered have no request of yours. ";
-  return note("plain", paragraph(fact, cause));
 }
 
 /** Gives the dates of the wait. */
@@ -135,7 +127,7 @@ export function showWait(path: PathFile, wait: Report & Dates, network: Network)
         paragraph(
           "Enough of them have your request. It is safer if all do, in case one drops out.",
         ),
-      holderList(wait, standingAt),
+      holderList(wait, (holder) => standingAt(holder, path)),
       movedForm(wait, network, () => {
         done("look");
       }),
@@ -149,17 +141,18 @@ export function showWait(path: PathFile, wait: Report & Dates, network: Network)
 
 /** Says what is in the way, and what to do. */
 export function showObstacle(path: PathFile, report: Report, network: Network): OrBack<Next> {
-  const { title, advice, next } = obstacleOf(path, report);
+  const { title, advice, next, canOthersHelp } = obstacleOf(path, report);
   return step<Next>(title, (done) => [
     advice,
     clockWarning(report),
     actions(
       answerButton(next === "ask" ? "Make a new request" : "Try again", done, next, "primary"),
+      canOthersHelp === true && answerButton("Ask the others too", done, "ask"),
       printButton(),
     ),
     section(
       "The custodians",
-      holderList(report, standingAt),
+      holderList(report, (holder) => standingAt(holder, path)),
       movedForm(report, network, () => {
         done("look");
       }),
@@ -168,11 +161,11 @@ export function showObstacle(path: PathFile, report: Report, network: Network): 
 }
 
 /** What a holder's verified reply means for the heir. */
-export function standingAt({ state, remarks }: HolderReport): Line {
+function standingAt({ state, remarks }: HolderReport, { condition }: PathFile): Line {
   const waitsUntil = now() + (remarks?.ready_in ?? 0);
+  const lapses = Math.min(now() + (remarks?.lapses_in ?? Infinity), condition.expires ?? Infinity);
   const lapse =
-    remarks?.lapses_in !== undefined &&
-    ` Your request lapses there on ${moment(now() + remarks.lapses_in)}.`;
+    remarks?.lapses_in !== undefined && ` Your request lapses there on ${moment(lapses)}.`;
   switch (state) {
     case "pending": {
       const wait = `It has your request, and says that its wait ends on ${momentFrom(waitsUntil)}.`;
@@ -193,6 +186,8 @@ interface Obstacle {
   title: string;
   advice: Content;
   next: Next;
+  /** The holders that answered would be enough, if they all had the request. */
+  canOthersHelp?: boolean;
 }
 
 /** Only signed erasures are told as final. A refusal could be anyone's word. */
@@ -275,20 +270,24 @@ function obstacleOf(path: PathFile, report: Report): Obstacle {
       "is, the confirmation may have just run out.",
     );
   }
-  const mayStand = haveEnough(
+  return tooFew(path, report);
+}
+
+function tooFew(path: PathFile, report: Report): Obstacle {
+  const wantsConfirmation = ({ failure }: HolderReport) =>
+    WANT_CONFIRMATIONS.includes(failure?.code ?? "");
+  const canOthersHelp = haveEnough(
     path,
     report,
-    (holder) => hasClaim(holder) || holder.state === undefined,
+    (holder) => hasClaim(holder) || holder.state === "dormant" || wantsConfirmation(holder),
   );
-  return obstacle(
-    "Too few custodians could help just now",
-    "look",
-    "Check that this computer is online, and see below what each custodian needs. ",
-    mayStand
+  const advice = paragraph(
+    "See below what each custodian needs. ",
+    mayStand(path, report)
       ? "If you made a request, it may still stand. It will not for ever, so try again soon."
-      : "If you made a request, it no longer stands at enough of them, and you will need a new one.",
-    hasAnyRefusal(report, WANT_CONFIRMATIONS) &&
-      condition.threshold > 0 &&
-      " If a custodian stays silent, one that refused would need a new confirmation.",
+      : "If you made a request, it no longer stands at enough of them, so you need a new one.",
+    canOthersHelp &&
+      " If a custodian stays silent, the others can do without it, once they have your request.",
   );
+  return { title: "Too few custodians could help just now", advice, next: "look", canOthersHelp };
 }

@@ -2,7 +2,16 @@
 
 import type { Failure } from "../../src/client/failure.ts";
 import type { HolderReport, Report } from "../../src/wallet/report.ts";
-import { type Content, element, folded, list, note, paragraph, theirs } from "../ui/dom.ts";
+import {
+  type Content,
+  element,
+  folded,
+  list,
+  literal,
+  note,
+  paragraph,
+  theirs,
+} from "../ui/dom.ts";
 import { span } from "./sentences.ts";
 
 /** One custodian's line in a list. */
@@ -109,11 +118,11 @@ function untrustedCertificate(url: string): Content {
       "cannot talk to it. Any one of these will do:",
     ),
     list([
-      "Ask the firm to install a certificate that browsers trust.",
+      ["Ask the firm to install a certificate that browsers trust, at ", literal(url), "."],
       [
-        ["Open ", testLink(url), ", tell your browser to go on despite its warning, and then try "],
-        "again here. Type nothing on that page. Your words, key files and key are never sent, and ",
-        "this page checks the custodian's own signature.",
+        ["Open ", testLink(url), ", and tell your browser to go on despite its warning. Once it "],
+        "shows “ok”, try again here. Type nothing on that page. Your words, key files and key are ",
+        "never sent, and this page checks the custodian's own signature.",
       ],
       "Use the ctdap program, which does not need such a certificate.",
     ]),

@@ -69,7 +69,7 @@ test("a guardian who tries again is told what stands, and keeps every receipt", 
   await third.kill();
   const guardian = await family.guardianWith(BROWSER, legacy, "friend.pem");
   await guardian.press("Stop any request");
-  await guardian.isAt("The key is stopped for now");
+  assert.match(await guardian.isAt("The key is stopped for now"), /used your one veto/);
   await third.start();
   await guardian.press("Try again");
   const told = await guardian.isAt("No custodian has an open request");
@@ -89,6 +89,64 @@ test("a veto with the file of a replaced kit says that it has stopped nothing", 
   assert.match(told, /may be for another kit, which this has not stopped/);
   assert.ok(told.includes((JSON.parse(world.read(old.path)) as { path_id: string }).path_id));
   await guardian.leave(family.urls);
+});
+
+test("an heir whose custodian is down is shown it, and can ask another instead", async () => {
+  const legacy = await family.leave();
+  await third.kill();
+  await claim(legacy);
+  await third.start();
+  await first.kill();
+  const heir = await family.heirWith(BROWSER, legacy);
+  const told = await heir.isAt(TOO_FEW);
+  await first.start();
+  assert.match(told, /may still stand.*No answer came.*It has your request/s);
+  await heir.press("Ask the others too");
+  assert.match(await heir.isAt("Add the confirmation"), /its wait goes on/);
+  await heir.leave(family.urls);
+});
+
+test("a veto after a release, with a custodian down, says that the key may be gone", async () => {
+  const legacy = await family.leave({ factors: factorOf(2, [first, second]) });
+  await claim(legacy);
+  world.advance(31 * DAY);
+  assert.equal(await family.claim(legacy), 0);
+  await first.kill();
+  const owner = await family.guardianWith(BROWSER, legacy, "wallet/owner.pem");
+  await owner.press("Stop any request");
+  const told = await owner.isAt("The key might not be stopped");
+  await first.start();
+  assert.match(told, /the heir may have the key/);
+  await owner.leave(family.urls);
+});
+
+test("no date that an heir is given comes after the kit's end", async () => {
+  const expires = new Date((world.now() + 32 * DAY) * 1000).toISOString().replace(".000", "");
+  const terms = { expires: `"${expires}"`, verifiers: undefined };
+  const [asked, neglected] = [await family.leave(terms), await family.leave(terms)];
+  const careful = await family.heirWith(BROWSER, asked, "Only rehearse");
+  const rehearsal = await careful.isAt("The kit works, but runs out soon");
+  assert.doesNotMatch(rehearsal, /each year/);
+  const [, end = "no date"] = /last moment is (.*?)\. To leave time/.exec(rehearsal) ?? [];
+  await careful.leave(family.urls);
+
+  const heir = await family.heirWith(BROWSER, asked);
+  assert.ok((await heir.isAt("Ready to ask for the key")).includes(`runs out on ${end}`));
+  await heir.press("Ask the custodians");
+  const wait = await heir.isAt("Your request is in. Now there is a wait");
+  assert.equal(wait.split(`lapses there on ${end}`).length - 1, 3);
+  await heir.leave(family.urls);
+
+  world.advance(12 * DAY);
+  const late = await family.heirWith(BROWSER, neglected);
+  assert.match(await late.isAt("Ready to ask for the key"), /seems to be too late/);
+  await late.leave(family.urls);
+});
+
+test("an heir hears of the owner's silence before going to a notary", async () => {
+  const heir = await family.heirWith(BROWSER, await family.leave({ silence: '"180d"' }));
+  assert.match(await heir.isAt("Add the confirmation"), /too soon to ask.*you can ask from/s);
+  await heir.leave(family.urls);
 });
 
 test("a custodian that was restored after a release is never shown as sound", async () => {
