@@ -175,7 +175,7 @@ function showVerdict(visit: Visit, act: Act, report: Report): OrBack<Next> {
       "This is about one kit only",
       whichKit(path),
       paragraph(
-        `It is as of ${moment(now())}. Any other kit of the same owner needs its own turn.`,
+        `These answers are of ${moment(now())}. The owner's other kits each need their own turn.`,
       ),
     ),
     actions(

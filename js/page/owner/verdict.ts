@@ -175,7 +175,7 @@ function uncertain(report: Report, why: Doubt[]): Told {
           ),
           "If that should not have happened, the coins must be moved now.",
         ),
-      paragraph("What the custodians have signed is not enough to show that it is."),
+      paragraph("What the custodians have signed does not show that the key is stopped."),
       list([
         isClaimed(report) && "A request for the key is still open.",
         ...why.map((doubt) => DOUBTS[doubt]),
