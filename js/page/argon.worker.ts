@@ -1,6 +1,9 @@
 /** Runs one Argon2id job, off the page's thread. */
 
+import wasm from "@phi-ag/argon2/argon2.wasm";
+
 import { type Argon2Job, runArgon2 } from "../src/protocol/argon.ts";
+import { simdArgon2 } from "./simd-argon.ts";
 
 /** What the worker tells the page. */
 export type ArgonNews =
@@ -13,25 +16,31 @@ function tell(news: ArgonNews): void {
 }
 
 /** The fast library reports no progress, so a small run shows how long the real one will take. */
-async function estimateMs({ costs }: Argon2Job): Promise<number> {
+async function estimateMs(module: WebAssembly.Module, { costs }: Argon2Job): Promise<number> {
   const began = performance.now();
   const trial = { memory_kib: TRIAL_KIB, passes: 1, lanes: costs.lanes };
   const filler = new Uint8Array(16);
-  await runArgon2({ password: filler, salt: filler, costs: trial, library: "fast" });
+  await simdArgon2(module, { password: filler, salt: filler, costs: trial });
   return ((performance.now() - began) * costs.memory_kib * costs.passes) / TRIAL_KIB;
+}
+
+async function runFast(job: Argon2Job): Promise<Uint8Array> {
+  const module = await WebAssembly.compile(wasm);
+  // The first run also pays for optimising the code.
+  await estimateMs(module, job);
+  tell({ expectedMs: await estimateMs(module, job) });
+  return simdArgon2(module, job);
+}
+
+function runPlain(job: Argon2Job): Promise<Uint8Array> {
+  return runArgon2(job, (fraction) => {
+    tell({ fraction });
+  });
 }
 
 self.onmessage = async ({ data: job }: MessageEvent<Argon2Job>) => {
   try {
-    if (job.library === "fast") {
-      // The first run also pays for compiling.
-      await estimateMs(job);
-      tell({ expectedMs: await estimateMs(job) });
-    }
-    const key = await runArgon2(job, (fraction) => {
-      tell({ fraction });
-    });
-    tell({ key });
+    tell({ key: await (job.library === "fast" ? runFast(job) : runPlain(job)) });
   } catch {
     tell({ failed: true });
   }

@@ -19,8 +19,8 @@ export interface Argon2Job {
   salt: Uint8Array;
   costs: Argon2Costs;
   /**
-   * `fast` is hash-wasm, which needs WebAssembly. `plain` is @noble/hashes. A kit is sealed with
-   * `plain`. It is opened with `fast`, and with `plain` if that fails.
+   * `plain` is @noble/hashes. `fast` is one in WebAssembly, which in `runArgon2` is hash-wasm.
+   * A kit is sealed with `plain`. It is opened with `fast`, and with `plain` if that fails.
    */
   library: "fast" | "plain";
 }

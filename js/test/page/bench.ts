@@ -43,7 +43,7 @@ async function timeOpening(family: Family, browser: BrowserName, legacy: Legacy)
   return opening as Opening;
 }
 
-/** The same hash in Node, which shows how fast the machine is just now. */
+/** The SDK's hash in Node, which shows how fast the machine is just now. */
 async function timeBareHash(): Promise<number> {
   const filler = new Uint8Array(16);
   const costs = { memory_kib: PROFILE_MIB.custody * 1024, passes: 3, lanes: 4 };
@@ -69,7 +69,7 @@ async function timeOpenings(family: Family, browser: BrowserName): Promise<void>
   console.log(await (await family.browser(browser)).version());
   console.log(`  Argon2id: ${spread(openings.map(({ argon2 }) => argon2))}`);
   console.log(`  the whole step: ${spread(openings.map(({ whole }) => whole))}`);
-  console.log(`  the bare hash in Node: ${spread(bare)}`);
+  console.log(`  hash-wasm in Node: ${spread(bare)}`);
 }
 
 async function countReadPhotos(family: Family): Promise<void> {

@@ -146,8 +146,15 @@ for (const browser of BROWSERS) {
       await goAhead(heir);
       assert.match(await heir.isAt("That passphrase did not open the kit"), /10 minutes at most/);
       await heir.type("The passphrase", "two herons");
+      await heir.tab.evaluate(`
+        window.titles = [];
+        new MutationObserver(() => titles.push(document.title))
+          .observe(document.querySelector("main"), { childList: true });
+      `);
       await heir.press("Try this passphrase");
       await heir.isAt("The kit is open");
+      const titles = String(await heir.tab.evaluate("titles.join()"));
+      assert.match(titles, /Unlocking – ctdap,The kit is open/, "the first library must do");
       await heir.leave(family.urls);
     });
 
