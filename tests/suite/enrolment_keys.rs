@@ -186,6 +186,24 @@ fn an_old_key_serves_for_a_day_and_is_then_overwritten_in_every_mirror() {
     enrol_sealed_to(&custodian, &new).is(201);
 }
 
+/// A machine that wakes from a long sleep finds the day of its card's key over, and can be asked
+/// before it has signed another card.
+#[test]
+fn the_key_that_the_card_offers_opens_even_just_after_the_clock_has_leapt() {
+    let world = World::new();
+    let custodian = with_two_mirrors(&world);
+    custodian.enrolled(|_| ()).send(&custodian, Action::Revoke, "owner").is(200);
+    let_it_look(&custodian);
+    let key = offered_key(&custodian);
+
+    world.advance(2 * DAY);
+    let reply = enrol_sealed_to(&custodian, &key);
+    assert!(reply.status == 201 || offered_key(&custodian) != key, "{}", reply.body);
+    wait_until_erased(&world, &key);
+    wait_for_key_after(&custodian, &key);
+    enrol_sealed_to(&custodian, &key).refused(400, "malformed");
+}
+
 #[test]
 fn whatever_signs_a_card_gives_it_a_new_key_and_leaves_the_old_one_its_day() {
     let world = World::new();

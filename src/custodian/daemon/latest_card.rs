@@ -19,7 +19,7 @@ use crate::protocol::card::SignedCard;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::secret::Share;
 use crate::protocol::transport::EncryptedShare;
-use crate::protocol::{ConditionHash, PathId};
+use crate::protocol::{ConditionHash, Hash, PathId};
 use crate::system::clock;
 
 /// If the folder is slower than this, the card in memory is handed out.
@@ -47,33 +47,36 @@ pub async fn open_share(
     condition: &ConditionHash,
     sealed: &EncryptedShare,
 ) -> Result<Option<Share>, Refusal> {
-    let open_with = |keys: &[UnwrappedKey]| {
-        let now = clock::now();
-        let mut usable = keys.iter().filter(|key| !key.life.is_over_at(now));
-        usable.find_map(|key| key.private.open(path_id, condition, sealed))
+    let open_with = |keys: &[UnwrappedKey], offered: Option<Hash>| {
+        // After a leap of the clock, the card may offer a key whose day is over. A client can get
+        // no other until the next reload, and using this one does not put off its erasure.
+        let is_usable =
+            |key: &&UnwrappedKey| Some(key.public) == offered || !key.life.is_over_at(clock::now());
+        keys.iter().filter(is_usable).find_map(|key| key.private.open(path_id, condition, sealed))
     };
+    let own_offer = daemon.card().and_then(|card| card.enrolment_key);
     let known = locked(&unsealed.enrolment_keys).clone();
-    if let Some(share) = open_with(&known) {
+    if let Some(share) = open_with(&known, own_offer) {
         return Ok(Some(share));
     }
 
     let keys = unsealed.keys.clone();
     let reading = read_folder(daemon, move |folder| {
         let Some(offered) = card::read(folder)?.enrolment_key else { return Ok(None) };
-        if known.iter().any(|key| key.public == offered) {
+        if own_offer == Some(offered) && known.iter().any(|key| key.public == offered) {
             return Ok(None);
         }
         let latest = card::enrolment_keys(folder, &keys)?;
         ensure!(latest.iter().any(|key| key.public == offered), "the card's key is lost");
-        Ok(Some(Arc::<[_]>::from(latest)))
+        Ok(Some((Arc::<[_]>::from(latest), offered)))
     });
     let latest = reading.await.map_err(|error| {
         tracing::error!(error = ?format!("{error:#}"), "cannot read the enrolment key");
         Code::Unavailable.because("the enrolment key cannot be read; fetch the card, and try again")
     })?;
-    let Some(latest) = latest else { return Ok(None) };
+    let Some((latest, offered)) = latest else { return Ok(None) };
     *locked(&unsealed.enrolment_keys) = latest.clone();
-    Ok(open_with(&latest))
+    Ok(open_with(&latest, Some(offered)))
 }
 
 /// Runs `read` on a thread that may block. Requests take turns at that, so that no number of them

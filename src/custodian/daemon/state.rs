@@ -175,9 +175,10 @@ impl Daemon {
         };
         match card::keep_current(&self.folder, pins, &unsealed.keys, unsealed.writer.card_basis()) {
             Ok(offer) => {
-                // The keys first, so that no client is handed a card whose key is not at hand.
+                // Under one lock, so that no client is handed a card whose key is not at hand.
+                let mut card = locked(&self.card);
                 *locked(&unsealed.enrolment_keys) = offer.enrolment_keys.into();
-                *locked(&self.card) = Some(offer.card);
+                *card = Some(offer.card);
                 Ok(())
             }
             Err(error) => {
