@@ -51,7 +51,9 @@ for (const browser of BROWSERS) {
         receipts: { identity: PublicKey; receipt: Receipt }[];
       };
       const events = receipts.map((one) => verifyReceipt(one.receipt, one.identity).entry.event);
-      assert.deepEqual(events, ["vetoed", "vetoed"]);
+      // The custodian that was never down has signed for both tries.
+      assert.deepEqual(events, ["vetoed", "vetoed", "vetoed"]);
+      assert.equal(new Set(receipts.map(({ identity }) => identity)).size, 2);
       await owner.leave(family.urls);
       assert.equal(await standingByProgram(legacy), "stopped");
     });
