@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { after, describe, test } from "node:test";
 
+import { checkLines } from "../../src/reading/lines.ts";
 import { photoOf, poppler, printSheet, scanOf } from "../reading/photo.ts";
 import { linesOf } from "../reading/samples.ts";
 import { BROWSERS } from "../support/browser.ts";
@@ -12,6 +13,14 @@ import type { Visitor } from "./visitor.ts";
 
 const WAITING = "Your request is in. Now there is a wait";
 const NO_WAIT = { verifiers: undefined, guardians: undefined, wait: '"0s"' };
+
+/** A line's check is short. So now and then two groups could explain a slip, and none is named. */
+function withSlipInLineTwo(lines: string): string {
+  const slips = ["6", "7", "8", "9"].map((digit) => lines.replace(/^02 ./m, `02 ${digit}`));
+  const slipped = slips.find((text) => checkLines(text).hints.length > 0);
+  assert.ok(slipped !== undefined);
+  return slipped;
+}
 
 const family = await Family.start();
 after(() => family.end());
@@ -116,11 +125,7 @@ for (const browser of BROWSERS) {
       const heir = await family.visit(browser, HEIR);
       await heir.press("Type the sheet's lines");
       await heir.isAt("Type the sheet's lines");
-      const slipped = lines.replace(
-        /^(02 )(.)/m,
-        (_, at: string, was) => at + (was === "7" ? "8" : "7"),
-      );
-      await heir.type("The numbered lines", slipped);
+      await heir.type("The numbered lines", withSlipInLineTwo(lines));
       await heir.hears(/Line 2 has a mistake\. Look first at group 1/);
       await heir.type("The numbered lines", lines.toLowerCase());
       await heir.press("Continue");
