@@ -1,7 +1,7 @@
 //! Enrolments whose share is sealed to the card's key: on the wire, and from our wallet.
 
 use std::convert::Infallible;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use ctdap::custodian::keyring::lock::Credential;
 use ctdap::custodian::keyring::mirrors::Mirrors;
@@ -147,24 +147,33 @@ fn both_shares_neither_or_one_that_does_not_open_is_malformed_after_the_token() 
     }
 }
 
+/// A server, and the daemon behind it. The server's thread never ends, so it must not own that.
+struct Relay {
+    server: Server,
+    _custodian: Arc<Mutex<Custodian>>,
+}
+
 /// Stands before the daemon of `a` with its TLS key, as a recorder would, and passes everything on.
 /// The first request for a card gets `first_card` instead, if there is one.
-fn relay(family: &mut Family, first_card: Option<String>) -> Server {
-    let custodian = Mutex::new(family.custodians.remove(0));
+fn relay(family: &mut Family, first_card: Option<String>) -> Relay {
+    let owned = Arc::new(Mutex::new(family.custodians.remove(0)));
+    let custodian = Arc::downgrade(&owned);
     let first_card = Mutex::new(first_card);
-    Server::https_with(family, "a/tls/cert.pem", "a/tls/key.pem", move |request| {
+    let server = Server::https_with(family, "a/tls/cert.pem", "a/tls/key.pem", move |request| {
         if request.path == "/v1/card"
             && let Some(card) = first_card.lock().unwrap().take()
         {
             return Some((200, card));
         }
+        let custodian = custodian.upgrade()?;
         let custodian = custodian.lock().unwrap();
         let token = request.headers.get("authorization").map(|it| ("authorization", it.as_str()));
         let url = format!("{}{}", custodian.url, request.path);
         let response =
             custodian.request(&request.method, &url, token.as_slice(), request.body.clone());
         Some((response.status, response.text))
-    })
+    });
+    Relay { server, _custodian: owned }
 }
 
 /// The card of `a`, signed again by its identity with another key or with none.
@@ -176,19 +185,19 @@ fn card_offering(family: &Family, enrolment_key: Option<Hash>) -> String {
     json!(Card { enrolment_key, ..Card::clone(&card) }.sign(&keys.identity)).to_string()
 }
 
-fn try_add_through(family: &Family, relay: &Server) -> Ran {
+fn try_add_through(family: &Family, relay: &Relay) -> Ran {
     family.run(&format!(
         "path add heir.toml --wallet wallet --credential-file owner.words \
          --credential-out heir.words --moved a={}",
-        relay.url
+        relay.server.url
     ))
 }
 
 /// Adds the path `heir` through `relay`, and gives the bodies of its enrolments.
-fn add_through(family: &Family, relay: &Server) -> Vec<Value> {
+fn add_through(family: &Family, relay: &Relay) -> Vec<Value> {
     try_add_through(family, relay).ok();
-    family.activate("heir", &format!("--moved a={}", relay.url)).ok();
-    let enrolments = relay.requests().into_iter().filter(|request| request.method == "PUT");
+    family.activate("heir", &format!("--moved a={}", relay.server.url)).ok();
+    let enrolments = relay.server.requests().into_iter().filter(|request| request.method == "PUT");
     enrolments.map(|request| serde_json::from_str(&request.body).unwrap()).collect()
 }
 
@@ -242,5 +251,5 @@ fn the_wallet_sends_no_share_to_a_custodian_whose_key_has_small_order() {
     let card = card_offering(&family, Some(Hex([0; 32])));
     let relay = relay(&mut family, Some(card));
     try_add_through(&family, &relay).fails("enrolment_key would hide nothing");
-    assert!(relay.requests().iter().all(|request| request.method != "PUT"));
+    assert!(relay.server.requests().iter().all(|request| request.method != "PUT"));
 }
