@@ -3,7 +3,7 @@
  * Nothing in it depends on the time, the machine or the folder that it is built in.
  */
 
-import { mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { sha256 } from "@noble/hashes/sha2.js";
@@ -12,6 +12,11 @@ import { toHex, utf8 } from "../src/protocol/bytes.ts";
 import { buildPage, PACKAGE } from "./page.ts";
 
 const page = await buildPage("page/main.ts");
-mkdirSync(join(PACKAGE, "dist"), { recursive: true });
-writeFileSync(join(PACKAGE, "dist/open.html"), page);
+const file = join(PACKAGE, "dist/open.html");
+
+// Cargo goes by the file's time, and would compile ctdap again for the same bytes.
+if (!existsSync(file) || readFileSync(file, "utf8") !== page) {
+  mkdirSync(join(PACKAGE, "dist"), { recursive: true });
+  writeFileSync(file, page);
+}
 console.log(`${toHex(sha256(utf8(page)))}  dist/open.html`);
