@@ -188,50 +188,57 @@ fn each_rotation_survives_each_fault() {
     }
 }
 
-#[test]
-fn a_restore_survives_each_fault() {
-    for total_loss in [false, true] {
-        let (mut custodian, paths) = stopped_with_paths();
-        let world = custodian.world.clone();
-        custodian.start();
-        let revoked_later = custodian.enrolled(|_| ());
-        custodian.run("backup --out archive --key-out archive.key").ok();
-        revoked_later.send(&custodian, Action::Revoke, "owner").is(200);
-        custodian.audit();
-        world.copy("a.jsonl", "later.jsonl");
-        custodian.stop();
-        custodian.database.save(&world, "before");
-        world.copy("a", "a-before");
-        let line = if total_loss {
-            "restore archive --key-file archive.key --replay later.jsonl"
-        } else {
-            "restore archive"
-        };
-        custodian.flags.clear();
-        let points = each_fault(line, &world, command_ways(), |with_fault| {
-            world.copy("a-before", "a");
-            custodian.database.put_back(&world, "before");
-            if total_loss {
-                custodian.database.destroy(&world);
-                world.remove("a");
-            }
-            let mut succeeded = false;
-            with_fault(&mut || succeeded = custodian.unlock(line).code == Some(0));
-            // Half a restore either refuses to serve or serves the truth, and can be run again.
-            if !succeeded && custodian.try_start().is_ok() {
-                revoked_later.status(&custodian).in_state("revoked");
-                custodian.stop();
-            }
-            if !succeeded {
-                custodian.unlock(line).ok();
-            }
-            custodian.start();
+fn restore_survives_each_fault(total_loss: bool) {
+    let (mut custodian, paths) = stopped_with_paths();
+    let world = custodian.world.clone();
+    custodian.start();
+    let revoked_later = custodian.enrolled(|_| ());
+    custodian.run("backup --out archive --key-out archive.key").ok();
+    revoked_later.send(&custodian, Action::Revoke, "owner").is(200);
+    custodian.audit();
+    world.copy("a.jsonl", "later.jsonl");
+    custodian.stop();
+    custodian.database.save(&world, "before");
+    world.copy("a", "a-before");
+    let line = if total_loss {
+        "restore archive --key-file archive.key --replay later.jsonl"
+    } else {
+        "restore archive"
+    };
+    custodian.flags.clear();
+    let points = each_fault(line, &world, command_ways(), |with_fault| {
+        world.copy("a-before", "a");
+        custodian.database.put_back(&world, "before");
+        if total_loss {
+            custodian.database.destroy(&world);
+            world.remove("a");
+        }
+        let mut succeeded = false;
+        with_fault(&mut || succeeded = custodian.unlock(line).code == Some(0));
+        // Half a restore either refuses to serve or serves the truth, and can be run again.
+        if !succeeded && custodian.try_start().is_ok() {
             revoked_later.status(&custodian).in_state("revoked");
-            paths.check_restored(&custodian);
-            custodian.kill();
-        });
-        assert!(points.contains("ledger commit") && points.contains("keyring sync"));
-    }
+            custodian.stop();
+        }
+        if !succeeded {
+            custodian.unlock(line).ok();
+        }
+        custodian.start();
+        revoked_later.status(&custodian).in_state("revoked");
+        paths.check_restored(&custodian);
+        custodian.kill();
+    });
+    assert!(points.contains("ledger commit") && points.contains("keyring sync"));
+}
+
+#[test]
+fn a_restore_over_what_is_left_survives_each_fault() {
+    restore_survives_each_fault(false);
+}
+
+#[test]
+fn a_restore_after_a_total_loss_survives_each_fault() {
+    restore_survives_each_fault(true);
 }
 
 #[test]
