@@ -199,11 +199,8 @@ fn a_damaged_head_does_not_hold_up_mail_that_is_written_already() {
     mail.refuse("RCPT", "450 4.2.0 try later");
     custodian.enrolled(|_| ()).contact(&custodian, OWNER).is(200);
     custodian.pause_after_try(1);
-    // A tick that is under way may write the head again, so this is repeated until it holds.
-    eventually("the head is damaged", || {
-        custodian.sql("UPDATE head SET record = record || ' '");
-        custodian.get("/readyz").status == 503
-    });
+    custodian.database.edit_head(&world, "record = record || ' '");
+    eventually("the damage is found", || custodian.get("/readyz").status == 503);
     mail.stop_refusing();
     world.advance(60);
     mail.gets(OWNER, "will come to this address");

@@ -55,7 +55,8 @@ fn an_edited_row_releases_nothing() {
     easy.claim_attested(&custodian).refused(404, "unknown-path");
     assert_eq!(hastened.claim_attested(&custodian).is(202).body["ready_in"], 1000);
 
-    custodian.sql("UPDATE head SET record = replace(record, '\"served_ms\":', '\"served_ms\":9')");
+    let more_time_served = "record = replace(record, '\"served_ms\":', '\"served_ms\":9')";
+    custodian.database.edit_head(&world, more_time_served);
     assert!(
         hastened.claim(&custodian, &[]).refused(503, "unavailable").text.contains("not authentic")
     );
@@ -95,8 +96,8 @@ fn a_rollback_under_a_running_daemon_stops_it_at_the_next_batch() {
     let path = custodian.enrolled(|_| ());
     custodian.sql("CREATE TABLE kept AS SELECT * FROM head");
     path.send(&custodian, Action::Veto, "guardian 0").is(200);
-    custodian
-        .sql("UPDATE head SET record = (SELECT record FROM kept), tag = (SELECT tag FROM kept)");
+    let as_kept = "record = (SELECT record FROM kept), tag = (SELECT tag FROM kept)";
+    custodian.database.edit_head(&custodian.world, as_kept);
     for answer in
         [path.claim(&custodian, &[]), custodian.get("/v1/log/checkpoint"), custodian.get("/readyz")]
     {

@@ -6,6 +6,10 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, SqliteConnection};
 
 use super::World;
 
+/// Takes the lock that a daemon holds through each batch on PostgreSQL, until the transaction ends.
+const TAKE_WRITERS_LOCK: &str = "DO $$ BEGIN \
+    PERFORM pg_advisory_xact_lock(1668572260, 'head'::regclass::oid::int); END $$";
+
 /// Where one custodian's ledger is.
 #[derive(Clone)]
 pub enum Database {
@@ -50,6 +54,18 @@ impl Database {
             db.close().await.unwrap();
             rows.iter().map(|row| row.get(0)).collect()
         })
+    }
+
+    /// Makes these `assignments` to the head of a running daemon, between two of its batches. A
+    /// tick that was under way would write its own head over them.
+    pub fn edit_head(&self, world: &World, assignments: &str) {
+        let update = format!("UPDATE head SET {assignments}");
+        let sql = match self {
+            // SQLite lets only one connection write at a time.
+            Self::Sqlite(_) => update,
+            Self::Postgres { .. } => format!("{TAKE_WRITERS_LOCK}; {update}"),
+        };
+        self.sql(world, &sql);
     }
 
     /// Copies the ledger of a stopped custodian, as an operator's own tools would.
