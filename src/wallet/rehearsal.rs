@@ -10,11 +10,15 @@ use super::steps::Step;
 use crate::Result;
 use crate::client::Network;
 use crate::protocol::SigningKey;
+use crate::protocol::condition::DAY;
 use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::message::State;
 use crate::system::{clock, human};
 
 const NOT_YOU: &str = "If that was not your doing, someone else has your words.";
+
+/// Recipients are told to rehearse each year, so a rehearsal looks this far ahead.
+const YEAR: u64 = 366 * DAY;
 
 /// What a rehearsal showed. Each list has sentences for the recipient.
 #[derive(Default, Serialize)]
@@ -23,6 +27,8 @@ pub struct Rehearsal {
     pub proved: Vec<String>,
     /// What is wrong, and should be taken to the owner.
     pub faults: Vec<String>,
+    /// What is in order today, and will not be by the next yearly rehearsal.
+    pub warnings: Vec<String>,
     /// What only a real claim can show.
     pub untested: Vec<String>,
     /// What the recipient would have to do.
@@ -149,6 +155,12 @@ impl Rehearsal {
             self.faults.push(format!(
                 "The path ends at {}, before a claim could be granted.",
                 human::instant(expires)
+            ));
+        }
+        if earliest < expires && condition.earliest_release(clock::now() + YEAR) >= expires {
+            self.warnings.push(format!(
+                "The kit runs out within a year. A claim would have to be made well before {}.",
+                human::instant(expires - condition.wait)
             ));
         }
     }

@@ -60,6 +60,21 @@ fn a_rehearsal_fails_for_whatever_would_keep_the_kit_shut() {
 }
 
 #[test]
+fn a_rehearsal_warns_of_a_kit_that_runs_out_before_the_next_one() {
+    let family = Family::new(1);
+    family.add("heir", "wait = \"30d\"\nexpires = \"in 400 days\"", &[(1, "a")]);
+    let rehearse = || rehearse(&family, "wallet/paths/heir/kit.json", "heir.words").ok();
+    let warnings = || family.open("rehearse", "heir", "").ok().json()["warnings"].clone();
+    rehearse().says("found no fault").never_says("runs out");
+    assert_eq!(warnings(), json!([]));
+
+    // The path still lasts for over a year, but the time in which a wait can begin does not.
+    family.advance(10 * DAY);
+    rehearse().says("runs out within a year").says("Tell the owner").never_says("found no fault");
+    assert_eq!(warnings().as_array().map(Vec::len), Some(1));
+}
+
+#[test]
 fn a_rehearsal_tells_of_a_claim_or_a_release_that_came_before_it() {
     let family = Family::new(1);
     family.add("heir", "wait = \"1d\"\ncollect = \"1d\"", &[(1, "a")]);

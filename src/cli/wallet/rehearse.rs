@@ -14,6 +14,9 @@ use crate::wallet::{Claim, Kit, Rehearsal};
 const TELL_THE_OWNER: &str = "\nUnless the fault is this computer's clock or connection, tell the \
     owner. The rehearsal opened no claim.";
 
+const WORKS_FOR_NOW: &str = "\nThe kit is in order today, but will not stay so. Tell the owner. \
+    The rehearsal opened no claim.";
+
 /// As a recipient, try your words and kit, and see that the custodians still hold their shares. It
 /// opens no claim
 #[derive(Args)]
@@ -33,7 +36,7 @@ pub struct Rehearse {
 
 impl Rehearse {
     /// Shows what is in order, what is not, and what the recipient would have to do. It exits 1 if
-    /// there is anything to tell the owner.
+    /// anything is wrong today.
     pub fn run(self, out: &Output) -> Outcome {
         let kit = Kit::read(&self.kit)?;
         let network = self.network.network_for_kit(&kit)?;
@@ -67,15 +70,20 @@ fn words(kit: &Kit, rehearsal: &Rehearsal) -> String {
     let sections = [
         ("In order today", &rehearsal.proved),
         ("What a rehearsal cannot show", &rehearsal.untested),
+        ("Before your next rehearsal", &rehearsal.warnings),
         ("NOT in order", &rehearsal.faults),
     ];
     for (heading, sentences) in sections.iter().filter(|(_, sentences)| !sentences.is_empty()) {
         lines.push(format!("\n{heading}:"));
         lines.extend(sentences.iter().map(|sentence| format!("  {sentence}")));
     }
-    lines.push(match rehearsal.faults.is_empty() {
-        true => "\nThe rehearsal found no fault. It opened no claim.".into(),
-        false => TELL_THE_OWNER.into(),
-    });
+    let conclusion = if !rehearsal.faults.is_empty() {
+        TELL_THE_OWNER
+    } else if !rehearsal.warnings.is_empty() {
+        WORKS_FOR_NOW
+    } else {
+        "\nThe rehearsal found no fault. It opened no claim."
+    };
+    lines.push(conclusion.into());
     lines.join("\n")
 }
