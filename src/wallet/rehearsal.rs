@@ -27,7 +27,7 @@ pub struct Rehearsal {
     pub proved: Vec<String>,
     /// What is wrong, and should be taken to the owner.
     pub faults: Vec<String>,
-    /// What is in order today, and will not be by the next yearly rehearsal.
+    /// What is no fault today, and will be one by the next yearly rehearsal.
     pub warnings: Vec<String>,
     /// What only a real claim can show.
     pub untested: Vec<String>,
@@ -159,7 +159,7 @@ impl Rehearsal {
         }
         if earliest < expires && condition.earliest_release(clock::now() + YEAR) >= expires {
             self.warnings.push(format!(
-                "The kit runs out within a year. A claim would have to be made well before {}.",
+                "The time to claim runs out within a year. A claim must come well before {}.",
                 human::instant(expires - condition.wait)
             ));
         }

@@ -71,6 +71,7 @@ fn a_rehearsal_warns_of_a_kit_that_runs_out_before_the_next_one() {
     // The path still lasts for over a year, but the time in which a wait can begin does not.
     family.advance(10 * DAY);
     rehearse().says("runs out within a year").says("Tell the owner").never_says("found no fault");
+    rehearse().says("time to claim").never_says("kit is in order");
     assert_eq!(warnings().as_array().map(Vec::len), Some(1));
 }
 

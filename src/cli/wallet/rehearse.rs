@@ -14,8 +14,8 @@ use crate::wallet::{Claim, Kit, Rehearsal};
 const TELL_THE_OWNER: &str = "\nUnless the fault is this computer's clock or connection, tell the \
     owner. The rehearsal opened no claim.";
 
-const WORKS_FOR_NOW: &str = "\nThe kit is in order today, but will not stay so. Tell the owner. \
-    The rehearsal opened no claim.";
+const WILL_NOT_LAST: &str = "\nThe rehearsal found nothing wrong today, but the kit will not \
+    last. Tell the owner. No claim was opened.";
 
 /// As a recipient, try your words and kit, and see that the custodians still hold their shares. It
 /// opens no claim
@@ -80,7 +80,7 @@ fn words(kit: &Kit, rehearsal: &Rehearsal) -> String {
     let conclusion = if !rehearsal.faults.is_empty() {
         TELL_THE_OWNER
     } else if !rehearsal.warnings.is_empty() {
-        WORKS_FOR_NOW
+        WILL_NOT_LAST
     } else {
         "\nThe rehearsal found no fault. It opened no claim."
     };
