@@ -220,7 +220,11 @@ fn qr_codes_are_read_in_any_order() {
         .chars()
         .filter(|c| !c.is_ascii())
         .fold(text, |text, c| text.replacen('\u{0}', &format!("\\u{:04x}", u32::from(c)), 1));
-    for cut in [ascii.len() / 2, ascii.find("father").unwrap(), ascii.find("\\u").unwrap() + 3] {
+    // With the comma, since the kit's random phrases can have the word too. A cut there would
+    // leave a first part that is shorter than any sheet's.
+    let after_a_space = ascii.find("father,").unwrap();
+    let within_an_escape = ascii.find("\\u").unwrap() + 3;
+    for cut in [ascii.len() / 2, after_a_space, within_an_escape] {
         let (first, second) = ascii.split_at(cut);
         for scanned in [
             format!("{second}\n{}\n", first.trim()),
