@@ -10,7 +10,7 @@ use super::steps::Step;
 use crate::Result;
 use crate::client::Network;
 use crate::protocol::SigningKey;
-use crate::protocol::condition::DAY;
+use crate::protocol::condition::{Condition, DAY};
 use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::message::State;
 use crate::system::{clock, human};
@@ -27,7 +27,7 @@ pub struct Rehearsal {
     pub proved: Vec<String>,
     /// What is wrong, and should be taken to the owner.
     pub faults: Vec<String>,
-    /// What is no fault today, and will be one by the next yearly rehearsal.
+    /// What is no fault today, and can be one by the next yearly rehearsal.
     pub warnings: Vec<String>,
     /// What only a real claim can show.
     pub untested: Vec<String>,
@@ -157,13 +157,33 @@ impl Rehearsal {
                 human::instant(expires)
             ));
         }
-        if earliest < expires && condition.earliest_release(clock::now() + YEAR) >= expires {
-            self.warnings.push(format!(
-                "The time to claim runs out within a year. A claim must come well before {}.",
-                human::instant(expires - condition.wait)
-            ));
+        if earliest < expires {
+            self.warnings.extend(expiry_warning(condition, expires));
         }
     }
+}
+
+/// What to say if an owner who lives until the next rehearsal would leave no time for a claim.
+fn expiry_warning(condition: &Condition, expires: u64) -> Option<String> {
+    let next_rehearsal = clock::now() + YEAR;
+    let silence = condition.silence.unwrap_or(0);
+    if condition.earliest_release(next_rehearsal + silence) < expires {
+        return None;
+    }
+    let last_claim = expires.saturating_sub(condition.wait);
+    if silence == 0 {
+        return Some(format!(
+            "The time to claim runs out within a year. A claim must come well before {}.",
+            human::instant(last_claim)
+        ));
+    }
+    Some(format!(
+        "A claim must come well before {}, and only once the owner has been silent for {}. So a \
+         sign of life after {} leaves no time for a new claim.",
+        human::instant(last_claim),
+        human::duration(silence),
+        human::instant(last_claim.saturating_sub(silence))
+    ))
 }
 
 fn has_open_claim(holder: &HolderReport) -> bool {

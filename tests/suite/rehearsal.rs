@@ -1,5 +1,7 @@
 //! A rehearsal proves what can be proved, claims nothing, and never passes for more than it is.
 
+use ctdap::system::human;
+use ctdap::wallet::Kit;
 use serde_json::json;
 
 use crate::support::{DAY, Family, Ran};
@@ -73,6 +75,23 @@ fn a_rehearsal_warns_of_a_kit_that_runs_out_before_the_next_one() {
     rehearse().says("runs out within a year").says("Tell the owner").never_says("found no fault");
     rehearse().says("time to claim").never_says("kit is in order");
     assert_eq!(warnings().as_array().map(Vec::len), Some(1));
+}
+
+#[test]
+fn a_rehearsal_leaves_time_for_the_owners_silence_before_the_kit_runs_out() {
+    let family = Family::new(1);
+    let terms = "silence = \"180d\"\nwait = \"30d\"\nexpires = \"in 580 days\"";
+    family.add("heir", terms, &[(1, "a")]);
+    let rehearse = || rehearse(&family, "wallet/paths/heir/kit.json", "heir.words").ok();
+    rehearse().says("found no fault");
+
+    // An owner who lives for 360 days more now leaves too little time for the silence and the wait.
+    family.advance(10 * DAY);
+    let kit = Kit::read(&family.path("wallet/paths/heir/kit.json")).unwrap();
+    let expires = kit.path().unwrap().condition.expires.unwrap();
+    let last_sign = format!("sign of life after {}", human::instant(expires - 210 * DAY));
+    let warned = rehearse().says(&last_sign).says("Tell the owner");
+    warned.never_says("found no fault").never_says("runs out within a year");
 }
 
 #[test]

@@ -18,7 +18,7 @@ import {
 } from "../ui/dom.ts";
 import { type OrBack, step } from "../ui/screen.ts";
 import { holderList, type Line } from "../words/holders.ts";
-import { day, now } from "../words/sentences.ts";
+import { day, moment, now, span } from "../words/sentences.ts";
 import { deadlineWords } from "./prospects.ts";
 
 /** Until the next rehearsal. */
@@ -53,9 +53,12 @@ export function showRehearsal(kit: Kit, rehearsal: Rehearsal, network: Network):
     };
   };
   const isClean = enough && findings.length === 0;
-  const { expires = Infinity, wait = 0 } = kit.condition ?? {};
-  const lastsAYear = expires - wait > now() + YEAR;
-  const cleanTitle = lastsAYear ? "The rehearsal went well" : "The kit works, but runs out soon";
+  const { expires = Infinity, wait = 0, silence = 0 } = kit.condition ?? {};
+  // An owner who lives until the next rehearsal must still leave time for the silence and the wait.
+  const lastSignOfLife = expires - wait - silence;
+  const lastsAYear = lastSignOfLife > now() + YEAR;
+  const ending = silence > 0 ? "may run out too early" : "runs out soon";
+  const cleanTitle = lastsAYear ? "The rehearsal went well" : `The kit works, but ${ending}`;
   const isAllWell = isClean && lastsAYear;
 
   return step(isClean ? cleanTitle : "The rehearsal found a problem", (done) => [
@@ -70,6 +73,12 @@ export function showRehearsal(kit: Kit, rehearsal: Rehearsal, network: Network):
       ),
       list(wordsFor(undefined)),
       kit.condition?.expires !== undefined && paragraph(deadlineWords(kit.condition)),
+      !lastsAYear &&
+        silence > 0 &&
+        paragraph(
+          `You can ask only once the owner has been silent for ${span(silence)}. `,
+          `So a sign of life after ${moment(lastSignOfLife)} leaves no time for a new request.`,
+        ),
     ),
     section("The custodians", holderList(rehearsal, describe), movedForm(rehearsal, network, done)),
     limits([

@@ -143,6 +143,23 @@ test("no date that an heir is given comes after the kit's end", async () => {
   await late.leave(family.urls);
 });
 
+test("a rehearsal leaves time for the owner's silence before the kit's end", async () => {
+  const endingIn = (days: number) =>
+    family.leave({ silence: '"180d"', wait: '"30d"', expires: `"in ${days} days"` });
+  const safe = await family.heirWith(BROWSER, await endingIn(580), "Only rehearse");
+  assert.doesNotMatch(await safe.isAt("The rehearsal went well"), /sign of life/);
+  await safe.leave(family.urls);
+
+  const heir = await family.heirWith(BROWSER, await endingIn(570), "Only rehearse");
+  const rehearsal = await heir.isAt("The kit works, but may run out too early");
+  assert.match(rehearsal, /Tell the owner/);
+  const dateAfter = (words: string) =>
+    Date.parse(new RegExp(`${words} (.*? \\d{4})`).exec(rehearsal)?.[1] ?? "");
+  const between = dateAfter("last moment is") - dateAfter("sign of life after");
+  assert.equal(Math.round(between / 1000 / DAY), 210, rehearsal);
+  await heir.leave(family.urls);
+});
+
 test("an heir hears of the owner's silence before going to a notary", async () => {
   const heir = await family.heirWith(BROWSER, await family.leave({ silence: '"180d"' }));
   assert.match(await heir.isAt("Add the confirmation"), /too soon to ask.*you can ask from/s);
