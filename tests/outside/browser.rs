@@ -17,6 +17,10 @@ pub fn keep_picture(name: &str, png: &[u8]) {
     std::fs::write(format!("{folder}/{name}.png"), png).unwrap();
 }
 
+fn script(expression: &str) -> Value {
+    json!({"script": format!("return {expression}"), "args": []})
+}
+
 impl Browser {
     pub fn new(world: &World) -> Self {
         let port = free_port();
@@ -57,34 +61,56 @@ impl Browser {
         browser
     }
 
+    #[track_caller]
     pub fn call(&self, command: &str, body: Value) -> Value {
+        let value = self.try_call(command, body);
+        assert!(value.get("error").is_none(), "{command}: {value}");
+        value
+    }
+
+    /// Gives the driver's answer, which may be an error.
+    fn try_call(&self, command: &str, body: Value) -> Value {
         let url = format!("{}/{command}", self.session);
         let request = if body.is_null() {
             self.http.get(url)
         } else {
             self.http.post(url).body(body.to_string())
         };
-        let value = serde_json::from_str::<Value>(&request.send().unwrap().text().unwrap())
-            .unwrap()["value"]
-            .take();
-        assert!(value.get("error").is_none(), "{command}: {value}");
-        value
+        let answer = request.send().unwrap().text().unwrap();
+        serde_json::from_str::<Value>(&answer).unwrap()["value"].take()
     }
 
     pub fn open(&self, url: &str) {
         self.call("url", json!({"url": url}));
     }
 
+    #[track_caller]
     pub fn evaluate(&self, expression: &str) -> Value {
-        self.call("execute/sync", json!({"script": format!("return {expression}"), "args": []}))
+        self.call("execute/sync", script(expression))
     }
 
+    #[track_caller]
     pub fn fill(&self, selector: &str, text: &str) {
         self.call(&format!("{}/value", self.element(selector)), json!({"text": text}));
     }
 
+    /// Clicks a link or a form's button, and waits for the page that it leads to. WebDriver's own
+    /// click may return before a form is sent, and the next step would then act on the old page.
+    #[track_caller]
     pub fn click(&self, selector: &str) {
-        self.call(&format!("{}/click", self.element(selector)), json!({}));
+        self.evaluate("document.isBeingLeft = true");
+        self.click_and_go_on(selector);
+        let is_new_page = "!document.isBeingLeft && document.readyState === 'complete'";
+        // Between two pages the driver may answer with an error, which means "not yet".
+        eventually(&format!("{selector:?} leads to a new page"), || {
+            self.try_call("execute/sync", script(is_new_page)) == true
+        });
+    }
+
+    /// Opens the first `<details>` that `selector` finds.
+    #[track_caller]
+    pub fn unfold(&self, selector: &str) {
+        self.click_and_go_on(&format!("{selector} > summary"));
     }
 
     #[track_caller]
@@ -123,6 +149,12 @@ impl Browser {
         self.call("goog/cdp/execute", body);
     }
 
+    #[track_caller]
+    fn click_and_go_on(&self, selector: &str) {
+        self.call(&format!("{}/click", self.element(selector)), json!({}));
+    }
+
+    #[track_caller]
     fn element(&self, selector: &str) -> String {
         let found = self.call("element", json!({"using": "css selector", "value": selector}));
         format!("element/{}", found.as_object().unwrap().values().next().unwrap().as_str().unwrap())
@@ -137,3 +169,19 @@ impl Drop for Browser {
 
 pub const MARKUP: &str =
     "<script>alert(1)</script><img src=x onerror=alert(2)>\n\"></td><marquee>{{ 7*7 }} &amp; Zoë";
+
+#[test]
+fn a_click_waits_for_a_page_that_is_slow_to_come() {
+    let world = World::new();
+    let late_form = "<form action='second.html' \
+                     onsubmit='setTimeout(() => this.submit(), 1000); return false'>\
+                     <button>Send</button></form>";
+    world.write("first.html", late_form);
+    world.write("second.html", "<title>Second</title>");
+    let browser = Browser::new(&world);
+    browser.open(&format!("file://{}", world.path("first.html").display()));
+
+    browser.click("button");
+
+    assert_eq!(browser.evaluate("document.title"), "Second");
+}

@@ -85,7 +85,7 @@ fn an_operator_serves_a_customer_from_the_token_to_the_deletion() {
 
     for _ in 0..2 {
         browser.click("nav a[href='/console/tokens']");
-        browser.click("#issue summary");
+        browser.unfold("#issue");
         browser.fill("[name=name]", NAME);
         browser.fill("[name=days]", "7");
         browser.fill("[name=quota]", "3");
@@ -99,7 +99,7 @@ fn an_operator_serves_a_customer_from_the_token_to_the_deletion() {
     let path = custodian.enrolled(|_| ());
     browser.click("main a");
     browser.shows("1 of 3");
-    browser.click("td summary");
+    browser.unfold("td details");
     browser.click("td button");
     browser.shows("revoked");
     world.new_path(|_| ()).enrol(&custodian).refused(401, "bad-token");
@@ -116,7 +116,7 @@ fn an_operator_serves_a_customer_from_the_token_to_the_deletion() {
     mail.gets("owner@example.org", "will come to this address");
 
     browser.click("nav a[href='/console/backups']");
-    browser.click("td summary");
+    browser.unfold("td details");
     browser.screenshots("backups");
     browser.click("td button");
     eventually("the key is gone", || custodian.health()["ledger"]["backup_keys"] == 0);
