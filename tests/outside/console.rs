@@ -1,6 +1,7 @@
 //! The console, in Chromium.
 
 use ctdap::protocol::Action;
+use serde_json::json;
 
 use crate::browser::{Browser, MARKUP};
 use crate::support::{Custodian, DAY, MailServer, World, eventually};
@@ -64,7 +65,9 @@ fn an_operator_sees_claims_timelines_and_the_log_and_markup_stays_text() {
     browser.click("a[href='/console/paths']");
     browser.fill("[name=q]", "\"></td><marquee>");
     browser.click("main button");
-    browser.shows("Suspended");
+    // Not `shows`, since the search's own list of states has that word whatever is found.
+    let states = "[...document.querySelectorAll('[data-label=State]')].map(td => td.textContent)";
+    assert_eq!(browser.evaluate(states), json!(["Suspended"]));
     browser.screenshots("paths");
     browser.click("a[href='/console/log']");
     browser.shows("Erasure scheduled");
