@@ -7,7 +7,7 @@ import { type Kit, parseKit } from "../protocol/kit.ts";
 import { kitFromBody } from "./body.ts";
 import { attempt, isIntact } from "./proof.ts";
 import { findLines, type Line } from "./rows.ts";
-import { firstGroup, GROUP_BYTES, type Guess, guessLine, LINE_GROUPS } from "./symbols.ts";
+import { firstGroup, GROUP_BYTES, type Guess, guessLine, LINE_BYTES } from "./symbols.ts";
 
 /** How far the typing has come. Each list has line numbers, in rising order. */
 export interface LinesCheck {
@@ -35,7 +35,6 @@ interface Sheet {
   isMixed: boolean;
 }
 
-const LINE_BYTES = LINE_GROUPS * GROUP_BYTES;
 const MAX_LINES = 9999;
 
 /** Guessing takes some milliseconds for each line. */
@@ -74,8 +73,23 @@ export function kitFromLines(text: string): Kit | undefined {
   throw malformed(describe(check));
 }
 
+/**
+ * A row that is no line passes form 1's check once in 21,952 tries. So one such row is left out if
+ * it is at odds with the rest, unless it has the very shape of a printed line.
+ */
 function gather(text: string): Sheet {
   const found = findLines(text);
+  const sheet = sheetOf(found);
+  const passed = found.filter((line) => line.bytes !== undefined);
+  const isAtOdds = sheet.isMixed || passed.some((line) => line.form !== sheet.form);
+  const [stray, another] = passed.filter((line) => line.isMisshapen);
+  if (isAtOdds && stray !== undefined && another === undefined) {
+    return sheetOf(found.filter((line) => line !== stray));
+  }
+  return sheet;
+}
+
+function sheetOf(found: Line[]): Sheet {
   const model = found.find((line) => line.bytes !== undefined) ?? found[0];
   const form = model?.form ?? "symbols";
   const lines = found.filter((line) => line.form === form);

@@ -3,7 +3,7 @@
 import { hash, toHex, utf8 } from "../protocol/bytes.ts";
 import { completeWord } from "../protocol/words.ts";
 import { withoutInvisible, withoutMargins, withPlainMarks } from "./marks.ts";
-import { CHECK_SYMBOLS, GROUP_SYMBOLS, lineBytes, toSymbols } from "./symbols.ts";
+import { CHECK_SYMBOLS, GROUP_SYMBOLS, LINE_BYTES, lineBytes, toSymbols } from "./symbols.ts";
 
 /** A row of text that is, or seems meant to be, one of a sheet's lines. */
 export interface Line {
@@ -16,6 +16,8 @@ export interface Line {
   typed: string;
   /** What the line holds, if its check is right. */
   bytes?: Uint8Array;
+  /** Whether a line of form 1 is spaced otherwise than on a sheet. */
+  isMisshapen?: boolean;
 }
 
 /** The longest line of either form has 108 characters. This leaves room for extra spaces. */
@@ -26,6 +28,9 @@ const MAX_ROWS = 10_000;
 
 /** A mail program may wrap one line into this many rows. */
 const MAX_ROWS_IN_LINE = 3;
+
+/** A line of form 1: its number, its groups and its check. */
+const AS_PRINTED = /^\w{1,4}( \w{5})+ \w{3}$/;
 
 /** Where a line of either form begins after another's check, when line ends have been lost. */
 const LOST_LINE_END = /(?<=\s\w{3,4}) (?=\d{2,4}(?: \w{5} |\/\d{2,4} ))/g;
@@ -41,21 +46,33 @@ export function findLines(text: string): Line[] {
     .filter((row) => row !== "" && row.length <= MAX_ROW_CHARACTERS)
     .slice(0, MAX_ROWS);
 
+  const alone = rows.map(readRow);
   const lines: Line[] = [];
-  for (let position = 0; position < rows.length; position++) {
-    let line = readRow(rows[position] ?? "");
-    for (let count = 2; count <= MAX_ROWS_IN_LINE && line?.bytes === undefined; count++) {
+  let position = 0;
+  while (position < rows.length) {
+    // A part of a line may pass a check by chance, so each way to join the rows is kept.
+    const readings = [alone[position]];
+    let rowsTaken = 1;
+    for (let count = 2; count <= MAX_ROWS_IN_LINE && position + count <= rows.length; count++) {
+      if (readings.some(isWhole) || isWhole(alone[position + count - 1])) {
+        break;
+      }
       const joined = readRow(rows.slice(position, position + count).join(" "));
       if (joined?.bytes !== undefined) {
-        line = joined;
-        position += count - 1;
+        readings.push(joined);
+        rowsTaken = count;
       }
     }
-    if (line !== undefined) {
-      lines.push(line);
-    }
+    const found = readings.filter((line) => line !== undefined);
+    lines.push(...found.filter((line) => rowsTaken === 1 || line.bytes !== undefined));
+    position += rowsTaken;
   }
   return lines;
+}
+
+/** Whether a line is right, and too long to be a part of another. */
+function isWhole(line: Line | undefined): boolean {
+  return line?.bytes !== undefined && (line.form === "json" || line.bytes.length === LINE_BYTES);
 }
 
 function readRow(row: string): Line | undefined {
@@ -89,7 +106,7 @@ function readSymbolsRow(row: string): Line | undefined {
   // Groups have five symbols, so the row's length says how long its number is.
   const byLength = splitAt(symbols, (symbols.length - CHECK_SYMBOLS) % GROUP_SYMBOLS);
   if (byLength?.bytes !== undefined) {
-    return byLength;
+    return { ...byLength, isMisshapen: !AS_PRINTED.test(row) };
   }
   if (isProse(row)) {
     return undefined;

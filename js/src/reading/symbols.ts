@@ -12,7 +12,10 @@ export const GROUP_SYMBOLS = 5;
 export const CHECK_SYMBOLS = 3;
 
 /** How many groups every line but the last has. */
-export const LINE_GROUPS = 12;
+const LINE_GROUPS = 12;
+
+/** How many bytes those groups hold. */
+export const LINE_BYTES = LINE_GROUPS * GROUP_BYTES;
 
 /** A line as it would be without one slip. */
 export interface Guess {

@@ -14,6 +14,12 @@ const lines = linesOf(fixture(`${LIVE}/sheet.html`));
 const earlierLines = linesOf(fixture(`${EARLIER}/sheet.html`));
 const kit = asInLines(fixtureKit(LIVE));
 
+// A search found these two. Each is a right line 5 that, by chance, has a second reading.
+const PASSES_WHEN_WRAPPED =
+  "05 203JM FJN0V 7WJ10 V893T 1AXVJ ED0KP 9FAJ8 TFJXC VKRVX GE7GX X7K6X 2HFH5 7V8";
+const PASSES_AFTER_A_ONE =
+  "05 W58MY VEF36 85G6K DXE8P KDDN9 RY3TF 57605 VGATR GPWMW K1DK6 6XK6X 233XE J2G";
+
 test("the lines of every released sheet give its kit, in any order", () => {
   for (const folder of KIT_FOLDERS) {
     const typed = new Dice("1").shuffled(linesOf(fixture(`${folder}/sheet.html`))).join("\n");
@@ -133,4 +139,36 @@ test("lines of two sheets make no kit", () => {
   ]) {
     refused(() => readKit(mixed.join("\n")), /do not belong together/);
   }
+});
+
+test("one row of another shape that passes for a line, as any may by chance, does no harm", () => {
+  const others = linesOf(fixture("v4/wallet/paths/live/sheet.html"));
+  const strays = others.map((line) => line.replaceAll(" ", "").toLowerCase());
+  for (const sheet of [lines.join("\n"), earlierLines.join("\n")]) {
+    for (const stray of [...strays, PASSES_WHEN_WRAPPED.slice(0, 68)]) {
+      assert.deepEqual(readKit(`${stray}\n${sheet}`), readKit(sheet), stray);
+      assert.deepEqual(readKit(`${sheet}\n${stray}`), readKit(sheet), stray);
+    }
+  }
+});
+
+test("even one line of another sheet, as it is printed, is not put down to chance", () => {
+  for (const other of linesOf(fixture("v4/wallet/paths/live/sheet.html"))) {
+    refused(() => readKit([...lines, other].join("\n")), /do not belong together/);
+  }
+});
+
+test("a sheet of the earlier form further down does not take the first one's place", () => {
+  assert.deepEqual(readKit([...lines, ...earlierLines].join("\n")), kit);
+  refused(() => readKit([...lines.toSpliced(4, 1), ...earlierLines].join("\n")), /line 5/);
+});
+
+test("a wrapped line is joined even if its first row passes for a line", () => {
+  assert.deepEqual(checkLines(PASSES_WHEN_WRAPPED.slice(0, 68)).good, [520]);
+  assert.deepEqual(checkLines(wrapped(`${lines[0]}\n${PASSES_WHEN_WRAPPED}`, 72)).good, [1, 5]);
+});
+
+test("a page's number is not joined to the whole line after it", () => {
+  assert.deepEqual(checkLines(`1${PASSES_AFTER_A_ONE}`).good, [105]);
+  assert.deepEqual(checkLines(`1\n${PASSES_AFTER_A_ONE}`).good, [5]);
 });
