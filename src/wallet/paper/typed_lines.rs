@@ -2,8 +2,13 @@
 //!
 //! A line is its number, up to twelve groups of five symbols, and a check of three. So a typing
 //! mistake is named by its line.
+//!
+//! Symbols that are no line pass that check once in 21,952 tries, and a line might begin at
+//! hundreds of places in a sheet. Such a chance match gives itself away by lying across real lines.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -21,6 +26,11 @@ const CHECK_SYMBOLS: usize = 3;
 const LINE_BYTES: usize = 12 * GROUP_BYTES;
 /// A line's number has at most this many digits, which is enough for the largest kit.
 const NUMBER_DIGITS: usize = 4;
+/// How many symbols the longest line has.
+const MAX_SYMBOLS: usize = NUMBER_DIGITS + LINE_BYTES / GROUP_BYTES * GROUP_SYMBOLS + CHECK_SYMBOLS;
+const MAX_LINES: usize = 10usize.pow(NUMBER_DIGITS as u32) - 1;
+/// What is in more [doubt](Match::doubt) than this is no line.
+const MAX_DOUBT: usize = 2;
 /// No line begins where this many words in a row have fewer than two symbols each, on average.
 const MAX_WORDS: usize = 20;
 
@@ -40,10 +50,12 @@ pub fn write(body: &[u8]) -> Vec<String> {
 /// `None` if there is no sign of such lines.
 pub fn read(text: &str) -> Option<Result<Vec<u8>>> {
     let typed = Symbols::of(text);
-    let lines = typed.find_lines(LINE_BYTES);
+    let mut full = typed.matches(LINE_BYTES);
+    full.retain(|line| line.number != 1 || sheet_bytes(&line.bytes) <= MAX_LINES * LINE_BYTES);
+    let lines = likeliest(&full, &full);
     // In a long text of another kind, a line here and there passes by chance.
     let is_sheet = lines.keys().any(|number| *number == 1 || lines.contains_key(&(number + 1)));
-    is_sheet.then(|| assemble(&typed, lines))
+    is_sheet.then(|| assemble(&typed, &full, lines))
 }
 
 /// Fails, and names those that are missing, unless there are lines 1 to `total`.
@@ -58,14 +70,20 @@ pub fn require_lines<T>(lines: &BTreeMap<usize, T>, total: usize) -> Result<()> 
     Ok(())
 }
 
-/// `lines` has the lines of full length. The first of them tells how long the last one is.
-fn assemble(typed: &Symbols, mut lines: BTreeMap<usize, Vec<u8>>) -> Result<Vec<u8>> {
+/// `lines` has the lines of full length, as chosen from `full`. The first of them tells how long
+/// the last one is.
+fn assemble(
+    typed: &Symbols,
+    full: &[Match],
+    mut lines: BTreeMap<usize, Vec<u8>>,
+) -> Result<Vec<u8>> {
     require_lines(&lines, 1)?;
     let body_length = number_of(&lines[&1][..GROUP_BYTES]) as usize;
-    let length = (body_length + 2 * GROUP_BYTES).next_multiple_of(GROUP_BYTES);
+    let length = sheet_bytes(&lines[&1]);
     let total = length.div_ceil(LINE_BYTES);
     lines.remove(&total);
-    let last = typed.find_lines(length - (total - 1) * LINE_BYTES).remove(&total);
+    let short = typed.matches(length - (total - 1) * LINE_BYTES);
+    let last = likeliest(&short, full).remove(&total);
     lines.extend(last.map(|bytes| (total, bytes)));
     require_lines(&lines, total)?;
 
@@ -76,6 +94,62 @@ fn assemble(typed: &Symbols, mut lines: BTreeMap<usize, Vec<u8>>) -> Result<Vec<
         "the numbered lines do not belong together; type them all from one sheet"
     );
     Ok(body.to_vec())
+}
+
+/// How many bytes all the lines hold, by the length with which the first begins.
+fn sheet_bytes(first_line: &[u8]) -> usize {
+    let body_length = number_of(&first_line[..GROUP_BYTES]) as usize;
+    (body_length + 2 * GROUP_BYTES).next_multiple_of(GROUP_BYTES)
+}
+
+/// The bytes for each number. A match that loses to one of the `full` ones counts only for want of
+/// another. Otherwise the later of two counts, since on a sheet the lines come after all else.
+fn likeliest(matches: &[Match], full: &[Match]) -> BTreeMap<usize, Vec<u8>> {
+    let (losers, others): (Vec<_>, Vec<_>) = matches
+        .iter()
+        .filter(|line| line.doubt(full) <= MAX_DOUBT)
+        .partition(|line| line.loses_to_any(full));
+    let mut lines = BTreeMap::new();
+    for line in losers.into_iter().chain(others) {
+        lines.insert(line.number, line.bytes.clone());
+    }
+    lines
+}
+
+/// Symbols that pass a line's check.
+struct Match {
+    number: usize,
+    bytes: Vec<u8>,
+    /// Where it stands among the text's symbols.
+    place: Range<usize>,
+    /// A real line does, unless a stray letter follows its check.
+    ends_with_a_word: bool,
+}
+
+impl Match {
+    /// Whether it lies across a match that is in less doubt. Of two in as little, the one that
+    /// begins first wins, and then the longer, since line 10 may also pass for a line 1.
+    fn loses_to_any(&self, full: &[Self]) -> bool {
+        let rank = |line: &Self| (line.doubt(full), line.place.start, Reverse(line.place.end));
+        self.overlapping(full).any(|other| rank(other) < rank(self))
+    }
+
+    /// How many matches it lies across, and one more if it then also ends within a word. A real
+    /// line has 0, or 1 if a chance match lies across it.
+    fn doubt(&self, full: &[Self]) -> usize {
+        let overlaps = self.overlapping(full).count();
+        overlaps + usize::from(overlaps > 0 && !self.ends_with_a_word)
+    }
+
+    /// The others of the `full` matches that share symbols with this one.
+    fn overlapping<'a>(&'a self, full: &'a [Self]) -> impl Iterator<Item = &'a Self> {
+        let Range { start, end } = self.place;
+        let nearby = full.partition_point(|other| other.place.start + MAX_SYMBOLS <= start);
+        full[nearby..]
+            .iter()
+            .take_while(move |other| other.place.start < end)
+            .filter(move |other| other.place.end > start && other.place != self.place)
+    }
 }
 
 /// The letters and digits of a text, each as its value in the alphabet.
@@ -99,30 +173,29 @@ impl Symbols {
         symbols
     }
 
-    /// The good lines of `length` bytes, by their numbers. Of two with one number the later counts,
-    /// since on a sheet the lines come after all else.
-    fn find_lines(&self, length: usize) -> BTreeMap<usize, Vec<u8>> {
-        let mut lines = BTreeMap::new();
-        let mut resume_at = 0;
+    /// All that passes for a line of `length` bytes, even where two overlap, in the text's order.
+    fn matches(&self, length: usize) -> Vec<Match> {
+        let mut matches = Vec::new();
         for (n, &start) in self.word_starts.iter().enumerate() {
             // A table of small numbers has so many places to begin that one would pass by chance.
             let has_tiny_words = self
                 .word_starts
                 .get(n + MAX_WORDS)
                 .is_some_and(|later| later - start < 2 * MAX_WORDS);
-            if start < resume_at || has_tiny_words {
+            if has_tiny_words {
                 continue;
             }
             for digits in 1..=NUMBER_DIGITS {
                 let end = start + digits + length / GROUP_BYTES * GROUP_SYMBOLS + CHECK_SYMBOLS;
                 let line = self.values.get(start..end).and_then(|line| read_line(line, digits));
                 if let Some((number, bytes)) = line {
-                    lines.insert(number, bytes);
-                    resume_at = end;
+                    let ends_with_a_word =
+                        end == self.values.len() || self.word_starts.binary_search(&end).is_ok();
+                    matches.push(Match { number, bytes, place: start..end, ends_with_a_word });
                 }
             }
         }
-        lines
+        matches
     }
 }
 
@@ -185,6 +258,68 @@ mod tests {
 
     fn body(length: usize) -> Vec<u8> {
         (0..length).map(|n| sha256(&[&n.to_be_bytes()])[0]).collect()
+    }
+
+    /// As long as a usual kit, which has 18 lines.
+    fn seeded_body(seed: u32) -> Vec<u8> {
+        (0..).flat_map(|n: u8| sha256(&[&seed.to_be_bytes(), &[n]])).take(620).collect()
+    }
+
+    /// A search found these seeds. In each sheet, symbols that are no line pass a line's check.
+    #[test]
+    fn a_line_that_passes_by_chance_hides_no_real_one() {
+        for seed in [267, 2346, 2418, 3767, 4231, 4740, 9073] {
+            let mut lines = write(&seeded_body(seed));
+            let text = lines.join("\n");
+            for typed in [text.replace(' ', ""), text.replace('\n', "x\n"), text] {
+                assert_eq!(read(&typed).unwrap().unwrap(), seeded_body(seed), "{typed}");
+            }
+            lines.remove(6);
+            let error = read(&lines.join("\n")).unwrap().unwrap_err().to_string();
+            assert!(error.ends_with("mistyped: 7"), "{seed}: {error}");
+        }
+    }
+
+    /// A search found these seeds too. Each text has what passes for a first line.
+    #[test]
+    fn a_text_of_keys_and_hashes_is_not_taken_for_a_sheet() {
+        for seed in [91, 1506, 2482] {
+            let field = |bytes: &[u8]| format!("\"id\": \"{}\",\n", hex::encode(bytes));
+            let text: String = seeded_body(seed).chunks(32).map(field).collect();
+            assert!(read(&text).is_none(), "{seed}");
+        }
+    }
+
+    #[test]
+    fn of_two_sheets_the_later_is_read_or_neither() {
+        let later = write(&body(400));
+        for earlier_length in [80, 400, 900] {
+            let earlier = write(&vec![7; earlier_length]).join("\n");
+            let read_both = |later: String| read(&format!("{earlier}\n{later}")).unwrap();
+            assert_eq!(read_both(later.join("\n")).unwrap(), body(400));
+            assert_eq!(read_both(later.join("x\n") + "Thanks").unwrap(), body(400));
+            for n in 0..later.len() {
+                let mut with_a_gap = later.clone();
+                with_a_gap.remove(n);
+                assert!(read_both(with_a_gap.join("\n")).is_err(), "without line {}", n + 1);
+            }
+        }
+    }
+
+    /// With this seed, a chance match lies across both full lines of a short sheet.
+    #[test]
+    fn a_chance_match_does_not_put_an_earlier_sheet_in_the_later_ones_place() {
+        let later = &seeded_body(16394)[..90];
+        let text = [write(&body(620)), write(later)].concat().join("\n");
+        assert_eq!(read(&text).unwrap().unwrap(), later);
+    }
+
+    #[test]
+    fn stray_letters_after_the_checks_do_not_hide_which_line_is_missing() {
+        let mut lines = write(&body(400));
+        lines.remove(6);
+        let error = read(&lines.join("x\n")).unwrap().unwrap_err().to_string();
+        assert!(error.ends_with("mistyped: 7"), "{error}");
     }
 
     #[test]
