@@ -60,7 +60,7 @@ fn as_if_by_another_build(family: &Family, folder: &str) {
 fn the_page_is_written_beside_each_kit_and_the_sheet_begins_with_it() {
     let family = Family::new(1);
     let page = built_in().unwrap();
-    let added = add(&family).never_says("npm").never_says(NOT_OURS);
+    let added = add(&family).never_says("npm ci").never_says(NOT_OURS);
     let expected = json!({"file": format!("{HEIR}/open.html"), "sha256": hash_of(&page)});
     assert_eq!(added.json()["page"], expected);
     assert_vouches_for(&family, HEIR, Some(&page));

@@ -136,7 +136,7 @@ for (const browser of BROWSERS) {
       const slips: [string[], RegExp][] = [
         [words.slice(0, 7), /There should be twelve words, and this is 7/],
         [MNEMONIC.split(" "), /look for another kit/],
-        [words.with(2, "wintre").with(8, "qqq"), /Word 3, wintre, is not one.*winter/],
+        [words.with(2, "wintre").with(8, "nonce"), /Word 3, wintre, is not one.*winter/],
         [words.toSpliced(4, 1), /Word \d+ is missing/],
         [words.with(6, "hourse"), /Word 7 should be/],
       ];

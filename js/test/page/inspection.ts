@@ -29,13 +29,16 @@ export async function inspect(tab: Page, browser: BrowserName, name: string): Pr
     .then(({ violations }) => violations.map(({ id, nodes }) => id + ": " + nodes[0].html))`);
   assert.deepEqual(found, [], name);
 
-  const { spare, text } = await tab.evaluate(() => ({
+  const { spare, text, quoted } = await tab.evaluate(() => ({
     spare: window.innerWidth - document.documentElement.scrollWidth,
     text: document.querySelector("main")?.innerText ?? "",
+    quoted: Array.from(document.querySelectorAll("[role=alert] code"), (code) => code.textContent),
   }));
   assert.ok(spare >= 0, `"${name}" is wider than the screen`);
+  // An alert may quote one of the visitor's twelve words, and "claim" can be one of those.
+  const ownText = quoted.reduce((rest, word) => rest.replace(` ${word}`, ""), text);
   // A refusal's code stands in brackets, for whoever the visitor calls.
-  assert.doesNotMatch(text.replace(/\[[a-z-]+\]/g, ""), PROTOCOL_WORDS);
+  assert.doesNotMatch(ownText.replace(/\[[a-z-]+\]/g, ""), PROTOCOL_WORDS);
 
   const folder = process.env.CTDAP_TEST_SCREENSHOTS;
   if (folder !== undefined) {
