@@ -13,6 +13,7 @@ mod states;
 use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicU16, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -324,9 +325,15 @@ pub fn loopback() -> String {
     }
 }
 
-/// A port on 127.0.0.1 that was free a moment ago, for a program that cannot be given port 0.
+/// A free port on 127.0.0.1, for a program that cannot be given port 0. Each is given out once,
+/// and is below those that the system hands out, so no other test takes it while it is unused.
 pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    static GIVEN: AtomicU16 = AtomicU16::new(0);
+    // Two runs on one machine start far apart, as a rule.
+    let first = 10_000 + (std::process::id() % 50) as u16 * 200;
+    std::iter::repeat_with(|| first + GIVEN.fetch_add(1, Ordering::Relaxed))
+        .find(|port| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok())
+        .unwrap()
 }
 
 /// Numbers that are the same in every run.

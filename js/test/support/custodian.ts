@@ -6,6 +6,7 @@ import { once } from "node:events";
 import { openSync, renameSync } from "node:fs";
 import { createInterface } from "node:readline";
 
+import { reservePort } from "./ports.ts";
 import { Folder, PROGRAM } from "./program.ts";
 
 /** A folder whose programs share a clock that stands still until a test moves it. */
@@ -60,7 +61,7 @@ interface CustodianOptions {
 
 /** A custodian's folder, and its daemon while that runs. */
 export class Custodian {
-  /** After the first start it keeps its port. */
+  /** For port 0, the next start reserves a new one, and it keeps that. */
   url = "https://127.0.0.1:0";
   readonly id: string;
   readonly #world: World;
@@ -92,7 +93,9 @@ export class Custodian {
   }
 
   async start(): Promise<void> {
-    const listen = `--listen ${new URL(this.url).host} --admin-listen 127.0.0.1:0`;
+    const given = Number(new URL(this.url).port);
+    const port = given === 0 ? await reservePort() : given;
+    const listen = `--listen 127.0.0.1:${port} --admin-listen 127.0.0.1:0`;
     const words = `serve --json --data ${this.id} ${listen} ${this.credential}`.split(" ");
     const daemon = spawn(PROGRAM, [...words, ...this.#flags], {
       cwd: this.#world.root,
