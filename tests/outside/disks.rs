@@ -150,6 +150,8 @@ fn a_full_or_read_only_disk_is_named_and_harms_nothing() {
     waiting.claim_attested(&custodian).is(202);
     world.shell("head -c 9M /dev/zero > a/filler").fails("No space left");
     assert!(!load.work(&custodian, 1, 200));
+    // While the clock stands still, a tick may have nothing new to write, and so succeed.
+    world.advance(1);
     eventually("it says why", || custodian.get("/readyz").text.contains("disk is full"));
     waiting.send(&custodian, Action::Veto, "owner").refused(503, "unavailable");
     custodian.run("backup --out a/archive --key-out key").exits(1);

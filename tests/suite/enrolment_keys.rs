@@ -201,6 +201,8 @@ fn the_key_that_the_card_offers_opens_even_just_after_the_clock_has_leapt() {
     assert!(reply.status == 201 || offered_key(&custodian) != key, "{}", reply.body);
     wait_until_erased(&world, &key);
     wait_for_key_after(&custodian, &key);
+    // The new card's file can be read a moment before the daemon lets go of the old key.
+    let_it_look(&custodian);
     enrol_sealed_to(&custodian, &key).refused(400, "malformed");
 }
 

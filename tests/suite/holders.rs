@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::support::{DAY, Family};
+use crate::support::{DAY, Family, eventually};
 
 #[test]
 fn every_factor_needs_its_threshold_and_no_more() {
@@ -45,13 +45,13 @@ fn a_holder_with_a_wrong_share_is_named_and_spoils_nothing() {
     family.edit("wallet/paths/heir/kit.json", |kit| {
         kit["factors"][0]["holders"][0]["commitment"] = json!(key)
     });
-    let opened = family
-        .activate("heir", "")
-        .ok()
-        .says("warning: a (")
-        .says("it sent a wrong share")
-        .says("signature does not verify");
-    assert_eq!(opened.field("public_key"), key);
+    // The client does not wait long for a holder that it has no need of, and `a` may be the last.
+    eventually("the wrong share comes in time to be named", || {
+        let opened = family.activate("heir", "").ok().says("signature does not verify");
+        let warnings = opened.err.clone();
+        assert_eq!(opened.field("public_key"), key);
+        warnings.contains("warning: a (") && warnings.contains("it sent a wrong share")
+    });
     family
         .run("attest wallet/paths/heir/kit.json --key notary.pem --yes --out x")
         .fails("signature does not verify");

@@ -62,6 +62,8 @@ fn a_refused_address_is_not_retried_and_both_the_owner_and_the_firm_are_told() {
     let receiver =
         Server::https_with(&world, "server.pem", "server.key", |_| Some((204, "".into())));
     let mut custodian = crate::webhooks::custodian(&world, &receiver);
+    // A notice that a restart interrupts waits a minute, and this clock stands still.
+    eventually("the first token's webhook is sent", || custodian.notices().is_empty());
     custodian.flags += &format!(" {}", mail.flags());
     custodian.restart();
     let (path, _) = customer(&mut custodian, "account 1042");

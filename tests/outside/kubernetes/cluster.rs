@@ -48,7 +48,10 @@ impl Cluster {
             cluster.shell("kubectl get --raw /readyz").code == Some(0)
         });
         cluster.create(&snapshot_definition()).ok();
-        cluster.shell("kubectl wait --for condition=established crd --all").ok();
+        // `kubectl wait` fails at once if the definition has no status yet.
+        eventually("the definition is established", || {
+            cluster.shell("kubectl wait --for condition=established crd --all").code == Some(0)
+        });
         cluster.spawn(&format!(
             "kube-controller-manager --kubeconfig kubeconfig --secure-port 0 \
              --leader-elect=false --controllers {CONTROLLERS}"

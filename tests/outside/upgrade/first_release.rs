@@ -1,8 +1,8 @@
 //! Today's program takes over from the first release, as docs/upgrading.md describes.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::json;
@@ -68,9 +68,17 @@ fn on_postgresql_the_old_daemons_stop_serving_when_the_first_new_one_starts() {
     let cluster = Cluster::new(&world);
     // The receiver is down until the upgrade is over, so notices of both releases must wait for it.
     let is_receiving = Arc::new(AtomicBool::new(false));
+    let accepted = Arc::new(Mutex::new(HashSet::new()));
     let receiver = Server::http({
         let is_receiving = is_receiving.clone();
-        move |_| Some((if is_receiving.load(Ordering::SeqCst) { 200 } else { 500 }, String::new()))
+        let accepted = accepted.clone();
+        move |request| {
+            if !is_receiving.load(Ordering::SeqCst) {
+                return Some((500, String::new()));
+            }
+            accepted.lock().unwrap().insert(request.headers["webhook-id"].clone());
+            Some((200, String::new()))
+        }
     });
     world.write("secret", format!("whsec_{}", BASE64_STANDARD.encode([5; 32])));
     let flags = format!(
@@ -117,16 +125,14 @@ fn on_postgresql_the_old_daemons_stop_serving_when_the_first_new_one_starts() {
     // The new daemon serves while the old ones are still there.
     paths.check_states(&new);
     assert!(load.work(&new, 3, 4));
-    let refused_notices = receiver.requests().len();
     is_receiving.store(true, Ordering::SeqCst);
     eventually("the outbox is empty", || {
         world.advance(10);
         new.health()["ledger"]["outbox"] == 0
     });
-    let ids = |from: usize| -> HashSet<_> {
-        receiver.requests()[from..].iter().map(|sent| sent.headers["webhook-id"].clone()).collect()
-    };
-    assert_eq!(ids(refused_notices), ids(0), "a notice was dropped");
+    let offered: HashSet<_> =
+        receiver.requests().iter().map(|sent| sent.headers["webhook-id"].clone()).collect();
+    assert_eq!(*accepted.lock().unwrap(), offered, "a notice was dropped");
     let mut of_new_path = receiver.requests();
     of_new_path.retain(|sent| sent.body.contains(&path.id.to_string()));
     let senders: HashSet<_> = of_new_path.iter().map(|sent| sent.path.as_str()).collect();
