@@ -28,6 +28,7 @@ const LINE_BYTES: usize = 12 * GROUP_BYTES;
 const NUMBER_DIGITS: usize = 4;
 /// How many symbols the longest line has.
 const MAX_SYMBOLS: usize = NUMBER_DIGITS + LINE_BYTES / GROUP_BYTES * GROUP_SYMBOLS + CHECK_SYMBOLS;
+/// The highest number that a line can have.
 const MAX_LINES: usize = 10usize.pow(NUMBER_DIGITS as u32) - 1;
 /// What is in more [doubt](Match::doubt) than this is no line.
 const MAX_DOUBT: usize = 2;
@@ -51,6 +52,7 @@ pub fn write(body: &[u8]) -> Vec<String> {
 pub fn read(text: &str) -> Option<Result<Vec<u8>>> {
     let typed = Symbols::of(text);
     let mut full = typed.matches(LINE_BYTES);
+    // What passes for line 1 by chance mostly states a length that no sheet can have.
     full.retain(|line| line.number != 1 || sheet_bytes(&line.bytes) <= MAX_LINES * LINE_BYTES);
     let lines = likeliest(&full, &full);
     // In a long text of another kind, a line here and there passes by chance.
