@@ -75,18 +75,21 @@ export function kitFromLines(text: string): Kit | undefined {
 
 /**
  * A row that is no line passes form 1's check once in 21,952 tries. So one such row is left out if
- * it is at odds with the rest, unless it has the very shape of a printed line.
+ * it alone is at odds with the rest, unless it has the very shape of a printed line.
  */
 function gather(text: string): Sheet {
   const found = findLines(text);
-  const sheet = sheetOf(found);
-  const passed = found.filter((line) => line.bytes !== undefined);
-  const isAtOdds = sheet.isMixed || passed.some((line) => line.form !== sheet.form);
-  const [stray, another] = passed.filter((line) => line.isMisshapen);
-  if (isAtOdds && stray !== undefined && another === undefined) {
-    return sheetOf(found.filter((line) => line !== stray));
+  const [stray, another] = found.filter((line) => line.isMisshapen);
+  if (stray === undefined || another !== undefined) {
+    return sheetOf(found);
   }
-  return sheet;
+  const rest = found.filter((line) => line !== stray);
+  return sheetOf(!areOfOneSheet(found) && areOfOneSheet(rest) ? rest : found);
+}
+
+function areOfOneSheet(found: Line[]): boolean {
+  const { isMixed, form } = sheetOf(found);
+  return !isMixed && found.every((line) => line.bytes === undefined || line.form === form);
 }
 
 function sheetOf(found: Line[]): Sheet {

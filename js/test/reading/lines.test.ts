@@ -172,3 +172,8 @@ test("a page's number is not joined to the whole line after it", () => {
   assert.deepEqual(checkLines(`1${PASSES_AFTER_A_ONE}`).good, [105]);
   assert.deepEqual(checkLines(`1\n${PASSES_AFTER_A_ONE}`).good, [5]);
 });
+
+test("an oddly spaced line is kept where leaving it out would settle nothing", () => {
+  const typed = lines.with(2, lines[2]?.replaceAll(" ", "") ?? "");
+  assert.deepEqual(readKit([...typed, ...earlierLines].join("\n")), kit);
+});
