@@ -1953,6 +1953,7 @@ paths:
           - resumed
           - revoked
           - contact-set
+          - forwarded
           - refused
           - revocation-scheduled
           - statement-deleted
@@ -2371,7 +2372,7 @@ webhooks:
     post:
       operationId: webhook-log-entry
       summary: An entry was logged. Refusals are not sent, nor the entries that a restore writes
-      description: '`type` is one of: ctdap.claimed, ctdap.enrolled, ctdap.released, ctdap.vetoed, ctdap.checked-in, ctdap.suspended, ctdap.resumed, ctdap.revoked, ctdap.contact-set, ctdap.revocation-scheduled, ctdap.statement-deleted, ctdap.token-issued, ctdap.token-revoked, ctdap.clock-doubted, ctdap.clock-confirmed, ctdap.backup-made, ctdap.backup-key-destroyed, ctdap.sealed, ctdap.unsealed, ctdap.rotated, ctdap.moved, ctdap.scrubbed.'
+      description: '`type` is one of: ctdap.claimed, ctdap.enrolled, ctdap.released, ctdap.vetoed, ctdap.checked-in, ctdap.suspended, ctdap.resumed, ctdap.revoked, ctdap.contact-set, ctdap.forwarded, ctdap.revocation-scheduled, ctdap.statement-deleted, ctdap.token-issued, ctdap.token-revoked, ctdap.clock-doubted, ctdap.clock-confirmed, ctdap.backup-made, ctdap.backup-key-destroyed, ctdap.sealed, ctdap.unsealed, ctdap.rotated, ctdap.moved, ctdap.scrubbed.'
       tags:
       - webhooks
       security: []
@@ -2666,6 +2667,17 @@ components:
           description: The X25519 public key to seal an enrolment's share to. Each card has a new one, and those of earlier releases have none.
           type: string
           pattern: ^[0-9a-fA-F]{64}$
+        features:
+          description: What it can do beyond the first release, such as `forwarding`. A later version may add names.
+          type: array
+          items:
+            type: string
+        closes:
+          description: 'When the firm means to stop. It is only a notice: the daemon serves for as long as it runs.'
+          $ref: '#/components/schemas/Number'
+        disowned:
+          description: Others may have the identity key, so nothing that it signs proves anything any more.
+          type: boolean
       required:
       - name
       - url
@@ -3508,6 +3520,7 @@ components:
           - stale
           - revoked
           - conflict
+          - closing
           - replayed
           - voided
           - veto-used
@@ -3628,6 +3641,11 @@ components:
         time:
           description: The custodian's clock. Earlier releases send neither this nor `address_hash`, `lapses_in` and `erased_in`.
           $ref: '#/components/schemas/Number'
+        note:
+          description: 'In a status, whatever the state: the last note that `forward` has left, if there is one.'
+          type: string
+          pattern: ^([0-9a-fA-F]{2})+$
+          maxLength: 200000
       required:
       - state
       - releases
@@ -3840,6 +3858,7 @@ components:
           - revoke
           - contact
           - status
+          - forward
         path_id:
           description: The path that it is about.
           type: string

@@ -159,6 +159,9 @@ impl<'a> Signer<'a> {
             issued,
             valid_until,
             enrolment_key: Some(enrolment_key),
+            features: Vec::new(),
+            closes: None,
+            disowned: false,
         };
         let card = card.sign(&self.keys.identity);
         files::replace(&self.folder.path(CARD), json::pretty(&card), Access::Public)?;

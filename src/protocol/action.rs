@@ -26,6 +26,8 @@ named_enum!(
         Contact = "contact",
         /// Anyone in the condition reads the state.
         Status = "status",
+        /// The recipient's key leaves a note that leads to a newer kit.
+        Forward = "forward",
     }
 );
 
@@ -51,14 +53,15 @@ impl Action {
             | Self::CheckIn
             | Self::Resume
             | Self::Contact
-            | Self::Status => false,
+            | Self::Status
+            | Self::Forward => false,
         }
     }
 
     /// Whether its transcript must be addressed to one custodian. The others may be.
     pub fn names_custodian(self) -> bool {
         match self {
-            Self::Enrol | Self::Claim | Self::Contact | Self::Status => true,
+            Self::Enrol | Self::Claim | Self::Contact | Self::Status | Self::Forward => true,
             Self::Release
             | Self::Veto
             | Self::CheckIn
@@ -80,7 +83,7 @@ impl Action {
 
     fn attachment(self) -> Attachment {
         match self {
-            Self::Enrol | Self::Claim | Self::Contact => Attachment::Needed,
+            Self::Enrol | Self::Claim | Self::Contact | Self::Forward => Attachment::Needed,
             Self::Release | Self::Suspend | Self::Resume | Self::Revoke => Attachment::Optional,
             Self::Veto | Self::CheckIn | Self::Status => Attachment::Forbidden,
         }

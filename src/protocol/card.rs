@@ -15,6 +15,9 @@ use super::primitives::{sha256, tag};
 use crate::error::require;
 use crate::{Error, Result};
 
+/// The name in a card's `features` of the `forward` route, and of `note` in a status.
+pub const FORWARDING: &str = "forwarding";
+
 /// The hash of a certificate's SubjectPublicKeyInfo, written as curl writes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pin([u8; 32]);
@@ -67,9 +70,30 @@ pub struct Card {
     /// of earlier releases have none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub enrolment_key: Option<Hex<32>>,
+    /// What it can do beyond the first release, such as `forwarding`. A later version may add names.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[cfg_attr(feature = "custodian", schemars(default))]
+    pub features: Vec<String>,
+    /// When the firm means to stop. It is only a notice: the daemon serves for as long as it runs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub closes: Option<u64>,
+    /// Others may have the identity key, so nothing that it signs proves anything any more.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[cfg_attr(feature = "custodian", schemars(default))]
+    pub disowned: bool,
 }
 
 impl Card {
+    /// Whether the custodian keeps notes that lead to a newer kit.
+    pub fn can_forward(&self) -> bool {
+        self.features.iter().any(|feature| feature == FORWARDING)
+    }
+
+    /// Whether the custodian takes no new path, and wants its owners to move theirs.
+    pub fn is_winding_down(&self) -> bool {
+        self.closes.is_some() || self.disowned
+    }
+
     /// Signs it with the private half of its `identity`.
     pub fn sign(self, identity: &SigningKey) -> SignedCard {
         let signature = identity.sign(&signed_bytes(&self));
@@ -121,6 +145,9 @@ impl Json for SignedCard {
             issued: fields.required("issued")?,
             valid_until: fields.required("valid_until")?,
             enrolment_key: fields.optional("enrolment_key")?,
+            features: fields.optional("features")?.unwrap_or_default(),
+            closes: fields.optional("closes")?,
+            disowned: fields.optional("disowned")?.unwrap_or(false),
         };
         if !card.identity.verifies(&signed_bytes(&document["card"]), &signature) {
             return Err(Error::untrusted(

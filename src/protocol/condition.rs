@@ -134,7 +134,7 @@ impl Condition {
         match action {
             Action::Enrol | Action::CheckIn | Action::Contact => owner,
             Action::Release => verifier,
-            Action::Claim => recipient,
+            Action::Claim | Action::Forward => recipient,
             Action::Veto => owner || guardian,
             Action::Suspend | Action::Resume => supervisor,
             Action::Revoke => owner || supervisor,

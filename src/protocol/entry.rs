@@ -31,6 +31,8 @@ named_enum!(
         Revoked = "revoked",
         /// The owner set or removed the address for notices.
         ContactSet = "contact-set",
+        /// A note that leads to a newer kit was stored.
+        Forwarded = "forwarded",
         /// A request was refused although its transcripts were verified.
         Refused = "refused",
         /// An operator suspended the path, and set a time for its erasure.

@@ -8,6 +8,7 @@ use super::beacon::Beacon;
 use super::bytes::{Hash, Hex, Nonce, PathId, Signature, named_enum};
 use super::condition::{Condition, MAX_KEYS};
 use super::json::{self, Fields, Json};
+use super::note::Note;
 use super::primitives::{sha256, tag};
 use super::receipt::Receipt;
 use super::secret::Share;
@@ -16,8 +17,10 @@ use super::transport::EncryptedShare;
 use crate::error::require;
 use crate::{Error, Result};
 
-/// The largest request body, in bytes.
+/// The largest body of any other request than a `forward`, in bytes.
 pub const MAX_BODY: usize = 64 * 1024;
+/// The largest body of a `forward`, which has room for the longest note in hex.
+pub const MAX_FORWARD_BODY: usize = 256 * 1024;
 /// The longest address that SMTP carries, in bytes.
 const MAX_EMAIL: usize = 254;
 
@@ -198,6 +201,25 @@ impl Json for ContactRequest {
     }
 }
 
+/// A request that a holder keep a note for whoever comes with this path's kit.
+#[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "custodian", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
+pub struct ForwardRequest {
+    /// The recipient key's `forward`, whose attachment is the hash of `note`.
+    pub transcript: Transcript,
+    /// A newer kit, encrypted for whoever has the recipient's words.
+    pub note: Note,
+}
+
+impl Json for ForwardRequest {
+    fn from_json(value: Value) -> Result<Self> {
+        let mut fields = Fields::from_json(value)?;
+        let request =
+            Self { transcript: fields.required("transcript")?, note: fields.required("note")? };
+        fields.finish(request)
+    }
+}
+
 /// The attachment by which a `contact` transcript binds an address without showing it.
 pub fn contact_attachment(salt: &Nonce, email: &str) -> Hash {
     Hex(sha256(&[&salt.0, email.as_bytes()]))
@@ -265,6 +287,9 @@ pub struct Reply {
     /// and `erased_in`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<u64>,
+    /// In a status, whatever the state: the last note that `forward` has left, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<Note>,
 }
 
 /// Lets an owner see that a custodian has the right address, without its being sent back.

@@ -7,7 +7,7 @@ use super::bytes::named_enum;
 named_enum!(
     /// The stable `code` of a problem document. `forbidden` is for admin routes only.
     Code {
-        /// The body is over 64 KiB.
+        /// The body is over its route's limit.
         TooLarge = "too-large",
         /// The address has had too many refusals, or the signer has used up its budget of log.
         RateLimited = "rate-limited",
@@ -43,6 +43,8 @@ named_enum!(
         Revoked = "revoked",
         /// The request contradicts what is stored, as an enrolment with other content does.
         Conflict = "conflict",
+        /// The custodian takes no new path, because it is closing or has disowned its identity.
+        Closing = "closing",
         /// The transcript's nonce is spent, or is twice in the request.
         Replayed = "replayed",
         /// A veto, a later suspension or a restore has made the transcript void.
@@ -75,7 +77,7 @@ impl Code {
             UnknownPath | NotFound => 404,
             MethodNotAllowed => 405,
             WrongAction | WrongPath | WrongCondition | WrongCustodian | NotPermitted
-            | BadSignature | WrongAttachment | Stale | BelowThreshold | Forbidden => 403,
+            | BadSignature | WrongAttachment | Stale | BelowThreshold | Closing | Forbidden => 403,
             Revoked => 410,
             Conflict | Replayed | Voided | VetoUsed | TooEarly | OwnerActive => 409,
             Suspended => 423,

@@ -95,7 +95,7 @@ impl Draft {
     /// The last second at which it is in date.
     pub fn in_date_until(&self, condition: &Condition) -> u64 {
         match self.action {
-            Action::Claim | Action::Status => self.timestamp + SKEW,
+            Action::Claim | Action::Status | Action::Forward => self.timestamp + SKEW,
             _ => self.timestamp + condition.max_age,
         }
     }

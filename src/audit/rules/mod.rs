@@ -32,6 +32,7 @@ pub fn is_about_a_path(event: Event) -> bool {
         | Event::Resumed
         | Event::Revoked
         | Event::ContactSet
+        | Event::Forwarded
         | Event::Refused
         | Event::RevocationScheduled
         | Event::StatementDeleted

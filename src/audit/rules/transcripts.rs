@@ -97,6 +97,7 @@ pub fn expected_actions(entry: &Entry, event: Event) -> impl Iterator<Item = Act
             Some(Action::Revoke)
         }
         Event::ContactSet => Some(Action::Contact),
+        Event::Forwarded => Some(Action::Forward),
         _ => None,
     };
     let attestations = first.filter(|first| *first == Action::Claim).map(|_| Action::Release);

@@ -63,6 +63,7 @@ fn what_was_done(report: &Report) -> String {
         | Action::CheckIn
         | Action::Resume
         | Action::Contact
+        | Action::Forward
         | Action::Status => "unchanged",
     };
     match report.verdict.filter(|_| report.action.only_protects()) {

@@ -50,6 +50,9 @@ pub fn card() -> SignedCard {
         issued: NOW,
         valid_until: NOW + 90 * DAY,
         enrolment_key: Some(EnrolmentKey::new(&bytes("enrolment key")).public()),
+        features: Vec::new(),
+        closes: None,
+        disowned: false,
     };
     card.sign(&key("custodian"))
 }
@@ -367,6 +370,7 @@ fn reply_with(state: State, entry: &Entry) -> Reply {
     let root = merkle::leaf_hash(text.as_bytes());
     let checkpoint = Checkpoint { generation: 1, size: 1, root }.sign(&key("custodian"));
     Reply {
+        note: None,
         state,
         releases: entry.releases,
         receipt: Receipt::new(text, 0, &[], &checkpoint),

@@ -38,7 +38,7 @@ pub fn instruct(case: &Case<'_>, transcript: Verified<'_>) -> Result<Decision, R
         Action::Revoke => Change::revocation(Cause::Supervisor, case, &[transcript]),
         // The writer adds the address, which it seals under the share's key.
         Action::Contact => Change::new(Event::ContactSet, case, &[transcript]),
-        Action::Enrol | Action::Claim | Action::Release | Action::Status => {
+        Action::Enrol | Action::Claim | Action::Release | Action::Status | Action::Forward => {
             let detail = format!("a `{action}` transcript is not sent by itself");
             return Err(Code::WrongAction.because(detail));
         }

@@ -123,6 +123,7 @@ fn is_guarded(transcript: &Transcript) -> bool {
         | Action::Suspend
         | Action::Revoke
         | Action::Contact
+        | Action::Forward
         | Action::Status => false,
     }
 }

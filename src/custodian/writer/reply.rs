@@ -88,6 +88,7 @@ impl Durable<PendingReply> {
             possession = Some(sealed.prove_possession(&message)?);
         }
         Ok(Reply {
+            note: None,
             state: pending.state,
             releases: pending.releases,
             receipt,

@@ -49,6 +49,7 @@ pub fn event(name: &str) -> &str {
         Event::Resumed => "Suspension lifted",
         Event::Revoked => "Share erased",
         Event::ContactSet => "E-mail address set",
+        Event::Forwarded => "Note to a newer kit stored",
         Event::Refused => "Request refused",
         Event::RevocationScheduled => "Erasure scheduled",
         Event::StatementDeleted => "Statement deleted",
@@ -72,7 +73,7 @@ pub fn event(name: &str) -> &str {
 pub fn signer(action: &Action) -> &'static str {
     match action {
         Action::Enrol | Action::CheckIn | Action::Contact => "owner",
-        Action::Claim => "recipient",
+        Action::Claim | Action::Forward => "recipient",
         Action::Release => "verifier",
         Action::Veto => "owner or guardian",
         Action::Suspend | Action::Resume => "supervisor",
