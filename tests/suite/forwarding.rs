@@ -1,0 +1,1 @@
+//! An old sheet finds the new kit.

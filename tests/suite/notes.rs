@@ -1,0 +1,1 @@
+//! The notes that a custodian keeps for whoever comes with an old kit.

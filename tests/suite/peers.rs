@@ -1,0 +1,1 @@
+//! Custodians that watch each other.
