@@ -4,7 +4,7 @@
 //! whatever the clock does, while `valid_until` follows the clock.
 //!
 //! Each card has a new enrolment key, whose private half is durable in the keyring before the card
-//! is written.
+//! is written. So are its closing date and its disowning, which each card takes from there.
 
 use std::path::Path;
 
@@ -13,9 +13,10 @@ use anyhow::Result;
 use super::folder::{CARD, Folder};
 use super::keyring::enrolment_keys::{EnrolmentKeys, UnwrappedKey};
 use super::keyring::keys::Keys;
-use super::policy::{CardBasis, Position, Stamp};
+use super::keyring::winding_down;
+use super::policy::{CardBasis, Closing, Position, Stamp, WindingDown};
 use super::tls;
-use crate::protocol::card::{Card, Pin, SignedCard};
+use crate::protocol::card::{Card, FORWARDING, Pin, SignedCard};
 use crate::protocol::condition::DAY;
 use crate::protocol::json;
 use crate::system::clock;
@@ -24,6 +25,8 @@ use crate::system::volume::{self, FolderLock};
 
 /// How long a card is valid. It is signed again when half of this is left.
 const LIFETIME_SECS: u64 = 90 * DAY;
+/// What this version can do beyond the first release.
+const FEATURES: [&str; 1] = [FORWARDING];
 
 /// The folder's card, with the keys that open a share which is sealed to it or to a recent one.
 pub struct Offer {
@@ -39,8 +42,8 @@ pub fn read(folder: &Folder) -> Result<SignedCard> {
     Ok(files::read_json(&folder.path(CARD))?)
 }
 
-/// Signs a new card if the name, URL or pins have changed, if the card is half way to lapsing, or
-/// if its enrolment key is retired or lost. It also erases the keys whose day is over.
+/// Signs a new card if what it should say has changed, if the card is half way to lapsing, or if
+/// its enrolment key is retired or lost. It also erases the keys whose day is over.
 pub fn keep_current(folder: &Folder, pins: &[Pin], keys: &Keys, basis: CardBasis) -> Result<Offer> {
     let mut signer = Signer::lock(folder, keys, basis)?;
     let time = basis.card_time;
@@ -49,10 +52,10 @@ pub fn keep_current(folder: &Folder, pins: &[Pin], keys: &Keys, basis: CardBasis
     };
     // A key that cannot be erased must not keep a card from being signed.
     let tended = signer.tend(&old);
-    if !is_current(&old, folder, pins, time) {
+    if !is_current(&old, folder, pins, time) || WindingDown::of(&old) != signer.winding_down {
         return signer.sign(pins, time.max(old.issued + 1), time + LIFETIME_SECS);
     }
-    if !signer.may_keep_key_of(&old) {
+    if !signer.may_keep_key_of(&old) || old.features != FEATURES {
         // Any revocation can bring this about, so it takes no date from a clock that may be wrong.
         return signer.sign(pins, old.issued + 1, old.valid_until);
     }
@@ -77,12 +80,32 @@ pub fn sign_anew(
     signer.sign(pins, issued, clock::now() + LIFETIME_SECS)
 }
 
-/// Whether `card` will do at `time`, but for its enrolment key.
-pub fn is_current(card: &SignedCard, folder: &Folder, pins: &[Pin], time: u64) -> bool {
-    card.name == folder.profile.name
-        && card.url == folder.url()
-        && card.pins == pins
-        && card.valid_until >= time + LIFETIME_SECS / 2
+/// Whether `card` will do at `time`, but for its enrolment key and its features.
+pub fn will_do(card: &SignedCard, folder: &Folder, pins: &[Pin], time: u64) -> bool {
+    is_current(card, folder, pins, time)
+        && winding_down(folder).is_ok_and(|wanted| wanted == WindingDown::of(card))
+}
+
+/// What the next card will say of the firm's end. A keyring that came out of a backup has no
+/// record of that, and then the folder's card is believed.
+pub(super) fn winding_down(folder: &Folder) -> Result<WindingDown> {
+    let recorded = winding_down::read(&folder.keyrings())?;
+    let on_card = read_own(folder).map(|card| WindingDown::of(&card));
+    Ok(WindingDown::merge(recorded.into_iter().chain(on_card)))
+}
+
+/// Changes what every later card says of the firm's end, whichever daemon or command signs it. It
+/// takes no credential, and writes nothing for a firm that has never wound down.
+pub(super) fn wind_down(folder: &Folder, closing: Option<Closing>, disowns: bool) -> Result<()> {
+    let _lock = tls::lock(folder)?;
+    let before = winding_down(folder)?;
+    let after = before.changed(closing, disowns);
+    if before == WindingDown::default() && after == before {
+        return Ok(());
+    }
+    let written = winding_down::write(&folder.keyrings(), after);
+    // With no change it only mends a mirror, for which no daemon should fail to start.
+    if after == before { Ok(()) } else { written }
 }
 
 /// The enrolment keys as the keyring has them now, the newest first.
@@ -120,6 +143,14 @@ pub fn local_pins(data: &Path) -> Result<Vec<Pin>> {
     Ok(pins)
 }
 
+/// Whether `card` leads to this custodian, and is far from lapsing at `time`.
+fn is_current(card: &SignedCard, folder: &Folder, pins: &[Pin], time: u64) -> bool {
+    card.name == folder.profile.name
+        && card.url == folder.url()
+        && card.pins == pins
+        && card.valid_until >= time + LIFETIME_SECS / 2
+}
+
 /// The hold on a folder's card and enrolment keys, which change together.
 struct Signer<'a> {
     folder: &'a Folder,
@@ -127,6 +158,7 @@ struct Signer<'a> {
     enrolment_keys: EnrolmentKeys,
     last_erasure: Position,
     now: Stamp,
+    winding_down: WindingDown,
     _lock: FolderLock,
 }
 
@@ -135,7 +167,9 @@ impl<'a> Signer<'a> {
         let _lock = tls::lock(folder)?;
         let enrolment_keys = EnrolmentKeys::read(&folder.keyrings(), Some(keys))?;
         let now = basis.stamp(clock::now());
-        Ok(Self { folder, keys, enrolment_keys, last_erasure: basis.last_erasure, now, _lock })
+        let last_erasure = basis.last_erasure;
+        let winding_down = winding_down(folder)?;
+        Ok(Self { folder, keys, enrolment_keys, last_erasure, now, winding_down, _lock })
     }
 
     fn tend(&mut self, card: &SignedCard) -> Result<()> {
@@ -159,9 +193,9 @@ impl<'a> Signer<'a> {
             issued,
             valid_until,
             enrolment_key: Some(enrolment_key),
-            features: Vec::new(),
-            closes: None,
-            disowned: false,
+            features: FEATURES.map(String::from).into(),
+            closes: self.winding_down.closes,
+            disowned: self.winding_down.disowned,
         };
         let card = card.sign(&self.keys.identity);
         files::replace(&self.folder.path(CARD), json::pretty(&card), Access::Public)?;

@@ -24,8 +24,8 @@ pub mod setup;
 pub mod tls;
 mod writer;
 
-pub use self::policy::LARGEST_ENTRY;
 pub use self::policy::token::Role;
+pub use self::policy::{Closing, LARGEST_ENTRY};
 pub use self::writer::Rollback;
 
 /// Takes a lock whose data is whole even if a holder panicked.

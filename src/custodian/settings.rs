@@ -10,7 +10,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
-use super::policy::LARGEST_ENTRY;
+use super::policy::{Closing, LARGEST_ENTRY};
 use crate::protocol::condition::DAY;
 
 /// How one custodian is set up. The command line fills it from flags, variables and a file.
@@ -22,6 +22,12 @@ pub struct Settings {
     pub name: Option<String>,
     /// The public URL on the card. `None` keeps the one that the folder remembers.
     pub url: Option<String>,
+    /// A change to the card's closing date, made when a daemon starts. `None` keeps the date.
+    pub closes: Option<Closing>,
+    /// Disowns the identity for good when a daemon starts. `false` takes nothing back.
+    pub disowned: bool,
+    /// The files with the cards of the firms that a daemon watches.
+    pub peers: Vec<PathBuf>,
     /// The address for the routes that owners and recipients call.
     pub listen: SocketAddr,
     /// The address for the admin routes and the console.

@@ -9,6 +9,7 @@ use clap::{Args, ValueEnum};
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
+use super::closing_date::ClosingDate;
 use super::credential::{CredentialInput, ShareFiles};
 use super::logs::{LogFormat, Logs};
 use super::variables;
@@ -107,6 +108,13 @@ settings! {
         /// The authorities to trust for its URL, in place of the system's
         #[arg(value_name = "FILE")]
         acme_ca_file: PathBuf,
+        /// Say on the card that the firm stops on this date, and take no new paths. It stays until
+        /// another date or "never" is given
+        #[arg(value_name = "DATE")]
+        closes: ClosingDate,
+        /// Say on the card that others may have the identity key. This cannot be taken back
+        #[arg(value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+        disowned: bool,
         /// How logs are written [default: text]
         log_format: LogFormat,
         /// Which logs are written, such as "info" or "ctdap=debug" [default: info]
@@ -230,6 +238,9 @@ impl FolderFlags {
             data: storage.data.ok_or_else(|| usage("name the custodian's folder with --data"))?,
             name: naming.name,
             url: naming.url,
+            closes: serving.closes.map(|date| date.0),
+            disowned: serving.disowned.unwrap_or(false),
+            peers: Vec::new(),
             listen: serving.listen.unwrap_or(Settings::DEFAULT_LISTEN),
             admin_listen: serving.admin_listen.unwrap_or(Settings::DEFAULT_ADMIN_LISTEN),
             database: storage.database.filter(|url| !url.is_empty()).map(Zeroizing::new),

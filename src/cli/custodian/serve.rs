@@ -23,6 +23,7 @@ use crate::custodian::settings::{AddressRange, NetworkSettings, Settings};
 use crate::custodian::setup;
 use crate::custodian::tls::Pair;
 use crate::protocol::secret::Passphrase;
+use crate::system::human;
 
 /// Run the custodian, until SIGTERM or Ctrl-C
 #[derive(Args)]
@@ -160,11 +161,24 @@ fn announce(out: &Output, daemon: &Daemon, admin: &str, health: Option<&str>) {
     let identity = folder.profile.identity;
     let sealed = daemon.unsealed().is_err();
     tracing::info!(url, admin, health, %pin, sealed, "listening");
+    let winding_down = daemon.winding_down().unwrap_or_default();
+    if let Some(closes) = winding_down.closes {
+        tracing::warn!(
+            "this custodian is closing on {}, and takes no new paths; `--closes never` withdraws \
+             that",
+            human::instant(closes)
+        );
+    }
+    if winding_down.disowned {
+        tracing::warn!("this custodian has disowned its identity for good, and takes no new paths");
+    }
 
     let data = folder.settings.data.display();
     let state = if sealed { "is up, and sealed" } else { "is ready" };
     let next = if sealed {
         format!("Next, unseal it:\n  ctdap admin unseal --data {data}")
+    } else if winding_down.closes.is_some() || winding_down.disowned {
+        "It serves the paths that it has, and its card tells their owners to replace them.".into()
     } else {
         format!(
             "Next, give an owner {data}/card.json and an enrolment token:\n  \
@@ -190,6 +204,12 @@ fn announce(out: &Output, daemon: &Daemon, admin: &str, health: Option<&str>) {
     });
     if let Some(health) = health {
         value["health_url"] = health.into();
+    }
+    if let Some(closes) = winding_down.closes {
+        value["closes"] = closes.into();
+    }
+    if winding_down.disowned {
+        value["disowned"] = true.into();
     }
     let _ = out.result(&value, words);
 }

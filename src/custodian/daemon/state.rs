@@ -18,6 +18,7 @@ use crate::custodian::keyring::lock::OperatorShare;
 use crate::custodian::ledger::Ledger;
 use crate::custodian::metrics::Metrics;
 use crate::custodian::notify::Sender;
+use crate::custodian::policy::WindingDown;
 use crate::custodian::settings::NetworkSettings;
 use crate::custodian::tls::Tls;
 use crate::custodian::writer::Writer;
@@ -84,6 +85,8 @@ impl Daemon {
         let settings = &folder.settings;
         let senders = Sender::all_of(&folder)?.into_iter().map(Arc::new).collect();
         let tls = Tls::load(&folder)?;
+        // Only now, and not at each reload, so that daemons with different flags do not take turns.
+        card::wind_down(&folder, settings.closes, settings.disowned)?;
         Ok(Arc::new(Self {
             ledger,
             metrics: Arc::new(Metrics::new()),
@@ -127,6 +130,12 @@ impl Daemon {
     /// The card that it hands out, if it has one.
     pub fn card(&self) -> Option<SignedCard> {
         locked(&self.card).clone()
+    }
+
+    /// The closing date, and whether the identity is disowned. A sealed daemon's card may not say
+    /// so yet.
+    pub fn winding_down(&self) -> Result<WindingDown> {
+        card::winding_down(&self.folder)
     }
 
     /// This daemon's running or last scrub, as it stands now.

@@ -195,7 +195,7 @@ fn card_to_serve(daemon: &Daemon, store: &Store) -> Result<SignedCard> {
     let basis = store.card_basis();
     let kept = card::keep_current(folder, pins, &store.keys, basis);
     kept.map(|offer| offer.card).or_else(|error| {
-        let will_do = |card: &SignedCard| card::is_current(card, folder, pins, basis.card_time);
+        let will_do = |card: &SignedCard| card::will_do(card, folder, pins, basis.card_time);
         card::read_own(folder).filter(will_do).ok_or(error)
     })
 }

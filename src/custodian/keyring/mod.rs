@@ -25,6 +25,8 @@ pub mod mirrors;
 pub mod seats;
 mod slot_state;
 pub mod slots;
+mod small_file;
+pub mod winding_down;
 
 use std::collections::BTreeMap;
 use std::path::Path;

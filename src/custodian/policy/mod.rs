@@ -9,6 +9,7 @@
 //! | Any transcript | `admission`, `spent`, `budget` |
 //! | Enrolment | `enrolment`, `token` |
 //! | The card's enrolment key | `key_life` |
+//! | A card that closes or is disowned | `winding_down` |
 //! | A claim | `claim` |
 //! | Every other action | `instruction`, then `veto` or `suspension` |
 //! | Operators | `operator`, `deletion`, `issuing`, `confirmation` |
@@ -48,6 +49,7 @@ pub mod tests;
 mod timers;
 pub mod token;
 mod veto;
+mod winding_down;
 
 pub use self::admission::verify;
 pub use self::budget::{Account, LARGEST_ENTRY, entry_for_refusal};
@@ -69,3 +71,4 @@ pub use self::spent::{NonceTable, spent_until};
 pub use self::state::PathState;
 pub use self::timers::{Period, Reminder, erasure_due, next_due_ms, nonce_cutoff, take_reminder};
 pub use self::veto::{accept_link, veto_by_link};
+pub use self::winding_down::{Closing, WindingDown};

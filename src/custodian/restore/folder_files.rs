@@ -7,7 +7,8 @@ use super::origin::Origin;
 use super::report::RestoreReport;
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::keys::Keys;
-use crate::custodian::policy::{CardBasis, Mark, SHORTEST_OFFER};
+use crate::custodian::keyring::winding_down;
+use crate::custodian::policy::{CardBasis, Closing, Mark, SHORTEST_OFFER, WindingDown};
 use crate::custodian::tls::{self, Tls};
 use crate::custodian::{card, setup};
 use crate::protocol::transcript::SKEW;
@@ -31,9 +32,19 @@ pub(super) fn renew(
     }
     report.new_tls_keys = !folder.path(tls::KEY).exists();
     Tls::create_if_missing(folder)?;
+    keep_winding_down(folder, origin)?;
     let issued = card_date(folder, origin, options, marks, report);
     card::sign_anew(folder, &Tls::load(folder)?.pins, keys, basis, issued)?;
     setup::furnish(folder, keys, basis)
+}
+
+/// Sees that the new card is disowned if any known card was, and closes as the last one did.
+fn keep_winding_down(folder: &Folder, origin: Option<&Origin>) -> Result<()> {
+    let mut records = winding_down::read(&folder.keyrings())?;
+    let cards = [card::read_own(folder), origin.and_then(Origin::card)];
+    records.extend(cards.iter().flatten().map(|card| WindingDown::of(card)));
+    let kept = WindingDown::merge(records);
+    card::wind_down(folder, kept.closes.map(Closing::At), kept.disowned)
 }
 
 /// The time by which to date the new card. A client takes no card that is older than one it has
