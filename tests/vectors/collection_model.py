@@ -10,6 +10,7 @@ class Grant:
     lapses: int
     expiry: int
     is_lapse_known: bool = True
+    closing: float = inf
 
     def end(self):
         return min(self.lapses, self.expiry)
@@ -20,8 +21,8 @@ def grant_of(said, condition):
         return None
     expiry = max(0, condition.get("expires", inf) - said.latest_time())
     if said.lapses is None:
-        return Grant(said.ready, condition["collect"], expiry, is_lapse_known=False)
-    return Grant(said.ready, said.lapses, expiry)
+        return Grant(said.ready, condition["collect"], expiry, False, said.closing())
+    return Grant(said.ready, said.lapses, expiry, closing=said.closing())
 
 
 def best_window(grants, enough):
@@ -71,6 +72,29 @@ def others_may_help(condition, present, grants, enough):
     return best_window(hopes, enough) is not None
 
 
+def known_window(grants, enough):
+    """Step 3's result, or None."""
+    known = [grant if grant and grant.is_lapse_known else None for grant in grants]
+    window = best_window(known, enough)
+    if not window:
+        return None
+    start, close = window
+    by_expiry = any(grant.expiry == close for grant in known if grant)
+    return {"when": "later", "ready_in": start, "closes_in": close, "closed_by_expiry": by_expiry}
+
+
+def open_ended(ready_in):
+    return {"when": "later", "ready_in": ready_in, "closes_in": None, "closed_by_expiry": False}
+
+
+def allowing_for_closings(later, grants, enough):
+    if not any(grant.closing < grant.end() for grant in grants if grant):
+        return later
+    cut = [grant and replace(grant, lapses=min(grant.lapses, grant.closing)) for grant in grants]
+    doubtful = open_ended(later["ready_in"]) | {"needs_closing_holder": True}
+    return known_window(cut, enough) or doubtful
+
+
 def judge(condition, present, enough):
     """`present` has each holder's testimony or None, and `enough` takes a flag for each."""
     grants = [grant_of(said, condition) for said in present]
@@ -78,23 +102,10 @@ def judge(condition, present, enough):
         return {"when": "too-few-claims"}
     if enough([grant and grant.ready == 0 for grant in grants]):
         return {"when": "now"}
-    known = [grant if grant and grant.is_lapse_known else None for grant in grants]
-    if window := best_window(known, enough):
-        start, close = window
-        by_expiry = any(grant.expiry == close for grant in known if grant)
-        return {
-            "when": "later",
-            "ready_in": start,
-            "closes_in": close,
-            "closed_by_expiry": by_expiry,
-        }
+    if later := known_window(grants, enough):
+        return allowing_for_closings(later, grants, enough)
     if window := best_window(grants, enough):
-        return {
-            "when": "later",
-            "ready_in": window[0],
-            "closes_in": None,
-            "closed_by_expiry": False,
-        }
+        return allowing_for_closings(open_ended(window[0]), grants, enough)
     may_help = others_may_help(condition, present, grants, enough)
     if times := claim_again(condition, grants, enough):
         return {"when": "claim-again", **times, "others_may_help": may_help}

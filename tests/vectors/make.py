@@ -1,14 +1,16 @@
-"""Writes the known answers for clients, in tests/data. It needs the package `cryptography`.
+"""Writes the known answers for clients, in tests/data.
 
 Usage: python3 tests/vectors/make.py
 
-Nothing here runs or imports ctdap, and every run writes the same bytes.
+It needs the packages `cryptography` and `mnemonic`. Nothing here runs or imports ctdap, and every
+run writes the same bytes.
 """
 
 import json
 from pathlib import Path
 
 import cards
+import forwarding
 import log
 import refusals
 import replies
@@ -34,6 +36,6 @@ def text_of(document):
 
 
 if __name__ == "__main__":
-    for module in (cards, log, refusals, replies, verdicts):
+    for module in (cards, forwarding, log, refusals, replies, verdicts):
         file = DATA / f"ctdap-v1-{module.__name__}.json"
         file.write_text(text_of(module.document()), newline="\n")

@@ -35,9 +35,13 @@ class Testimony:
     confirms: bool = False
     # Whether something signed rules out a restore that made the path uncertain.
     is_vouched_for: bool = True
+    closes: int | None = None
 
     def latest_time(self):
         return NOW + SKEW if self.clock is None else max(NOW, self.clock)
+
+    def closing(self):
+        return inf if self.closes is None else max(0, self.closes - self.latest_time())
 
 
 @dataclass
@@ -70,6 +74,8 @@ def enough(case, flags):
 
 
 def doubt_of(answer):
+    if answer.get("disowned"):
+        return "no-answer"
     if answer["failure"] == "refused":
         return DOUBTS.get(answer["code"], "refused")
     return "untrusted" if answer["failure"] == "untrusted" else "no-answer"
@@ -140,18 +146,22 @@ def signed_testimony_of(action, reply, entry, condition):
 
 
 def testimonies(case, read):
-    """One for each holder, with None for one that failed."""
-    return [
-        read(asked_by(case, answer), answer["reply"], answer["entry"], case["condition"])
-        if "reply" in answer
-        else None
-        for answer in case["holders"]
-    ]
+    """One for each holder, with None for one that failed or whose reply counts as no answer."""
+
+    def of(answer):
+        action = asked_by(case, answer)
+        if "reply" not in answer or (answer.get("disowned") and action != "claim"):
+            return None
+        said = read(action, answer["reply"], answer["entry"], case["condition"])
+        return replace(said, closes=answer.get("closes"))
+
+    return [of(answer) for answer in case["holders"]]
 
 
 def holder_of(answer, said):
     memory = answer.get("memory", {})
-    if not said and memory.get("erased") and doubt_of(answer) != "untrusted":
+    is_erased = memory.get("erased") and not answer.get("disowned")
+    if not said and is_erased and doubt_of(answer) != "untrusted":
         said = Testimony("erased")
     if memory.get("releases") or (said and said.releases):
         return Holder(said, "surely")
@@ -251,6 +261,9 @@ def judge(case, can_pin):
     }
     if "expires" in case["condition"]:
         outlook["expires"] = case["condition"]["expires"]
+    closings = [said.closes for said in present if said and said.closes and said.share != "erased"]
+    if closings:
+        outlook["closes"] = min(closings)
     distances = [abs(said.clock - NOW) for said in present if said and said.clock]
     if max(distances, default=0) > SKEW:
         outlook["clock_difference"] = max(distances)
