@@ -40,7 +40,9 @@ paths:
                   issued: 1790000000
                   valid_until: 1797776000
                   enrolment_key: fc0259117f875100a76ff73fab9b7b09105da684d1328aef04b302c9353a1d57
-                signature: ca6a0f48f91ad36264024e50155a765d3903d1f27b11d1129fd72c3e3dc251b8c2eab2e453c5ea3f1f729330fc4c5162a004eb194fa7a803db58188f59a5b90d
+                  features:
+                  - forwarding
+                signature: f9128fb44597e007b74b15f902dc6ce6969aa66547f4a725a74fe8d6bf954b9233ef8e2835c1029585084b4dc6e8c55ad3daecf672c01fbeeb580185409f7109
         '413':
           $ref: '#/components/responses/too-large'
         '429':
@@ -717,7 +719,7 @@ paths:
   /v1/paths/{path_id}/status:
     post:
       operationId: status
-      summary: The state, with proof that the share is still held
+      summary: The state, with proof that the share is still held, and any note
       tags:
       - public
       security: []
@@ -851,6 +853,93 @@ paths:
                     xDkKnei/O564uVYYdLf1NKuehWrARA15rXpDWKvAoPA=
 
                     — ctdap/80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d/1 kiLgWZ65PJhlgZbJ3uz5p3yscamw9v+25aEFoXELdoehP32igZZn39CxuAEcBGv7KmJuzvCnhSeDUIub90o9h7JU7gw=
+        '400':
+          $ref: '#/components/responses/malformed'
+        '403':
+          description: 'Forbidden: `wrong-action`, `wrong-path`, `wrong-condition`, `wrong-custodian`, `not-permitted`, `bad-signature`, `wrong-attachment`, `stale`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: 'Not Found: `unknown-path`, `not-found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: 'Conflict: `replayed`, `voided`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '410':
+          description: 'Gone: `revoked`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '429':
+          $ref: '#/components/responses/rate-limited'
+        '503':
+          $ref: '#/components/responses/unavailable'
+  /v1/paths/{path_id}/forward:
+    post:
+      operationId: forward
+      summary: Store a note that leads to a newer kit, in any state. Up to 256 KiB
+      tags:
+      - public
+      security: []
+      parameters:
+      - name: path_id
+        in: path
+        required: true
+        description: A PathID
+        schema:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        example: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ForwardRequest'
+            example:
+              transcript:
+                action: forward
+                path_id: 0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f
+                condition_hash: cccd33eb8715a69a1fa12fb230ce61b2a7dd2db11aa19da2c46b278caec59b2f
+                timestamp: 1790000000
+                nonce: 1af46a0785c5adb3b6712c1598e14721
+                custodian: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                attachment: 258ef3ecd1dffd18d947ce8299ea0d110f409c226d326be53df173f2e9315a38
+                signer: ed25519:ecf0ab78533996b8e74d9b7a1b44fce63a5b6fd4e7b4a9ff38fbb11d11bcf78e
+                signature: ee05d95694268abf1545edb7db5037cdca9d2062121beef531b8888cc28e6c130824c6845de4e0375fb9d3a1be0ad3c54f554054ada6a9b35eb3cce5c54bd808
+              note: 1e63d49976b95f23147438185a10ef19413e2493790ec37ac11a10cf1303edfe4109a153189e1576aec4b3323de7c868
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Reply'
+              example:
+                state: dormant
+                releases: 0
+                receipt:
+                  entry: '{"index":0,"time":1790000000,"event":"forwarded","path_id":"0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f","transcripts":[{"action":"forward","path_id":"0b057c6c533dd818e949d8b8ae72ecfd209d04a0adee53b6ee21fb1f8c3eda8f","condition_hash":"cccd33eb8715a69a1fa12fb230ce61b2a7dd2db11aa19da2c46b278caec59b2f","timestamp":1790000000,"nonce":"1af46a0785c5adb3b6712c1598e14721","custodian":"ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d","attachment":"258ef3ecd1dffd18d947ce8299ea0d110f409c226d326be53df173f2e9315a38","signer":"ed25519:ecf0ab78533996b8e74d9b7a1b44fce63a5b6fd4e7b4a9ff38fbb11d11bcf78e","signature":"ee05d95694268abf1545edb7db5037cdca9d2062121beef531b8888cc28e6c130824c6845de4e0375fb9d3a1be0ad3c54f554054ada6a9b35eb3cce5c54bd808"}],"releases":0,"served_ms":0}'
+                  proof: |
+                    c2sp.org/tlog-proof@v1
+                    index 0
+
+                    ctdap/80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d/1
+                    1
+                    0HgsMCUD+AmyTMkd0LnJupBaGhBPl/J2DuM+emDcV70=
+
+                    — ctdap/80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d/1 kiLgWcQqn7X/ZSPqJExyVPKCmSqNp7kmLEjlh+slxyI1TOxMWbCbn8QzP1IjixMPoJqow2At4akRKIG7xn2wY2g0uwA=
         '400':
           $ref: '#/components/responses/malformed'
         '403':
@@ -3069,6 +3158,22 @@ components:
       - type
       - timestamp
       - data
+    ForwardRequest:
+      description: A request that a holder keep a note for whoever comes with this path's kit.
+      type: object
+      additionalProperties: false
+      properties:
+        transcript:
+          description: The recipient key's `forward`, whose attachment is the hash of `note`.
+          $ref: '#/components/schemas/Transcript'
+        note:
+          description: A newer kit, encrypted for whoever has the recipient's words.
+          type: string
+          pattern: ^([0-9a-fA-F]{2})+$
+          maxLength: 200000
+      required:
+      - transcript
+      - note
     Health:
       description: How a daemon is doing. It can be had while the daemon is sealed, or its storage fails.
       type: object

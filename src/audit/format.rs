@@ -14,11 +14,13 @@ pub const FORMAT: &str = "ctdap-export-v2";
 /// Whether an entry's text has a field or an event that version 1 lacks. A plain search is enough:
 /// inside a JSON string every quote is escaped, so no value can pass as a key.
 pub fn needs_second_format(entry: &str) -> bool {
-    const NEWER: [&str; 4] = [
+    const NEWER: [&str; 6] = [
         r#""judged_at":"#,
         r#""unvouched":"#,
         r#""counts_kept":"#,
         r#""event":"statement-deleted""#,
+        r#""event":"forwarded""#,
+        r#""code":"closing""#,
     ];
     NEWER.iter().any(|text| entry.contains(text))
 }

@@ -31,6 +31,8 @@ pub struct PathHistory {
     pub revoked: Option<Cause>,
     /// Whether an operator has deleted its statement since.
     pub is_statement_deleted: bool,
+    /// The generation and index of the entry that stored its last forwarding note.
+    pub last_forwarded: Option<(u64, u64)>,
     /// Those whose suspension stands.
     pub suspended_by: BTreeSet<Party>,
     /// Those who have vetoed since the owner's last sign of life.
@@ -81,6 +83,7 @@ impl PathHistory {
             Some(Event::Resumed) => drop(self.suspended_by.remove(&signer)),
             Some(Event::Revoked) => self.revoked = Some(entry.cause.unwrap_or(Cause::Operator)),
             Some(Event::StatementDeleted) => self.is_statement_deleted = true,
+            Some(Event::Forwarded) => self.last_forwarded = Some((generation, entry.index)),
             Some(_) => {}
         }
         self.condition_hash = first.map(|first| first.body.condition_hash).or(self.condition_hash);

@@ -1,6 +1,8 @@
 //! The auditor passes no dishonest log. A real daemon's log gets one change that a rule forbids, is
 //! signed again with that custodian's own key, and must be refused by the entry's number.
 
+mod notes;
+
 use ctdap::audit;
 use ctdap::custodian::keyring::lock::Credential;
 use ctdap::custodian::keyring::master::Master;
@@ -125,9 +127,11 @@ fn history() -> History {
     let [revoked, doomed] = [(); 2].map(|()| custodian.enrolled(|_| ()));
     let expiring = custodian.enrolled(|condition| condition.expires = Some(start + DAY));
     busy.contact(&custodian, "owner@example.org").is(200);
+    busy.forward(&custodian, b"note").is(200);
     busy.claim(&custodian, &[]).refused(403, "below-threshold");
     revoked.claim_attested(&custodian).is(200);
     revoked.send(&custodian, Action::Revoke, "owner").is(200);
+    revoked.forward(&custodian, b"note").is(200);
     doomed.operate(&custodian, "revoke").is(200);
     for (action, role) in [
         (Action::Veto, "guardian 0"),

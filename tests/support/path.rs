@@ -199,6 +199,27 @@ impl Path {
         )
     }
 
+    /// An unsigned `forward` of `note`, dated now.
+    pub fn forward_draft(&self, at: &Custodian, note: &[u8]) -> Draft {
+        self.draft(Action::Forward).to(at.identity).attaching(Some(Hex(sha256(&[note]))))
+    }
+
+    /// Posts a `forward` transcript with `note`, whether or not the two belong together.
+    pub fn deliver_note(&self, at: &Custodian, signed: &Transcript, note: &[u8]) -> HttpResponse {
+        at.post(&self.route("forward"), &json!({"transcript": signed, "note": hex::encode(note)}))
+    }
+
+    /// Stores a note, as the recipient. A custodian cannot read one, so any bytes will do.
+    pub fn forward(&self, at: &Custodian, note: &[u8]) -> HttpResponse {
+        self.deliver_note(at, &self.forward_draft(at, note).sign(&key("recipient")), note)
+    }
+
+    /// The note that a status gives, which must succeed.
+    #[track_caller]
+    pub fn note(&self, at: &Custodian) -> Option<Vec<u8>> {
+        self.status(at).is(200).body["note"].as_str().map(|note| hex::decode(note).unwrap())
+    }
+
     /// Has an operator `suspend`, `resume` or `revoke` the path, through the admin API.
     pub fn operate(&self, at: &Custodian, act: &str) -> HttpResponse {
         at.admin("POST", &format!("paths/{}/{act}", self.id), json!({"reason": "a test"}))

@@ -6,6 +6,7 @@ use crate::Result;
 use crate::audit::clock::{ALLOWED_LEAD_MS, LogClock};
 use crate::audit::objection::demand;
 use crate::protocol::entry::{Cause, Entry, Event};
+use crate::protocol::transcript::SKEW;
 use crate::protocol::{Condition, PublicKey};
 
 /// Checks the act against the path's state, and records what later rules need of it.
@@ -38,6 +39,7 @@ pub fn check_act(
         }
         Event::Resumed => check_resumption(path, entry)?,
         Event::Revoked => check_revocation(path, entry, condition)?,
+        Event::Forwarded => check_note(path, entry, clock)?,
         _ => {}
     }
     Ok(())
@@ -120,6 +122,18 @@ fn check_revocation(path: &PathRecord, entry: &Entry, condition: Option<&Conditi
         entry.cause != Some(Cause::Operator) || path.erasure_scheduled,
         "is an operator's erasure that was not scheduled"
     );
+    Ok(())
+}
+
+/// A note is in date like a claim, and does not take the place of one that is dated later.
+fn check_note(path: &mut PathRecord, entry: &Entry, clock: &LogClock) -> Result<()> {
+    let dated = entry.transcripts[0].body.timestamp;
+    // This takes no condition, so it holds even where the statement is deleted.
+    demand!(dated.abs_diff(entry.time) <= SKEW, "stores a note whose transcript is out of date");
+    if let Some(earlier) = path.note_dated.replace(dated) {
+        let was_misdated = earlier > entry.time + SKEW && !clock.in_doubt;
+        demand!(dated >= earlier || was_misdated, "replaces a note with one that is dated earlier");
+    }
     Ok(())
 }
 

@@ -18,6 +18,7 @@ use super::nonces::SpentNonces;
 use super::objection::demand;
 use crate::protocol::PathId;
 use crate::protocol::entry::{Cause, Entry, Event, Via};
+use crate::protocol::refusal::Code;
 use crate::{Error, Result};
 
 /// Whether an entry of this event acts on a path, and so must name one.
@@ -72,10 +73,9 @@ pub fn check_entry(
     let is_carried_over = event == Event::Revoked && entry.via == Some(Via::Restore);
     let mut is_sign_of_life = false;
     if event == Event::Refused {
-        let is_known = path.history.condition_hash.is_some() || path.gaps > 0;
-        demand!(is_known, "is about a path that was never enrolled");
+        check_refusal(path, entry)?;
     } else if !is_carried_over {
-        demand!(!path.is_revoked(), "acts on a path that was revoked");
+        demand!(!path.is_revoked() || event == Event::Forwarded, "acts on a path that was revoked");
         check_beginning(path, entry, event, log)?;
         let condition = check_condition(path, entry, event, shown, log)?;
         let condition = condition.as_ref();
@@ -91,8 +91,21 @@ pub fn check_entry(
     if event != Event::Refused {
         path.is_restored = false;
         path.has_lost_entries = false;
-        path.follows_gap = false;
+        // A note may follow a revocation, so it does not show that the lost entry was none.
+        path.follows_gap &= event == Event::Forwarded;
         path.is_being_restored &= entry.via == Some(Via::Restore);
+    }
+    Ok(())
+}
+
+/// Only a new enrolment is refused as `closing`. Any other refusal is about an enrolled path.
+fn check_refusal(path: &PathRecord, entry: &Entry) -> Result<()> {
+    let is_enrolled = path.history.condition_hash.is_some();
+    if entry.code.as_deref() == Some(Code::Closing.name()) {
+        let may_be_lost = path.is_restored && !path.is_revoked();
+        demand!(!is_enrolled || may_be_lost, "refuses a path that is enrolled as if it were new");
+    } else {
+        demand!(is_enrolled || path.gaps > 0, "is about a path that was never enrolled");
     }
     Ok(())
 }

@@ -33,6 +33,8 @@ pub struct PathRecord {
     pub(super) erasure_scheduled: bool,
     /// The last veto under `None`, and each supervisor's last suspension under their key.
     pub(super) arrivals: BTreeMap<Option<PublicKey>, Arrival>,
+    /// The timestamp that its note came with, unless a restore or a lost entry may have changed it.
+    pub(super) note_dated: Option<u64>,
     /// Which of its nonces the custodian may have forgotten.
     pub(super) nonces: PathNonces,
 
@@ -108,6 +110,7 @@ impl PathRecord {
         self.unseen_claim_ms = None;
         self.last_alive_ms = served_ms;
         self.erasure_scheduled = false;
+        self.note_dated = None;
         self.is_restored = true;
         self.is_being_restored = true;
         self.has_lost_entries |= loss == RestoreLoss::Entries;
@@ -121,6 +124,7 @@ impl PathRecord {
             self.history.suspended_by.clear();
             self.history.vetoes_used.clear();
             self.arrivals.clear();
+            self.note_dated = None;
             self.erasure_scheduled = true;
             self.unseen_claim_ms = gaps.ended_ms;
             self.follows_gap = true;

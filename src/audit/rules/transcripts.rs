@@ -40,7 +40,9 @@ pub fn check_condition(
         was_shown == condition.is_some(),
         "its condition, or that of an earlier entry, is missing or not the one that was enrolled"
     );
-    if condition.is_none() {
+    // A revoked path still takes notes, after whatever has accounted for its missing condition.
+    let is_explained = path.is_revoked() && path.lacked_condition;
+    if condition.is_none() && !is_explained {
         path.lacked_condition = true;
         let position = EntryPosition { generation: log.generation, index: entry.index };
         path.unexplained_since.get_or_insert(position);

@@ -160,6 +160,7 @@ fn describe(report: &RestoreReport) -> String {
     let lists = [
         (&report.closed_claims, "whose claim was closed, and must be made again"),
         (&report.lost, "lost, whose owners must be told"),
+        (&report.lost_notes, "whose note to a newer kit is lost; the owner should check the path"),
         (&report.mended_paths, "mended"),
         (&report.rebuilt, "rebuilt from a damaged row"),
         (

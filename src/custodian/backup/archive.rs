@@ -33,10 +33,11 @@ pub const FORMAT_PREFIX: &str = "ctdap-backup-";
 /// The name that the keyring's slot file has inside an archive.
 pub const SLOTS: &str = "slots";
 
-/// Every version has the same frames. The rows of version 2 have checksums and more fields, and
-/// those of version 3 name customers. An older reader would take either for damage.
-const FORMAT: &str = "ctdap-backup-v3";
-const OLDER_FORMATS: [&str; 2] = ["ctdap-backup-v1", "ctdap-backup-v2"];
+/// Every version has the same frames. The rows of version 2 have checksums and more fields, those
+/// of version 3 name customers, and version 4 has forwarding notes. An older reader would take any
+/// of that for damage.
+const FORMAT: &str = "ctdap-backup-v4";
+const OLDER_FORMATS: [&str; 3] = ["ctdap-backup-v1", "ctdap-backup-v2", "ctdap-backup-v3"];
 const MAX_FORMAT_LINE_BYTES: u64 = 64;
 const MAX_PAYLOAD_BYTES: u32 = 64 << 20;
 const DAMAGED: &str = "the archive is cut short or altered";

@@ -13,6 +13,7 @@ use crate::custodian::ledger::Db;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::log_check::{LogCheck, Reference};
 use crate::custodian::ledger::paths::{self, AuthenticRow, StoredPath};
+use crate::custodian::path_check::damaged_notes;
 use crate::custodian::policy::Position;
 use crate::protocol::{PathId, PublicKey};
 use crate::system::human::count;
@@ -137,10 +138,13 @@ impl<'a> BackupCheck<'a> {
         // Slots beyond the head's were given out after the snapshot.
         let missing = paths::missing_rows(snapshot, self.slots, head.next_slot, self.keys).await?;
         let missing: Vec<_> = missing.into_iter().map(|row| row.path_id).collect();
+        let notes = damaged_notes(snapshot, head).await?;
+        let notes: Vec<_> = notes.into_iter().map(|damaged| damaged.id).collect();
 
         let flaws = &mut findings.flaws;
         flaws.extend(flaw("the ledger has a damaged row for", "path", &damaged));
         flaws.extend(flaw("the ledger has no row for", "path", &missing));
+        flaws.extend(flaw("the ledger has no sound forwarding note for", "path", &notes));
         flaws.extend(flaw("the keyring has no sound key for", "live path", &without_key));
         flaws.extend(flaw("the keyring has no sound note of", "live path", &without_note));
         Ok(())

@@ -15,6 +15,7 @@ use crate::custodian::ledger::head::{Head, ScrubResult};
 use crate::custodian::ledger::log_check::{LogCheck, Reference};
 use crate::custodian::ledger::paths;
 use crate::custodian::locked;
+use crate::custodian::path_check::damaged_notes;
 use crate::custodian::policy::access::SCHEDULE_OPERATOR;
 use crate::custodian::writer::Operation;
 use crate::protocol::condition::DAY;
@@ -100,14 +101,17 @@ async fn check_ledger_until_sealed(daemon: &Daemon) -> Result<()> {
     }
 }
 
-/// Looks for paths whose rows are missing, and for damage in the log. This can run beside the
-/// writer, because entries never change and a path's note is written after its row.
+/// Looks for missing rows, and for damage in forwarding notes and the log. This can run beside the
+/// writer, because entries never change and the keyring's note of a path is written after its row.
 async fn check_ledger(daemon: &Daemon, keys: &Keys) -> Result<()> {
     let mut db = daemon.ledger.db().await?;
     let head = Head::read(&mut db, keys).await?;
     let slots = daemon.folder.mirrors(Sharing::Shared)?.slots()?;
     for missing in paths::missing_rows(&mut db, &slots, head.next_slot, Some(keys)).await? {
         locked(&daemon.scrub).add_problem(missing.path_id, "its row is missing");
+    }
+    for note in damaged_notes(&mut db, &head).await? {
+        locked(&daemon.scrub).add_problem(note.id, note.problem());
     }
 
     let identity = keys.identity.public();

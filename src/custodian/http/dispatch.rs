@@ -91,7 +91,7 @@ impl Dispatcher {
 
         let (mut head, body) = request.into_parts();
         let client_timeout = self.daemon.folder.settings.limits.client_timeout;
-        let body = timeout(client_timeout, read_body(body)).await;
+        let body = timeout(client_timeout, read_body(body, route.max_body)).await;
         let body =
             body.map_err(|_| Code::Malformed.because("the body did not arrive in time"))??;
         if is_limited && route.access != Access::Protective {
@@ -166,7 +166,7 @@ async fn authorise_and_call(route: &Route, mut request: Request) -> HandlerResul
     (route.handler)(request).await
 }
 
-async fn read_body(body: Body) -> Result<Bytes, Refusal> {
+async fn read_body(body: Body, max_body: usize) -> Result<Bytes, Refusal> {
     let announced = body.size_hint().lower();
     let mut chunks = body.into_data_stream();
     let mut bytes = Vec::new();
@@ -177,12 +177,13 @@ async fn read_body(body: Body) -> Result<Bytes, Refusal> {
     {
         let chunk = chunk.map_err(|_| Code::Malformed.because("the body broke off"))?;
         length += chunk.len();
-        if length <= MAX_BODY {
+        if length <= max_body {
             bytes.extend_from_slice(&chunk);
         }
     }
-    if announced.max(length as u64) > MAX_BODY as u64 {
-        return Err(Code::TooLarge.because("a request's body may have 64 KiB"));
+    if announced.max(length as u64) > max_body as u64 {
+        let detail = format!("this request's body may have {} KiB", max_body / 1024);
+        return Err(Code::TooLarge.because(detail));
     }
     Ok(Bytes::from_owner(zeroize::Zeroizing::new(bytes)))
 }

@@ -16,14 +16,15 @@ use crate::custodian::notify::payload::Payload;
 use crate::custodian::policy::deletion::DELETED_STATEMENT;
 use crate::custodian::policy::issuing::TokenRequest;
 use crate::custodian::policy::token::{Role, Token};
-use crate::protocol::card::{Card, Pin, SignedCard};
+use crate::protocol::card::{Card, FORWARDING, Pin, SignedCard};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::{Cause, Entry, Event};
 use crate::protocol::message::{
-    ConsistencyProof, ContactRequest, EnrolRequest, OfferedShare, ReleaseRequest, Reply, State,
-    TranscriptRequest, contact_attachment, possession_bytes,
+    ConsistencyProof, ContactRequest, EnrolRequest, ForwardRequest, OfferedShare, ReleaseRequest,
+    Reply, State, TranscriptRequest, contact_attachment, possession_bytes,
 };
+use crate::protocol::note::Note;
 use crate::protocol::primitives::sha256;
 use crate::protocol::receipt::Receipt;
 use crate::protocol::secret::Share;
@@ -50,7 +51,7 @@ pub fn card() -> SignedCard {
         issued: NOW,
         valid_until: NOW + 90 * DAY,
         enrolment_key: Some(EnrolmentKey::new(&bytes("enrolment key")).public()),
-        features: Vec::new(),
+        features: vec![FORWARDING.into()],
         closes: None,
         disowned: false,
     };
@@ -82,6 +83,11 @@ pub fn transcript_request(action: Action) -> TranscriptRequest {
 pub fn contact_request() -> ContactRequest {
     let transcript = transcript(Action::Contact);
     ContactRequest { transcript, email: EMAIL.into(), salt: Hex(bytes("salt")) }
+}
+
+/// A note is left. It is only bytes, and far shorter than a real one.
+pub fn forward_request() -> ForwardRequest {
+    ForwardRequest { transcript: transcript(Action::Forward), note: note() }
 }
 
 /// The reply to one transcript of `action`, which is logged as `event`.
@@ -300,6 +306,10 @@ fn share() -> Share {
     Share::new(&bytes("share"))
 }
 
+fn note() -> Note {
+    Note::from_bytes(bytes::<48>("note").into()).expect("a note may have 48 bytes")
+}
+
 fn possession_key() -> SigningKey {
     SigningKey::possession(&path_id(), &share())
 }
@@ -326,7 +336,7 @@ fn condition() -> Condition {
 
 fn transcript(action: Action) -> Transcript {
     let signer = match action {
-        Action::Claim => "recipient",
+        Action::Claim | Action::Forward => "recipient",
         Action::Release => "verifier",
         Action::Suspend | Action::Resume => "supervisor",
         _ => "owner",
@@ -335,6 +345,7 @@ fn transcript(action: Action) -> Transcript {
         Action::Enrol => Some(Hex(*possession_key().public().as_bytes())),
         Action::Claim => Some(ReplyKey::new(&bytes("reply")).public()),
         Action::Contact => Some(contact_attachment(&Hex(bytes("salt")), EMAIL)),
+        Action::Forward => Some(note().hash()),
         _ => None,
     };
     let draft = Draft {

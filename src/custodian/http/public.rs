@@ -13,16 +13,17 @@ use super::route::{Access, Route};
 use super::schema::Content;
 use super::{examples, parameters};
 use crate::custodian::daemon::{Unsealed, latest_card};
-use crate::custodian::ledger::log;
 use crate::custodian::ledger::paths::Path;
-use crate::custodian::policy::Position;
+use crate::custodian::ledger::{forwarding_notes, log};
+use crate::custodian::policy::{Forwarded, Position, forwarding};
 use crate::custodian::writer::{Enrolment, Envelope, PathRequest};
 use crate::protocol::card::SignedCard;
 use crate::protocol::entry::Event;
 use crate::protocol::message::{
-    ConsistencyProof, ContactRequest, EnrolRequest, OfferedShare, ReleaseRequest, Reply,
-    TranscriptRequest, contact_attachment,
+    ConsistencyProof, ContactRequest, EnrolRequest, ForwardRequest, MAX_FORWARD_BODY, OfferedShare,
+    ReleaseRequest, Reply, TranscriptRequest, contact_attachment,
 };
+use crate::protocol::note::Note;
 use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{Action, Hex, PathId, SigningKey, Transcript};
@@ -101,13 +102,20 @@ fn path_routes() -> Vec<Route> {
             .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Revoke, Event::Revoked))
             .refuses(&[Replayed]),
         transcript_route(Action::Status, "/v1/paths/{path_id}/status")
-            .summary("The state, with proof that the share is still held")
+            .summary("The state, with proof that the share is still held, and any note")
             .gives::<Reply>(StatusCode::OK, examples::status)
             .refuses(&[Stale]),
         Route::new("contact", Method::POST, "/v1/paths/{path_id}/contact", contact)
             .summary("Set the owner's address for notices. An empty one removes it")
             .takes::<ContactRequest>(examples::contact_request)
             .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Contact, Event::ContactSet))
+            .refuses(TRANSCRIPT_REFUSALS)
+            .refuses(&[UnknownPath, WrongAttachment, Stale, Replayed, Voided]),
+        Route::new("forward", Method::POST, "/v1/paths/{path_id}/forward", forward)
+            .summary("Store a note that leads to a newer kit, in any state. Up to 256 KiB")
+            .takes::<ForwardRequest>(examples::forward_request)
+            .max_body(MAX_FORWARD_BODY)
+            .gives::<Reply>(StatusCode::OK, || examples::reply(Action::Forward, Event::Forwarded))
             .refuses(TRANSCRIPT_REFUSALS)
             .refuses(&[UnknownPath, WrongAttachment, Stale, Replayed, Voided]),
     ]
@@ -230,6 +238,15 @@ async fn contact(request: Request) -> HandlerResult {
     submit(&request, &unsealed, path_id, contact).await
 }
 
+async fn forward(request: Request) -> HandlerResult {
+    let unsealed = request.daemon.unsealed()?;
+    let path_id = request.path_id()?;
+    let ForwardRequest { transcript, note } = request.json()?;
+    let transcript = transcript.check_signature();
+    let forward = PathRequest::Forward { transcript, attachment: note.hash(), note };
+    submit(&request, &unsealed, path_id, forward).await
+}
+
 /// Hands a request about a path to the writer, and responds with its reply once that is durable.
 async fn submit(
     request: &Request,
@@ -261,7 +278,11 @@ async fn submit(
         // It may have waited on slow storage while an operator sealed.
         request.daemon.unsealed()?;
     }
-    let reply = durable.into_reply(receipt, envelope)?;
+    let forwarded = durable.value.forwarded;
+    let mut reply = durable.into_reply(receipt, envelope)?;
+    if let Some(named) = forwarded {
+        reply.note = Box::pin(stored_note(request, unsealed, path_id, named)).await?;
+    }
     let status = match &reply.share {
         None if is_release => StatusCode::ACCEPTED,
         _ if is_new_path => StatusCode::CREATED,
@@ -278,6 +299,34 @@ async fn earlier_receipt(
 ) -> Result<Receipt, Refusal> {
     let mut db = request.daemon.ledger.db().await.map_err(unavailable)?;
     log::receipt(&mut db, position, &unsealed.keys).await.map_err(unavailable)
+}
+
+/// The note that a path's row names. It is read here, so that the writer never waits for one. If
+/// it is damaged, the status goes without it, and the owner's next check stores it again.
+async fn stored_note(
+    request: &Request,
+    unsealed: &Unsealed,
+    path_id: PathId,
+    named: Forwarded,
+) -> Result<Option<Note>, Refusal> {
+    let mut db = request.daemon.ledger.db().await.map_err(unavailable)?;
+    let stored = match forwarding_notes::read(&mut db, path_id).await {
+        Ok(stored) => stored,
+        // A ledger that is only out of reach must not pass for one that has no note.
+        Err(_) => {
+            drop(db);
+            let mut db = request.daemon.ledger.db().await.map_err(unavailable)?;
+            forwarding_notes::read(&mut db, path_id).await.unwrap_or_default()
+        }
+    };
+    let own = stored.filter(|stored| {
+        let authentic = stored.authenticate(&unsealed.keys);
+        forwarding::own_note(Some(named), stored.hash(), authentic).is_some()
+    });
+    if own.is_none() {
+        tracing::error!(%path_id, "a forwarding note is missing or damaged; see `ctdap mend`");
+    }
+    Ok(own.and_then(|stored| stored.into_note()))
 }
 
 async fn checkpoint(request: Request) -> HandlerResult {

@@ -10,6 +10,7 @@ use super::request::Request;
 use super::response::HandlerResult;
 use super::schema::{Content, Parameter};
 use crate::custodian::policy::access::Right;
+use crate::protocol::message::MAX_BODY;
 use crate::protocol::refusal::Code;
 
 /// One of the daemon's two listeners.
@@ -54,6 +55,8 @@ pub struct Route {
     pub query: &'static [Parameter],
     /// The body that it takes, if any.
     pub body: Option<Content>,
+    /// The most bytes that a request's body may have.
+    pub max_body: usize,
     /// The body that goes with each status of success.
     pub successes: Vec<(StatusCode, Content)>,
     /// The codes that it may refuse with, beyond those that follow from its side and its access.
@@ -80,6 +83,7 @@ impl Route {
             summary: "",
             query: &[],
             body: None,
+            max_body: MAX_BODY,
             successes: Vec::new(),
             refusals: Vec::new(),
         }
@@ -111,6 +115,11 @@ impl Route {
     /// Describes its body, where [`Self::takes`] cannot.
     pub fn takes_content(self, content: Content) -> Self {
         Self { body: Some(content), ..self }
+    }
+
+    /// Lets its body be larger than that of other routes.
+    pub fn max_body(self, max_body: usize) -> Self {
+        Self { max_body, ..self }
     }
 
     /// Says that it may succeed with `status` and a `T` in JSON.

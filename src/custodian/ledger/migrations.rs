@@ -22,6 +22,7 @@ pub(super) fn sqlite() -> Migrator {
             "enrolment keys",
             include_str!("../../../migrations/sqlite/0004_enrolment_keys.sql"),
         ),
+        migration(5, "forwarding", include_str!("../../../migrations/sqlite/0005_forwarding.sql")),
     ])
 }
 
@@ -39,6 +40,11 @@ pub(super) fn postgres() -> Migrator {
             4,
             "enrolment keys",
             include_str!("../../../migrations/postgres/0004_enrolment_keys.sql"),
+        ),
+        migration(
+            5,
+            "forwarding",
+            include_str!("../../../migrations/postgres/0005_forwarding.sql"),
         ),
     ])
 }

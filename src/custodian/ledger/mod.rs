@@ -11,6 +11,7 @@ pub mod backups;
 pub mod checkpoints;
 mod db;
 pub mod erasures;
+pub mod forwarding_notes;
 pub mod head;
 pub mod inbox;
 mod inline;

@@ -227,6 +227,11 @@ impl StoredPath {
         rest.split_once('"').map(|(sealed, _)| sealed.into())
     }
 
+    /// The state that it claims, for checks that decide nothing. A lost path has none.
+    pub fn unauthenticated_state(&self) -> Option<PathState> {
+        serde_json::from_str(&self.state).ok()
+    }
+
     /// The same row with a new checksum and new lookup columns. `None` unless it is authentic.
     pub fn renewed(&self, generation: u64, keys: &Keys) -> Option<PathRow> {
         Some(match self.authenticate(generation, keys)? {

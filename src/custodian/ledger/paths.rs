@@ -47,6 +47,13 @@ impl Pages {
         Self { filter, after: None }
     }
 
+    /// Walks through the rows that claim to name a forwarding note, or that have one in its table.
+    pub fn with_forwarding_notes() -> Self {
+        let filter = "id > ? AND (state LIKE '%\"forwarded\":%' \
+            OR EXISTS (SELECT 1 FROM forwarding_notes WHERE path = id)) ORDER BY id LIMIT ?";
+        Self { filter, after: None }
+    }
+
     /// The next rows, or `None` once there are no more.
     pub async fn next(&mut self, db: &mut Db) -> Result<Option<Vec<StoredPath>>> {
         let rows = select(db, self.filter, values![self.after, ROWS_PER_PAGE]).await?;

@@ -12,7 +12,7 @@ use super::value::values;
 /// The ledger's tables, as rows of PostgreSQL's catalogue. The database may have others.
 const OUR_TABLES: &str = "SELECT relname::text FROM pg_class WHERE oid IN (SELECT \
     to_regclass(name) FROM unnest(ARRAY['head', 'paths', 'nonces', 'log', 'checkpoints', \
-    'erasures', 'tokens', 'outbox', 'backups', 'inbox']) AS name)";
+    'erasures', 'tokens', 'outbox', 'backups', 'inbox', 'forwarding_notes']) AS name)";
 
 /// A pooler that has no session to spare keeps a statement waiting for minutes.
 const POOLER_TIMEOUT: Duration = Duration::from_secs(10);

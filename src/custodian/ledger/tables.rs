@@ -6,6 +6,7 @@
 use anyhow::Result;
 
 use super::db::Db;
+use super::forwarding_notes::StoredNote;
 use super::head::StoredHead;
 use super::path_row::StoredPath;
 use super::value::{Row, Value, values};
@@ -13,6 +14,8 @@ use crate::custodian::policy::Position;
 use crate::protocol::merkle::leaf_hash;
 
 const ROWS_PER_PAGE: usize = 512;
+/// A note may have 100,000 bytes, and a page must fit an archive's frame.
+const NOTES_PER_PAGE: usize = 32;
 /// The number under which archives of versions 1 and 2 have the paths, without their last column.
 const PATHS_WITHOUT_CUSTOMERS: u8 = 1;
 
@@ -39,6 +42,8 @@ pub enum Table {
     Outbox = 7,
     /// The backups that were made.
     Backups = 8,
+    /// The notes that lead to newer kits.
+    ForwardingNotes = 10,
 }
 
 /// A walk through one table in the order of its primary key.
@@ -66,7 +71,7 @@ pub struct EntryText {
 
 impl Table {
     /// Every table, in the order in which an archive has them.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Head,
         Self::Paths,
         Self::Nonces,
@@ -76,6 +81,7 @@ impl Table {
         Self::Tokens,
         Self::Outbox,
         Self::Backups,
+        Self::ForwardingNotes,
     ];
 
     /// Begins a walk through its rows.
@@ -99,6 +105,7 @@ impl Table {
             Self::Tokens => "tokens",
             Self::Outbox => "outbox",
             Self::Backups => "backups",
+            Self::ForwardingNotes => "forwarding_notes",
         }
     }
 
@@ -117,6 +124,7 @@ impl Table {
             Self::Tokens => "hash, record, tag",
             Self::Outbox => "id, channel, payload, created, attempts, next_try",
             Self::Backups => "id, made, slots, destroyed",
+            Self::ForwardingNotes => "path, pos, dated, mac, note",
         }
     }
 
@@ -132,8 +140,11 @@ impl TablePages {
         let columns = self.table.columns();
         let key = columns.split(',').next().unwrap_or_default();
         let filter = if self.after.is_some() { format!("WHERE {key} > ?") } else { String::new() };
-        let sql =
-            format!("SELECT {columns} FROM {name} {filter} ORDER BY {key} LIMIT {ROWS_PER_PAGE}");
+        let limit = match self.table {
+            Table::ForwardingNotes => NOTES_PER_PAGE,
+            _ => ROWS_PER_PAGE,
+        };
+        let sql = format!("SELECT {columns} FROM {name} {filter} ORDER BY {key} LIMIT {limit}");
         let fetched = db.fetch(&sql, Vec::from_iter(self.after.clone())).await?;
 
         let width = self.table.width();
@@ -176,6 +187,12 @@ impl RawRows {
     pub fn into_paths(self) -> Vec<StoredPath> {
         let rows = self.into_rows_of(Table::Paths).into_iter();
         rows.filter_map(|row| StoredPath::read(Row::new(row)).ok()).collect()
+    }
+
+    /// The forwarding notes among them whose paths' ids are well formed. Another table has none.
+    pub fn into_notes(self) -> Vec<StoredNote> {
+        let rows = self.into_rows_of(Table::ForwardingNotes).into_iter();
+        rows.filter_map(|row| StoredNote::read(Row::new(row)).ok()).collect()
     }
 
     /// The log entries among them whose text has the hash that is stored beside it. That rules out
@@ -280,6 +297,6 @@ mod tests {
 
     #[test]
     fn an_unknown_table_is_refused() {
-        assert_eq!(RawRows::from_bytes(&[10]), None);
+        assert_eq!(RawRows::from_bytes(&[11]), None);
     }
 }

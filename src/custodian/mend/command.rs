@@ -92,7 +92,7 @@ async fn commit_repairs(
     let mut head = Head::read(db, keys).await?;
     report.entries = log_repair::delete_strays(db, head.position()).await?;
     report.entries += log_repair::repair(db, &mut mending.log, keys).await?;
-    report.paths = mending.repair_rows(db).await?;
+    report.paths = mending.repair_rows(db, keys).await?;
     // An entry that is whole again must raise the alarm if it is damaged a second time.
     head.unvouched = mending.log.still_missing(&head.unvouched);
     head.write(db, keys).await?;

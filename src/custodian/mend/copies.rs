@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::audit::format::{self, Line};
 use crate::audit::reader::each_line;
 use crate::custodian::backup::archive::{self, ArchiveReader, Item};
+use crate::custodian::ledger::forwarding_notes::StoredNote;
 use crate::custodian::ledger::paths::StoredPath;
 use crate::custodian::ledger::tables::{EntryText, Table};
 use crate::custodian::policy::Position;
@@ -23,6 +24,8 @@ pub(super) enum OlderCopy {
     Entry(EntryText),
     /// A path's whole row, from an archive.
     Row(StoredPath),
+    /// A path's forwarding note, from an archive.
+    Note(StoredNote),
     /// A path's condition, from an export.
     Condition(PathId, serde_json::Value),
 }
@@ -69,6 +72,9 @@ fn read_archive(
         };
         match rows.table() {
             Table::Paths => rows.into_paths().into_iter().map(OlderCopy::Row).for_each(&mut each),
+            Table::ForwardingNotes => {
+                rows.into_notes().into_iter().map(OlderCopy::Note).for_each(&mut each);
+            }
             Table::Log => {
                 // The archive may have been made after the damage.
                 let entries = rows.into_undamaged_entries();

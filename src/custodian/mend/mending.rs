@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::copies::{self, OlderCopy};
+use super::notes::MissingNotes;
 use super::rows::{Restorable, RowRepair, UnsoundPaths};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::slots::SlotFiles;
@@ -21,6 +22,7 @@ pub struct Mending {
     /// The check of the log, with the corrections that the older files allow.
     pub log: LogCheck,
     repairs: Vec<RowRepair>,
+    notes: MissingNotes,
     /// Rows whose share opens, and that have no authentic state.
     pub restorable: Vec<Restorable>,
     /// Older files that could not be read to their end, and why.
@@ -48,6 +50,7 @@ impl Mending {
         let reference = Reference::with_keys(current, keys);
         let mut log = LogCheck::run(db, reference).await?;
         let mut unsound = UnsoundPaths::find(db, current.generation, slots, keys).await?;
+        let mut notes = MissingNotes::find(db, keys).await?;
         let mut replacements = Replacements::new(db, &log).await?;
 
         let mut unread = Vec::new();
@@ -55,6 +58,7 @@ impl Mending {
             let stopped_early = copies::read(file, &reference.identity, |copy| match copy {
                 OlderCopy::Entry(entry) => replacements.offer(entry.position, entry.text),
                 OlderCopy::Row(row) => unsound.offer_row(row),
+                OlderCopy::Note(note) => notes.offer(note),
                 OlderCopy::Condition(id, condition) => unsound.offer_condition(id, &condition),
             })?;
             unread.extend(stopped_early);
@@ -65,11 +69,12 @@ impl Mending {
             log = LogCheck::run_with(db, reference, &texts).await?;
         }
         let remedies = unsound.choose_remedies(db, current, slots, keys).await?;
-        Ok(Self { log, repairs: remedies.repairs, restorable: remedies.restorable, unread })
+        Ok(Self { log, repairs: remedies.repairs, notes, restorable: remedies.restorable, unread })
     }
 
-    /// Writes the rows that came out authentic, inside the caller's transaction. Gives their ids.
-    pub async fn repair_rows(&mut self, db: &mut Db) -> Result<Vec<PathId>> {
+    /// Writes the rows that came out authentic and the notes that were found, inside the caller's
+    /// transaction. Gives the ids of their paths.
+    pub async fn repair_rows(&mut self, db: &mut Db, keys: &Keys) -> Result<Vec<PathId>> {
         let mut mended = Vec::new();
         for RowRepair { id, damaged, sound } in std::mem::take(&mut self.repairs) {
             // The damaged row may stand under another id than the path's own.
@@ -86,6 +91,9 @@ impl Mending {
             paths::write(db, vec![sound]).await?;
             mended.push(id);
         }
+        mended.extend(std::mem::take(&mut self.notes).repair(db, keys).await?);
+        mended.sort_unstable();
+        mended.dedup();
         Ok(mended)
     }
 }

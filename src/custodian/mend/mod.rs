@@ -7,6 +7,7 @@
 mod command;
 mod copies;
 mod mending;
+mod notes;
 mod rows;
 
 pub use self::command::{MendReport, mend};

@@ -17,6 +17,8 @@ pub const LARGEST_ENTRY: u64 = 64 * 1024;
 const ADDED_WHEN_LOGGED: u64 = 200;
 /// Seconds for which a path logs no second refusal with the same code.
 const REFUSAL_INTERVAL: u64 = 60;
+/// The place under which a path's notes are counted. No condition has so many keys.
+const PLACE_OF_NOTES: usize = 9999;
 
 /// One signer's daily budget on one path.
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +40,12 @@ impl Account {
         Some(Self { place, bytes_a_day })
     }
 
+    /// The account of a path's `forward` requests. It is apart from the recipient's own, whose key
+    /// signs them, so that no number of notes can hold up a claim.
+    pub fn of_notes(bytes_a_day: u64) -> Self {
+        Self { place: PLACE_OF_NOTES, bytes_a_day }
+    }
+
     /// Refuses a change whose entry does not fit, unless it protects the path further.
     pub fn admit(self, before: &PathState, change: &Change, now: u64) -> Result<(), Refusal> {
         if self.can_afford(before, &change.entry, now) || protects_further(before, change) {
@@ -51,7 +59,7 @@ impl Account {
         )))
     }
 
-    /// Counts an entry of `size` bytes that was logged.
+    /// Counts `size` bytes that were logged, or stored as a note.
     pub fn charge(self, state: &mut PathState, size: u64, now: u64) {
         let usage = &mut state.log_usage;
         if !is_same_day(usage, now) {

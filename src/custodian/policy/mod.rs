@@ -11,6 +11,7 @@
 //! | The card's enrolment key | `key_life` |
 //! | A card that closes or is disowned | `winding_down` |
 //! | A claim | `claim` |
+//! | A note that leads to a newer kit | `forwarding` |
 //! | Every other action | `instruction`, then `veto` or `suspension` |
 //! | Operators | `operator`, `deletion`, `issuing`, `confirmation` |
 //! | Time | `clock`, `arrival`, `timers` |
@@ -30,6 +31,7 @@ mod customer;
 pub mod deletion;
 mod enrolment;
 pub mod forecast;
+pub mod forwarding;
 mod instruction;
 pub mod issuing;
 mod key_life;
@@ -68,7 +70,7 @@ pub use self::operator::{OperatorAct, operate};
 pub use self::parties::OUTSIDER;
 pub use self::position::Position;
 pub use self::spent::{NonceTable, spent_until};
-pub use self::state::PathState;
+pub use self::state::{Forwarded, PathState};
 pub use self::timers::{Period, Reminder, erasure_due, next_due_ms, nonce_cutoff, take_reminder};
 pub use self::veto::{accept_link, veto_by_link};
 pub use self::winding_down::{Closing, WindingDown};

@@ -17,7 +17,7 @@ use super::spent::SpentNonces;
 use crate::protocol::entry::Cause;
 use crate::protocol::message::State;
 use crate::protocol::refusal::Code;
-use crate::protocol::{Condition, ConditionHash, PublicKey};
+use crate::protocol::{Condition, ConditionHash, Hash, PublicKey};
 
 /// All that can change about a path.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -25,7 +25,7 @@ use crate::protocol::{Condition, ConditionHash, PublicKey};
 pub struct PathState {
     /// The entry whose receipt a repeated enrolment is given.
     pub enrolled: Position,
-    /// The path's last entry but for refusals. A `status` is given its receipt.
+    /// The path's last entry but for refusals, notes and a deletion. A `status` gets its receipt.
     pub changed: Position,
     /// The path's last entry of any kind.
     pub logged: Position,
@@ -89,6 +89,21 @@ pub struct PathState {
     /// which transcripts go on naming.
     #[serde(skip_serializing_if = "is_default")]
     pub statement_deleted: Option<ConditionHash>,
+    /// The note that leads to a newer kit. It outlives the share and the statement.
+    #[serde(skip_serializing_if = "is_default")]
+    pub forwarded: Option<Forwarded>,
+}
+
+/// Names a forwarding note. The note itself is too large for a row, and has a table of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Forwarded {
+    /// The entry that stored it. Of two notes of one path, this tells which came later.
+    pub position: Position,
+    /// The timestamp of the transcript that it came with.
+    pub dated: u64,
+    /// The note's hash.
+    pub hash: Hash,
 }
 
 /// A claim that the recipient has opened. It waits, is then good for a while, and then lapses.

@@ -73,7 +73,7 @@ pub async fn restore(
     }
     let position_in_place = head_in_place.as_ref().map(Head::position);
     let marks = keyring.marks(&folder, &keys)?;
-    // Of a ledger that is replaced, only the revocations are carried over.
+    // Of a ledger that is replaced, only the revocations and the notes are carried over.
     let restored_head = if incoming.is_some() { &archived_head } else { &head_in_place };
     let mut report = RestoreReport {
         keyring_from_backup: keyring.is_from_backup,
@@ -109,7 +109,7 @@ pub async fn restore(
         if let Some(head) = &head_in_place {
             replaced::carry_revocations(&mut store, &mut db, head.generation).await?;
         }
-        origin.load_tables(&mut db).await?;
+        origin.load_tables(&mut db, &keys).await?;
     }
     let evidence = OutsideEvidence {
         replay,

@@ -15,9 +15,9 @@ use crate::custodian::folder::{CARD, FROM_BACKUP, Folder};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::master::{self, Master};
 use crate::custodian::keyring::mirrors::Mirrors;
-use crate::custodian::ledger::Db;
 use crate::custodian::ledger::head::{Head, StoredHead};
 use crate::custodian::ledger::tables::Table;
+use crate::custodian::ledger::{Db, forwarding_notes};
 use crate::custodian::settings::Settings;
 use crate::custodian::tls;
 use crate::protocol::card::SignedCard;
@@ -161,14 +161,18 @@ impl Origin {
         Mirrors::create(mirror, master)
     }
 
-    /// Replaces the ledger's tables with the archive's, inside the caller's transaction.
-    pub(super) async fn load_tables(&self, db: &mut Db) -> Result<()> {
-        for table in Table::ALL {
+    /// Replaces the ledger's tables with the archive's, inside the caller's transaction. Of two
+    /// forwarding notes the later stays, since the revocation that followed it does too.
+    pub(super) async fn load_tables(&self, db: &mut Db, keys: &Keys) -> Result<()> {
+        for table in Table::ALL.into_iter().filter(|table| *table != Table::ForwardingNotes) {
             table.clear(db).await?;
         }
         let (mut reader, _) = archive::open(&self.path)?;
         while let Some(item) = reader.next(None)? {
-            if let Item::Rows(rows) = item {
+            let Item::Rows(rows) = item else { continue };
+            if rows.table() == Table::ForwardingNotes {
+                forwarding_notes::write_unless_older(db, rows.into_notes(), keys).await?;
+            } else {
                 rows.insert(db).await?;
             }
         }

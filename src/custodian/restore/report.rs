@@ -42,6 +42,8 @@ pub struct RestoreReport {
     pub customers: BTreeMap<PathId, Customer>,
     /// Paths that were enrolled, and have no share here. Their owners must be told.
     pub lost: Vec<PathId>,
+    /// Paths whose last forwarding note is known to be gone. Their owners should check them.
+    pub lost_notes: Vec<PathId>,
     /// Paths whose rows were damaged, and whose shares were not.
     pub rebuilt: Vec<PathId>,
     /// Paths that had been lost, and whose shares an older file had. They are suspended until an

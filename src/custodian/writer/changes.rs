@@ -11,8 +11,9 @@ use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::log::{self, AppendedEntry};
 use crate::custodian::ledger::nonces::NonceRow;
 use crate::custodian::ledger::paths::PathRow;
-use crate::custodian::policy::{Customer, Position};
+use crate::custodian::policy::{Customer, Forwarded, Position};
 use crate::protocol::entry::{Cause, Entry, Event};
+use crate::protocol::note::Note;
 use crate::protocol::{Hash, PathId, PublicKey};
 
 /// What a batch is going to write.
@@ -40,6 +41,8 @@ pub struct PendingWrites {
     pub logged: Logged,
     /// The paths whose rows have changed.
     pub paths: BTreeMap<PathId, PathWrite>,
+    /// The forwarding note that each of these paths is to have, or `None` for none.
+    pub forwarding_notes: BTreeMap<PathId, Option<(Forwarded, Note)>>,
     /// The spent nonces that their paths' rows had no room for.
     pub nonces: Vec<NonceRow>,
     /// The hashes of the loaded tokens that have changed.

@@ -8,6 +8,7 @@ use super::reply::PendingReply;
 use crate::custodian::ledger::nonces;
 use crate::custodian::policy::{self, Account, Case, Change, Decision, Grant, Position};
 use crate::protocol::entry::Entry;
+use crate::protocol::note::Note;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::{PathId, PublicKey};
 
@@ -84,6 +85,31 @@ impl<'b> PathEditor<'b> {
         Ok(self.reply(receipt_for))
     }
 
+    /// Carries out what was decided about a `forward` of `note`. Unlike any other change, it may
+    /// come after the revocation, and tells the owner nothing.
+    pub(super) fn carry_out_forward(
+        &mut self,
+        decided: Result<Change, Refusal>,
+        note: Note,
+    ) -> Result<PendingReply, Refusal> {
+        let payer = Account::of_notes(self.changes.log_budget);
+        let now = self.changes.head.clock.wall;
+        let change =
+            decided.map_err(|refusal| self.log_refusal_at_cost_of(refusal, Some(payer)))?;
+        payer.admit(&self.enrolled.path.state, &change, now)?;
+
+        let Change { mut state, mut entry } = change;
+        // The note counts too, or one path could have the disk write far more than its log.
+        payer.charge(&mut state, note.as_bytes().len() as u64, now);
+        let kept = state.forwarded.map(|forwarded| (forwarded, note));
+        self.changes.pending.forwarding_notes.insert(self.enrolled.path.id, kept);
+        self.changes.notes_can_wait = false;
+        self.enrolled.path.state = state;
+        self.spend_nonces(&entry);
+        let position = self.log(&mut entry, Some(payer));
+        Ok(self.reply(position))
+    }
+
     /// Makes a change. Its state, nonces, entry, notices and erasure go together. Gives the
     /// position of the entry.
     pub fn apply(&mut self, change: Change) -> Position {
@@ -130,18 +156,21 @@ impl<'b> PathEditor<'b> {
 
     /// Logs `refusal` if `policy` would have it logged, and gives it back.
     pub(super) fn log_refusal(&mut self, refusal: Refusal, signer: Option<PublicKey>) -> Refusal {
-        let payer = self.account_of(signer);
+        self.log_refusal_at_cost_of(refusal, self.account_of(signer))
+    }
+
+    /// The reply about the path as it stands, with the receipt of the entry at `position`.
+    pub(super) fn reply(&self, position: Position) -> PendingReply {
+        PendingReply::new(&self.case(), position)
+    }
+
+    fn log_refusal_at_cost_of(&mut self, refusal: Refusal, payer: Option<Account>) -> Refusal {
         let now = self.changes.head.clock.wall;
         let state = &mut self.enrolled.path.state;
         if let Some(mut entry) = policy::entry_for_refusal(state, refusal.code, payer, now) {
             self.log(&mut entry, payer);
         }
         refusal
-    }
-
-    /// The reply about the path as it stands, with the receipt of the entry at `position`.
-    pub(super) fn reply(&self, position: Position) -> PendingReply {
-        PendingReply::new(&self.case(), position)
     }
 
     fn record(&mut self, change: Change) -> Position {

@@ -12,6 +12,7 @@ use crate::protocol::entry::Cause;
 use crate::protocol::refusal::{Code, Refusal};
 
 const KEY_OUTLIVES_REVOCATION: &str = "it is revoked, and the keyring still has its key";
+const ROW_IS_STALE: &str = "its row in the ledger is older than the keyring's note of it";
 
 /// What a path's row and slot turn out to be.
 pub enum PathLookup {
@@ -63,9 +64,7 @@ impl PathLookup {
             }
             AuthenticRow::Path(path) => match EnrolledPath::new(*path, slot) {
                 None => Self::Damaged("its slot in the keyring belongs to another path"),
-                Some(enrolled) if enrolled.is_row_stale() => {
-                    Self::Damaged("its row in the ledger is older than the keyring's note of it")
-                }
+                Some(enrolled) if enrolled.is_row_stale() => Self::Damaged(ROW_IS_STALE),
                 Some(enrolled) => Self::Enrolled(enrolled),
             },
         })
@@ -177,8 +176,12 @@ impl EnrolledPath {
     }
 
     fn problem(&self) -> Option<&'static str> {
-        if self.path.state.revoked.is_some() {
-            return self.key.is_some().then_some(KEY_OUTLIVES_REVOCATION);
+        let state = &self.path.state;
+        if state.revoked.is_some() {
+            // Such a row is still served, but the forwarding note that it names may be outdated.
+            let is_stale = state.forwarded.is_some() && state.must_be_noted < self.noted();
+            let lingering_key = self.key.is_some().then_some(KEY_OUTLIVES_REVOCATION);
+            return lingering_key.or(is_stale.then_some(ROW_IS_STALE));
         }
         if self.tombstone.is_some() {
             return Some("its slot is erased, and its row is not revoked");

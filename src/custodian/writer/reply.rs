@@ -3,7 +3,7 @@
 
 use super::committed::Durable;
 use super::share::{Envelope, SealedShare};
-use crate::custodian::policy::{Case, Grant, Position};
+use crate::custodian::policy::{Case, Forwarded, Grant, Position};
 use crate::protocol::message::{Reply, State, possession_bytes};
 use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::{Code, Refusal};
@@ -16,6 +16,8 @@ pub struct PendingReply {
     pub position: Position,
     /// Whether the request enrolled a path that had no share here.
     pub created: bool,
+    /// In a status: the path's forwarding note, which the route is to read and add.
+    pub forwarded: Option<Forwarded>,
     /// Where the path stands after the request.
     pub(super) state: State,
     /// Seconds until the owner has been silent for long enough.
@@ -46,6 +48,7 @@ impl PendingReply {
         Self {
             position,
             created: false,
+            forwarded: None,
             state,
             silent_in: None,
             notices: None,

@@ -6,6 +6,7 @@ use crate::custodian::policy::OperatorAct;
 use crate::custodian::policy::token::Token;
 use crate::protocol::beacon::Beacon;
 use crate::protocol::entry::Event;
+use crate::protocol::note::Note;
 use crate::protocol::refusal::Refusal;
 use crate::protocol::secret::Share;
 use crate::protocol::transcript::SignatureChecked;
@@ -37,6 +38,15 @@ pub enum PathRequest {
         /// The new address. An empty one removes the old.
         address: String,
         /// The salted hash of the address, which the transcript must carry.
+        attachment: Hash,
+    },
+    /// The recipient's key leaves a note that leads to a newer kit.
+    Forward {
+        /// The recipient's transcript.
+        transcript: SignatureChecked,
+        /// The note.
+        note: Note,
+        /// The note's hash, which the transcript must carry.
         attachment: Hash,
     },
     /// Any action whose request is one transcript and nothing else, such as a veto.
@@ -144,7 +154,9 @@ impl PathRequest {
         let first = match self {
             Self::Enrol { request, .. } => request.as_ref().ok().map(|it| &it.transcript),
             Self::Release { claim, .. } => Some(claim),
-            Self::Contact { transcript, .. } | Self::Single { transcript, .. } => Some(transcript),
+            Self::Contact { transcript, .. }
+            | Self::Forward { transcript, .. }
+            | Self::Single { transcript, .. } => Some(transcript),
         };
         let attestations = match self {
             Self::Release { attestations, .. } => attestations.as_slice(),

@@ -14,6 +14,7 @@ use super::rollback;
 use crate::custodian::keyring::Keyring;
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::keys::Keys;
+use crate::custodian::ledger::forwarding_notes::{self, StoredNote};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, checkpoints, erasures, log, nonces, outbox, paths, tokens};
 use crate::custodian::policy::{self, Clock, Position, Tick};
@@ -147,8 +148,16 @@ impl<'s> Transaction<'s> {
         changes: &mut Changes,
     ) -> Result<Logged> {
         let pending = std::mem::take(&mut changes.pending);
-        let PendingWrites { logged, paths, nonces, tokens, revoked, readdressed, tombstones } =
-            pending;
+        let PendingWrites {
+            logged,
+            paths,
+            forwarding_notes,
+            nonces,
+            tokens,
+            revoked,
+            readdressed,
+            tombstones,
+        } = pending;
         let loaded_paths = std::mem::take(&mut loaded.paths);
 
         let mut rows = Vec::with_capacity(paths.len());
@@ -165,6 +174,12 @@ impl<'s> Transaction<'s> {
             tokens.iter().map(|hash| (*hash, loaded.tokens[hash].clone())).collect();
 
         paths::write(&mut self.db, rows).await?;
+        for (path_id, kept) in forwarding_notes {
+            match kept.map(|(named, note)| StoredNote::new(path_id, named, &note, self.keys)) {
+                Some(stored) => forwarding_notes::write(&mut self.db, stored).await?,
+                None => forwarding_notes::delete(&mut self.db, path_id).await?,
+            }
+        }
         nonces::write(&mut self.db, nonces).await?;
         log::write(&mut self.db, &logged.entries, changes.head.checkpoint(), self.keys).await?;
         tokens::write(&mut self.db, &tokens, self.keys).await?;

@@ -131,6 +131,10 @@ fn instruct(
                 instruction::contact(&mut path, &transcript, &address, attachment)
             })
         }
+        PathRequest::Forward { transcript, note, attachment } => {
+            let path = PathEditor::open(path_id, loaded, changes);
+            path.and_then(|mut path| instruction::forward(&mut path, &transcript, note, attachment))
+        }
     };
     Ok(decided)
 }

@@ -36,6 +36,8 @@ pub struct Restorer<'a, 's> {
     pub revived: HashSet<PathId>,
     /// The customers that the ledger's tokens stand for, by the tokens' ids.
     pub customers: HashMap<Hex<8>, Customer>,
+    /// The paths that the table of forwarding notes has a row for.
+    pub with_notes: HashSet<PathId>,
     /// What the operator is told.
     pub report: &'a mut RestoreReport,
 }
@@ -131,6 +133,12 @@ impl<'a> Logs<'a> {
     pub fn export_has_deletion(&self, id: PathId) -> bool {
         let history = self.replay.and_then(|replay| replay.paths.get(&id));
         history.is_some_and(|history| history.is_statement_deleted)
+    }
+
+    /// Where the export's last `forwarded` entry about a path stands, if it has one.
+    pub fn last_exported_note(&self, id: PathId) -> Option<Position> {
+        let (generation, index) = self.replay?.paths.get(&id)?.last_forwarded?;
+        Some(Position::new(generation, index))
     }
 
     /// What the export says of a path.

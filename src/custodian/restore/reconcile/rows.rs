@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use anyhow::Result;
 
-use super::lost;
 use super::restorer::Restorer;
+use super::{lost, notes};
 use crate::custodian::keyring::cell::Note;
 use crate::custodian::keyring::{Slot, SlotKey};
 use crate::custodian::ledger::outbox;
@@ -112,6 +112,7 @@ async fn carry(
         restorer.report.customers.extend(customer.clone().map(|customer| (id, customer)));
     }
     enrolled.path.state.customer = customer;
+    notes::carry(restorer, &mut enrolled.path).await?;
     restorer.batch.changes.write_path(id);
     let replayed = restorer.logs.take_exported_if_later(id);
     match enrolled.path.state.revoked {
@@ -161,6 +162,8 @@ fn carry_revoked(
     enrolled: &mut EnrolledPath,
     cause: Cause,
 ) -> Result<()> {
+    // The keyring may know of a later `forward`, and the row must not look put back for that.
+    enrolled.path.state.must_be_noted = enrolled.path.state.must_be_noted.max(enrolled.noted());
     if !restorer.logs.has_receipt_for(enrolled.path.state.changed) {
         // Its receipt can no longer be made, so it gets another.
         apply(restorer, enrolled, |case| rules::recovered_revocation(case, cause));

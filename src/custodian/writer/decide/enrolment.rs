@@ -73,6 +73,10 @@ fn store_share(
     };
 
     change.state.customer = customer;
+    if lost.is_some() {
+        // Its new row names no note, so one that was left behind would look like damage.
+        editor.changes.pending.forwarding_notes.insert(path_id, None);
+    }
 
     let (slot, key) = match old_slot {
         Some(old) => old,

@@ -6,6 +6,7 @@ use crate::custodian::writer::reply::PendingReply;
 use crate::custodian::writer::share::SealedShare;
 use crate::protocol::beacon::Beacon;
 use crate::protocol::message::{State, address_hash};
+use crate::protocol::note::Note;
 use crate::protocol::refusal::Refusal;
 use crate::protocol::transcript::{SignatureChecked, Verified};
 use crate::protocol::{Action, Hash};
@@ -24,6 +25,9 @@ pub fn single(
         path.erase_if_revoked();
     }
     let mut reply = path.carry_out(decided, Some(transcript.signer))?;
+    if action == Action::Status {
+        reply.forwarded = path.enrolled.path.state.forwarded;
+    }
     if reply.state == State::Revoked {
         return Ok(reply);
     }
@@ -90,6 +94,19 @@ pub fn contact(
     }
     reply.notices = Some(path.changes.notices.reach_owner_of(path.enrolled));
     Ok(reply)
+}
+
+/// Decides the storing of `note`. `attachment` is its hash, which the transcript must carry.
+pub fn forward(
+    path: &mut PathEditor<'_>,
+    transcript: &SignatureChecked,
+    note: Note,
+    attachment: Hash,
+) -> Result<PendingReply, Refusal> {
+    let case = path.case();
+    let transcript = policy::verify(&case, transcript, Action::Forward, Some(attachment))?;
+    let decided = policy::forwarding::forward(&case, transcript, attachment);
+    path.carry_out_forward(decided, note)
 }
 
 fn add_status(
