@@ -143,7 +143,7 @@ paths:
         '401':
           $ref: '#/components/responses/bad-token'
         '403':
-          description: 'Forbidden: `wrong-action`, `wrong-path`, `wrong-condition`, `wrong-custodian`, `not-permitted`, `bad-signature`, `wrong-attachment`, `stale`'
+          description: 'Forbidden: `wrong-action`, `wrong-path`, `wrong-condition`, `wrong-custodian`, `not-permitted`, `bad-signature`, `wrong-attachment`, `stale`, `closing`'
           content:
             application/problem+json:
               schema:
@@ -1485,10 +1485,11 @@ paths:
       - name: state
         in: query
         required: false
-        description: '`open` is `pending` or `active`'
+        description: '`open` is `pending` or `active`. `live` is neither `revoked` nor `lost`, and lists by customer'
         schema:
           type: string
           enum:
+          - live
           - dormant
           - pending
           - active
@@ -1539,6 +1540,8 @@ paths:
                   suspended_by: []
                   suspended_by_operator: true
                   mail_undeliverable: false
+                  can_be_mailed: true
+                  has_note: false
                   statement_deleted: false
                   condition:
                     statement: The owner has died, and probate is granted.
@@ -1606,6 +1609,8 @@ paths:
                 suspended_by: []
                 suspended_by_operator: true
                 mail_undeliverable: false
+                can_be_mailed: true
+                has_note: false
                 statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
@@ -1687,6 +1692,8 @@ paths:
                 suspended_by: []
                 suspended_by_operator: true
                 mail_undeliverable: false
+                can_be_mailed: true
+                has_note: false
                 statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
@@ -1780,6 +1787,8 @@ paths:
                 suspended_by: []
                 suspended_by_operator: true
                 mail_undeliverable: false
+                can_be_mailed: true
+                has_note: false
                 statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
@@ -1873,6 +1882,8 @@ paths:
                 suspended_by: []
                 suspended_by_operator: true
                 mail_undeliverable: false
+                can_be_mailed: true
+                has_note: false
                 statement_deleted: false
                 condition:
                   statement: The owner has died, and probate is granted.
@@ -1966,6 +1977,8 @@ paths:
                 suspended_by: []
                 suspended_by_operator: true
                 mail_undeliverable: false
+                can_be_mailed: false
+                has_note: false
                 statement_deleted: true
                 condition:
                   statement: (deleted)
@@ -3570,6 +3583,12 @@ components:
         mail_undeliverable:
           description: Whether an e-mail to the owner's present address was given up on.
           type: boolean
+        can_be_mailed:
+          description: 'Whether e-mail reaches the owner, as far as is known: this daemon sends it, there is an address, and none to that address was given up on.'
+          type: boolean
+        has_note:
+          description: Whether a note that leads to a newer kit was stored.
+          type: boolean
         statement_deleted:
           description: Whether an operator has deleted the statement, so that `condition` has a stand-in.
           type: boolean
@@ -3584,13 +3603,16 @@ components:
       type: object
       properties:
         paths:
-          description: In the order of their ids.
+          description: In the order of their ids. Those in the state `live` are in the order of their customers.
           type: array
           items:
             $ref: '#/components/schemas/Path'
         next:
           description: The `cursor` of the next page, if there is one.
           type: string
+        winding_down:
+          description: Set while the card tells owners to move their paths.
+          $ref: '#/components/schemas/WindingDown'
       required:
       - paths
     Problem:
@@ -4065,3 +4087,27 @@ components:
         required:
         - passphrase
         additionalProperties: false
+    WindingDown:
+      description: What the card tells owners, and how many have yet to act on it.
+      type: object
+      properties:
+        closes:
+          description: When the firm means to stop.
+          $ref: '#/components/schemas/Number'
+        disowned:
+          description: Whether the identity is disowned.
+          type: boolean
+        live_paths:
+          description: How many paths are neither revoked nor lost, and so have not moved.
+          $ref: '#/components/schemas/Number'
+        sends_email:
+          description: Whether this daemon sends e-mail.
+          type: boolean
+        all_written:
+          description: Whether an e-mail has been written to every address. One that is not sent yet is a notice.
+          type: boolean
+      required:
+      - disowned
+      - live_paths
+      - sends_email
+      - all_written

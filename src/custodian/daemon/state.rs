@@ -44,7 +44,7 @@ pub struct Daemon {
     /// The shares that operators have entered. Its lock also keeps sealing and unsealing apart.
     pub(super) entered_shares: tokio::sync::Mutex<Vec<OperatorShare>>,
     /// `None` if there is no card that can be read. Unsealing signs one.
-    pub(super) card: Mutex<Option<SignedCard>>,
+    pub(super) card: Arc<Mutex<Option<SignedCard>>>,
     /// Held by a request while it reads the folder's card.
     pub(super) folder_reads: Arc<tokio::sync::Mutex<()>>,
     /// The ways of sending notices that the settings name.
@@ -93,7 +93,7 @@ impl Daemon {
             unsealed: Mutex::default(),
             sealed_at: Mutex::new(clock::read()),
             entered_shares: tokio::sync::Mutex::default(),
-            card: Mutex::new(card::read(&folder).ok()),
+            card: Arc::new(Mutex::new(card::read(&folder).ok())),
             folder_reads: Arc::default(),
             senders,
             serving: Arc::new(AtomicBool::new(!settings.require_reachable)),

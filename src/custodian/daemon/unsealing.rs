@@ -153,6 +153,7 @@ pub async fn recover(daemon: &Arc<Daemon>, credential: Credential, mail: Mail) -
         sends_webhooks: settings.webhook.is_some(),
         log_budget: settings.limits.log_budget,
         serving: daemon.serving.clone(),
+        card: daemon.card.clone(),
     };
     let mut store = Store::new(daemon.ledger.clone(), mirrors, keys.clone(), duties)?;
     daemon.folder.save()?;

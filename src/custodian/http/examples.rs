@@ -211,6 +211,8 @@ pub fn path() -> PathView {
         lapses_in: None,
         erased_in: None,
         mail_undeliverable: false,
+        can_be_mailed: true,
+        has_note: false,
         statement_deleted: false,
         condition: condition(),
     };
@@ -225,7 +227,7 @@ pub fn path() -> PathView {
 
 /// A list of just [`path`].
 pub fn path_page() -> PathPage {
-    PathPage { paths: vec![path()], next: None }
+    PathPage { paths: vec![path()], next: None, winding_down: None }
 }
 
 /// A log of just the enrolment.
@@ -239,6 +241,7 @@ pub fn path_without_statement() -> PathView {
     let mut path = PathView { state: State::Revoked.name(), ..path() };
     if let Some(details) = &mut path.details {
         details.has_contact = false;
+        details.can_be_mailed = false;
         details.statement_deleted = true;
         details.condition.statement = DELETED_STATEMENT.into();
     }

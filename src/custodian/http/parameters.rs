@@ -98,7 +98,8 @@ const TO: Parameter =
 
 const STATE: Parameter = Parameter {
     name: "state",
-    description: "`open` is `pending` or `active`",
+    description: "`open` is `pending` or `active`. \
+        `live` is neither `revoked` nor `lost`, and lists by customer",
     is_required: false,
     schema: SchemaGenerator::subschema_for::<StateFilter>,
     example: Some(|| json!(StateFilter::Pending)),

@@ -15,7 +15,7 @@ use super::{examples, parameters};
 use crate::custodian::daemon::{Unsealed, latest_card};
 use crate::custodian::ledger::paths::Path;
 use crate::custodian::ledger::{forwarding_notes, log};
-use crate::custodian::policy::{Forwarded, Position, forwarding};
+use crate::custodian::policy::{Forwarded, Position, WindingDown, forwarding};
 use crate::custodian::writer::{Enrolment, Envelope, PathRequest};
 use crate::protocol::card::SignedCard;
 use crate::protocol::entry::Event;
@@ -72,7 +72,7 @@ fn path_routes() -> Vec<Route> {
             .gives::<Reply>(StatusCode::CREATED, examples::enrolled)
             .gives::<Reply>(StatusCode::OK, examples::enrolled)
             .refuses(TRANSCRIPT_REFUSALS)
-            .refuses(&[WrongAttachment, Stale, Conflict, Replayed, Voided]),
+            .refuses(&[WrongAttachment, Stale, Conflict, Closing, Replayed, Voided]),
         Route::new("release", Method::POST, "/v1/paths/{path_id}/release", release)
             .summary("Open a claim, or collect it. 202 while it waits")
             .takes::<ReleaseRequest>(examples::release_request)
@@ -166,10 +166,14 @@ pub fn probe_routes() -> Vec<Route> {
 }
 
 async fn card(request: Request) -> HandlerResult {
-    match latest_card::card(&request.daemon).await {
-        Some(card) => ok(&card),
-        None => Err(Code::Unavailable.because("the card is signed when the custodian is unsealed")),
-    }
+    ok(&current_card(&request).await?)
+}
+
+async fn current_card(request: &Request) -> Result<SignedCard, Refusal> {
+    let card = latest_card::card(&request.daemon).await;
+    card.ok_or_else(|| {
+        Code::Unavailable.because("the card is signed when the custodian is unsealed")
+    })
 }
 
 async fn readiness(request: Request) -> HandlerResult {
@@ -205,7 +209,9 @@ async fn read_enrolment(request: &Request, unsealed: &Unsealed) -> Result<Box<En
         }
     };
     let commitment = Hex(*SigningKey::possession(&path_id, &share).public().as_bytes());
-    Ok(Box::new(Enrolment { path, share, commitment, transcript: transcript.check_signature() }))
+    let transcript = transcript.check_signature();
+    let card = current_card(request).await?;
+    Ok(Box::new(Enrolment { path, share, commitment, card: WindingDown::of(&card), transcript }))
 }
 
 async fn release(request: Request) -> HandlerResult {

@@ -8,7 +8,7 @@ use super::tag;
 use super::value::values;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::policy::Mark;
-use crate::custodian::policy::{CardBasis, Clock, Moment, Position, Stamp};
+use crate::custodian::policy::{CardBasis, Circular, Clock, Moment, Position, Stamp};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::EntryRange;
 use crate::protocol::json;
@@ -61,6 +61,9 @@ pub struct Head {
     /// enrolment key that was made before it is retired.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_erasure: Option<Position>,
+    /// What owners have been told of the firm's closing or disowning, and who is next.
+    #[serde(default, skip_serializing_if = "Circular::is_empty")]
+    pub circular: Circular,
 }
 
 /// What a scrub found. It is kept in the head so that a restart clears no alarm.
@@ -102,6 +105,7 @@ impl Head {
             unvouched: Vec::new(),
             last_scrub: None,
             last_erasure: None,
+            circular: Circular::default(),
         }
     }
 

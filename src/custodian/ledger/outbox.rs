@@ -22,6 +22,7 @@ named_enum!(
         ClaimEmail = "email-claim",
         FollowUpEmail = "email-follow-up",
         RestoreEmail = "email-restore",
+        CircularEmail = "email-circular",
         Webhook = "webhook",
         ClaimWebhook = "webhook-claim",
     }
@@ -210,6 +211,13 @@ impl Turns {
 /// or neither.
 pub async fn write(db: &mut Db, rows: Vec<NoticeRow>) -> Result<()> {
     db.insert("outbox", rows.into_iter().map(|row| row.0).collect(), "").await
+}
+
+/// Whether `lane` has at least `count` notices that no sender has tried yet.
+pub async fn has_untried(db: &mut Db, lane: Lane, count: u64) -> Result<bool> {
+    let sql = "SELECT count(*) FROM \
+        (SELECT 1 FROM outbox WHERE channel = ? AND next_try = 0 LIMIT ?) AS untried";
+    Ok(db.number(sql, values![lane.name(), count]).await? >= count)
 }
 
 /// Makes due at once whatever is put off for over `longest_seconds`, and is not just being sent.

@@ -23,6 +23,8 @@ const SHORTEST_ID_PREFIX: usize = 6;
 named_enum!(
     /// The states that paths can be listed by.
     StateFilter {
+        /// The path is neither revoked nor lost. These are listed by customer.
+        Live = "live",
         /// No claim is open, and the path is neither suspended nor revoked.
         Dormant = "dormant",
         /// A claim waits.
@@ -40,7 +42,7 @@ named_enum!(
     }
 );
 
-/// Which paths to list, in the order of their ids.
+/// Which paths to list: in the order of their ids, or for [`StateFilter::Live`] by customer.
 pub struct PathSearch<'a> {
     /// The most paths on the page.
     pub limit: u64,
@@ -107,12 +109,20 @@ pub async fn find_paths(
     search: &PathSearch<'_>,
     served_ms: u64,
 ) -> Result<Page<StoredPath>> {
-    let mut filter = Filter::new("id >= ?", values![search.from.map_or([0; 32], |id| id.0)]);
+    let is_by_customer = search.state == Some(StateFilter::Live);
+    let mut filter = match search.from {
+        Some(from) if is_by_customer => {
+            let sql = "(customer, id) >= ((SELECT customer FROM paths WHERE id = ?), ?)";
+            Filter::new(sql, values![from, from])
+        }
+        from => Filter::new("id >= ?", values![from]),
+    };
     if let Some(state) = search.state {
         filter_by_state(&mut filter, state, served_ms);
     }
     filter_by_text(&mut filter, search.text.trim());
-    let filter = filter.paged("id", search.limit);
+    // With a limit, neither database holds more than a page while it sorts.
+    let filter = filter.paged(if is_by_customer { "customer, id" } else { "id" }, search.limit);
     let rows = paths::select(db, &filter.sql, filter.arguments).await?;
     Ok(Page::of(rows, search.limit))
 }
@@ -180,6 +190,7 @@ fn filter_by_state(filter: &mut Filter, state: StateFilter, served_ms: u64) {
     // The first test lets the database use its index, which has only the paths with a claim.
     const OPEN: &str = "lapses_ms > 0 AND lapses_ms > ?";
     match state {
+        StateFilter::Live => filter.and("standing IN ('live', 'suspended')", values![]),
         StateFilter::Dormant => {
             filter.and("standing = 'live' AND lapses_ms <= ?", values![served_ms]);
         }

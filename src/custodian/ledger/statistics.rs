@@ -91,6 +91,13 @@ pub async fn paths_by_state(db: &mut Db, served_ms: u64) -> Result<Vec<(StateFil
     Ok(counts)
 }
 
+/// How many paths are neither revoked nor lost.
+pub async fn live_paths(db: &mut Db) -> Result<u64> {
+    let sql = "SELECT count(*) FROM paths WHERE standing <> 'live' AND standing <> 'suspended'";
+    let ended = db.number(sql, values![]).await?;
+    Ok(paths::count(db).await?.saturating_sub(ended))
+}
+
 /// The entries of each day and event from the instant `since` on. Only the last 200,000 entries
 /// are looked at, which bounds the cost on a long log.
 pub async fn daily_counts(db: &mut Db, since: u64) -> Result<Vec<DailyCount>> {

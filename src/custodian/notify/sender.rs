@@ -32,8 +32,8 @@ const KEPT_UNDELIVERED: u64 = 60 * DAY;
 const PAUSE_FOR_WRITER: u64 = 60;
 
 /// The lanes of the outbox that hold e-mail.
-pub const EMAIL_LANES: [Lane; 4] =
-    [Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail];
+pub const EMAIL_LANES: [Lane; 5] =
+    [Lane::ClaimEmail, Lane::FollowUpEmail, Lane::Email, Lane::RestoreEmail, Lane::CircularEmail];
 
 /// Has the writer record how an e-mail ended.
 pub type Report =

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::Db;
 use crate::custodian::ledger::outbox::{self, StoredNotice};
-use crate::custodian::policy::Position;
+use crate::custodian::policy::{Position, WindingDown};
 use crate::protocol::{Hex, PathId};
 
 /// One notice to an owner. It holds facts, and is put into words only when it is sent.
@@ -75,6 +75,8 @@ pub enum Topic {
     Restored(RestoreNews),
     /// A restore found no share that opens.
     Lost,
+    /// The firm closes, or has disowned its identity. With neither, its closing date is withdrawn.
+    Circular(WindingDown),
 }
 
 /// What a restore means for one path.
@@ -133,6 +135,9 @@ impl Topic {
             Self::AddressReplaced => "contact-replaced",
             Self::Restored(_) => "restored",
             Self::Lost => "lost",
+            Self::Circular(WindingDown { disowned: true, .. }) => "disowned",
+            Self::Circular(WindingDown { closes: Some(_), .. }) => "closing",
+            Self::Circular(_) => "closing-withdrawn",
         }
     }
 }

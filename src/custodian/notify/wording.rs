@@ -1,12 +1,21 @@
 //! The words of each e-mail. An owner may read one years after enrolling, so each says what to do.
 
 use super::topic::{Email, RestoreNews, Topic};
+use crate::custodian::policy::WindingDown;
 use crate::system::{human, text};
 
 /// The command that vetoes at every holder. A custodian does not know a path's other holders, so
 /// this is the only advice that covers them.
 pub const VETO_EVERYWHERE: &str = "ctdap veto --wallet wallet";
 const WHICH_WALLET: &str = "In place of the last word, put the name of your wallet folder.";
+const HOW_TO_MOVE: &str = "\
+    Please replace this path with one that leaves us out. In the path's plan, put another\n\
+    custodian in our place, and run:\n\n\
+    ctdap path replace PLAN --wallet DIR --keep-credential\n\n\
+    PLAN is the plan's file, and DIR is your wallet folder. The sheet and the twelve words that\n\
+    your recipient has then lead to the new path, as long as one custodian on that sheet still\n\
+    answers. Afterwards, run `ctdap path check --wallet DIR`. It tells you if the sheet must be\n\
+    printed again. We will never ask you for those words.";
 /// In seconds.
 const DELAY_WORTH_TELLING: u64 = 3600;
 
@@ -73,6 +82,13 @@ fn headline(topic: Topic) -> &'static str {
         Topic::AddressReplaced => "notices will no longer come to this address",
         Topic::Restored(_) => "we restored our records; please check your path",
         Topic::Lost => "we have lost our share of your key",
+        Topic::Circular(WindingDown { disowned: true, .. }) => {
+            "our signing key may be stolen; please move your path"
+        }
+        Topic::Circular(WindingDown { closes: Some(_), .. }) => {
+            "we are closing; please move your path"
+        }
+        Topic::Circular(_) => "we are staying open",
     }
 }
 
@@ -84,6 +100,7 @@ fn advice(email: &Email, url: &str) -> String {
         Topic::SilenceEnding { silent_in } => return how_to_check_in(silent_in),
         Topic::VetoedByLink { releases } => return after_link_veto(releases),
         Topic::Restored(news) => return after_restore(news),
+        Topic::Circular(news) => return why_to_move(news, email.time),
         Topic::Released => "If you did not expect this, move the assets to another key now.",
         Topic::Suspended => "It cannot be claimed until whoever suspended it resumes it.",
         Topic::RevocationScheduled => {
@@ -125,6 +142,38 @@ fn how_to_check_in(silent_in: u64) -> String {
         "Your key can be claimed in {}, unless you run:\n\n\
          ctdap check-in --wallet wallet\n\n{WHICH_WALLET}",
         human::time_left(silent_in)
+    )
+}
+
+fn why_to_move(news: WindingDown, written: u64) -> String {
+    let mut paragraphs = Vec::new();
+    if news.disowned {
+        paragraphs.push(
+            "Someone else may have the key that we sign with, and could pose as us. So you can no\n\
+             longer rely on what is confirmed in our name, not even a veto."
+                .into(),
+        );
+    }
+    paragraphs.extend(news.closes.map(|closes| closing_day(closes, written)));
+    if paragraphs.is_empty() {
+        return "We had announced that we would close, and no longer plan to. This path can stay as \
+                it is."
+            .into();
+    }
+    paragraphs.push(HOW_TO_MOVE.into());
+    paragraphs.join("\n\n")
+}
+
+fn closing_day(closes: u64, written: u64) -> String {
+    let day = human::date(closes);
+    let when = if written < closes {
+        format!("We plan to stop on {day}, which is in {}.", human::time_left(closes - written))
+    } else {
+        format!("We had planned to stop on {day}, and may now do so at any time.")
+    };
+    format!(
+        "{when}\nThis replaces any date that we named before. Once we have stopped, your recipient \
+         cannot get\nour share of your key, and may be unable to open the key without it."
     )
 }
 

@@ -6,10 +6,12 @@ use super::change::{Change, Decision};
 use super::marks::PathNote;
 use super::parties::{self, OUTSIDER};
 use super::state::PathState;
+use super::winding_down::WindingDown;
 use crate::protocol::entry::Event;
 use crate::protocol::refusal::{Code, Refusal};
 use crate::protocol::transcript::SignatureChecked;
 use crate::protocol::{Action, ConditionHash, Hash, PublicKey};
+use crate::system::human;
 
 /// What is still known of a path whose share a restore lost.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,12 +23,14 @@ pub struct LostEnrolment {
 }
 
 /// Decides the enrolment of a path that has no share here. `case` has the offered condition and a
-/// blank state, and `commitment` is worked out from the offered share.
+/// blank state, and `commitment` is worked out from the offered share. `card` is what the
+/// custodian's current card says.
 pub fn enrol(
     case: &Case<'_>,
     transcript: &SignatureChecked,
     commitment: Hash,
     lost: Option<LostEnrolment>,
+    card: WindingDown,
 ) -> Result<Change, Refusal> {
     let verified = verify(case, transcript, Action::Enrol, Some(commitment));
 
@@ -41,6 +45,7 @@ pub fn enrol(
         return Err(Code::Malformed.because("condition: expires: has already passed"));
     }
     let transcript = verified?;
+    refuse_if_winding_down(card)?;
     admit(case, &[transcript])?;
 
     let mut change = Change::new(Event::Enrolled, case, &[transcript]);
@@ -71,6 +76,15 @@ pub fn enrol_again(
 /// the fault is the custodian's own.
 pub fn logs_refused_enrolment(case: &Case<'_>, signer: PublicKey, refusal: &Refusal) -> bool {
     signer == case.condition.owner && refusal.code != Code::Unavailable
+}
+
+fn refuse_if_winding_down(card: WindingDown) -> Result<(), Refusal> {
+    let why = match card.closes {
+        _ if card.disowned => "has disowned its identity key".into(),
+        Some(closes) => format!("closes on {}", human::date(closes)),
+        None => return Ok(()),
+    };
+    Err(Code::Closing.because(format!("this custodian {why}, and takes no new path; use another")))
 }
 
 /// Enrolling a lost path again must not lift its suspensions, or make it look never released.

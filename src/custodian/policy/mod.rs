@@ -13,6 +13,7 @@
 //! | A claim | `claim` |
 //! | A note that leads to a newer kit | `forwarding` |
 //! | Every other action | `instruction`, then `veto` or `suspension` |
+//! | Mail from a firm that closes, or is disowned | `circular` |
 //! | Operators | `operator`, `deletion`, `issuing`, `confirmation` |
 //! | Time | `clock`, `arrival`, `timers` |
 //! | A restore | `restore` |
@@ -24,6 +25,7 @@ mod arrival;
 mod budget;
 mod case;
 mod change;
+mod circular;
 mod claim;
 mod clock;
 mod confirmation;
@@ -57,6 +59,7 @@ pub use self::admission::verify;
 pub use self::budget::{Account, LARGEST_ENTRY, entry_for_refusal};
 pub use self::case::{Case, refusal_of_erased_path};
 pub use self::change::{Change, Decision};
+pub use self::circular::{Circular, Round};
 pub use self::claim::{ClaimDecision, Grant, release};
 pub use self::clock::{Clock, Tick};
 pub use self::confirmation::confirm_clock;

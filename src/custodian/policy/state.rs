@@ -196,6 +196,11 @@ impl PathState {
         Some(seconds_until(end_ms, served_ms))
     }
 
+    /// Whether the owner has set an address, and no e-mail to it was given up on.
+    pub fn has_working_address(&self) -> bool {
+        self.contact.is_some() && !self.address_mail.is_undeliverable
+    }
+
     /// The supervisors whose suspensions stand.
     pub fn suspended_by(&self, condition: &Condition) -> Vec<PublicKey> {
         parties::keys_in(self.suspensions, &condition.supervisors)

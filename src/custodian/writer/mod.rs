@@ -15,6 +15,7 @@
 mod allocator;
 mod batch;
 mod changes;
+mod circular;
 mod committed;
 mod decide;
 mod deletion;

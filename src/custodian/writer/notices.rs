@@ -49,8 +49,7 @@ impl Notices {
 
     /// Whether the owner of `enrolled` would get e-mail about a claim, as far as is known.
     pub fn reach_owner_of(&self, enrolled: &EnrolledPath) -> bool {
-        let state = &enrolled.path.state;
-        self.sends_email && state.contact.is_some() && !state.address_mail.is_undeliverable
+        self.sends_email && enrolled.path.state.has_working_address()
     }
 
     /// Whether an e-mail about this path is waiting to be written.
@@ -109,6 +108,13 @@ impl Notices {
         self.email(head, enrolled, enrolled.owners_address(), topic);
     }
 
+    /// Tells an owner what the head's circular says, unless their path is revoked.
+    pub fn send_circular_to_owner_of(&mut self, head: &Head, enrolled: &EnrolledPath) {
+        // A revocation takes the address with it.
+        let address = enrolled.owners_address();
+        self.email(head, enrolled, address, Topic::Circular(head.circular.news));
+    }
+
     /// Tells the firm that `email` did not reach its `customer`.
     pub fn tell_firm_of_undelivered(
         &mut self,
@@ -147,6 +153,9 @@ impl Notices {
             return;
         }
         self.email(head, enrolled, new.clone(), Topic::AddressSet);
+        if head.circular.is_owed_to_new_address(enrolled.path.id) {
+            self.send_circular_to_owner_of(head, enrolled);
+        }
         // The notice of this claim went to the old address, if it went anywhere.
         if let Some(ready_in) = enrolled.path.state.ready_in(head.clock.served_ms) {
             self.email(head, enrolled, new, Topic::StillWaiting { ready_in });
@@ -177,6 +186,7 @@ impl Notices {
             Topic::StillWaiting { .. } | Topic::VetoedByLink { .. } | Topic::Released => {
                 Lane::FollowUpEmail
             }
+            Topic::Circular(_) => Lane::CircularEmail,
             _ => Lane::Email,
         };
         let email = Email {

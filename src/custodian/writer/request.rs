@@ -2,8 +2,8 @@
 
 use crate::custodian::ledger::head::ScrubResult;
 use crate::custodian::ledger::paths::Path;
-use crate::custodian::policy::OperatorAct;
 use crate::custodian::policy::token::Token;
+use crate::custodian::policy::{OperatorAct, WindingDown};
 use crate::protocol::beacon::Beacon;
 use crate::protocol::entry::Event;
 use crate::protocol::note::Note;
@@ -66,6 +66,8 @@ pub struct Enrolment {
     pub share: Share,
     /// The public key that is derived from the share, which the transcript must carry.
     pub commitment: Hash,
+    /// What the custodian's card said when the request came.
+    pub card: WindingDown,
     /// The owner's transcript.
     pub transcript: SignatureChecked,
 }

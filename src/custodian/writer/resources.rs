@@ -1,7 +1,7 @@
 //! What a batch borrows from the writer, and what the writer remembers from one to the next.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::committed::Committed;
@@ -11,6 +11,7 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::ledger::{Db, Ledger};
 use crate::custodian::policy::Tick;
 use crate::protocol::PathId;
+use crate::protocol::card::SignedCard;
 use crate::protocol::checkpoint::Checkpoint;
 
 /// All that one batch has the use of.
@@ -38,6 +39,8 @@ pub struct Duties {
     pub log_budget: u64,
     /// Whether the public can reach this daemon, so that time counts as served.
     pub serving: Arc<AtomicBool>,
+    /// The card that the daemon hands out. Owners are told if it closes or is disowned.
+    pub card: Arc<Mutex<Option<SignedCard>>>,
 }
 
 /// What one batch leaves for the next. None of it is stored, and a start does without it.

@@ -42,7 +42,8 @@ pub struct Runner {
 
 impl Runner {
     /// A runner that has had no trouble yet.
-    pub fn new(store: Store, metrics: Arc<Metrics>) -> Self {
+    pub fn new(mut store: Store, metrics: Arc<Metrics>) -> Self {
+        store.has_writer = true;
         let progress = Progress { trouble: None, card_basis: store.card_basis(), busy_since: None };
         Self { store, progress: Arc::new(Mutex::new(progress)), metrics }
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::batch::Batch;
+use super::circular::send_circular;
 use super::committed::Committed;
 use super::job::{Jobs, Withheld};
 use super::resources::{Duties, Resources, WriterMemory};
@@ -16,7 +17,9 @@ use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, Ledger, erasures, paths};
+use crate::custodian::locked;
 use crate::custodian::policy::{CardBasis, Clock, Mark, Tick};
+use crate::protocol::card::SignedCard;
 use crate::system::clock::{self, Reading};
 
 /// An unsealed custodian's two stores. A daemon's writer owns one, and so does a local command
@@ -30,13 +33,22 @@ pub struct Store {
     pub keys: Arc<Keys>,
     duties: Duties,
     memory: WriterMemory,
+    /// Whether a daemon's writer has taken it over. Until then, the card may be out of date.
+    pub(super) has_writer: bool,
 }
 
 impl Store {
     /// Opens the keyring in `mirrors`. Nothing is checked before [`Self::recover`] or a batch.
     pub fn new(ledger: Ledger, mirrors: Mirrors, keys: Arc<Keys>, duties: Duties) -> Result<Self> {
         let keyring = Keyring::open(mirrors, keys.clone())?;
-        Ok(Self { ledger, keyring, keys, duties, memory: WriterMemory::default() })
+        Ok(Self {
+            ledger,
+            keyring,
+            keys,
+            duties,
+            memory: WriterMemory::default(),
+            has_writer: false,
+        })
     }
 
     /// Has the first batch see a jump of the clock since `reading` as that, and not as an outage.
@@ -89,10 +101,14 @@ impl Store {
         is_tick_due: bool,
         responses: &mut Withheld,
     ) -> Result<Arc<Committed>> {
+        let card = if is_tick_due { self.card_for_circular() } else { None };
         let mut batch = self.begin().await?;
         work(&mut batch, jobs, responses).await?;
         if is_tick_due {
             tick(&mut batch).await?;
+        }
+        if let Some(card) = card {
+            send_circular(&mut batch, &card).await?;
         }
         batch.commit().await
     }
@@ -102,13 +118,19 @@ impl Store {
         self.memory.has_paths_due
     }
 
+    /// A daemon that sends no e-mail leaves every round to one that does, now or later.
+    fn card_for_circular(&self) -> Option<SignedCard> {
+        let card = locked(&self.duties.card).clone();
+        card.filter(|_| self.has_writer && self.duties.sends_email)
+    }
+
     async fn begin(&mut self) -> Result<Batch<'_>> {
         let (transaction, changes) = Transaction::begin(self.resources()).await?;
         Ok(Batch::new(transaction, changes))
     }
 
     fn resources(&mut self) -> Resources<'_> {
-        let Self { ledger, keyring, keys, duties, memory } = self;
+        let Self { ledger, keyring, keys, duties, memory, .. } = self;
         Resources { ledger, keyring, keys, duties, memory }
     }
 

@@ -9,7 +9,8 @@ use crate::protocol::entry::Event;
 use crate::protocol::{Hex, PathId};
 use crate::system::human::LongDuration;
 
-const STATES: [&str; 7] = ["dormant", "pending", "active", "open", "suspended", "revoked", "lost"];
+const STATES: [&str; 8] =
+    ["live", "dormant", "pending", "active", "open", "suspended", "revoked", "lost"];
 
 // What an operator can ask of a running daemon.
 #[derive(Subcommand)]
@@ -27,7 +28,8 @@ pub enum Command {
         "ctdap admin paths --data ./data --search 'account 1042'"
     ))]
     Paths {
-        /// Only paths in this state; open is pending or active
+        /// Only paths in this state; open is pending or active. live is neither revoked nor lost,
+        /// and lists by customer
         #[arg(long, value_parser = STATES)]
         state: Option<String>,
         /// A customer's token name or token id, the start of a path's id, a key, or words of a

@@ -41,17 +41,21 @@ pub fn tokens(response: &Value) -> String {
     })
 }
 
-/// A page of paths, as a table.
+/// A page of paths, as a table. If the firm is winding down, that comes first.
 pub fn paths(response: &Value) -> String {
-    page(response, "paths", ["PATH", "STATE", "RELEASES", "TIME LEFT", "CUSTOMER"], |path| {
+    let heading = ["PATH", "STATE", "RELEASES", "TIME LEFT", "E-MAIL", "CUSTOMER"];
+    let table = page(response, "paths", heading, |path| {
+        let is_mailed = path["can_be_mailed"].as_bool().filter(|_| path["state"] != "revoked");
         [
             text(&path["path_id"]),
             text(&path["state"]),
             text(&path["releases"]),
             time_left(path),
+            is_mailed.map_or("", |is_mailed| if is_mailed { "yes" } else { "no" }).into(),
             text(&path["customer"]["name"]),
         ]
-    })
+    });
+    response.get("winding_down").map(winding_down).unwrap_or_default() + &table
 }
 
 /// One path's state, and what is next due on it.
@@ -136,6 +140,25 @@ fn page<const N: usize>(
     let more =
         response["next"].as_str().map_or(String::new(), |next| format!("\nMore: --cursor {next}"));
     table(heading, response[list].as_array().into_iter().flatten().map(row)) + &more
+}
+
+/// What the card tells owners, and how far they have been told. It ends with an empty line.
+fn winding_down(notice: &Value) -> String {
+    let mut lines = Vec::new();
+    if notice["disowned"] == true {
+        lines.push("This custodian has disowned its identity key.".into());
+    }
+    if let Some(closes) = notice["closes"].as_u64() {
+        lines.push(format!("This custodian closes on {}.", human::date(closes)));
+    }
+    let paths = human::count(notice["live_paths"].as_u64().unwrap_or(0), "path");
+    lines.push(format!("Not moved yet: {paths}, which `--state live` lists by customer."));
+    let mail = match (notice["all_written"] == true, notice["sends_email"] == true) {
+        (true, _) => "Each owner with an address was written to. Tell the others yourself.",
+        (false, true) => "Each owner with an address is being written to.",
+        (false, false) => "This daemon sends no e-mail, so tell every owner yourself.",
+    };
+    format!("{}\n{mail}\n\n", lines.join("\n"))
 }
 
 /// The most pressing of a path's timers, in a sentence. Empty if none runs.

@@ -8,6 +8,7 @@ use crate::protocol::refusal::Code;
 /// A path's state, or one that paths can be listed by.
 pub fn state(name: &str) -> &str {
     match name {
+        "live" => "Any that we still hold",
         "dormant" => "No claim",
         "pending" => "Claim waiting",
         "active" => "Claim granted",
@@ -110,7 +111,7 @@ pub fn refusal(code: &str) -> &str {
         Ok(Code::Revoked) => "The path was revoked, or had expired.",
         Ok(Code::Replayed) => "That signed request had been used before.",
         Ok(Code::Stale) => "That signed request was too old.",
-        Ok(Code::Voided) => "A later veto, suspension or restore had made it void.",
+        Ok(Code::Voided) => "A later veto, suspension, note or restore had made it void.",
         Ok(Code::VetoUsed) => "That guardian had used their one veto.",
         Ok(Code::Conflict) => "It did not fit what is stored.",
         _ => code,
@@ -135,6 +136,9 @@ fn topic(name: &str) -> &str {
         "claim-waiting" => "Reminder of a claim",
         "silence-ending" => "Reminder to check in",
         "contact-replaced" => "E-mail address replaced",
+        "closing" => "We are closing",
+        "closing-withdrawn" => "We are staying open",
+        "disowned" => "Our identity is disowned",
         "email-undelivered" => "E-mail not delivered",
         "lost" => "Share lost",
         "damaged" => "Record damaged",

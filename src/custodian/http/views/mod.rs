@@ -20,7 +20,7 @@ use crate::custodian::ledger::search::{
 use crate::custodian::ledger::statistics::{self, DailyCount};
 use crate::custodian::ledger::{Db, outbox};
 use crate::custodian::policy::token::Token;
-use crate::custodian::policy::{Customer, OUTSIDER, Position, forecast};
+use crate::custodian::policy::{Customer, OUTSIDER, Position, WindingDown, forecast};
 use crate::protocol::condition::DAY;
 use crate::protocol::entry::Entry;
 use crate::protocol::message::State;
@@ -76,6 +76,11 @@ pub struct PathDetails {
     pub erased_in: Option<u64>,
     /// Whether an e-mail to the owner's present address was given up on.
     pub mail_undeliverable: bool,
+    /// Whether e-mail reaches the owner, as far as is known: this daemon sends it, there is an
+    /// address, and none to that address was given up on.
+    pub can_be_mailed: bool,
+    /// Whether a note that leads to a newer kit was stored.
+    pub has_note: bool,
     /// Whether an operator has deleted the statement, so that `condition` has a stand-in.
     pub statement_deleted: bool,
     /// What the path was enrolled under.
@@ -86,11 +91,31 @@ pub struct PathDetails {
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Paths")]
 pub struct PathPage {
-    /// In the order of their ids.
+    /// In the order of their ids. Those in the state `live` are in the order of their customers.
     pub paths: Vec<PathView>,
     /// The `cursor` of the next page, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<String>,
+    /// Set while the card tells owners to move their paths.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub winding_down: Option<WindingDownView>,
+}
+
+/// What the card tells owners, and how many have yet to act on it.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "WindingDown")]
+pub struct WindingDownView {
+    /// When the firm means to stop.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub closes: Option<u64>,
+    /// Whether the identity is disowned.
+    pub disowned: bool,
+    /// How many paths are neither revoked nor lost, and so have not moved.
+    pub live_paths: u64,
+    /// Whether this daemon sends e-mail.
+    pub sends_email: bool,
+    /// Whether an e-mail has been written to every address. One that is not sent yet is a notice.
+    pub all_written: bool,
 }
 
 /// A page of the log.
@@ -130,6 +155,8 @@ pub struct Viewer {
     db: Db,
     head: Head,
     keys: Arc<Keys>,
+    card: WindingDown,
+    sends_email: bool,
 }
 
 impl Viewer {
@@ -138,7 +165,9 @@ impl Viewer {
         let keys = daemon.unsealed()?.keys.clone();
         let mut db = daemon.ledger.db().await.map_err(unavailable)?;
         let head = Head::read(&mut db, &keys).await.map_err(unavailable)?;
-        Ok(Self { db, head, keys })
+        let card = daemon.card().map(|card| WindingDown::of(&card)).unwrap_or_default();
+        let sends_email = daemon.folder.settings.smtp.is_some();
+        Ok(Self { db, head, keys, card, sends_email })
     }
 
     /// One path, which must be enrolled here.
@@ -157,6 +186,7 @@ impl Viewer {
         Ok(PathPage {
             paths: page.rows.iter().map(|row| self.view(row)).collect(),
             next: page.next.map(|row| row.id.to_string()),
+            winding_down: self.winding_down().await?,
         })
     }
 
@@ -212,6 +242,20 @@ impl Viewer {
         statistics::daily_counts(&mut self.db, first_day * DAY).await.map_err(unavailable)
     }
 
+    async fn winding_down(&mut self) -> Result<Option<WindingDownView>, Refusal> {
+        if self.card == WindingDown::default() {
+            return Ok(None);
+        }
+        let circular = self.head.circular;
+        Ok(Some(WindingDownView {
+            closes: self.card.closes,
+            disowned: self.card.disowned,
+            live_paths: statistics::live_paths(&mut self.db).await.map_err(unavailable)?,
+            sends_email: self.sends_email,
+            all_written: circular.news == self.card && circular.round.is_none(),
+        }))
+    }
+
     async fn row(&mut self, id: PathId) -> Result<Option<StoredPath>, Refusal> {
         Ok(paths::read(&mut self.db, &[id]).await.map_err(unavailable)?.pop())
     }
@@ -261,6 +305,8 @@ impl Viewer {
             lapses_in: state.open_claim(at.served_ms).map(|claim| seconds_until(claim.lapses_ms)),
             erased_in: forecast::erased_in(&path.condition, state, &at),
             mail_undeliverable: state.contact.is_some() && state.address_mail.is_undeliverable,
+            can_be_mailed: self.sends_email && state.has_working_address(),
+            has_note: state.forwarded.is_some(),
             statement_deleted: state.statement_deleted.is_some(),
             condition: path.condition.clone(),
         };

@@ -3,7 +3,9 @@
 use super::test_path::Effect::{Logged, Refused, Repeated};
 use super::test_path::{ATTACHMENT, Effect, Party, START, TestPath};
 use crate::custodian::policy::token::{self, EnrolmentKind, Role, Token};
-use crate::custodian::policy::{self, Decision, LostEnrolment, OUTSIDER, PathNote, Position};
+use crate::custodian::policy::{
+    self, Decision, LostEnrolment, OUTSIDER, PathNote, Position, WindingDown,
+};
 use crate::protocol::entry::Event;
 use crate::protocol::message::State;
 use crate::protocol::refusal::Code;
@@ -27,7 +29,8 @@ pub fn token() -> Token {
 
 fn enrol(path: &mut TestPath, signer: Party, lost: Option<LostEnrolment>) -> Effect {
     let transcript = path.sign(signer, Action::Enrol).check_signature();
-    let decided = policy::enrol(&path.case(), &transcript, ATTACHMENT, lost);
+    let decided =
+        policy::enrol(&path.case(), &transcript, ATTACHMENT, lost, WindingDown::default());
     path.carry_out(decided.map(Decision::from))
 }
 
@@ -82,7 +85,8 @@ fn a_condition_that_has_expired_is_malformed_whoever_signs() {
 fn the_transcript_must_commit_to_the_share_that_is_sent() {
     let path = TestPath::new();
     let transcript = path.sign(Party::Owner, Action::Enrol).check_signature();
-    let refusal = policy::enrol(&path.case(), &transcript, Hex([8; 32]), None).unwrap_err();
+    let card = WindingDown::default();
+    let refusal = policy::enrol(&path.case(), &transcript, Hex([8; 32]), None, card).unwrap_err();
     assert_eq!(refusal.code, Code::WrongAttachment);
 }
 

@@ -58,7 +58,7 @@ fn store_share(
     offered: Enrolment,
     customer: Option<Customer>,
 ) -> Result<Result<PendingReply, Refusal>> {
-    let Enrolment { path, share, commitment, transcript } = offered;
+    let Enrolment { path, share, commitment, card, transcript } = offered;
     let path_id = path.id;
     let lookup = loaded.paths.get(&path_id);
     let lost = lookup.and_then(|lookup| lost_enrolment(lookup, path_id));
@@ -66,7 +66,7 @@ fn store_share(
 
     let mut enrolled = Box::new(EnrolledPath { path, key: None, note: None, tombstone: None });
     let mut editor = PathEditor::of_new(&mut enrolled, loaded, changes);
-    let mut change = match policy::enrol(&editor.case(), &transcript, commitment, lost) {
+    let mut change = match policy::enrol(&editor.case(), &transcript, commitment, lost, card) {
         Ok(change) => change,
         // There is no path yet to log the refusal on.
         Err(refusal) => return Ok(Err(refusal)),
