@@ -47,6 +47,11 @@ pub fn run(custodian: &Custodian, line: &str) -> Ran {
     Ran::of(&mut as_first_release(&custodian.command(line), &custodian.world))
 }
 
+/// Runs one of the first release's commands that need no custodian's folder, such as a wallet's.
+pub fn run_in(world: &World, line: &str) -> Ran {
+    Ran::of(&mut as_first_release(&world.command(line), world))
+}
+
 /// The same arguments and variables as `command` has, for the first release.
 fn as_first_release(command: &Command, world: &World) -> Command {
     let binary = source("target/first-release/ctdap");
