@@ -2,12 +2,13 @@
 
 mod storage;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use ctdap::protocol::note::MAX_NOTE;
 use ctdap::protocol::transcript::Draft;
 use ctdap::protocol::{Action, Hex};
 use serde_json::json;
 
-use crate::support::{Custodian, DAY, HttpResponse, Path, World, key};
+use crate::support::{Custodian, DAY, HttpResponse, Path, Server, World, eventually, key};
 
 /// Stores `note` with a transcript that has this timestamp.
 fn forward_dated(path: &Path, at: &Custodian, note: &[u8], timestamp: u64) -> HttpResponse {
@@ -174,4 +175,24 @@ fn notes_use_up_a_budget_of_their_own_and_hold_up_nobody() {
     other.forward(&custodian, b"another path's").is(200);
     world.advance(DAY);
     path.forward(&custodian, b"one more").is(200);
+}
+
+#[test]
+fn the_firm_is_told_of_a_note_and_is_not_shown_it() {
+    let world = World::new();
+    let receiver = Server::http(|_| Some((200, String::new())));
+    world.write("secret", format!("whsec_{}", BASE64_STANDARD.encode([5; 32])));
+    let flags = format!("--webhook-url {} --webhook-secret-file secret", receiver.url);
+    let custodian = world.custodian_with("a", &flags);
+    let path = custodian.enrolled(|_| ());
+    let note = b"a kit that only the heir can read";
+    path.forward(&custodian, note).is(200);
+
+    let webhook = || receiver.requests().into_iter().find(|it| it.body.contains("ctdap.forwarded"));
+    eventually("the webhook has come", || webhook().is_some());
+    let shown = custodian.admin("GET", &format!("paths/{}", path.id), json!(null)).is(200);
+    assert_eq!(shown.body["has_note"], true);
+    for text in [webhook().unwrap().body, shown.text] {
+        assert!(text.contains(&path.id.to_string()) && !text.contains(&hex::encode(note)));
+    }
 }

@@ -173,6 +173,9 @@ fn a_role_that_does_not_own_every_table_changes_nothing_and_the_old_daemon_goes_
     old.sql("GRANT ALL ON outbox TO daemon");
     old.stop();
     old.run("doctor").ok();
+    // The upgrade has added a table, and this role was given no default rights.
+    new.refuses_to_start("DELETE on the table forwarding_notes");
+    old.sql("GRANT ALL ON ALL TABLES IN SCHEMA public TO daemon");
     new.start();
     paths.check(&new);
 }
