@@ -1078,6 +1078,125 @@ paths:
           $ref: '#/components/responses/too-large'
         '503':
           $ref: '#/components/responses/unavailable'
+  /v1/peers:
+    get:
+      operationId: peers
+      summary: The card and the checkpoint that this custodian has kept of each peer
+      tags:
+      - public
+      security: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PeerList'
+              example:
+                peers:
+                - card:
+                    card:
+                      name: Example Trust
+                      url: https://custodian.example.org
+                      identity: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                      pins:
+                      - sha256//l7BWAoDtYKWh6qG8RUklQ8iphq1aJbRoxCfrg8PogZE=
+                      - sha256//xsHJqchUPx5M2YAGTPFiXuthqQcDskZP/wOfIWglCLM=
+                      issued: 1790000000
+                      valid_until: 1797776000
+                      enrolment_key: fc0259117f875100a76ff73fab9b7b09105da684d1328aef04b302c9353a1d57
+                      features:
+                      - forwarding
+                    signature: f9128fb44597e007b74b15f902dc6ce6969aa66547f4a725a74fe8d6bf954b9233ef8e2835c1029585084b4dc6e8c55ad3daecf672c01fbeeb580185409f7109
+                  checkpoint: |
+                    ctdap/80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d/1
+                    2
+                    SUrdvwfxPIQq0FNEgCQXCbNPzvLfUgbvWuncSYX1VGQ=
+
+                    — ctdap/80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d/1 kiLgWXeGfjhYAaGyVrRlfTmbGViOmm8J5gyynPfySO+D7cUO0xy7e1SgbKNz0ZVs38mYwYrxbv2IUz+PDDd8XjnLqQQ=
+        '413':
+          $ref: '#/components/responses/too-large'
+        '429':
+          $ref: '#/components/responses/rate-limited'
+        '503':
+          $ref: '#/components/responses/unavailable'
+  /v1/peers/{identity}:
+    put:
+      operationId: peer-card
+      summary: Hand over a peer's newer card. The reply is the card that is now kept
+      tags:
+      - public
+      security: []
+      parameters:
+      - name: identity
+        in: path
+        required: true
+        description: A custodian's long-lived key, in hex
+        schema:
+          type: string
+          pattern: ^[0-9a-fA-F]{64}$
+        example: 80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SignedCard'
+            example:
+              card:
+                name: Example Trust
+                url: https://custodian.example.org
+                identity: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                pins:
+                - sha256//l7BWAoDtYKWh6qG8RUklQ8iphq1aJbRoxCfrg8PogZE=
+                - sha256//xsHJqchUPx5M2YAGTPFiXuthqQcDskZP/wOfIWglCLM=
+                issued: 1790000000
+                valid_until: 1797776000
+                enrolment_key: fc0259117f875100a76ff73fab9b7b09105da684d1328aef04b302c9353a1d57
+                features:
+                - forwarding
+              signature: f9128fb44597e007b74b15f902dc6ce6969aa66547f4a725a74fe8d6bf954b9233ef8e2835c1029585084b4dc6e8c55ad3daecf672c01fbeeb580185409f7109
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SignedCard'
+              example:
+                card:
+                  name: Example Trust
+                  url: https://custodian.example.org
+                  identity: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                  pins:
+                  - sha256//l7BWAoDtYKWh6qG8RUklQ8iphq1aJbRoxCfrg8PogZE=
+                  - sha256//xsHJqchUPx5M2YAGTPFiXuthqQcDskZP/wOfIWglCLM=
+                  issued: 1790000000
+                  valid_until: 1797776000
+                  enrolment_key: fc0259117f875100a76ff73fab9b7b09105da684d1328aef04b302c9353a1d57
+                  features:
+                  - forwarding
+                signature: f9128fb44597e007b74b15f902dc6ce6969aa66547f4a725a74fe8d6bf954b9233ef8e2835c1029585084b4dc6e8c55ad3daecf672c01fbeeb580185409f7109
+        '400':
+          $ref: '#/components/responses/malformed'
+        '403':
+          description: 'Forbidden: `bad-signature`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: 'Not Found: `not-found`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '429':
+          $ref: '#/components/responses/rate-limited'
+        '503':
+          $ref: '#/components/responses/unavailable'
   /openapi.yaml:
     get:
       operationId: openapi
@@ -2469,6 +2588,61 @@ paths:
           $ref: '#/components/responses/too-large'
         '503':
           $ref: '#/components/responses/unavailable'
+  /admin/v1/announce:
+    servers:
+    - url: https://127.0.0.1:8444
+      description: The admin listener
+    post:
+      operationId: announce
+      summary: Sign a new card, and send it to each peer. See `kept` for who has taken it
+      tags:
+      - admin
+      security:
+      - operatorToken: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Announcement'
+              example:
+                card:
+                  card:
+                    name: Example Trust
+                    url: https://custodian.example.org
+                    identity: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                    pins:
+                    - sha256//l7BWAoDtYKWh6qG8RUklQ8iphq1aJbRoxCfrg8PogZE=
+                    - sha256//xsHJqchUPx5M2YAGTPFiXuthqQcDskZP/wOfIWglCLM=
+                    issued: 1790000000
+                    valid_until: 1797776000
+                    enrolment_key: fc0259117f875100a76ff73fab9b7b09105da684d1328aef04b302c9353a1d57
+                    features:
+                    - forwarding
+                  signature: f9128fb44597e007b74b15f902dc6ce6969aa66547f4a725a74fe8d6bf954b9233ef8e2835c1029585084b4dc6e8c55ad3daecf672c01fbeeb580185409f7109
+                peers:
+                - name: Another Trust
+                  identity: ed25519:80114f17bc7425666ab51a13b32f4ae56ebd219f46a0120a794f0768197f432d
+                  kept: true
+        '401':
+          $ref: '#/components/responses/bad-token'
+        '403':
+          description: 'Forbidden: `forbidden`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: 'Conflict: `conflict`'
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          $ref: '#/components/responses/too-large'
+        '503':
+          $ref: '#/components/responses/unavailable'
 webhooks:
   log-entry:
     post:
@@ -2699,6 +2873,41 @@ components:
           schema:
             $ref: '#/components/schemas/Problem'
   schemas:
+    Announced:
+      description: What one peer did with the card.
+      type: object
+      properties:
+        name:
+          description: The name on the peer's card in the settings.
+          type: string
+        identity:
+          description: The peer's long-lived key.
+          $ref: '#/components/schemas/PublicKey'
+        kept:
+          description: Whether it says that it keeps the new card.
+          type: boolean
+        problem:
+          description: Why not, if it does not.
+          type: string
+      required:
+      - name
+      - identity
+      - kept
+    Announcement:
+      description: The card that was sent, and what became of it.
+      type: object
+      properties:
+        card:
+          description: The new card, which the daemon hands out from now on.
+          $ref: '#/components/schemas/SignedCard'
+        peers:
+          description: One for each peer.
+          type: array
+          items:
+            $ref: '#/components/schemas/Announced'
+      required:
+      - card
+      - peers
     BackupKeys:
       description: What is left after a backup's key was destroyed.
       type: object
@@ -3236,6 +3445,14 @@ components:
         damaged_log_entries:
           description: How many rows of the log the last scrub found damaged.
           $ref: '#/components/schemas/Number'
+        rehearsal:
+          description: Whether the folder is a copy that was restored for practice.
+          type: boolean
+        peers:
+          description: The firms that this daemon watches, by their identities.
+          type: object
+          additionalProperties:
+            $ref: '#/components/schemas/PeerHealth'
         ledger:
           description: Missing if the ledger cannot be read.
           $ref: '#/components/schemas/LedgerHealth'
@@ -3615,6 +3832,54 @@ components:
           $ref: '#/components/schemas/WindingDown'
       required:
       - paths
+    Peer:
+      description: What a custodian has kept of one peer.
+      type: object
+      properties:
+        card:
+          description: The peer's newest card, which may have lapsed. One that is disowned is never given up for one that is not.
+          $ref: '#/components/schemas/SignedCard'
+        checkpoint:
+          description: The furthest checkpoint of the peer's log, as the signed note that the peer gave.
+          type: string
+      required:
+      - card
+    PeerHealth:
+      description: How this daemon's last round with one peer went.
+      type: object
+      properties:
+        name:
+          description: The name on its card in the settings.
+          type: string
+        contradicts_itself:
+          description: Whether its log does not extend the checkpoint that is kept of it.
+          type: boolean
+        is_witness:
+          description: Whether it showed a checkpoint of ours, so that it would tell us of a rollback.
+          type: boolean
+        disputes_our_card:
+          description: Whether it keeps a card of ours that outranks the one in use, and says something else.
+          type: boolean
+        problem:
+          description: Why its card or its checkpoint could not be kept up to date.
+          type: string
+      required:
+      - name
+      - contradicts_itself
+      - is_witness
+      - disputes_our_card
+    PeerList:
+      description: Every peer of one custodian. It is never a selection, so asking does not tell who else holds a path.
+      type: object
+      properties:
+        peers:
+          description: One for each peer.
+          type: array
+          items:
+            $ref: '#/components/schemas/Peer'
+          maxItems: 64
+      required:
+      - peers
     Problem:
       description: A refusal, as an RFC 9457 problem document.
       type: object

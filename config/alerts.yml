@@ -69,6 +69,25 @@ groups:
         expr: (ctdap_certificate_expiry_timestamp_seconds - time() < 1209600 unless changes(ctdap_certificate_expiry_timestamp_seconds[4d]) > 0) or ctdap_card_expiry_timestamp_seconds - time() < 1209600
         labels: { severity: ticket }
         annotations: { summary: "The certificate or the card ends within two weeks." }
+      - alert: CtdapPeerContradictsItself
+        expr: ctdap_peers_contradicting > 0 or increase(ctdap_peer_contradictions_total[1d]) > 0
+        labels: { severity: page }
+        annotations: { summary: "A peer's log does not extend what it signed before. The daemon's log names it. Tell that firm." }
+      - alert: CtdapCardDisputed
+        expr: ctdap_peers_disputing_card > 0
+        for: 5m
+        labels: { severity: page }
+        annotations: { summary: "A peer keeps a card of yours that outranks the one in use. If yours is right, run ctdap admin announce." }
+      - alert: CtdapPeerUnwatched
+        expr: ctdap_peers_failing > 0
+        for: 1h
+        labels: { severity: ticket }
+        annotations: { summary: "A peer cannot be watched. Ask ctdap admin health which, and why." }
+      - alert: CtdapUnwitnessed
+        expr: ctdap_unwitnessed == 1
+        for: 1h
+        labels: { severity: ticket }
+        annotations: { summary: "No peer shows a checkpoint of yours, so a rollback of this machine would go unseen." }
       - alert: CtdapSlowVetoes
         expr: histogram_quantile(0.99, rate(ctdap_request_duration_seconds_bucket{route="veto"}[10m])) > 2
         labels: { severity: ticket }

@@ -8,12 +8,13 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::folder::{CARD, Folder};
 use super::keyring::enrolment_keys::{EnrolmentKeys, UnwrappedKey};
 use super::keyring::keys::Keys;
 use super::keyring::winding_down;
+use super::policy::peer::{OwnCard, judge_own_card};
 use super::policy::{CardBasis, Closing, Position, Stamp, WindingDown};
 use super::tls;
 use crate::protocol::card::{Card, FORWARDING, Pin, SignedCard};
@@ -78,6 +79,44 @@ pub fn sign_anew(
         issued = issued.max(old.issued + 1);
     }
     signer.sign(pins, issued, clock::now() + LIFETIME_SECS)
+}
+
+/// Signs a new card for a running daemon, issued at `earliest` or later, and after the folder's
+/// own. Unlike [`sign_anew`], it takes no date from a clock that has jumped.
+pub(super) fn sign_after(
+    folder: &Folder,
+    pins: &[Pin],
+    keys: &Keys,
+    basis: CardBasis,
+    earliest: u64,
+) -> Result<Offer> {
+    let signer = Signer::lock(folder, keys, basis)?;
+    let after_own = read_own(folder).map_or(0, |old| old.issued + 1);
+    let time = basis.card_time;
+    signer.sign(pins, time.max(earliest).max(after_own), time + LIFETIME_SECS)
+}
+
+/// Signs the folder's card again with a later date, if a card that a peer has `kept` outdates it
+/// and says the same. Gives `false` if `kept` still stands in its way.
+pub(super) fn outdate_if_alike(
+    folder: &Folder,
+    keys: &Keys,
+    basis: CardBasis,
+    kept: &Card,
+) -> Result<bool> {
+    let judge = || read_own(folder).map(|own| (judge_own_card(&own, kept), own));
+    // Nearly always it is, and no lock is needed to see that.
+    if matches!(judge(), Some((OwnCard::IsNewest, _))) {
+        return Ok(true);
+    }
+    let signer = Signer::lock(folder, keys, basis)?;
+    match judge() {
+        Some((OwnCard::NeedsDate(issued), own)) => {
+            signer.sign(&own.pins, issued, own.valid_until).map(|_| true)
+        }
+        Some((OwnCard::IsDisputed, _)) => Ok(false),
+        Some((OwnCard::IsNewest, _)) | None => Ok(true),
+    }
 }
 
 /// Whether `card` will do at `time`, but for its enrolment key and its features.
@@ -164,6 +203,8 @@ struct Signer<'a> {
 
 impl<'a> Signer<'a> {
     fn lock(folder: &'a Folder, keys: &'a Keys, basis: CardBasis) -> Result<Self> {
+        // Its card could outdate the real custodian's, and lead clients to a copy.
+        ensure!(!folder.is_rehearsal(), "a rehearsal signs no card");
         let _lock = tls::lock(folder)?;
         let enrolment_keys = EnrolmentKeys::read(&folder.keyrings(), Some(keys))?;
         let now = basis.stamp(clock::now());

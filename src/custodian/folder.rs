@@ -21,6 +21,9 @@ use crate::system::files::{self, Access};
 use crate::system::{text, volume};
 
 const FORMAT: &str = "ctdap-custodian-v1";
+/// The format of a rehearsal's profile. It is a format and not a field, so that an earlier release
+/// refuses the folder and its backups, where it would take them for the real custodian.
+pub(super) const REHEARSAL_FORMAT: &str = "ctdap-rehearsal-v1";
 const LISTENERS: &str = "listeners.json";
 
 /// The file that holds the [`Profile`].
@@ -109,8 +112,9 @@ impl Folder {
 
     /// Does what [`Self::open`] does, with a profile from elsewhere, such as an archive's.
     pub fn with_profile(settings: Settings, profile: serde_json::Value) -> Result<Self> {
+        let format = if profile["format"] == REHEARSAL_FORMAT { REHEARSAL_FORMAT } else { FORMAT };
         Fields::from_json(profile.clone())
-            .and_then(|mut fields| fields.format(FORMAT))
+            .and_then(|mut fields| fields.format(format))
             .context(PROFILE)?;
         let profile = serde_json::from_value(profile).context("custodian.json is damaged")?;
         Self::overlay(settings, profile)
@@ -132,6 +136,16 @@ impl Folder {
     /// Writes the profile, so that later commands need not repeat this run's settings.
     pub fn save(&self) -> Result<()> {
         self.write_if_changed(PROFILE, &self.profile)
+    }
+
+    /// Whether the folder is a copy that was restored only for practice.
+    pub fn is_rehearsal(&self) -> bool {
+        self.profile.format == REHEARSAL_FORMAT
+    }
+
+    /// Makes it a rehearsal, for good once it is saved.
+    pub(super) fn mark_as_rehearsal(&mut self) {
+        self.profile.format = REHEARSAL_FORMAT.into();
     }
 
     /// Where the folder's file `name` is.
@@ -241,7 +255,7 @@ impl Folder {
     }
 
     /// Checks the name, URL and mirrors that the settings give, and puts them in the profile.
-    fn overlay(settings: Settings, mut profile: Profile) -> Result<Self> {
+    fn overlay(mut settings: Settings, mut profile: Profile) -> Result<Self> {
         if let Some(name) = &settings.name {
             let is_plain = (1..=100).contains(&name.len()) && text::printable(name) == *name;
             ensure!(is_plain, "name: must be 1 to 100 bytes of plain text");
@@ -258,6 +272,9 @@ impl Folder {
                 let mirror = std::path::absolute(mirror)?;
                 profile.keyrings.push(mirror.strip_prefix(&data).unwrap_or(&mirror).into());
             }
+        }
+        if profile.format == REHEARSAL_FORMAT {
+            settings.confine_to_rehearsal();
         }
         Ok(Self { settings, profile })
     }

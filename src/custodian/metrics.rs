@@ -22,6 +22,7 @@ pub struct Metrics {
     batch_size: Histogram,
     repairs: Counter,
     evictions: Counter,
+    peer_contradictions: Counter,
 }
 
 /// Values that are measured afresh for each scrape.
@@ -63,6 +64,7 @@ impl Metrics {
             batch_size: Histogram::new(exponential_buckets(1.0, 2.0, 9)),
             repairs: Counter::default(),
             evictions: Counter::default(),
+            peer_contradictions: Counter::default(),
         };
         let registry = &mut metrics.registry;
         registry.register(
@@ -85,6 +87,11 @@ impl Metrics {
             "connections_evicted",
             "Connections closed to make room for a new one",
             metrics.evictions.clone(),
+        );
+        registry.register(
+            "peer_contradictions",
+            "Times that a peer's log was found not to extend what it had signed",
+            metrics.peer_contradictions.clone(),
         );
         metrics
     }
@@ -113,6 +120,11 @@ impl Metrics {
     /// Counts a connection that was closed to make room for a new one.
     pub fn eviction(&self) {
         self.evictions.inc();
+    }
+
+    /// Counts a peer that has begun to contradict itself.
+    pub fn peer_contradiction(&self) {
+        self.peer_contradictions.inc();
     }
 
     /// The counters and then `gauges`.

@@ -15,6 +15,7 @@ pub mod mend;
 mod metrics;
 pub mod notify;
 mod path_check;
+mod peers;
 mod policy;
 pub mod relocate;
 pub mod restore;

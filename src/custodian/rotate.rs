@@ -79,7 +79,7 @@ pub async fn tls(folder: &Folder, certificate: Option<&Path>, keys: Option<&Keys
     let ledger = Ledger::open(&folder.location()?).await?;
     let basis = card_basis(&ledger).await?;
     let tls = Tls::rotate(folder, certificate)?;
-    if let Some(keys) = keys {
+    if let Some(keys) = keys.filter(|_| !folder.is_rehearsal()) {
         card::keep_current(folder, &tls.pins, keys, basis)?;
     }
     announce(ledger, "tls key").await?;

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use zeroize::Zeroizing;
 
 use super::policy::{Closing, LARGEST_ENTRY};
+use crate::protocol::card::check_url;
 use crate::protocol::condition::DAY;
 
 /// How one custodian is set up. The command line fills it from flags, variables and a file.
@@ -61,6 +62,17 @@ impl Settings {
         SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8444);
     /// In seconds. It is the time that there is to undo an operator's mistake.
     pub const DEFAULT_REVOCATION_DELAY: u64 = 7 * DAY;
+
+    /// Leaves out all by which a rehearsal could reach the world or be reached, so that it can be
+    /// run with the real custodian's settings.
+    pub(super) fn confine_to_rehearsal(&mut self) {
+        self.listen = on_loopback(self.listen);
+        self.admin_listen = on_loopback(self.admin_listen);
+        self.peers.clear();
+        self.require_reachable = false;
+        self.smtp = None;
+        self.webhook = None;
+    }
 }
 
 /// How one daemon meets the network. No other command has a use for these.
@@ -74,6 +86,43 @@ pub struct NetworkSettings {
     pub certificate_files: Option<CertificateFiles>,
     /// The authority to order certificates from. With `None`, none is ever asked.
     pub acme: Option<Acme>,
+    /// Where to reach those peers whose cards' URLs do not lead to them from here.
+    pub peer_urls: Vec<PeerUrl>,
+}
+
+impl NetworkSettings {
+    /// What a rehearsal keeps of them: no balancer, no certificate of the firm's, and no authority.
+    pub fn for_rehearsal(self) -> Self {
+        Self { health_listen: self.health_listen.map(on_loopback), ..Self::default() }
+    }
+}
+
+/// One peer's address on a private network, written `NAME=URL`.
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub struct PeerUrl {
+    /// The name or the identity on the peer's card.
+    pub peer: String,
+    /// Its TLS key is still checked against the card.
+    pub url: String,
+}
+
+impl FromStr for PeerUrl {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (peer, url) = text.split_once('=').context("must be NAME=URL")?;
+        check_url(url.trim())?;
+        Ok(Self { peer: peer.trim().into(), url: url.trim().into() })
+    }
+}
+
+impl TryFrom<String> for PeerUrl {
+    type Error = anyhow::Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
 }
 
 /// Files that something else renews. They are only ever read.
@@ -226,4 +275,9 @@ pub struct Webhook {
     pub secret_file: PathBuf,
     /// The authorities to trust, in place of the system's.
     pub ca_file: Option<PathBuf>,
+}
+
+/// `address` if only this host can reach it, and else the same port on 127.0.0.1.
+fn on_loopback(address: SocketAddr) -> SocketAddr {
+    if address.ip().is_loopback() { address } else { (Ipv4Addr::LOCALHOST, address.port()).into() }
 }

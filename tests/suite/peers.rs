@@ -1,3 +1,10 @@
-//! Custodians over the years: cards that wind down, firms that watch each other, and rehearsals.
+//! Custodians over the years: cards that wind down, firms that watch each other, moves, and
+//! rehearsals.
 
+mod firms;
+mod moving;
+mod rehearsal;
+mod rollback;
+mod settings;
+mod watching;
 mod winding_down;

@@ -17,8 +17,8 @@ use crate::cli::output::Output;
 use crate::cli::usage;
 use crate::custodian::folder::Folder;
 use crate::custodian::settings::{
-    Acme, AddressRange, CertificateFiles, Limits, NetworkSettings, Settings, Smtp, SmtpLogin,
-    Webhook,
+    Acme, AddressRange, CertificateFiles, Limits, NetworkSettings, PeerUrl, Settings, Smtp,
+    SmtpLogin, Webhook,
 };
 use crate::protocol::card::check_url;
 use crate::protocol::message::check_email;
@@ -108,6 +108,12 @@ settings! {
         /// The authorities to trust for its URL, in place of the system's
         #[arg(value_name = "FILE")]
         acme_ca_file: PathBuf,
+        /// The card of a firm to watch, or a folder of such cards; give it once for each, up to 64
+        #[arg(value_name = "CARD", value_delimiter = ',')]
+        peer: Vec<PathBuf>,
+        /// Where to reach the peer with this name or identity, in place of the URL on its card
+        #[arg(value_name = "NAME=URL", value_delimiter = ',')]
+        peer_url: Vec<PeerUrl>,
         /// Say on the card that the firm stops on this date, and take no new paths. It stays until
         /// another date or "never" is given
         #[arg(value_name = "DATE")]
@@ -240,7 +246,7 @@ impl FolderFlags {
             url: naming.url,
             closes: serving.closes.map(|date| date.0),
             disowned: serving.disowned.unwrap_or(false),
-            peers: Vec::new(),
+            peers: serving.peer.clone().unwrap_or_default(),
             listen: serving.listen.unwrap_or(Settings::DEFAULT_LISTEN),
             admin_listen: serving.admin_listen.unwrap_or(Settings::DEFAULT_ADMIN_LISTEN),
             database: storage.database.filter(|url| !url.is_empty()).map(Zeroizing::new),
@@ -303,7 +309,8 @@ impl SettingsFile {
             &mut file.webhook_secret_file,
             &mut file.webhook_ca_file,
         ];
-        for name in names.into_iter().flatten().chain(&mut file.keyring) {
+        let lists = file.keyring.iter_mut().chain(file.peer.iter_mut().flatten());
+        for name in names.into_iter().flatten().chain(lists) {
             *name = files::parent(path).join(&name);
         }
         Ok(file)
@@ -322,6 +329,7 @@ impl Serving {
             proxy_from: self.proxy_from.clone().unwrap_or_default(),
             certificate_files: both.map(|(certificate, key)| CertificateFiles { certificate, key }),
             acme: self.acme()?,
+            peer_urls: self.peer_url.clone().unwrap_or_default(),
         })
     }
 

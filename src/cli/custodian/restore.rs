@@ -2,12 +2,14 @@
 
 use std::path::PathBuf;
 
+use anyhow::ensure;
 use clap::Args;
 
 use super::credential::{CredentialInput, ShareFiles};
 use super::options::{Configuration, FolderFlags};
 use crate::cli::output::Output;
-use crate::cli::{Exit, Outcome};
+use crate::cli::{Exit, Outcome, ask};
+use crate::custodian::folder::Folder;
 use crate::custodian::restore::{RestoreOptions, RestoreReport, restore};
 use crate::system::human::{count, instant};
 
@@ -15,7 +17,8 @@ use crate::system::human::{count, instant};
 #[derive(Args)]
 #[command(after_help = example!(
     "ctdap restore monday.ctdap --data ./data",
-    "ctdap restore monday.ctdap --data ./data --key-file monday.key --replay tuesday.jsonl"
+    "ctdap restore monday.ctdap --data ./data --key-file monday.key --replay tuesday.jsonl",
+    "ctdap restore monday.ctdap --data ./practice --key-file monday.key --rehearsal"
 ))]
 pub struct Restore {
     /// With none, the ledger in place is accepted
@@ -52,6 +55,10 @@ pub struct Restore {
     /// This machine's clock is right, although the custodian last ran at a later time
     #[arg(long)]
     clock_was_ahead: bool,
+    /// Only practise: mark the folder for good as a copy, whose daemon listens on loopback, signs
+    /// no card, sends no notice and has no peers
+    #[arg(long)]
+    rehearsal: bool,
     #[command(flatten)]
     folder_flags: FolderFlags,
     #[command(flatten)]
@@ -62,6 +69,12 @@ impl Restore {
     /// Restores, and says what the operator must do before serving again.
     pub async fn run(self, out: &Output) -> Outcome {
         let Configuration { settings, passphrase_file, .. } = self.folder_flags.configuration()?;
+        let is_real = Folder::open(settings.clone()).is_ok_and(|folder| !folder.is_rehearsal());
+        if self.rehearsal && is_real && ask::has_terminal() {
+            let data = settings.data.display();
+            let question = format!("{data} can never serve customers after this. Is it a copy?");
+            ensure!(ask::agrees(&question)?, "nothing was changed");
+        }
         let credential = CredentialInput::new(&settings, passphrase_file, self.shares);
         let options = RestoreOptions {
             archive: self.archive,
@@ -74,6 +87,7 @@ impl Restore {
             forget_missing: self.forget_missing,
             generation: self.generation,
             clock_was_ahead: self.clock_was_ahead,
+            rehearsal: self.rehearsal,
         };
         let get_credential = |lock: &_| credential.get(lock).inspect(|_| out.step("restoring"));
         let report = restore(settings, &options, get_credential).await?;
@@ -87,8 +101,17 @@ impl Restore {
 /// What the operator must act on, whether or not the result is JSON.
 fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
     let mut warnings = Vec::new();
+    if let Some(seen) = report.seen_by_peer {
+        warnings.push(format!(
+            "a peer saw generation {} come to {} entries, so the keyring was put back with the \
+             ledger, and neither knows what came later. If the TLS key was rotated since, run \
+             `ctdap rotate tls` twice",
+            seen.generation, seen.size
+        ));
+    }
     let keyring_is_old = report.keyring_from_backup || options.keyring_was_put_back;
-    if keyring_is_old && !options.keep_ledger {
+    let has_forgotten = (keyring_is_old && !options.keep_ledger) || report.seen_by_peer.is_some();
+    if has_forgotten {
         warnings.push(format!(
             "revocations and suspensions since {} are unknown, and so are deletions of \
              statements; if any later export exists, run `ctdap restore --replay` with it before \
@@ -96,7 +119,7 @@ fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
             instant(report.known_until)
         ));
     }
-    if keyring_is_old && !options.keep_ledger && options.generation.is_none() {
+    if has_forgotten && options.generation.is_none() {
         warnings.push(format!(
             "if generation {} was begun before, by a restore that is now forgotten, clients will \
              distrust this one: run `ctdap restore` with a higher --generation before you serve",
@@ -142,6 +165,9 @@ fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
 const MAX_CUSTOMERS_NAMED: usize = 50;
 const NEW_TLS_KEYS: &str = "Made new TLS keys and a self-signed certificate, which clients find \
     through the new card. If you use a certificate of your own, have one issued for tls/key.pem.";
+const BACK_UP: &str = "Back up again now: no older archive knows of this generation.";
+const REHEARSAL: &str = "This folder is a rehearsal, for good: it signs no card, and mails nobody. \
+    It can open real shares, so destroy it when you are done.";
 
 fn describe(report: &RestoreReport) -> String {
     let mut lines = vec![
@@ -238,6 +264,6 @@ fn describe(report: &RestoreReport) -> String {
             mirror.display()
         )
     }));
-    lines.push("Back up again now: no older archive knows of this generation.".into());
+    lines.push(if report.rehearsal { REHEARSAL } else { BACK_UP }.into());
     lines.join("\n")
 }

@@ -25,10 +25,14 @@ use crate::custodian::tls::Pair;
 use crate::protocol::secret::Passphrase;
 use crate::system::human;
 
+const REHEARSAL: &str = "this folder is a rehearsal: whatever the settings say, it listens only on \
+    loopback, signs no card, sends no notice, and has no peers";
+
 /// Run the custodian, until SIGTERM or Ctrl-C
 #[derive(Args)]
 #[command(after_help = example!(
     "ctdap serve --data ./data --init",
+    "ctdap serve --data ./data --peer second-trust.json --peer third-trust.json",
     "CTDAP_PASSPHRASE_FILE=/run/secrets/passphrase ctdap serve --config custodian.toml"
 ))]
 pub struct Serve {
@@ -55,11 +59,16 @@ impl Serve {
         if self.folder_flags.log_format(&self.serving) == Some(LogFormat::Json) {
             output::write_only_json_lines();
         }
-        let Configuration { mut settings, network, passphrase_file, logs } =
+        let Configuration { mut settings, mut network, passphrase_file, logs } =
             self.folder_flags.resolve(self.naming, self.serving)?;
         logs.start();
         variables::check(&program())?;
         allow_most_open_files();
+        if let Some(rehearsal) = Folder::open(settings.clone()).ok().filter(Folder::is_rehearsal) {
+            tracing::warn!("{REHEARSAL}");
+            settings = rehearsal.settings;
+            network = network.for_rehearsal();
+        }
         check_network(&settings, &network)?;
 
         let is_new = self.init && !Folder::exists(&settings.data);
@@ -177,6 +186,8 @@ fn announce(out: &Output, daemon: &Daemon, admin: &str, health: Option<&str>) {
     let state = if sealed { "is up, and sealed" } else { "is ready" };
     let next = if sealed {
         format!("Next, unseal it:\n  ctdap admin unseal --data {data}")
+    } else if folder.is_rehearsal() {
+        format!("It is a rehearsal, at {}.", local_url(folder.settings.listen))
     } else if winding_down.closes.is_some() || winding_down.disowned {
         "It serves the paths that it has, and its card tells their owners to replace them.".into()
     } else {
@@ -207,6 +218,9 @@ fn announce(out: &Output, daemon: &Daemon, admin: &str, health: Option<&str>) {
     }
     if let Some(closes) = winding_down.closes {
         value["closes"] = closes.into();
+    }
+    if folder.is_rehearsal() {
+        value["rehearsal"] = true.into();
     }
     if winding_down.disowned {
         value["disowned"] = true.into();

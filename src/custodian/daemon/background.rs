@@ -1,4 +1,5 @@
-//! What a daemon does in the background: it renews certificates, probes its own URL, and scrubs.
+//! What a daemon does in the background: it renews certificates, probes its own URL, scrubs, and
+//! watches its peers.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -7,8 +8,8 @@ use std::time::Duration;
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::sleep;
 
-use super::scrub;
 use super::state::Daemon;
+use super::{scrub, watching};
 use crate::client::tls::{PinVerifier, pinned};
 use crate::client::web;
 use crate::custodian::acme::{self, Pace};
@@ -30,6 +31,9 @@ pub fn start(daemon: &Arc<Daemon>) -> JoinSet<()> {
         tasks.spawn(keep_probing(daemon.clone()));
     }
     tasks.spawn(scrub::keep_scrubbing(daemon.clone()));
+    for peer in &daemon.peers {
+        tasks.spawn(watching::keep_watching(daemon.clone(), peer.clone()));
+    }
     tasks
 }
 

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
-use super::health::{Health, LedgerHealth};
+use super::health::{Health, LedgerHealth, PeerHealth};
 use super::state::Daemon;
+use super::witness;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::statistics;
 use crate::custodian::metrics::{Format, Gauges};
@@ -29,6 +30,7 @@ pub async fn metrics_text(daemon: &Daemon, format: Format) -> String {
     let is_failing = health.certificate_problem.is_some();
     gauges.add("certificate_failing", "1 while a renewal of the certificate fails", is_failing);
     gauges.add("card_expiry_timestamp_seconds", "When the card lapses", health.card_valid_until);
+    add_peers(&mut gauges, &health, witness::is_heeded(daemon));
     if let Some(ledger) = &health.ledger {
         add_ledger(&mut gauges, ledger, health.time);
     }
@@ -44,6 +46,26 @@ async fn paths_by_state(daemon: &Daemon) -> Result<Vec<(&'static str, u64)>> {
     let served_ms = Head::read_unauthenticated(&mut db).await?.clock.served_ms;
     let counts = statistics::paths_by_state(&mut db, served_ms).await?;
     Ok(counts.into_iter().map(|(state, count)| (state.name(), count)).collect())
+}
+
+fn add_peers(gauges: &mut Gauges, health: &Health, are_heeded: bool) {
+    let count = |test: fn(&PeerHealth) -> bool| {
+        health.peers.values().filter(|peer| test(peer)).count() as u64
+    };
+    gauges.add("peers", "Firms that this daemon watches", count(|_| true));
+    gauges.add("peers_failing", "Peers that cannot be watched", count(|it| it.problem.is_some()));
+    gauges.add(
+        "peers_contradicting",
+        "Peers whose log does not extend what they signed",
+        count(|peer| peer.contradicts_itself),
+    );
+    gauges.add(
+        "peers_disputing_card",
+        "Peers that keep a card of ours which outranks the one in use",
+        count(|peer| peer.disputes_our_card),
+    );
+    let is_unwitnessed = are_heeded && count(|peer| peer.is_witness) == 0;
+    gauges.add("unwitnessed", "1 while it has peers, and none shows its log", is_unwitnessed);
 }
 
 fn add_ledger(gauges: &mut Gauges, ledger: &LedgerHealth, now: u64) {

@@ -1,5 +1,6 @@
 //! A daemon's health, as the admin API, the console and the metrics all show it.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
@@ -12,6 +13,7 @@ use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::{Head, ScrubResult};
 use crate::custodian::ledger::outbox::Lane;
 use crate::custodian::ledger::{paths, statistics};
+use crate::custodian::peers::{Standing, WatchedPeer};
 use crate::protocol::PublicKey;
 use crate::system::clock;
 
@@ -51,9 +53,33 @@ pub struct Health {
     pub damaged_paths: u64,
     /// How many rows of the log the last scrub found damaged.
     pub damaged_log_entries: u64,
+    /// Whether the folder is a copy that was restored for practice.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(default)]
+    pub rehearsal: bool,
+    /// The firms that this daemon watches, by their identities.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(default)]
+    pub peers: BTreeMap<String, PeerHealth>,
     /// Missing if the ledger cannot be read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ledger: Option<LedgerHealth>,
+}
+
+/// How this daemon's last round with one peer went.
+#[derive(Serialize, JsonSchema)]
+pub struct PeerHealth {
+    /// The name on its card in the settings.
+    pub name: String,
+    /// Whether its log does not extend the checkpoint that is kept of it.
+    pub contradicts_itself: bool,
+    /// Whether it showed a checkpoint of ours, so that it would tell us of a rollback.
+    pub is_witness: bool,
+    /// Whether it keeps a card of ours that outranks the one in use, and says something else.
+    pub disputes_our_card: bool,
+    /// Why its card or its checkpoint could not be kept up to date.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub problem: Option<String>,
 }
 
 /// Figures from the ledger, which all of a custodian's daemons share.
@@ -117,9 +143,23 @@ impl Health {
             card_valid_until: daemon.card().map_or(0, |card| card.valid_until),
             damaged_paths: damage.damaged_paths,
             damaged_log_entries: damage.damaged_entries,
+            rehearsal: daemon.folder.is_rehearsal(),
+            peers: daemon.peers.iter().map(|peer| peer_health(peer)).collect(),
             ledger,
         }
     }
+}
+
+fn peer_health(peer: &WatchedPeer) -> (String, PeerHealth) {
+    let Standing { problem, is_witness, disputes_card } = peer.standing();
+    let health = PeerHealth {
+        name: peer.name(),
+        contradicts_itself: peer.contradicts_itself(),
+        is_witness,
+        disputes_our_card: disputes_card,
+        problem,
+    };
+    (peer.identity().to_string(), health)
 }
 
 /// How many of `mirrors` have the slot file of the newest master key.

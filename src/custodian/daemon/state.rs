@@ -11,18 +11,20 @@ use tokio::task::JoinSet;
 
 use super::own_certificate::OwnCertificate;
 use super::scrub_report::ScrubReport;
+use crate::custodian::card::{self, Offer};
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::enrolment_keys::UnwrappedKey;
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::lock::OperatorShare;
 use crate::custodian::ledger::Ledger;
+use crate::custodian::locked;
 use crate::custodian::metrics::Metrics;
 use crate::custodian::notify::Sender;
+use crate::custodian::peers::{self, WatchedPeer};
 use crate::custodian::policy::WindingDown;
 use crate::custodian::settings::NetworkSettings;
 use crate::custodian::tls::Tls;
 use crate::custodian::writer::Writer;
-use crate::custodian::{card, locked};
 use crate::protocol::card::{Pin, SignedCard};
 use crate::protocol::refusal::{Code, Refusal};
 use crate::system::clock::{self, Reading};
@@ -37,6 +39,12 @@ pub struct Daemon {
     pub ledger: Ledger,
     /// What this process has counted.
     pub(crate) metrics: Arc<Metrics>,
+    /// The firms that it watches.
+    pub(crate) peers: Vec<Arc<WatchedPeer>>,
+    /// Held by a request while it reads what is kept of the peers.
+    pub(crate) peer_reads: Arc<tokio::sync::Mutex<()>>,
+    /// Held by a request while it stores a peer's card.
+    pub(crate) peer_writes: Arc<tokio::sync::Mutex<()>>,
     /// `None` while it is sealed.
     pub(super) unsealed: Mutex<Option<Arc<Unsealed>>>,
     /// When it started or was last sealed. No writer watches the clock while it is sealed.
@@ -45,6 +53,8 @@ pub struct Daemon {
     pub(super) entered_shares: tokio::sync::Mutex<Vec<OperatorShare>>,
     /// `None` if there is no card that can be read. Unsealing signs one.
     pub(super) card: Arc<Mutex<Option<SignedCard>>>,
+    /// Held from reading or signing a card until it is handed out, so that none overtakes a later.
+    pub(super) card_renewal: Mutex<()>,
     /// Held by a request while it reads the folder's card.
     pub(super) folder_reads: Arc<tokio::sync::Mutex<()>>,
     /// The ways of sending notices that the settings name.
@@ -84,16 +94,24 @@ impl Daemon {
     ) -> Result<Arc<Self>> {
         let settings = &folder.settings;
         let senders = Sender::all_of(&folder)?.into_iter().map(Arc::new).collect();
+        let peers = peers::read_all(&folder, &network.peer_urls)?;
+        // These two are done only now, so that daemons with different flags do not take turns.
+        if let Err(error) = Tls::follow_url(&folder) {
+            tracing::warn!(problem = format!("{error:#}"), "keeping the certificate in use");
+        }
         let tls = Tls::load(&folder)?;
-        // Only now, and not at each reload, so that daemons with different flags do not take turns.
         card::wind_down(&folder, settings.closes, settings.disowned)?;
         Ok(Arc::new(Self {
             ledger,
             metrics: Arc::new(Metrics::new()),
+            peers,
+            peer_reads: Arc::default(),
+            peer_writes: Arc::default(),
             unsealed: Mutex::default(),
             sealed_at: Mutex::new(clock::read()),
             entered_shares: tokio::sync::Mutex::default(),
             card: Arc::new(Mutex::new(card::read(&folder).ok())),
+            card_renewal: Mutex::default(),
             folder_reads: Arc::default(),
             senders,
             serving: Arc::new(AtomicBool::new(!settings.require_reachable)),
@@ -172,22 +190,28 @@ impl Daemon {
         card_result.and(tls_result)
     }
 
+    /// Makes `offer` the card that clients get.
+    pub(super) fn hand_out(&self, unsealed: &Unsealed, offer: Offer) {
+        // Under one lock, so that no client is handed a card whose key is not at hand.
+        let mut card = locked(&self.card);
+        *locked(&unsealed.enrolment_keys) = offer.enrolment_keys.into();
+        *card = Some(offer.card);
+    }
+
     fn follow_own_certificate(&self) -> Result<()> {
         let Some(files) = &self.network.certificate_files else { return Ok(()) };
         locked(&self.own_certificate).follow(files, &self.folder, self.unsealed().is_ok())
     }
 
     fn renew_card(&self, pins: &[Pin]) -> Result<()> {
-        let Ok(unsealed) = self.unsealed() else {
+        let _renewal = locked(&self.card_renewal);
+        let Some(unsealed) = self.unsealed().ok().filter(|_| !self.folder.is_rehearsal()) else {
             let erased = card::erase_overdue_keys(&self.folder);
             return self.take_up_folders_card().and(erased);
         };
         match card::keep_current(&self.folder, pins, &unsealed.keys, unsealed.writer.card_basis()) {
             Ok(offer) => {
-                // Under one lock, so that no client is handed a card whose key is not at hand.
-                let mut card = locked(&self.card);
-                *locked(&unsealed.enrolment_keys) = offer.enrolment_keys.into();
-                *card = Some(offer.card);
+                self.hand_out(&unsealed, offer);
                 Ok(())
             }
             Err(error) => {

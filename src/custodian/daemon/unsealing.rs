@@ -9,14 +9,17 @@ use tokio::sync::watch;
 use tokio::task::{JoinSet, spawn_blocking};
 use zeroize::Zeroizing;
 
+use super::apart::apart;
 use super::state::{Daemon, Unsealed};
+use super::witness::{self, Testimony};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::lock::{Credential, HsmLogin, Lock, OperatorShare};
 use crate::custodian::keyring::mirrors::{Mirrors, Sharing};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::outbox;
 use crate::custodian::notify::Report;
-use crate::custodian::writer::{Duties, Operation, Store, Writer};
+use crate::custodian::policy::Mark;
+use crate::custodian::writer::{Duties, Operation, Rollback, Store, Writer};
 use crate::custodian::{card, locked};
 use crate::protocol::card::SignedCard;
 use crate::protocol::condition::DAY;
@@ -120,7 +123,9 @@ pub async fn seal(daemon: &Daemon, operator: &str) {
 /// Unseals with a whole credential, and starts the writer and the senders of notices.
 pub async fn open(daemon: &Arc<Daemon>, credential: Credential) -> Result<()> {
     let mail = if daemon.folder.settings.smtp.is_some() { Mail::Sent } else { Mail::NotSent };
-    let store = recover(daemon, credential, mail).await?;
+    let asker = daemon.clone();
+    let testimonies = apart(move || Ok(witness::ask_if_heeded(&asker, &asker.peers))).await?;
+    let store = recover(daemon, credential, mail, &testimonies).await?;
     let keys = store.keys.clone();
     let mut sender_tasks = JoinSet::new();
     for sender in &daemon.senders {
@@ -142,7 +147,13 @@ pub async fn close(daemon: &Daemon) {
 }
 
 /// The first half of [`open`]: unlocks the keyring, and brings the ledger and the card up to date.
-pub async fn recover(daemon: &Arc<Daemon>, credential: Credential, mail: Mail) -> Result<Store> {
+/// It fails if the keyring's marks or the peers' `testimonies` show a rollback.
+pub async fn recover(
+    daemon: &Arc<Daemon>,
+    credential: Credential,
+    mail: Mail,
+    testimonies: &[Testimony],
+) -> Result<Store> {
     let handle = daemon.clone();
     let unlock = move || handle.folder.unlock(&credential, Sharing::Shared);
     let (mirrors, keys) = spawn_blocking(unlock).await??;
@@ -159,11 +170,18 @@ pub async fn recover(daemon: &Arc<Daemon>, credential: Credential, mail: Mail) -
     daemon.folder.save()?;
     store.watch_clock_since(*locked(&daemon.sealed_at));
     let cannot_serve = || format!("cannot serve from {}", daemon.ledger.location);
-    store.recover().await.with_context(cannot_serve)?;
+    recover_unless_rolled_back(daemon, &mut store, testimonies).await.with_context(cannot_serve)?;
 
-    *locked(&daemon.card) = Some(card_to_serve(daemon, &store)?);
+    if !daemon.folder.is_rehearsal() {
+        *locked(&daemon.card) = Some(card_to_serve(daemon, &store)?);
+        // If this fails, the next round of watching tries again, and reports.
+        let _ = witness::keep_card_newest(daemon, testimonies, &keys, store.card_basis());
+    }
+    if !testimonies.is_empty() && !daemon.peers.iter().any(|peer| peer.standing().is_witness) {
+        tracing::warn!("no peer has shown a checkpoint of ours, so a rollback would go unseen");
+    }
 
-    if mail == Mail::NotSent {
+    if mail == Mail::NotSent && !daemon.folder.is_rehearsal() {
         warn_of_untold_owners(daemon, &keys).await?;
     }
     Ok(store)
@@ -186,6 +204,35 @@ pub async fn retry_notices(daemon: &Daemon) -> Result<u64> {
     let retried = outbox::retry_failed(&mut daemon.ledger.db().await?).await?;
     daemon.senders.iter().for_each(|sender| sender.resume());
     Ok(retried)
+}
+
+/// Recovers `store`, and then holds it against what the peers said before.
+async fn recover_unless_rolled_back(
+    daemon: &Arc<Daemon>,
+    store: &mut Store,
+    testimonies: &[Testimony],
+) -> Result<()> {
+    let recovered = store.recover().await;
+    if testimonies.is_empty() || recovered.as_ref().is_err_and(|error| !error.is::<Rollback>()) {
+        return recovered;
+    }
+    // A recovery ends by marking the log's checkpoint, under the writer's lock.
+    let Some(marked) = Mark::latest(&store.keyring.marks()?).map(|mark| mark.checkpoint) else {
+        return recovered;
+    };
+    let found = match recovered {
+        Ok(()) => witness::find_rollback(daemon, testimonies, marked).await,
+        // If only the ledger was put back, the keyring knows all that the peers do. A restore must
+        // then go on trusting it, or it would doubt every count of releases.
+        Err(_) => witness::find_beyond(testimonies, marked),
+    };
+    let Some(mark) = found else { return recovered };
+    let rollback = Rollback::SeenByPeer { marked: mark.checkpoint, found: marked };
+    if let Err(error) = witness::keep_mark(daemon, mark, marked).await {
+        let advice = "the keyring could not note this, so give the restore --keyring-was-put-back";
+        return Err(error.context(advice).context(rollback));
+    }
+    Err(rollback.into())
 }
 
 /// The folder's card, brought up to date. If only its enrolment key cannot be, as on a full disk,

@@ -5,6 +5,7 @@ mod files;
 mod findings;
 mod keyring;
 mod ledger;
+mod peer_mark;
 
 use std::sync::Arc;
 
@@ -42,6 +43,7 @@ pub async fn examine(
         let identity = folder.profile.identity;
         let examined = ledger::examine(&opened, identity, open_keyring, &mut findings).await;
         findings.require("ledger", examined);
+        findings.require("ledger", peer_mark::examine(folder, &opened).await);
         opened.close().await;
     }
     findings.0

@@ -5,18 +5,19 @@ use std::fs::File;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use axum::body::{Body, to_bytes};
 use futures_util::future::join_all;
 use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
+use tokio::runtime::Runtime;
 use tokio::task::JoinSet;
 
 use super::rate_limit::Peer;
 use super::route::Side;
 use super::router::router;
-use crate::custodian::daemon::Daemon;
 use crate::custodian::daemon::unsealing::{self, Mail};
+use crate::custodian::daemon::{Daemon, announce, watching, witness};
 use crate::custodian::folder::Folder;
 use crate::custodian::keyring::lock::Credential;
 use crate::custodian::ledger::Ledger;
@@ -47,7 +48,7 @@ impl InProcess {
         let mail = if sends_email { Mail::Sent } else { Mail::NotSent };
         let recovery = async {
             let daemon = Daemon::new(folder, NetworkSettings::default(), ledger.clone())?;
-            let store = unsealing::recover(&daemon, credential, mail).await?;
+            let store = unsealing::recover(&daemon, credential, mail, &[]).await?;
             anyhow::Ok((daemon, store))
         };
         let (daemon, store) = match recovery.await {
@@ -105,6 +106,37 @@ impl InProcess {
         self.daemon.reload()
     }
 
+    /// What a daemon does before it serves: it asks its peers, and fails if they show a rollback.
+    /// Every request is then refused, and so is the next start.
+    ///
+    /// Like the two calls below, it reaches peers through the blocking client. So it is not called
+    /// from within `runtime`, which it uses only between those calls.
+    pub fn ask_peers(&mut self, runtime: &Runtime) -> Result<()> {
+        let daemon = self.daemon.clone();
+        let testimonies = witness::ask_if_heeded(&daemon, &daemon.peers);
+        self.work_on(runtime, watching::heed(&daemon, testimonies))?;
+        daemon.not_ready().map_or(Ok(()), |why| Err(anyhow!(why)))
+    }
+
+    /// What a daemon does every ten seconds: it asks its peers, and keeps their cards and
+    /// checkpoints. It fails as [`Self::ask_peers`] does.
+    pub fn watch_peers(&mut self, runtime: &Runtime) -> Result<()> {
+        let asked = self.ask_peers(runtime);
+        for peer in &self.daemon.peers {
+            watching::watch(&self.daemon, peer);
+        }
+        asked
+    }
+
+    /// What `ctdap admin announce` does. Says whether every peer keeps the new card.
+    pub fn announce(&mut self, runtime: &Runtime) -> Result<bool> {
+        let daemon = self.daemon.clone();
+        announce::check_may_announce(&daemon)?;
+        let testimonies = witness::ask(&daemon, &daemon.peers);
+        let card = self.work_on(runtime, announce::sign(&daemon, testimonies))?;
+        Ok(announce::send(&daemon, card).peers.iter().all(|peer| peer.kept))
+    }
+
     /// Empties the outbox of e-mail.
     pub async fn take_mail(&self) -> Result<Vec<Email>> {
         let keys = self.daemon.unsealed()?.keys.clone();
@@ -126,5 +158,16 @@ impl InProcess {
         let ledger = self.daemon.ledger.clone();
         drop(self);
         ledger.close().await;
+    }
+
+    /// Runs `task` to its end, and the writer beside it.
+    fn work_on<T>(&mut self, runtime: &Runtime, task: impl Future<Output = T>) -> T {
+        runtime.block_on(async {
+            tokio::select! {
+                biased;
+                outcome = task => outcome,
+                never = self.writer.work() => match never {},
+            }
+        })
     }
 }

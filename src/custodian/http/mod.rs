@@ -2,8 +2,9 @@
 //!
 //! A request passes through these files in turn: `listener` accepts its connection, `entrance`
 //! learns its client and begins TLS, `router` finds its route, `dispatch` applies the limits and
-//! checks the token, and a handler in `public`, `admin`, `link` or `console` responds. `openapi`
-//! describes the API from the same routes. `cors` and `tls_only` are for web pages that call it.
+//! checks the token, and a handler in `public`, `peers`, `admin`, `link` or `console` responds.
+//! `openapi` describes the API from the same routes. `cors` and `tls_only` are for web pages that
+//! call it.
 
 mod admin;
 mod bodies;
@@ -19,6 +20,7 @@ mod link;
 mod listener;
 pub mod openapi;
 mod parameters;
+mod peers;
 mod proxy_protocol;
 mod public;
 mod rate_limit;

@@ -16,7 +16,7 @@ const DEFAULT_PAGE_SIZE: u64 = 50;
 const MAX_PAGE_SIZE: u64 = 500;
 
 /// Every `{placeholder}` that a route of the API may have.
-pub const PLACEHOLDERS: &[Parameter] = &[PATH_ID, ID];
+pub const PLACEHOLDERS: &[Parameter] = &[PATH_ID, ID, IDENTITY];
 /// The query of a request for a consistency proof.
 pub const LOG_SIZES: &[Parameter] = &[FROM, TO];
 /// The query of a list that cannot be searched.
@@ -83,6 +83,14 @@ const ID: Parameter = Parameter {
     is_required: true,
     schema: SchemaGenerator::subschema_for::<Hex<8>>,
     example: Some(|| json!(examples::token().id)),
+};
+
+const IDENTITY: Parameter = Parameter {
+    name: "identity",
+    description: "A custodian's long-lived key, in hex",
+    is_required: true,
+    schema: SchemaGenerator::subschema_for::<Hex<32>>,
+    example: Some(|| json!(Hex(*examples::card().identity.as_bytes()))),
 };
 
 const FROM: Parameter = Parameter {

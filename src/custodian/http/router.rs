@@ -10,12 +10,13 @@ use axum::routing::{MethodFilter, MethodRouter, on};
 use super::cors::{self, Origins};
 use super::dispatch::Dispatcher;
 use super::route::{Access, Route, Side};
-use super::{admin, console, html, link, openapi, public};
+use super::{admin, console, html, link, openapi, peers, public};
 use crate::custodian::daemon::Daemon;
 use crate::protocol::refusal::Code;
 
 static PUBLIC: LazyLock<Vec<Route>> = LazyLock::new(|| {
     let mut routes = public::routes();
+    routes.extend(peers::routes());
     routes.push(openapi::route());
     routes.extend(cors::preflight_routes(&routes));
     routes.extend(link::routes());

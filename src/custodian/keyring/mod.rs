@@ -10,7 +10,8 @@
 //! Each copy of the keyring is a *mirror*. Changes are staged in memory, and [`Keyring::flush`]
 //! makes them durable in one mirror after another.
 //!
-//! The mirrors also hold the private halves of the cards' keys, which `enrolment_keys` sees to.
+//! The mirrors also hold the private halves of the cards' keys, which `enrolment_keys` sees to, and
+//! may hold two small files: `winding_down` and `peer_mark`.
 
 pub mod cell;
 mod checksummed;
@@ -22,6 +23,7 @@ pub mod lock;
 pub mod master;
 mod mirror_folder;
 pub mod mirrors;
+pub mod peer_mark;
 pub mod seats;
 mod slot_state;
 pub mod slots;
@@ -37,6 +39,7 @@ use anyhow::Result;
 use self::cell::{Cell, Content, Mark, Note, SeatedMark};
 use self::keys::{Keys, ShareKey};
 use self::mirrors::Mirrors;
+use self::peer_mark::PeerMark;
 pub use self::slot_state::{Slot, SlotKey};
 use self::slots::SlotFiles;
 use crate::protocol::PathId;
@@ -181,6 +184,11 @@ impl Keyring {
             self.mark_bytes = copies;
         }
         Ok(self.marks.iter().map(|seated| seated.mark).collect())
+    }
+
+    /// The checkpoints by which a peer has shown a rollback of ledger and keyring together.
+    pub fn peer_marks(&self) -> Result<Vec<PeerMark>> {
+        PeerMark::read(self.mirrors.folders(), &self.mirrors.master.identity)
     }
 
     /// Makes the mirrors agree on every cell. Only stretches that differ are authenticated.

@@ -54,6 +54,12 @@ impl SmallFile {
         Ok(outcome?)
     }
 
+    /// Removes each mirror's copy, if it has one.
+    pub fn remove(&self, mirrors: &[PathBuf]) -> Result<()> {
+        let mut copies = mirrors.iter().map(|mirror| mirror.join(self.name));
+        Ok(copies.try_for_each(|copy| files::remove(&copy))?)
+    }
+
     fn bytes_in(&self, mirror: &Path) -> Result<Option<Vec<u8>>> {
         volume::refresh_only(mirror);
         let path = mirror.join(self.name);

@@ -10,6 +10,7 @@
 pub mod backups;
 pub mod checkpoints;
 mod db;
+pub mod earlier_root;
 pub mod erasures;
 pub mod forwarding_notes;
 pub mod head;

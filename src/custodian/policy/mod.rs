@@ -16,6 +16,7 @@
 //! | Mail from a firm that closes, or is disowned | `circular` |
 //! | Operators | `operator`, `deletion`, `issuing`, `confirmation` |
 //! | Time | `clock`, `arrival`, `timers` |
+//! | Peers | `peer` |
 //! | A restore | `restore` |
 
 pub mod access;
@@ -42,6 +43,7 @@ mod moment;
 mod omitted;
 mod operator;
 mod parties;
+pub mod peer;
 mod position;
 pub mod restore;
 mod served_time;

@@ -10,7 +10,8 @@ use crate::custodian::folder::{FROM_BACKUP, Folder};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::master::Master;
 use crate::custodian::keyring::mirrors::{IfMissing, Mirrors, Sharing};
-use crate::custodian::policy::Mark;
+use crate::custodian::keyring::peer_mark::PeerMark;
+use crate::custodian::policy::{Mark, peer};
 use crate::system::files;
 
 /// The keyring that a restore has settled on.
@@ -36,7 +37,7 @@ impl ChosenKeyring {
                 master
             }
             (Some(master), None) => master,
-            (None, Some(origin)) => origin.master(&mirrors)?,
+            (None, Some(origin)) => origin.master(&mirrors, folder.is_rehearsal())?,
             // There is no keyring to be had, and opening the mirrors says so.
             (None, None) => folder.mirrors(Sharing::Exclusive)?.master,
         };
@@ -53,6 +54,22 @@ impl ChosenKeyring {
             return Ok(Vec::new());
         }
         folder.mirrors(Sharing::Exclusive)?.marks(keys)
+    }
+
+    /// The furthest checkpoint by which a peer has shown that the keyring was put back. One of an
+    /// earlier generation than the keyring's own `marks` has been dealt with by an earlier restore.
+    pub(super) fn peer_mark(&self, folder: &Folder, marks: &[Mark]) -> Result<Option<PeerMark>> {
+        let generation = Mark::latest(marks).map_or(0, |mark| mark.checkpoint.generation);
+        let mut found = PeerMark::read(&folder.keyrings(), &self.master.identity)?;
+        found.retain(|mark| mark.checkpoint.generation >= generation);
+        let furthest = found.into_iter().max_by_key(|mark| peer::reach(&mark.checkpoint));
+        ensure!(
+            furthest.as_ref().is_none_or(|mark| peer::is_attainable(mark.checkpoint)),
+            "a peer has shown a checkpoint with this custodian's signature that no real log \
+             reaches, so someone else has the identity key. Start the daemon with --disowned; \
+             nothing was changed"
+        );
+        Ok(furthest)
     }
 
     /// Unpacks the archive's keyring into the folder's first mirror.

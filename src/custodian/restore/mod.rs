@@ -10,6 +10,7 @@ mod old_ledger;
 mod options;
 mod origin;
 mod reconcile;
+mod rehearsal;
 mod replaced;
 mod report;
 
@@ -27,6 +28,7 @@ use self::replaced::Destination;
 pub use self::report::RestoreReport;
 use super::folder::Folder;
 use super::keyring::lock::{Credential, Lock};
+use super::keyring::peer_mark::PeerMark;
 use super::ledger::head::Head;
 use super::ledger::{Ledger, Location};
 use super::mend;
@@ -48,10 +50,16 @@ pub async fn restore(
     let origin = origin.as_ref();
     // The origin, if its ledger is to replace the one in place.
     let incoming = origin.filter(|_| !options.keep_ledger);
+    let is_folder_lost = !Folder::exists(&settings.data);
     let mut folder = match origin {
-        Some(origin) if !Folder::exists(&settings.data) => origin.folder(settings)?,
+        Some(origin) if is_folder_lost => origin.folder(settings)?,
         _ => Folder::open(settings)?,
     };
+    let was_saved_as_rehearsal = folder.is_rehearsal() && !is_folder_lost;
+    if options.rehearsal {
+        folder.mark_as_rehearsal();
+    }
+    rehearsal::refuse_archive_of_one(&folder, origin)?;
     let location = ledger_location(&folder, incoming)?;
     folder.profile.database = location.kind().into();
     let keyring = ChosenKeyring::choose(&folder, origin)?;
@@ -72,17 +80,31 @@ pub async fn restore(
         Ledger::open(&location).await?.close().await;
     }
     let position_in_place = head_in_place.as_ref().map(Head::position);
+    let begins_rehearsal = folder.is_rehearsal() && !was_saved_as_rehearsal;
+    if begins_rehearsal {
+        let occupied_ledger = head_in_place.as_ref().map(|_| &location);
+        rehearsal::refuse_shared_storage(&folder, &keyring, occupied_ledger)?;
+    }
     let marks = keyring.marks(&folder, &keys)?;
+    let seen_by_peer = keyring.peer_mark(&folder, &marks)?.map(|mark| mark.checkpoint);
+    let keyring_was_put_back = options.keyring_was_put_back || seen_by_peer.is_some();
     // Of a ledger that is replaced, only the revocations and the notes are carried over.
     let restored_head = if incoming.is_some() { &archived_head } else { &head_in_place };
     let mut report = RestoreReport {
         keyring_from_backup: keyring.is_from_backup,
+        seen_by_peer,
+        rehearsal: folder.is_rehearsal(),
         known_until: last_ran::find(restored_head.iter(), &marks, replay),
         replay_gaps: replay.map_or(0, |replay| replay.gaps),
         ..RestoreReport::default()
     };
     let last_ran = last_ran::find(head_in_place.iter().chain(&archived_head), &marks, replay);
     let least_time = last_ran::check_clock(last_ran, options, &mut report)?;
+
+    if begins_rehearsal {
+        // Before anything else changes, so that no crash leaves a copy that passes for real.
+        folder.save()?;
+    }
 
     // Put the keyring in order. A crash from here on may leave the archive's keyring installed,
     // with a marker by which the next restore knows it for a copy.
@@ -111,13 +133,17 @@ pub async fn restore(
         }
         origin.load_tables(&mut db, &keys).await?;
     }
+    let used_generations =
+        [head_in_place.map(|it| it.generation), seen_by_peer.map(|it| it.generation)];
+    let after_used = used_generations.into_iter().flatten().max().map(|used| used + 1);
     let evidence = OutsideEvidence {
         replay,
         copies: options.mend_from.iter().chain(&options.replay).cloned().collect(),
         replaced: position_in_place,
-        keyring_is_a_copy: keyring.is_from_backup || options.keyring_was_put_back,
-        is_clock_suspect: options.keyring_was_put_back || options.clock_was_ahead,
-        least_generation: options.generation.max(head_in_place.map(|head| head.generation + 1)),
+        keyring_is_a_copy: keyring.is_from_backup || keyring_was_put_back,
+        seen_by_peer,
+        is_clock_suspect: keyring_was_put_back || options.clock_was_ahead,
+        least_generation: options.generation.max(after_used),
         least_time,
     };
     let batch = reconcile::reconcile(&mut store, db, evidence, &mut report).await?;
@@ -133,6 +159,7 @@ pub async fn restore(
 
     // A crash here leaves the ledger restored, and the folder perhaps without TLS keys or a card.
     folder_files::renew(&folder, origin, options, &keys, basis, &marks, &mut report)?;
+    PeerMark::remove(&folder.keyrings())?;
     keyring::remove_backup_markers(&folder)?;
     Ok(report)
 }

@@ -25,4 +25,6 @@ pub struct RestoreOptions {
     pub generation: Option<u64>,
     /// Goes on although the custodian last ran at a later time than the clock gives.
     pub clock_was_ahead: bool,
+    /// Marks the folder for good as a copy that is only for practice.
+    pub rehearsal: bool,
 }

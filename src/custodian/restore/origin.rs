@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 
 use crate::custodian::backup::BackupKey;
 use crate::custodian::backup::archive::{self, Header, Item, SLOTS};
-use crate::custodian::folder::{CARD, FROM_BACKUP, Folder};
+use crate::custodian::folder::{CARD, FROM_BACKUP, Folder, REHEARSAL_FORMAT};
 use crate::custodian::keyring::keys::Keys;
 use crate::custodian::keyring::master::{self, Master};
 use crate::custodian::keyring::mirrors::Mirrors;
@@ -58,7 +58,8 @@ impl Origin {
 
     /// The archive's `master.json`, for when none of `mirrors` has one. It fails if any trace of
     /// the live keyring is left, since that may know of erasures that the archive does not.
-    pub(super) fn master(&self, mirrors: &[PathBuf]) -> Result<Master> {
+    /// A rehearsal serves nobody, so it may run on the machine that has the live keyring elsewhere.
+    pub(super) fn master(&self, mirrors: &[PathBuf], is_rehearsal: bool) -> Result<Master> {
         let Some(bytes) = self.files.get(master::FILE) else {
             bail!(
                 "there is no keyring in {}: name a live mirror with --keyring or, if all are lost, \
@@ -75,7 +76,8 @@ impl Origin {
             );
         }
         let master = Master::parse(bytes)?.context("the archive's keyring is damaged")?;
-        if let Some((_, live)) = master.mirrors.iter().find(|(_, at)| master.is_mirrored_in(at)) {
+        let live = master.mirrors.iter().find(|(_, at)| master.is_mirrored_in(at));
+        if let Some((_, live)) = live.filter(|_| !is_rehearsal) {
             bail!(
                 "a live mirror of the keyring is still at {}, and knows of later erasures; name \
                  every mirror with --keyring. Nothing was changed",
@@ -104,6 +106,11 @@ impl Origin {
             None => SignedCard::from_bytes(self.files.get(CARD)?),
         };
         card.ok().filter(|card| self.header.names(&card.identity))
+    }
+
+    /// Whether it is a backup of a rehearsal.
+    pub(super) fn is_of_rehearsal(&self) -> bool {
+        self.header.profile["format"] == REHEARSAL_FORMAT
     }
 
     /// When the archive was begun, by the clock of the host that made it.

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::custodian::policy::Customer;
 use crate::protocol::PathId;
+use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::entry::EntryRange;
 
 /// What a restore did, and what it could not. Times are in Unix seconds.
@@ -16,6 +17,12 @@ pub struct RestoreReport {
     pub generation: u64,
     /// Whether the keyring came out of an archive, and so knows of no later erasure.
     pub keyring_from_backup: bool,
+    /// The checkpoint by which a peer showed that the keyring was put back too, if one did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seen_by_peer: Option<Checkpoint>,
+    /// Whether the folder is a rehearsal, by this restore or an earlier one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub rehearsal: bool,
     /// How many paths can still be released.
     pub paths: u64,
     /// How many revocations it applied that the ledger did not have.

@@ -72,6 +72,25 @@ impl Tls {
         Self::load_locked(folder)
     }
 
+    /// Makes our own self-signed certificate anew if it does not name the host of the folder's URL.
+    /// The key stays, and so the pins do. Any other certificate is left alone, self-signed or not.
+    pub fn follow_url(folder: &Folder) -> Result<()> {
+        if folder.profile.url.is_none() || Source::read(folder)? == Source::Files {
+            return Ok(());
+        }
+        let _lock = lock(folder)?;
+        let current = Self::load_locked(folder)?;
+        let chain = &current.certified.cert;
+        if current.is_self_signed
+            && has_our_name(chain, folder)
+            && !names_host(chain, &folder.url())
+        {
+            certify(folder, &folder.path(KEY))?;
+            tracing::info!(url = folder.url(), "made a self-signed certificate for the new URL");
+        }
+        Ok(())
+    }
+
     /// Moves to the key that the card has announced. `certificate` is the firm's own for that key.
     pub fn rotate(folder: &Folder, certificate: Option<&Path>) -> Result<Self> {
         let _lock = lock(folder)?;
@@ -238,12 +257,25 @@ fn certify(folder: &Folder, key: &Path) -> Result<()> {
     let year = i32::from(jiff::tz::TimeZone::UTC.to_datetime(jiff::Timestamp::now()).year());
     params.not_before = rcgen::date_time_ymd(year - 1, 1, 1);
     params.not_after = rcgen::date_time_ymd(year + 20, 1, 1);
-    let common_name = format!("ctdap {:.24}", folder.profile.identity.to_string());
-    params.distinguished_name.push(DnType::CommonName, common_name);
+    params.distinguished_name.push(DnType::CommonName, common_name(folder));
     params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
     params.use_authority_key_identifier_extension = true;
     let certificate = params.self_signed(&KeyPair::from_pem(&files::read_text(key)?)?)?;
     Ok(files::replace(&folder.path(CERTIFICATE), certificate.pem(), Access::Public)?)
+}
+
+/// The subject of the certificates that [`certify`] makes.
+fn common_name(folder: &Folder) -> String {
+    format!("ctdap {:.24}", folder.profile.identity.to_string())
+}
+
+/// Whether the first certificate of `chain` has the subject that only we give one.
+fn has_our_name(chain: &[CertificateDer<'_>], folder: &Folder) -> bool {
+    let read = || {
+        let (_, parsed) = x509_parser::parse_x509_certificate(chain.first()?).ok()?;
+        Some(parsed.subject().iter_common_name().next()?.as_str().ok()?.to_owned())
+    };
+    read() == Some(common_name(folder))
 }
 
 /// Whether the first certificate of `chain` is for the host of `url`.

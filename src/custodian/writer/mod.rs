@@ -47,6 +47,6 @@ pub use self::lookup::{EnrolledPath, PathLookup};
 pub use self::manual::ManualWriter;
 pub use self::request::{Deletion, Enrolment, LinkView, LinkVisit, Operation, PathRequest};
 pub use self::resources::Duties;
-pub use self::rollback::Rollback;
+pub use self::rollback::{Rollback, check_peer_marks};
 pub use self::share::Envelope;
 pub use self::store::Store;

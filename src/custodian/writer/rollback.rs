@@ -4,6 +4,7 @@ use std::fmt;
 
 use anyhow::Result;
 
+use crate::custodian::keyring::peer_mark::PeerMark;
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, log};
 use crate::custodian::policy::Mark;
@@ -22,6 +23,24 @@ pub enum Rollback {
         /// How far the ledger's log has come.
         found: Checkpoint,
     },
+    /// The ledger's log does not extend one that a peer has seen, and the keyring did not know.
+    SeenByPeer {
+        /// How far the peer saw the log come.
+        marked: Checkpoint,
+        /// How far the ledger's log has come.
+        found: Checkpoint,
+    },
+}
+
+/// Fails with a [`Rollback`] if the log at `head` does not extend one of the marks that peers have
+/// shown. One of an earlier generation has been dealt with by a restore.
+pub async fn check_peer_marks(db: &mut Db, head: &Head, marks: Vec<PeerMark>) -> Result<()> {
+    for marked in marks.into_iter().map(|mark| mark.checkpoint) {
+        if marked.generation >= head.generation && !log::extends(db, head, marked).await? {
+            return Err(Rollback::SeenByPeer { marked, found: head.checkpoint() }.into());
+        }
+    }
+    Ok(())
 }
 
 /// Fails with a [`Rollback`] unless the log at `head` extends every one of `marks`, and the
@@ -65,6 +84,14 @@ impl fmt::Display for Rollback {
                 "the ledger was rolled back: answers were given from generation {} at {} entries, \
                  and it has generation {} with {}. Put the newer ledger back, or accept the loss \
                  with `ctdap restore`",
+                marked.generation, marked.size, found.generation, found.size
+            ),
+            Self::SeenByPeer { marked, found } => write!(
+                f,
+                "the ledger and the keyring were rolled back, or a copy of this custodian has \
+                 served elsewhere: a peer has its signature on generation {} at {} entries, which \
+                 its log (generation {} with {}) does not extend. Put the newer ones back, or stop \
+                 every daemon and accept the loss with `ctdap restore --replay EXPORT`",
                 marked.generation, marked.size, found.generation, found.size
             ),
         }

@@ -73,6 +73,7 @@ impl<'s> Transaction<'s> {
         resources.keyring.begin()?;
 
         let mut head = Head::read(&mut db, resources.keys).await?;
+        rollback::check_peer_marks(&mut db, &head, resources.keyring.peer_marks()?).await?;
         let marks = resources.keyring.marks()?;
         let last_commit = resources.memory.last_commit.as_ref().map(|last| last.checkpoint);
         rollback::check(&mut db, &head, &marks, last_commit, &resources.memory.checked_marks)

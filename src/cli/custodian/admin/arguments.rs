@@ -110,6 +110,9 @@ pub enum Command {
     /// Make the daemon forget its keys
     #[command(after_help = example!("ctdap admin seal --data ./data"))]
     Seal,
+    /// Sign a new card, and hand it to every peer, as after a move. Exits 1 unless each keeps it
+    #[command(after_help = example!("ctdap admin announce --data ./data"))]
+    Announce,
     /// Enter one operator's share, the passphrase or the HSM's PIN. Exits 3 while more shares are
     /// needed
     #[command(after_help = example!("ctdap admin unseal --data ./data"))]

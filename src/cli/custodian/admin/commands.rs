@@ -66,6 +66,7 @@ pub fn run(command: Command, out: &Output, api: &AdminApi) -> Outcome {
             print(out, left, show::fields)
         }
         Command::Scrub => scrub(out, api),
+        Command::Announce => announce(out, api),
         Command::Seal => seal(out, api),
         Command::Unseal { file } => unseal(out, api, file.as_deref()),
     }
@@ -145,6 +146,27 @@ fn scrub(out: &Output, api: &AdminApi) -> Outcome {
         if is_sound { "" } else { "\nKeep the older backups, and run `ctdap mend` with one." };
     out.result(&report, show::fields(&report) + advice)?;
     Ok(Exit::done_if(is_sound && report["error"].is_null()))
+}
+
+fn announce(out: &Output, api: &AdminApi) -> Outcome {
+    out.step("announcing");
+    let report = api.post("announce", None)?;
+    let peers = report["peers"].as_array().map_or(&[][..], Vec::as_slice);
+    let url = show::text(&report["card"]["card"]["url"]);
+    let mut lines = vec![format!("Signed a new card for {url}.")];
+    for peer in peers {
+        let name = show::text(&peer["name"]);
+        lines.push(match peer["kept"].as_bool() {
+            Some(true) => format!("  {name} keeps it."),
+            _ => format!("  {name} does not keep it: {}", show::text(&peer["problem"])),
+        });
+    }
+    let is_kept_by_all = !peers.is_empty() && peers.iter().all(|peer| peer["kept"] == true);
+    if !is_kept_by_all {
+        lines.push("Announce again once each answers, and has your card as a --peer.".into());
+    }
+    out.result(&report, lines.join("\n"))?;
+    Ok(Exit::done_if(is_kept_by_all))
 }
 
 fn seal(out: &Output, api: &AdminApi) -> Outcome {

@@ -14,7 +14,7 @@ use super::route::{Access, Route};
 use super::schema::Content;
 use super::views::notices::NoticePage;
 use super::views::{LogPage, PathPage, PathView, Viewer};
-use super::{examples, parameters};
+use super::{examples, parameters, peers};
 use crate::custodian::daemon::clock::ClockReport;
 use crate::custodian::daemon::health::Health;
 use crate::custodian::daemon::scrub_report::ScrubReport;
@@ -40,6 +40,7 @@ pub fn routes() -> Vec<Route> {
         notice_routes(),
         clock_routes(),
         storage_routes(),
+        vec![peers::announce_route()],
     ];
     groups.into_iter().flatten().collect()
 }

@@ -13,7 +13,7 @@ use super::parameters::PLACEHOLDERS;
 use super::response::{self, problem_document, status_of};
 use super::route::{Access, Route, Side};
 use super::schema::{Content, Parameter, Schemas};
-use super::{admin, public};
+use super::{admin, peers, public};
 use crate::protocol::message::Problem;
 use crate::protocol::refusal::Code;
 
@@ -53,7 +53,7 @@ fn document() -> Value {
     let mut schemas = Schemas::new();
     let mut paths = json!({});
     let method = |route: &Route| route.method.as_str().to_lowercase();
-    for route in public::routes().iter().chain([&route()]) {
+    for route in public::routes().iter().chain(&peers::routes()).chain([&route()]) {
         paths[route.path][method(route)] = operation(route, Side::Public, &mut schemas);
     }
     for route in &admin::routes() {

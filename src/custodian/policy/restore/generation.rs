@@ -2,6 +2,7 @@
 
 use super::evidence::Evidence;
 use crate::custodian::policy::clock::Clock;
+use crate::custodian::policy::peer::reach;
 use crate::custodian::policy::token::Token;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::transcript::SKEW;
@@ -32,6 +33,15 @@ pub struct NewGeneration {
     pub lost_time: Option<u64>,
     /// The clock of the ledger that is restored.
     pub old_clock: Clock,
+}
+
+impl NewGeneration {
+    /// Names the checkpoint that a peer has `seen` as the one before it, if no other witness came
+    /// as far. The log then admits to all that it has lost.
+    pub fn following(self, seen: Option<Checkpoint>) -> Self {
+        let further = seen.filter(|seen| reach(seen) > reach(&self.previous));
+        Self { previous: further.unwrap_or(self.previous), ..self }
+    }
 }
 
 /// Begins the next generation at the time `now`. `counts_kept` says that the notes had as many
