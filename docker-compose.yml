@@ -1,7 +1,7 @@
 # docs/deployment.md explains the secrets, and what to do with each volume.
 #
 #   docker compose up -d                                                one custodian
-#   docker compose --profile three up -d                                three independent ones
+#   docker compose --profile three up -d                                three that can watch each other
 #   docker compose --profile postgres up -d database daemon-1 daemon-2  one custodian, two daemons
 
 # Any service can be the first to start, so each builds the image. Each has a tag of its own, because
@@ -19,6 +19,12 @@ x-daemon: &daemon
   security_opt: ["no-new-privileges"]
   stop_grace_period: 30s
 
+# The custodians watch those whose cards are in ./peers, which is empty until they have made them.
+# A card's URL says localhost, for wallets on this machine. In a container that is the container
+# itself, so they reach each other by their services' names.
+x-with-peers: &with-peers
+  CTDAP_PEER: /peers
+
 x-on-postgres: &on-postgres
   CTDAP_URL: https://localhost:8473
   CTDAP_PASSPHRASE_FILE: /run/secrets/passphrase
@@ -30,11 +36,13 @@ services:
     <<: *daemon
     image: localhost/ctdap
     environment:
+      <<: *with-peers
+      CTDAP_PEER_URL: custodian-b=https://custodian-b:8443,custodian-c=https://custodian-c:8443
       CTDAP_NAME: ${CTDAP_NAME:-custodian}
       CTDAP_URL: ${CTDAP_URL:-https://localhost:8443}
       CTDAP_PASSPHRASE_FILE: /run/secrets/passphrase
     secrets: ["passphrase"]
-    volumes: ["ledger:/data", "keyring:/keyring"]
+    volumes: ["ledger:/data", "keyring:/keyring", "./peers:/peers:ro"]
     ports: ["${PUBLIC_ADDRESS:-0.0.0.0}:8443:8443", "127.0.0.1:8444:8444"]
 
   custodian-b:
@@ -42,11 +50,13 @@ services:
     image: localhost/ctdap:custodian-b
     profiles: ["three"]
     environment:
+      <<: *with-peers
+      CTDAP_PEER_URL: ${CTDAP_NAME:-custodian}=https://custodian:8443,custodian-c=https://custodian-c:8443
       CTDAP_NAME: custodian-b
       CTDAP_URL: https://localhost:8453
       CTDAP_PASSPHRASE_FILE: /run/secrets/passphrase-b
     secrets: ["passphrase-b"]
-    volumes: ["ledger-b:/data", "keyring-b:/keyring"]
+    volumes: ["ledger-b:/data", "keyring-b:/keyring", "./peers:/peers:ro"]
     ports: ["127.0.0.1:8453:8443", "127.0.0.1:8454:8444"]
 
   custodian-c:
@@ -54,11 +64,13 @@ services:
     image: localhost/ctdap:custodian-c
     profiles: ["three"]
     environment:
+      <<: *with-peers
+      CTDAP_PEER_URL: ${CTDAP_NAME:-custodian}=https://custodian:8443,custodian-b=https://custodian-b:8443
       CTDAP_NAME: custodian-c
       CTDAP_URL: https://localhost:8463
       CTDAP_PASSPHRASE_FILE: /run/secrets/passphrase-c
     secrets: ["passphrase-c"]
-    volumes: ["ledger-c:/data", "keyring-c:/keyring"]
+    volumes: ["ledger-c:/data", "keyring-c:/keyring", "./peers:/peers:ro"]
     ports: ["127.0.0.1:8463:8443", "127.0.0.1:8464:8444"]
 
   database:

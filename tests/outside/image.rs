@@ -111,3 +111,24 @@ fn every_daemon_of_every_compose_profile_builds_its_own_image() {
     }
     assert_eq!(images.len(), 5);
 }
+
+#[test]
+fn each_of_the_three_composed_custodians_has_a_way_to_the_other_two() {
+    let world = World::new();
+    let compose = format!("docker-compose -f {} --profile three", source("docker-compose.yml"));
+    let project = world.shell(&format!("{compose} config --format json")).ok().json();
+    let services = project["services"].as_object().unwrap();
+    assert_eq!(services.len(), 3);
+    for (name, service) in services {
+        let mut expected = Vec::new();
+        for (host, other) in services.iter().filter(|(other, _)| *other != name) {
+            let name_on_card = other["environment"]["CTDAP_NAME"].as_str().unwrap();
+            expected.push(format!("{name_on_card}=https://{host}:{}", other["ports"][0]["target"]));
+        }
+        let environment = &service["environment"];
+        assert_eq!(environment["CTDAP_PEER_URL"], expected.join(","), "{name}");
+        let mut volumes = service["volumes"].as_array().unwrap().iter();
+        let cards = volumes.find(|volume| volume["target"] == environment["CTDAP_PEER"]).unwrap();
+        assert_eq!(cards["source"], source("peers"), "{name}");
+    }
+}

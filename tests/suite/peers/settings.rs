@@ -26,6 +26,13 @@ fn each_peer_counts_once_by_its_newest_card_and_a_firm_is_not_its_own() {
     world.write("group/notes.txt", "no card");
     world.copy("a/card.json", "group/a.json");
 
+    // As in docker-compose.yml, before any card exists.
+    std::fs::create_dir(world.path("empty")).unwrap();
+    firm.flags = "--peer empty".into();
+    firm.restart();
+    assert!(names(&firm).is_empty() && firm.log().contains("has no peer's card"));
+
+    firm.flags.clear();
     world.write("a/custodian.toml", "peer = ['../c.card']");
     firm.restart();
     assert_eq!(names(&firm), ["c"]);
