@@ -2,6 +2,7 @@
 //! rehearsals.
 
 mod firms;
+mod guide;
 mod moving;
 mod rehearsal;
 mod rollback;

@@ -2,7 +2,7 @@
 
 use ctdap::protocol::Action;
 use ctdap::protocol::card::Card;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::firms::{
     StandIn, card_of, identity_key, in_some_round, made_up_checkpoint, metric, pair,
@@ -77,7 +77,7 @@ fn a_rollback_that_began_unseen_stops_every_daemon_once_a_peer_answers() {
     for daemon in without_peers.iter().chain([&a]) {
         path.claim(daemon, &[path.attest(0)]).refused(503, "unavailable");
     }
-    a.run("admin announce").fails(REMEDY);
+    a.admin("POST", "announce", Value::Null).refused(503, "unavailable");
 
     drop(without_peers);
     a.stop();
