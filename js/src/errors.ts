@@ -39,3 +39,15 @@ export function malformed(message: string): CtdapError {
 export function unverified(message: string): CtdapError {
   return new CtdapError("unverified", message);
 }
+
+/** What `read` gives, or nothing if it refuses its input. Any other error is passed on. */
+export function orNothing<Result>(read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof CtdapError) {
+      return undefined;
+    }
+    throw error;
+  }
+}

@@ -5,7 +5,10 @@ export { CtdapError, type ErrorCode } from "./errors.ts";
 // The verbs.
 export { Client, type ClientOptions } from "./wallet/client.ts";
 export type { Activation, ActivationRequest } from "./wallet/activate.ts";
-export { EnrolmentError, type NewPath } from "./wallet/add-path.ts";
+export { EnrolmentError, type KeptWords, type NewPath } from "./wallet/add-path.ts";
+export type { Change, NewerKit } from "./wallet/changes.ts";
+export type { FoundKit, Trail } from "./wallet/follow.ts";
+export type { Forwarding } from "./wallet/forward.ts";
 export type { InstructionReport } from "./wallet/instruct.ts";
 export type { Plan, PlannedHolder } from "./wallet/plan.ts";
 export type { Member } from "./wallet/plan-people.ts";

@@ -33,12 +33,14 @@ export type Purpose = "open" | "rehearse";
 
 /** Describes the kit, and asks what to do with it. */
 export function describeKit(kit: Kit): OrBack<Purpose> {
-  const path = kit.condition === undefined ? undefined : pathOf(kit);
   return step<Purpose>("What this kit is", (done) => [
-    path !== undefined && [damageWarning(path), fromAndFor(path)],
-    paragraph(`It holds ${contentsOf(kit)}. This page cannot tell whether there are coins in it.`),
-    section("What you need", whatIsNeeded(kit, path)),
-    path !== undefined && section("Whom to call", whomToCall(path)),
+    descriptionOf(kit),
+    kit.condition !== undefined &&
+      paragraph(
+        "If the owner has made a newer kit since, your twelve words may find it. So type them ",
+        "before you call anyone.",
+      ),
+    needsAndContacts(kit),
     choices(done, [
       {
         answer: "open",
@@ -53,6 +55,35 @@ export function describeKit(kit: Kit): OrBack<Purpose> {
     ]),
     actions(printButton()),
   ]);
+}
+
+/** Whom a kit is from and for, and what it holds. */
+export function descriptionOf(kit: Kit): Content {
+  const path = kit.condition === undefined ? undefined : pathOf(kit);
+  return [
+    path !== undefined && [damageWarning(path), fromAndFor(path)],
+    paragraph(`It holds ${contentsOf(kit)}. This page cannot tell whether there are coins in it.`),
+  ];
+}
+
+/** What it takes to open a kit, and whom to call. */
+export function needsAndContacts(kit: Kit): Content {
+  const path = kit.condition === undefined ? undefined : pathOf(kit);
+  return [
+    section("What you need", whatIsNeeded(kit, path)),
+    path !== undefined && section("Whom to call", whomToCall(path)),
+  ];
+}
+
+/** What a kit holds, as the object of a sentence. */
+export function contentsOf({ holds, context }: Kit): string {
+  if (holds === "root") {
+    return "the owner's master key, which gives their main wallet and their other keys";
+  }
+  if (holds === "xprv") {
+    return "one account of a wallet";
+  }
+  return holds === "bip39" || context.algorithm === "bip39" ? "a whole wallet" : "one key";
 }
 
 /** Whose confirmation is needed, of what, and how to get it. */
@@ -96,16 +127,6 @@ function damageWarning(path: PathFile): Content {
     problem !== false &&
     note("warning", paragraph(problem, "It may still open. Use another copy if you have one."))
   );
-}
-
-function contentsOf({ holds, context }: Kit): string {
-  if (holds === "root") {
-    return "the owner's master key, which gives their main wallet and their other keys";
-  }
-  if (holds === "xprv") {
-    return "one account of a wallet";
-  }
-  return holds === "bip39" || context.algorithm === "bip39" ? "a whole wallet" : "one key";
 }
 
 function whatIsNeeded(kit: Kit, path?: PathFile): Content {

@@ -2,7 +2,7 @@
 
 import { hash, toHex, utf8 } from "../../src/protocol/bytes.ts";
 import { DAY, LAST_INSTANT } from "../../src/protocol/condition.ts";
-import type { Dates } from "../../src/wallet/activate.ts";
+import type { Dates } from "../../src/wallet/claim.ts";
 
 const LINE_OCTETS = 75;
 const HOUR = 3600;

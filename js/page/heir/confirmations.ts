@@ -5,7 +5,20 @@ import { isFromLines, type PathFile } from "../../src/protocol/kit.ts";
 import type { Transcript } from "../../src/protocol/transcript.ts";
 import { readAttestation } from "../../src/reading/index.ts";
 import { type AttestationFault, faultOf } from "../../src/wallet/attest.ts";
-import { type Content, element, fill, folded, list, paragraph, theirs } from "../ui/dom.ts";
+import {
+  actions,
+  button,
+  type Content,
+  element,
+  fill,
+  folded,
+  list,
+  note,
+  paragraph,
+  saveFile,
+  strong,
+  theirs,
+} from "../ui/dom.ts";
 import { bytesOf, fileField } from "../ui/files.ts";
 import { explain, form, Mistake, textArea } from "../ui/forms.ts";
 import { type OrBack, step } from "../ui/screen.ts";
@@ -27,11 +40,16 @@ const FAULTS: Record<AttestationFault, string> = {
   "too-old": "this confirmation is too old to start a request with. Ask for a new one",
 };
 
+const FOR_AN_EARLIER_KIT =
+  "this confirmation is for another kit, perhaps the one that was replaced. Save the file for " +
+  "the notary, above, and ask for one that is made from that";
+
 /** Asks until there are enough that may count. They are added to `kept`. `news` comes first. */
 export function askForConfirmations(
   path: PathFile,
   kept: Transcript[],
   news: Content,
+  isNewerKit: boolean,
 ): OrBack<void> {
   const { threshold, verifiers, max_age } = path.condition;
   const usable = () => kept.filter((signed) => faultOf(signed, path, now()) === undefined);
@@ -49,7 +67,7 @@ export function askForConfirmations(
     const attestation = readAttestation(input);
     const fault = faultOf(attestation, path, now());
     if (fault !== undefined) {
-      throw malformed(FAULTS[fault]);
+      throw malformed(isNewerKit && fault === "other-path" ? FOR_AN_EARLIER_KIT : FAULTS[fault]);
     }
     if (kept.length === MAX_KEPT) {
       throw malformed(`at most ${MAX_KEPT} confirmations can be added`);
@@ -79,7 +97,9 @@ export function askForConfirmations(
   return step(threshold === 1 ? "Add the confirmation" : "Add the confirmations", (done) => [
     news,
     element("div", {}, confirmationNeeded(path)),
-    folded("I do not have one yet", howToGetOne(path), contacts(path, verifiers)),
+    isNewerKit
+      ? requestForNewerKit(path)
+      : folded("I do not have one yet", howToGetOne(path), contacts(path, verifiers)),
     form(
       [
         fileField("The confirmation", "It is usually called attestation.json.", takeFiles, true),
@@ -102,6 +122,23 @@ export function askForConfirmations(
       },
     ),
   ]);
+}
+
+/** A notary may know only the kit that was replaced, so this is not folded away. */
+function requestForNewerKit(path: PathFile): Content {
+  const save = () => {
+    saveFile("for-the-notary.json", `${JSON.stringify(path, null, 2)}\n`, "application/json");
+  };
+  return note(
+    "plain",
+    paragraph(
+      strong("It must be made from the newer kit, and not from your sheet. "),
+      "If you have none yet, save this file and send it to:",
+    ),
+    contacts(path, path.condition.verifiers),
+    paragraph("They can use this same page. Never give them your twelve words."),
+    actions(button("Save the file for the notary", save)),
+  );
 }
 
 function howToGetOne(path: PathFile): Content {

@@ -7,7 +7,9 @@ import { CtdapError } from "../../src/errors.ts";
 import type { Hex } from "../../src/protocol/bytes.ts";
 import { type Kit, type PathFile, pathOf } from "../../src/protocol/kit.ts";
 import type { Transcript } from "../../src/protocol/transcript.ts";
-import { type Activation, datesOf } from "../../src/wallet/activate.ts";
+import type { Activation } from "../../src/wallet/activate.ts";
+import { datesOf } from "../../src/wallet/claim.ts";
+import type { FoundKit, Trail } from "../../src/wallet/follow.ts";
 import type { Credential } from "../../src/wallet/open.ts";
 import { Network } from "../network.ts";
 import { type Content, paragraph } from "../ui/dom.ts";
@@ -17,23 +19,33 @@ import { describeKit, type Purpose } from "./about.ts";
 import { askForConfirmations } from "./confirmations.ts";
 import { exportJourney } from "./export.ts";
 import { askForKit } from "./kit.ts";
+import { notFollowedNote, showNewerKit } from "./newer-kit.ts";
 import { keptRequestNote, noRequestNote } from "./prospects.ts";
 import { showPlainRehearsal, showRehearsal } from "./rehearsal.ts";
 import { askForBeacon, askToGoAhead } from "./request.ts";
 import {
   hasClaim,
-  haveEnough,
   mayStand,
   needsNewConfirmation,
   type Next,
   showObstacle,
   showWait,
 } from "./standing.ts";
-import { askForPassphraseAgain, askForWords, type WordsRequest } from "./words.ts";
+import { couldOpen, kitsToOffer, restsOnDisowned } from "./which-kit.ts";
+import {
+  askForPassphrase,
+  askForPassphraseAgain,
+  askForWords,
+  type WordsRequest,
+} from "./words.ts";
 
 /** What the heir has given so far. */
 interface Visit {
+  given: Kit;
+  /** The given kit, or one that it has led to. */
   kit: Kit;
+  /** The heir has seen that there is a newer kit than this, and wants this one. */
+  hasChosenEarlier: boolean;
   network: Network;
   credential: Credential;
   attestations: Transcript[];
@@ -59,8 +71,10 @@ export async function heirJourney(): Promise<void> {
 
 async function withKit(kit: Kit): Promise<Ending> {
   const visit: Visit = {
+    given: kit,
     kit,
-    network: new Network(kit),
+    hasChosenEarlier: false,
+    network: new Network(),
     credential: { words: "" },
     attestations: [],
   };
@@ -73,21 +87,23 @@ async function withKit(kit: Kit): Promise<Ending> {
 }
 
 async function withPurpose(visit: Visit, purpose: Purpose): Promise<Ending> {
-  const { kit } = visit;
+  const kit = visit.given;
   const hasCustodians = kit.condition !== undefined;
-  const wantsPassphrase = kit.passphrase && (purpose === "open" || !hasCustodians);
+  // A kit with custodians may lead to another, which alone decides whether one is needed.
+  const wantsPassphrase = kit.passphrase && !hasCustodians;
   let earlier: WordsRequest["earlier"] = visit.credential;
   for (;;) {
     const credential = await askForWords({ kit, wantsPassphrase, earlier });
     if (credential === BACK) {
       return BACK;
     }
+    turnTo(visit, kit);
     visit.credential = credential;
     try {
       if (!hasCustodians) {
         return await openAlone(visit, purpose);
       }
-      return await (purpose === "open" ? openWithCustodians(visit, pathOf(kit)) : rehearse(visit));
+      return await (purpose === "open" ? openWithCustodians(visit) : rehearse(visit));
     } catch (error) {
       if (!(error instanceof CtdapError)) {
         throw error;
@@ -123,52 +139,98 @@ async function rehearse({ kit, network, credential }: Visit): Promise<Ending> {
   }
 }
 
-async function openWithCustodians(visit: Visit, path: PathFile): Promise<Ending> {
+async function openWithCustodians(visit: Visit): Promise<Ending> {
   let next: Next | Ending = "look";
   while (next !== BACK && next !== FINISHED) {
-    next = await (next === "look" ? look(visit, path) : ask(visit, path));
+    next = await (next === "look" ? look(visit) : ask(visit));
   }
   return next;
 }
 
 /** Finds where things stand, and makes no new claim. */
-async function look(visit: Visit, path: PathFile): Promise<Next | Ending> {
-  const { kit, network, credential } = visit;
+async function look(visit: Visit): Promise<Next | Ending> {
+  const { kit, network } = visit;
+  const path = pathOf(kit);
   showAsking();
   const began = now();
-  const report = await network.client.rehearse(kit, credential.words);
-  const { collection } = report.outlook;
-  visit.news = keptRequestNote(report);
-  if (collection.when === "now") {
-    return claim(visit, path);
+  const trail = await followNotes(visit);
+  const offered = visit.hasChosenEarlier ? [trail.newest, ...trail.others] : kitsToOffer(trail);
+  const found = offered.find((each) => each.kit.path_id === kit.path_id);
+  if (found === undefined || !(visit.hasChosenEarlier || found === offered[0])) {
+    return chooseKit(visit, offered);
+  }
+
+  const { collection } = found.outlook;
+  const warning = trail.warnings.length > 0 && notFollowedNote();
+  visit.news = keptRequestNote(found);
+  if (collection.when === "now" || restsOnDisowned(found)) {
+    return claim(visit);
   }
   if (collection.when === "later") {
-    return showWait(path, { ...report, ...datesOf(collection, began, now()) }, network);
+    return showWait(path, { ...found, ...datesOf(collection, began, now()) }, network);
   }
-  const couldOpen = haveEnough(path, report, (at) => at.state === "dormant" || hasClaim(at));
-  const isWorthARetry = report.holders.some(hasClaim) && mayStand(path, report);
-  if (!couldOpen || isWorthARetry || collection.when !== "too-few-claims") {
-    return showObstacle(path, report, network);
+  const isWorthARetry = found.holders.some(hasClaim) && mayStand(path, found);
+  if (!couldOpen(found) || isWorthARetry || collection.when !== "too-few-claims") {
+    return showObstacle(path, found, network, warning);
   }
-  visit.news = noRequestNote(path, report);
+  visit.news = [warning, noRequestNote(path, found)];
   return "ask";
 }
 
+/**
+ * It starts from the given kit each time, since a custodian that was silent may have a later note.
+ * But a kit that was found is not lost again if the custodians that led to it fall silent.
+ */
+async function followNotes({ given, kit, network, credential }: Visit): Promise<Trail> {
+  const trail = await network.client.follow(given, credential.words);
+  const isOnIt = [trail.newest, ...trail.others].some((found) => found.kit.path_id === kit.path_id);
+  return isOnIt ? trail : network.client.follow(kit, credential.words);
+}
+
+/** Offers each kit in turn. The heir may read for a while, so the page then looks afresh. */
+async function chooseKit(visit: Visit, offered: FoundKit[]): OrBack<Next> {
+  for (const [index, { kit }] of offered.entries()) {
+    const isKnown = [visit.kit, visit.given].some(({ path_id }) => path_id === kit.path_id);
+    const offersEarlier = index + 1 < offered.length;
+    const choice = isKnown ? "newer" : await showNewerKit(visit.given, kit, offersEarlier);
+    if (choice === BACK) {
+      return BACK;
+    }
+    if (choice === "newer") {
+      turnTo(visit, kit);
+      visit.hasChosenEarlier = index > 0;
+      break;
+    }
+  }
+  return "look";
+}
+
+/** A passphrase or a beacon that was given for one kit may not fit another. */
+function turnTo(visit: Visit, kit: Kit): void {
+  visit.kit = kit;
+  visit.credential = { words: visit.credential.words };
+  visit.beacon = undefined;
+  visit.hasChosenEarlier = false;
+}
+
 /** Gathers what a new claim takes, and makes it once the heir says so. */
-async function ask(visit: Visit, path: PathFile): Promise<Next | Ending> {
+async function ask(visit: Visit): Promise<Next | Ending> {
+  const { kit, given, news, attestations } = visit;
+  const path = pathOf(kit);
   const { threshold, beacon_round } = path.condition;
-  const { news } = visit;
+  const isNewer = kit.path_id !== given.path_id;
   for (;;) {
-    if (threshold > 0 && (await askForConfirmations(path, visit.attestations, news)) === BACK) {
+    if (threshold > 0 && (await askForConfirmations(path, attestations, news, isNewer)) === BACK) {
       return BACK;
     }
     if (beacon_round !== undefined && visit.beacon === undefined) {
-      const beacon = await askForBeacon(beacon_round, visit.network);
+      const beacon = await askForBeacon(path, beacon_round, visit.network);
       visit.beacon = beacon === BACK ? undefined : beacon;
     }
-    const isReady = beacon_round === undefined || visit.beacon !== undefined;
+    const hasBeacon = beacon_round === undefined || visit.beacon !== undefined;
+    const isReady = hasBeacon && (await gatherPassphrase(visit));
     if (isReady && (await askToGoAhead(path.condition, threshold === 0 && news)) !== BACK) {
-      return claim(visit, path);
+      return claim(visit);
     }
     if (threshold === 0) {
       return BACK;
@@ -176,8 +238,21 @@ async function ask(visit: Visit, path: PathFile): Promise<Next | Ending> {
   }
 }
 
-async function claim(visit: Visit, path: PathFile): Promise<Next | Ending> {
-  const activation = await activate(visit, path);
+/** Asks for the passphrase if the kit needs one. It gives false if the heir went back instead. */
+async function gatherPassphrase(visit: Visit): Promise<boolean> {
+  if (!visit.kit.passphrase || visit.credential.passphrase !== undefined) {
+    return true;
+  }
+  const passphrase = await askForPassphrase();
+  if (passphrase !== BACK) {
+    visit.credential = { ...visit.credential, passphrase };
+  }
+  return passphrase !== BACK;
+}
+
+async function claim(visit: Visit): Promise<Next | Ending> {
+  const path = pathOf(visit.kit);
+  const activation = (await gatherPassphrase(visit)) ? await activate(visit, path) : BACK;
   if (activation === BACK) {
     return BACK;
   }
@@ -203,7 +278,9 @@ async function activate(visit: Visit, path: PathFile): OrBack<Activation> {
   for (;;) {
     showAsking();
     try {
-      return await network.client.activate(kit, { ...visit.credential, attestations, beacon });
+      // The heir has agreed to a request for this kit, and for no other.
+      const request = { ...visit.credential, attestations, beacon, follow: false };
+      return await network.client.activate(kit, request);
     } catch (error) {
       if (!(error instanceof CtdapError && error.code === "wrong-passphrase")) {
         throw error;
@@ -218,7 +295,7 @@ async function activate(visit: Visit, path: PathFile): OrBack<Activation> {
 }
 
 function showAsking(): void {
-  busy("Asking the custodians", "This takes a moment, or up to half a minute if one is slow.");
+  busy("Asking the custodians", "This takes a moment, or up to a minute if one is slow.");
 }
 
 function showFailure(error: CtdapError): OrBack<never> {

@@ -3,10 +3,10 @@
 import type { Condition } from "../../src/protocol/condition.ts";
 import type { PathFile } from "../../src/protocol/kit.ts";
 import { firstDay } from "../../src/verdict/standing.ts";
-import type { Report } from "../../src/wallet/report.ts";
-import { type Content, note, paragraph, strong } from "../ui/dom.ts";
-import { moment, momentFrom, now } from "../words/sentences.ts";
-import { hasClaim, haveEnough } from "./standing.ts";
+import { haveEnough, type HolderReport, type Report } from "../../src/wallet/report.ts";
+import { type Content, note, paragraph, strong, theirs } from "../ui/dom.ts";
+import { joined, moment, momentFrom, now } from "../words/sentences.ts";
+import { hasClaim } from "./standing.ts";
 
 /** When the kit runs out, and the last moment for a request whose wait could still end. */
 export function deadlineWords({ expires, wait }: Condition): Content {
@@ -34,7 +34,11 @@ export function noRequestNote(path: PathFile, report: Report): Content {
   const fact = holders.some(hasClaim)
     ? "Too few custodians have a request of yours. "
     : "The custodians that answered have no request of yours. ";
-  return [timingWarning(path, report), note("plain", paragraph(fact, cause))];
+  return [
+    timingWarning(path, report),
+    closingWarning(path, report),
+    note("plain", paragraph(fact, cause)),
+  ];
 }
 
 /** For an heir who asks again, and may fear to lose the time already waited. */
@@ -53,8 +57,7 @@ export function keptRequestNote({ holders }: Report): Content {
 
 function timingWarning(path: PathFile, report: Report): Content {
   const { condition } = path;
-  const today = now();
-  const soonest = Math.max(today + silenceLeft(path, report), firstDay(condition));
+  const soonest = soonestRequest(path, report);
   if (soonest + condition.wait >= (condition.expires ?? Infinity)) {
     return note(
       "warning",
@@ -63,7 +66,7 @@ function timingWarning(path: PathFile, report: Report): Content {
     );
   }
   return (
-    soonest > today &&
+    soonest > now() &&
     note(
       "warning",
       paragraph(
@@ -73,6 +76,30 @@ function timingWarning(path: PathFile, report: Report): Content {
       ),
     )
   );
+}
+
+/** For a request that could not be collected without a firm that will have closed by then. */
+function closingWarning(path: PathFile, report: Report): Content {
+  const granted = soonestRequest(path, report) + path.condition.wait;
+  const isStillThere = ({ state, closes = Infinity }: HolderReport) =>
+    state !== undefined && state !== "revoked" && closes > granted;
+  const closing = report.holders.filter(({ closes = Infinity }) => closes <= granted);
+  return (
+    closing.length > 0 &&
+    !haveEnough(path, report, isStillThere) &&
+    note(
+      "warning",
+      paragraph(
+        strong("A custodian that you need plans to close before you could have the key. "),
+        ["Call ", joined(closing.map(({ name }) => theirs(name))), " today, "],
+        "and make your request as soon as you can.",
+      ),
+    )
+  );
+}
+
+function soonestRequest(path: PathFile, report: Report): number {
+  return Math.max(now() + silenceLeft(path, report), firstDay(path.condition));
 }
 
 /** Seconds until enough holders would find the owner silent. One that did not say is hoped to. */

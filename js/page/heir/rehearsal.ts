@@ -19,14 +19,17 @@ import {
 import { type OrBack, step } from "../ui/screen.ts";
 import { holderList, type Line } from "../words/holders.ts";
 import { day, moment, now, span } from "../words/sentences.ts";
+import { whatHasChanged } from "./newer-kit.ts";
 import { deadlineWords } from "./prospects.ts";
 
 /** Until the next rehearsal. */
 const YEAR = 366 * DAY;
 
-/** A failure has its words in the list of custodians. */
+/** A failure and a card's notices have their words in the list of custodians. */
 const FINDINGS: Record<Finding["kind"], string | undefined> = {
   failed: undefined,
+  closing: undefined,
+  disowned: undefined,
   revoked: "It has erased its part of the key.",
   suspended: "It has put this kit on hold.",
   "to-be-erased": "It says that it is going to erase its part.",
@@ -37,11 +40,13 @@ const FINDINGS: Record<Finding["kind"], string | undefined> = {
   "unusual-costs": "This copy of the kit has unusual settings, so it may be damaged.",
   "expires-first": "The kit runs out before a request could be granted.",
   "newer-rules": "The kit has a rule that this copy of the page is too old to check.",
+  "not-followed": "There is a newer kit, which this copy of the page is too old to use.",
 };
 
 /** Shows the result. It ends with `done` if the heir wants to rehearse again. */
-export function showRehearsal(kit: Kit, rehearsal: Rehearsal, network: Network): OrBack<void> {
-  const { enough, findings } = rehearsal;
+export function showRehearsal(given: Kit, rehearsal: Rehearsal, network: Network): OrBack<void> {
+  const { enough, findings, newer } = rehearsal;
+  const kit = newer?.kit ?? given;
   const wordsFor = (holder?: HolderReport) =>
     findings.flatMap((found) => (found.holder === holder ? (FINDINGS[found.kind] ?? []) : []));
   const describe = (holder: HolderReport): Line => {
@@ -62,6 +67,8 @@ export function showRehearsal(kit: Kit, rehearsal: Rehearsal, network: Network):
   const isAllWell = isClean && lastsAYear;
 
   return step(isClean ? cleanTitle : "The rehearsal found a problem", (done) => [
+    newer !== undefined &&
+      paragraph("Your kit has been replaced. Your words found the newer one, and rehearsed that."),
     note(
       isAllWell ? "good" : "warning",
       paragraph(
@@ -80,6 +87,7 @@ export function showRehearsal(kit: Kit, rehearsal: Rehearsal, network: Network):
           `So a sign of life after ${moment(lastSignOfLife)} leaves no time for a new request.`,
         ),
     ),
+    newer !== undefined && whatHasChanged(given, newer.kit),
     section("The custodians", holderList(rehearsal, describe), movedForm(rehearsal, network, done)),
     limits([
       kit.passphrase &&
@@ -106,6 +114,10 @@ export function showPlainRehearsal(): OrBack<never> {
 function limits(more: Content[]): Content {
   return section(
     "What a rehearsal cannot show",
-    list(["Whether there are coins.", "Whether the owner has made a newer kit.", ...more]),
+    list([
+      "Whether there are coins.",
+      "Whether the owner has made a newer kit that this one does not lead to.",
+      ...more,
+    ]),
   );
 }

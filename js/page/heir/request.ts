@@ -3,6 +3,7 @@
 import { beaconTime } from "../../src/protocol/beacon.ts";
 import type { Hex } from "../../src/protocol/bytes.ts";
 import type { Condition } from "../../src/protocol/condition.ts";
+import type { PathFile } from "../../src/protocol/kit.ts";
 import type { Network } from "../network.ts";
 import { type Content, folded, list, literal, note, paragraph } from "../ui/dom.ts";
 import { form, textField } from "../ui/forms.ts";
@@ -18,7 +19,7 @@ const RELAYS = [
 ];
 
 /** Asks leave to fetch the round from a relay, and fetches it. */
-export function askForBeacon(round: number, network: Network): OrBack<Hex> {
+export function askForBeacon(path: PathFile, round: number, network: Network): OrBack<Hex> {
   const due = beaconTime(round);
   const relay = textField("The service to ask", undefined, RELAYS[0]);
   return step<Hex>("May this page ask a public clock?", (done) => [
@@ -35,7 +36,7 @@ export function askForBeacon(round: number, network: Network): OrBack<Hex> {
       [relay.view, folded("Others to try, if that one fails", list(RELAYS.slice(1).map(literal)))],
       "Yes, ask this service",
       async () => {
-        done(await network.fetchBeacon(relay.input.value));
+        done(await network.fetchBeacon(path, relay.input.value));
       },
     ),
   ]);

@@ -2,10 +2,9 @@
 
 import type { PathFile } from "../../src/protocol/kit.ts";
 import { doubtOf } from "../../src/verdict/judge.ts";
-import { areEnough } from "../../src/verdict/quorum.ts";
 import { firstDay } from "../../src/verdict/standing.ts";
-import type { Dates } from "../../src/wallet/activate.ts";
-import { type HolderReport, quorumOf, type Report } from "../../src/wallet/report.ts";
+import type { Dates } from "../../src/wallet/claim.ts";
+import { haveEnough, type HolderReport, type Report } from "../../src/wallet/report.ts";
 import { movedForm } from "../moved.ts";
 import type { Network } from "../network.ts";
 import {
@@ -15,7 +14,6 @@ import {
   type Content,
   element,
   list,
-  note,
   paragraph,
   printButton,
   saveFile,
@@ -26,24 +24,13 @@ import { type OrBack, step } from "../ui/screen.ts";
 import { clockWarning, holderList, type Line } from "../words/holders.ts";
 import { moment, momentFrom, now, span } from "../words/sentences.ts";
 import { calendarOf } from "./calendar.ts";
+import { lastDateWarning } from "./last-date.ts";
 
 /** Look again, which starts nothing, or go through the steps of a request. */
 export type Next = "look" | "ask";
 
 /** The refusals which say that the attestations are spent, void or too few. */
 const WANT_CONFIRMATIONS = ["replayed", "voided", "below-threshold"];
-
-/** Whether the holders that `counts` picks are enough to open the path. */
-export function haveEnough(
-  path: PathFile,
-  { holders }: Report,
-  counts: (holder: HolderReport) => boolean,
-): boolean {
-  const reports = quorumOf(path, ({ identity }) =>
-    holders.find((one) => one.identity === identity),
-  );
-  return areEnough(reports, (holder) => holder !== undefined && counts(holder));
-}
 
 /** Whether a holder has shown, with its signature, that it has an open claim. */
 export function hasClaim({ state }: HolderReport): boolean {
@@ -81,8 +68,7 @@ function hasRefused({ failure }: HolderReport): boolean {
 
 /** Gives the dates of the wait. */
 export function showWait(path: PathFile, wait: Report & Dates, network: Network): OrBack<Next> {
-  const { ready_at, collect_by, outlook } = wait;
-  const endsForGood = outlook.collection.when === "later" && outlook.collection.closed_by_expiry;
+  const { ready_at, collect_by } = wait;
   const isEverywhere = wait.holders.every(hasClaim);
   const saveDates = () => {
     saveFile("key-dates.ics", calendarOf(path.path_id, wait, now()), "text/calendar");
@@ -102,13 +88,7 @@ export function showWait(path: PathFile, wait: Report & Dates, network: Network)
       collect_by !== undefined &&
         element("div", {}, element("dt", {}, "And before"), element("dd", {}, moment(collect_by))),
     ),
-    collect_by === undefined &&
-      note(
-        "warning",
-        paragraph("A custodian did not say when your request lapses. Look in daily."),
-      ),
-    endsForGood &&
-      note("warning", paragraph("The second date is the kit's own end. It cannot be put off.")),
+    lastDateWarning(wait),
     clockWarning(wait),
     actions(button("Save the dates to my calendar", saveDates, "primary"), printButton()),
     section(
@@ -139,10 +119,16 @@ export function showWait(path: PathFile, wait: Report & Dates, network: Network)
   ]);
 }
 
-/** Says what is in the way, and what to do. */
-export function showObstacle(path: PathFile, report: Report, network: Network): OrBack<Next> {
+/** Says what is in the way, and what to do. `news` comes first. */
+export function showObstacle(
+  path: PathFile,
+  report: Report,
+  network: Network,
+  news?: Content,
+): OrBack<Next> {
   const { title, advice, next, canOthersHelp } = obstacleOf(path, report);
   return step<Next>(title, (done) => [
+    news,
     advice,
     clockWarning(report),
     actions(
@@ -210,6 +196,8 @@ function obstacleOf(path: PathFile, report: Report): Obstacle {
       "look",
       "It was cancelled or has run out, and the custodians have erased their parts. Owners do ",
       "that when they make a new kit, so look for a newer sheet or file.",
+      report.holders.some(({ failure }) => failure !== undefined) &&
+        " A custodian that did not answer may know the way to it, so try again later too.",
     );
   }
   if (collection.when === "claim-again") {

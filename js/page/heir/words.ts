@@ -78,6 +78,20 @@ export function askForWords({ kit, wantsPassphrase, earlier }: WordsRequest): Or
   ]);
 }
 
+/** Asks for the passphrase, once it is known which kit the words lead to. */
+export function askForPassphrase(): OrBack<string> {
+  const passphrase = passphraseQuestion();
+  return step<string>("Type the passphrase", (done) => [
+    paragraph(
+      "The owner chose it, or chose it with you. It stays on this computer, and the page can ",
+      "check it only when the kit opens.",
+    ),
+    form(passphrase.view, "Continue", () => {
+      done(passphraseIn(passphrase));
+    }),
+  ]);
+}
+
 /** Asks for the passphrase alone, once all else has proved right. */
 export function askForPassphraseAgain({ collect }: Condition): OrBack<string> {
   const passphrase = passphraseQuestion();
@@ -104,7 +118,7 @@ function passphraseQuestion(): Field<HTMLInputElement> {
 
 function passphraseIn({ input }: Field<HTMLInputElement>): string {
   if (input.value === "") {
-    throw new Mistake(paragraph("Type the passphrase too."), input);
+    throw new Mistake(paragraph("Type the passphrase."), input);
   }
   return input.value;
 }

@@ -71,6 +71,10 @@ function askForPath(): OrBack<PathFile> {
       "It is best to use the file path.json that the owner gave you. The heir's kit.json, or a ",
       "photo of their sheet's square codes, works too. You never need their twelve words.",
     ),
+    paragraph(
+      "A confirmation is good for one kit only. If the owner has replaced theirs, use the newest ",
+      "file, which the heir may have sent you as for-the-notary.json.",
+    ),
     documentField("The owner's file", "Drop it here, or choose it.", read, done),
   ]);
 }
@@ -91,7 +95,9 @@ function showStatement(path: PathFile): OrBack<void> {
       "warning",
       paragraph(
         strong("Anyone can make such a file, with any names in it. "),
-        "Compare the owner's key above with the one that you noted when you agreed to serve.",
+        "Compare the owner's key above with the one that you noted when you agreed to serve. ",
+        "An owner can change that key, and should then have told you. If not, make sure in some ",
+        "other way whose file this is.",
       ),
     ),
     section("What your signature does", effectsOf(path)),

@@ -57,10 +57,10 @@ export async function ownerJourney(): Promise<void> {
 }
 
 async function withKey(path: PathFile, key: SigningKey): Promise<void> {
-  const visit: Visit = { path, key, network: new Network(path), receipts: [] };
+  const visit: Visit = { path, key, network: new Network(), receipts: [] };
   let next: Next | typeof BACK = await askWhatToDo(path, key);
   while (next !== BACK && next !== "another") {
-    busy("Asking every custodian", "This takes a moment, or up to half a minute if one is slow.");
+    busy("Asking every custodian", "This takes a moment, or up to a minute if one is slow.");
     const report = await send(visit, next);
     visit.receipts.push(...report.holders.filter(({ confirmed }) => confirmed));
     next = await showVerdict(visit, next, report);
@@ -146,8 +146,7 @@ function showVerdict(visit: Visit, act: Act, report: Report): OrBack<Next> {
     saveFile("receipts.json", `${JSON.stringify(file, null, 2)}\n`, "application/json");
   };
   const isUnfinished =
-    report.outlook.clock_difference !== undefined ||
-    report.holders.some(({ failure }) => failure !== undefined && failure.code !== "veto-used");
+    report.outlook.clock_difference !== undefined || report.holders.some(mayYetConfirm);
   const offersVeto = act === "look" && isClaimed(report);
   const hasUsedVeto = key.publicKey !== path.condition.owner && receipts.length > 0;
 
@@ -184,6 +183,10 @@ function showVerdict(visit: Visit, act: Act, report: Report): OrBack<Next> {
       printButton(),
     ),
   ]);
+}
+
+function mayYetConfirm({ failure }: HolderReport): boolean {
+  return failure !== undefined && failure.code !== "veto-used" && failure.obstacle !== "disowned";
 }
 
 function whichKit(path: PathFile): Content {

@@ -3,7 +3,7 @@
 import type { Condition } from "../../src/protocol/condition.ts";
 import type { Barrier, Doubt } from "../../src/verdict/outlook.ts";
 import type { HolderReport, Report } from "../../src/wallet/report.ts";
-import { type Content, list, note, paragraph, strong } from "../ui/dom.ts";
+import { type Content, folded, list, note, paragraph, strong } from "../ui/dom.ts";
 import type { Line } from "../words/holders.ts";
 import { counted, moment, now, span } from "../words/sentences.ts";
 
@@ -17,7 +17,7 @@ export interface Told {
 }
 
 const DOUBTS: Record<Doubt, string | undefined> = {
-  "no-answer": "A custodian did not answer.",
+  "no-answer": "A custodian did not answer, or its answer cannot count.",
   refused: "A custodian refused.",
   "wrong-clock": "A custodian's clock and this computer's disagree. Check this computer's.",
   lost: "A custodian says that it has no record of this.",
@@ -30,6 +30,61 @@ const DOUBTS: Record<Doubt, string | undefined> = {
 
 /** What the answers to `act` amount to. */
 export function tellVerdict(report: Report, act: Act, condition: Condition): Told {
+  const told = tellOfThisKit(report, act, condition);
+  if (!report.holders.some(({ forwarded }) => forwarded === true)) {
+    return told;
+  }
+  const warning = note(
+    "warning",
+    paragraph(
+      strong("A custodian says that this kit leads to a newer one. "),
+      "The heir's sheet and words can open that one, and nothing here has stopped or checked it. ",
+      "Do this again now, with the newest file from the owner's wallet.",
+    ),
+  );
+  // An alarm about this kit keeps its heading. Any other heading would reassure.
+  const { standing } = report.outlook;
+  const isAlarm =
+    standing === "opened" ||
+    isClaimed(report) ||
+    report.holders.some(({ releases = 0 }) => releases > 0);
+  if (isAlarm && standing !== "stopped" && standing !== "ended") {
+    return { title: told.title, content: [warning, told.content] };
+  }
+  return {
+    title: "This kit was replaced, so the key may not be stopped",
+    content: [warning, folded(`Of the earlier kit alone: ${told.title}`, told.content)],
+  };
+}
+
+/** Whether any holder has an open claim. */
+export function isClaimed({ holders }: Report): boolean {
+  return holders.some(({ state }) => state === "pending" || state === "active");
+}
+
+/** What a holder's verified reply means for those who guard the key. */
+export function guardedAt(holder: HolderReport): Line {
+  const { confirmed, state, releases = 0, uncertain } = holder;
+  const isToBeErased = holder.remarks?.erased_in !== undefined;
+  const states = {
+    dormant: "No request is open there.",
+    pending: "A request is open there, and is waiting.",
+    active: "A request is open there, and its wait is over.",
+    suspended: "It has put this kit on hold.",
+    revoked: "It has erased its part.",
+  };
+  const words = [
+    confirmed ? "It signed a receipt. No request is open there now." : states[state ?? "dormant"],
+    releases > 0 && " It has handed its part over before.",
+    uncertain === true && " It cannot rule out that it has handed its part over.",
+    isToBeErased && " It says that it is going to erase its part. Ask the firm why.",
+  ];
+  const hasClaim = state === "pending" || state === "active";
+  const isGood = !hasClaim && releases === 0 && uncertain !== true && !isToBeErased;
+  return { isGood, text: words };
+}
+
+function tellOfThisKit(report: Report, act: Act, condition: Condition): Told {
   const { outlook } = report;
   switch (outlook.standing) {
     case "ended":
@@ -85,33 +140,6 @@ export function tellVerdict(report: Report, act: Act, condition: Condition): Tol
         : uncertain(report, outlook.why);
     }
   }
-}
-
-/** Whether any holder has an open claim. */
-export function isClaimed({ holders }: Report): boolean {
-  return holders.some(({ state }) => state === "pending" || state === "active");
-}
-
-/** What a holder's verified reply means for those who guard the key. */
-export function guardedAt(holder: HolderReport): Line {
-  const { confirmed, state, releases = 0, uncertain } = holder;
-  const isToBeErased = holder.remarks?.erased_in !== undefined;
-  const states = {
-    dormant: "No request is open there.",
-    pending: "A request is open there, and is waiting.",
-    active: "A request is open there, and its wait is over.",
-    suspended: "It has put this kit on hold.",
-    revoked: "It has erased its part.",
-  };
-  const words = [
-    confirmed ? "It signed a receipt. No request is open there now." : states[state ?? "dormant"],
-    releases > 0 && " It has handed its part over before.",
-    uncertain === true && " It cannot rule out that it has handed its part over.",
-    isToBeErased && " It says that it is going to erase its part. Ask the firm why.",
-  ];
-  const hasClaim = state === "pending" || state === "active";
-  const isGood = !hasClaim && releases === 0 && uncertain !== true && !isToBeErased;
-  return { isGood, text: words };
 }
 
 function stopped(report: Report, until: Barrier[], opensIn: number, condition: Condition): Told {
@@ -210,7 +238,9 @@ function looked(report: Report, why: Doubt[], act: Act): Told {
       ),
     };
   }
-  const haveAllAnswered = report.holders.every(({ state }) => state !== undefined);
+  const haveAllAnswered = report.holders.every(
+    ({ state, disowned }) => state !== undefined && disowned !== true,
+  );
   return {
     title: haveAllAnswered
       ? "No custodian has an open request"

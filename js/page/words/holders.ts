@@ -12,7 +12,7 @@ import {
   paragraph,
   theirs,
 } from "../ui/dom.ts";
-import { span } from "./sentences.ts";
+import { moment, now, span } from "./sentences.ts";
 
 /** One custodian's line in a list. */
 export interface Line {
@@ -43,13 +43,15 @@ export function holderList(report: Report, describe: (holder: HolderReport) => L
   const rows = report.holders.map((holder) => {
     const { failure, state } = holder;
     const line = state === undefined ? undefined : describe(holder);
-    const isGood = failure === undefined && line?.isGood === true;
+    const notices = noticesOf(holder);
+    const isGood = failure === undefined && line?.isGood === true && notices.length === 0;
     return element(
       "li",
       { class: isGood ? "good" : "warning" },
       element("h3", {}, theirs(holder.name)),
       failure !== undefined && failureWords(failure, holder.url),
       line !== undefined && paragraph(line.text),
+      notices,
     );
   });
   return element("ul", { class: "holders" }, rows);
@@ -70,7 +72,29 @@ export function clockWarning({ outlook }: Report): Content {
   );
 }
 
+/** What the firm's card says of its future. */
+function noticesOf({ closes, disowned }: HolderReport): Content[] {
+  const notices: Content[] = [];
+  if (closes !== undefined) {
+    const tense = closes > now() ? "plans" : "planned";
+    notices.push(paragraph(`This firm ${tense} to close on ${moment(closes)}.`));
+  }
+  if (disowned === true) {
+    notices.push(
+      paragraph(
+        "This firm says that others may be able to sign in its name. So its receipts prove ",
+        "nothing, and stop nothing. Its part of the key can be checked, and still works.",
+      ),
+    );
+  }
+  return notices;
+}
+
 function failureWords(failure: Failure, url: string): Content {
+  // It did answer, and its notice says why that does not count.
+  if (failure.obstacle === "disowned") {
+    return undefined;
+  }
   if (failure.obstacle === "certificate") {
     return untrustedCertificate(url);
   }

@@ -3,15 +3,16 @@
 import { CtdapError, unverified } from "../errors.ts";
 import { concat, fromHex, hash, type Hex, randomBytes, toHex, utf8 } from "../protocol/bytes.ts";
 import type { Card } from "../protocol/card.ts";
+import type { Checkpoint } from "../protocol/checkpoint.ts";
 import { ReplyKey, sealForEnrolment } from "../protocol/envelope.ts";
 import { keyBytes, possessionKey, type SigningKey } from "../protocol/keys.ts";
 import type { Holder, PathFile } from "../protocol/kit.ts";
+import { noteIn } from "../protocol/note.ts";
 import { type Reply, verifyReply } from "../protocol/reply.ts";
 import { type Action, signTranscript, type Transcript } from "../protocol/transcript.ts";
-import { distrusting, Failed, isRefusal } from "./failure.ts";
-import { type Call, Link } from "./link.ts";
+import { DISOWNED, distrusting, Failed, isRefusal } from "./failure.ts";
+import type { Call, Link } from "./link.ts";
 import { followReceipt, readCurrentCheckpoint } from "./log.ts";
-import type { Surroundings } from "./surroundings.ts";
 
 /** A verified reply to a claim. */
 export interface Claimed {
@@ -31,22 +32,23 @@ interface ReleaseRequest {
 /** The actions that only ever protect a path. */
 const PROTECTIVE: readonly Action[] = ["veto", "check-in", "suspend", "revoke"];
 
-/** Speaks to one holder about one path. Each method throws `Failed` if it gets no good reply. */
+/** Speaks to one holder at one URL. Each method throws `Failed` if it gets no good reply. */
 export class Custodian {
   readonly holder: Holder;
   readonly #path: PathFile;
   readonly #link: Link;
 
-  constructor(path: PathFile, holder: Holder, surroundings: Surroundings, signal: AbortSignal) {
+  constructor(path: PathFile, holder: Holder, link: Link) {
     this.holder = holder;
     this.#path = path;
-    this.#link = new Link(holder, surroundings, signal);
+    this.#link = link;
   }
 
   /** Hands over a share. `card` is the holder's current one. */
   async enrol(owner: SigningKey, share: Uint8Array, token: string, card: Card): Promise<Reply> {
     const transcript = this.#sign(owner, "enrol", toHex(keyBytes(this.holder.commitment)));
     const send = async (current: Card) => {
+      this.#refuseIfDisowned();
       const carried = await this.#carry(share, transcript, current);
       const body = { condition: this.#path.condition, ...carried, transcript };
       return this.#ask(transcript, { method: "PUT", route: this.#route(), body, token });
@@ -74,31 +76,65 @@ export class Custodian {
   }
 
   /** Sets the owner's address for notices. An empty one removes it. */
-  contact(owner: SigningKey, email: string): Promise<Reply> {
+  async contact(owner: SigningKey, email: string): Promise<Reply> {
+    this.#refuseIfDisowned();
     const salt = randomBytes(16);
     const transcript = this.#sign(owner, "contact", toHex(hash(concat(salt, utf8(email)))));
     const body = { transcript, email, salt: toHex(salt) };
     return this.#ask(transcript, { method: "POST", route: this.#route("/contact"), body });
   }
 
+  /** Stores a note that leads to a newer kit. */
+  async forward(recipient: SigningKey, note: Uint8Array): Promise<Reply> {
+    // A disowned holder's newest card may be a thief's, and must not keep the true one from a note.
+    const mayKeepNotes = this.#link.isDisowned || hasForwarding(await this.#link.card());
+    if (!mayKeepNotes) {
+      const message = "its software is too old to keep a note that leads to a newer kit";
+      throw new Failed({ kind: "not-connected", obstacle: "no-forwarding", message });
+    }
+    const transcript = this.#sign(recipient, "forward", toHex(hash(note)));
+    const body = { transcript, note: toHex(note) };
+    return this.#ask(transcript, { method: "POST", route: this.#route("/forward"), body });
+  }
+
   /** Delivers a transcript that needs nothing beside it, such as a veto. */
-  async deliver(transcript: Transcript): Promise<Reply> {
-    const reply = await this.#ask(transcript, {
-      method: "POST",
-      route: this.#route(`/${transcript.action}`),
-      body: { transcript },
-      isProtective: PROTECTIVE.includes(transcript.action),
-    });
+  async deliver(transcript: Transcript, takeNote?: (note: Uint8Array) => void): Promise<Reply> {
+    const kept = this.#link.surroundings.memory.checkpoint(this.holder.identity);
+    const body = await this.#link.call(this.#callFor(transcript));
+    const note = takeNote && noteIn(body);
+    if (note !== undefined) {
+      takeNote?.(note);
+    }
+    const reply = await distrusting(() => verifyReply(body, transcript, this.holder));
+    // The card comes first, since the log of a disowned identity is not followed.
+    await this.#link.showsCard();
+    await this.#followLog(reply, kept);
     // The receipt of a status may be old, and so show nothing of what the log is today.
-    if (transcript.action === "status") {
+    if (transcript.action === "status" && !this.#link.isDisowned) {
       await readCurrentCheckpoint(this.#link);
     }
     return reply;
   }
 
-  /** Reads the state, and has the holder prove that it still has its share. */
-  status(key: SigningKey): Promise<Reply> {
-    return this.deliver(this.#sign(key, "status"));
+  /**
+   * Reads the state, and has the holder prove that it still has its share. `takeNote` gets the
+   * path's note even if the rest of the reply fails its checks.
+   */
+  status(key: SigningKey, takeNote?: (note: Uint8Array) => void): Promise<Reply> {
+    return this.deliver(this.#sign(key, "status"), takeNote);
+  }
+
+  /** Whether the holder says that it has a note. One that cannot be asked has not said so. */
+  async hasNote(key: SigningKey): Promise<boolean> {
+    try {
+      const body = await this.#link.call(this.#callFor(this.#sign(key, "status")));
+      return noteIn(body) !== undefined;
+    } catch (error) {
+      if (error instanceof Failed) {
+        return false;
+      }
+      throw error;
+    }
   }
 
   /** Opens a claim, or collects it. */
@@ -114,8 +150,11 @@ export class Custodian {
     const call: Call = { method: "POST", route: this.#route("/release"), body };
     const reply = await this.#send(body.claim, call);
     const share = await distrusting(() => this.#openShare(reply, replyKey));
+    if (share === undefined) {
+      await this.#link.showsCard();
+    }
     try {
-      await followReceipt(this.#link, reply, kept);
+      await this.#followLog(reply, kept);
       return { reply, share };
     } catch (error) {
       if (error instanceof Failed) {
@@ -153,8 +192,30 @@ export class Custodian {
   async #ask(transcript: Transcript, call: Call): Promise<Reply> {
     const kept = this.#link.surroundings.memory.checkpoint(this.holder.identity);
     const reply = await this.#send(transcript, call);
-    await followReceipt(this.#link, reply, kept);
+    await this.#followLog(reply, kept);
     return reply;
+  }
+
+  /** A thief can sign any log, and could so make the true custodian's look like a rollback. */
+  async #followLog(reply: Reply, kept?: Checkpoint): Promise<void> {
+    if (!this.#link.isDisowned) {
+      await followReceipt(this.#link, reply, kept);
+    }
+  }
+
+  #refuseIfDisowned(): void {
+    if (this.#link.isDisowned) {
+      throw new Failed({ ...DISOWNED, kind: "not-connected" });
+    }
+  }
+
+  #callFor(transcript: Transcript): Call {
+    return {
+      method: "POST",
+      route: this.#route(`/${transcript.action}`),
+      body: { transcript },
+      isProtective: PROTECTIVE.includes(transcript.action),
+    };
   }
 
   async #send(transcript: Transcript, call: Call): Promise<Reply> {
@@ -171,4 +232,8 @@ export class Custodian {
   #route(rest = ""): string {
     return `/v1/paths/${this.#path.path_id}${rest}`;
   }
+}
+
+function hasForwarding({ features = [] }: Card): boolean {
+  return features.includes("forwarding");
 }

@@ -13,11 +13,12 @@ export interface Failure {
   /** A refusal's code, from section 5 of the protocol. */
   code?: string;
   /**
-   * What stood in the way of a connection, where that is known. `certificate`: the browser does
-   * not trust it. `no-browsers`: the custodian's release does not answer web pages.
-   * `wrong-key`: the custodian has not vouched for the TLS key.
+   * What stood in the way, where that is known. `certificate`: the browser does not
+   * trust it. `no-browsers`: the custodian's release does not answer web pages.
+   * `wrong-key`: the custodian has not vouched for the TLS key. `closing`: the firm is winding
+   * down. `disowned`: others may have its identity key. `no-forwarding`: it keeps no notes.
    */
-  obstacle?: "certificate" | "no-browsers" | "wrong-key";
+  obstacle?: "certificate" | "no-browsers" | "wrong-key" | "closing" | "disowned" | "no-forwarding";
   /** Plain text, which may be a server's own words. */
   message: string;
 }
@@ -32,6 +33,13 @@ export class Failed extends CtdapError {
     this.failure = failure;
   }
 }
+
+/** What a receipt of a disowned identity counts as. */
+export const DISOWNED: Failure = {
+  kind: "no-answer",
+  obstacle: "disowned",
+  message: "it says that others may have its identity key, so its receipts prove nothing",
+};
 
 const MAX_SHOWN_CHARACTERS = 600;
 const MAX_CODE_CHARACTERS = 60;

@@ -1,18 +1,13 @@
-/** The way to one custodian: its pins and cards, the time limits, and what is sent again. */
+/** One URL of one custodian: its pins and cards, the time limits, and what is sent again. */
 
 import { CtdapError } from "../errors.ts";
 import { acceptCard, type Card, parseCard } from "../protocol/card.ts";
 import type { PublicKey } from "../protocol/keys.ts";
+import { type Address, withoutEndSlashes } from "./addresses.ts";
 import { distrusting, Failed, failureOfStatus } from "./failure.ts";
 import type { Surroundings } from "./surroundings.ts";
+import { whenAborted, withTimeLimit } from "./time-limit.ts";
 import { type HttpRequest, type HttpResponse, UnknownPin } from "./transport.ts";
-
-/** Where a custodian is, as a kit or a card says. */
-export interface Address {
-  url: string;
-  identity: PublicKey;
-  pins: readonly string[];
-}
 
 /** One request, to whichever custodian. */
 export interface Call {
@@ -27,19 +22,36 @@ export interface Call {
 const CARD: Call = { method: "GET", route: "/v1/card" };
 const BUSY = [429, 503];
 const MAX_REPEATS = 4;
+/** A dead address must leave time for the next one. */
+const PART_TO_CONNECT = 2 / 3;
 
-/** Requests to one custodian. They all end once `signal` is aborted. */
+/** Requests to one custodian at one URL. They all end once `signal` is aborted. */
 export class Link {
   readonly identity: PublicKey;
+  readonly url: string;
   readonly surroundings: Surroundings;
   readonly #address: Address;
   readonly #signal: AbortSignal;
+  #hasAnswered = false;
+  /** Whether the card was accepted, once it has been asked for. */
+  #showsCard?: boolean;
 
-  constructor(address: Address, surroundings: Surroundings, signal: AbortSignal) {
+  constructor(address: Address, url: string, surroundings: Surroundings, signal: AbortSignal) {
     this.identity = address.identity;
+    this.url = url;
     this.surroundings = surroundings;
     this.#address = address;
     this.#signal = signal;
+  }
+
+  /** Whether any request has had a response, of whichever status. */
+  get hasAnswered(): boolean {
+    return this.#hasAnswered;
+  }
+
+  /** Whether the client knows by now that others may have this custodian's identity key. */
+  get isDisowned(): boolean {
+    return this.surroundings.memory.isDisowned(this.identity);
   }
 
   /** The body of a success. Anything else is thrown as `Failed`. */
@@ -47,6 +59,7 @@ export class Link {
     const deadline = performance.now() + this.surroundings.timeoutMs;
     for (let repeats = 0; ; repeats++) {
       const response = await this.#sendToVouchedKey(call);
+      this.#hasAnswered = true;
       const pauseMs = 1000 * Math.max(1, Number(response.retryAfter) || 0);
       const shouldRepeat =
         call.isProtective === true &&
@@ -56,14 +69,37 @@ export class Link {
       if (!shouldRepeat) {
         return bodyOfSuccess(response);
       }
-      await pause(pauseMs, this.#signal);
+      await withTimeLimit(pauseMs, this.#signal, whenAborted);
     }
   }
 
   /** The custodian's current card. */
   async card(): Promise<Card> {
     const newestSeen = this.#newestSeen();
-    return this.#accept(await this.call(CARD), newestSeen);
+    this.#showsCard = false;
+    const card = await this.#accept(await this.call(CARD), newestSeen);
+    this.#showsCard = true;
+    if (this.surroundings.moved[this.identity] === this.url) {
+      this.surroundings.memory.keepGivenUrl(this.identity, this.url);
+    }
+    return card;
+  }
+
+  /**
+   * Reads the card, unless that was tried before, and says whether it was accepted. This is how a
+   * client learns that a firm moves, closes or is disowned.
+   */
+  async showsCard(): Promise<boolean> {
+    try {
+      if (this.#showsCard === undefined) {
+        await this.card();
+      }
+    } catch (error) {
+      if (!(error instanceof Failed)) {
+        throw error;
+      }
+    }
+    return this.#showsCard === true;
   }
 
   /** Kits outlive TLS keys, so an unknown key gets one chance to show a card that lists it. */
@@ -74,17 +110,23 @@ export class Link {
       if (!(error instanceof UnknownPin)) {
         throw error;
       }
-      return this.#send(call, (await this.#cardFrom(error)).pins);
+      return this.#send(call, await this.#pinsFrom(error));
     }
   }
 
-  async #cardFrom(unknown: UnknownPin): Promise<Card> {
+  async #pinsFrom(unknown: UnknownPin): Promise<HttpRequest["pins"]> {
     const newestSeen = this.#newestSeen();
     try {
-      return await this.#accept(bodyOfSuccess(await this.#send(CARD, [unknown.pin])), newestSeen);
+      const signed = bodyOfSuccess(await this.#send(CARD, [unknown.pin]));
+      const card = await this.#accept(signed, newestSeen);
+      return this.isDisowned ? "any" : card.pins;
     } catch (error) {
       if (!(error instanceof CtdapError)) {
         throw error;
+      }
+      // A card that is not accepted can still disown its identity.
+      if (this.isDisowned) {
+        return "any";
       }
       throw new Failed({ ...unknown.failure, message: `${unknown.message}: ${error.message}` });
     }
@@ -98,6 +140,9 @@ export class Link {
   #accept(signed: string, newestSeen?: number): Promise<Card> {
     return distrusting(() => {
       const card = parseCard(signed);
+      if (card.identity === this.identity) {
+        this.surroundings.memory.keepIfDisowned(card, signed);
+      }
       acceptCard(card, this.identity, this.surroundings.now(), newestSeen);
       this.surroundings.memory.keepCard(card, signed);
       return card;
@@ -105,7 +150,11 @@ export class Link {
   }
 
   /** A key that a later card has dropped is never trusted again, even once that card lapses. */
-  #pins(): readonly string[] {
+  #pins(): HttpRequest["pins"] {
+    // A thief's card could list any key and drop the true one, so pins have lost their meaning.
+    if (this.isDisowned) {
+      return "any";
+    }
     const card = this.surroundings.memory.card(this.identity);
     if (card === undefined) {
       return this.#address.pins;
@@ -116,8 +165,8 @@ export class Link {
     return this.#address.pins.filter((pin) => card.pins.includes(pin));
   }
 
-  #send(call: Call, pins: readonly string[]): Promise<HttpResponse> {
-    const { transport, moved, timeoutMs } = this.surroundings;
+  #send(call: Call, pins: HttpRequest["pins"]): Promise<HttpResponse> {
+    const { transport, timeoutMs } = this.surroundings;
     const headers: Record<string, string> = {};
     if (call.body !== undefined) {
       headers["content-type"] = "application/json";
@@ -127,49 +176,17 @@ export class Link {
     }
     return withTimeLimit(timeoutMs, this.#signal, (signal) =>
       transport.send({
-        base: (moved[this.identity] ?? this.#address.url).replace(/\/+$/, ""),
+        base: withoutEndSlashes(this.url),
         route: call.route,
         method: call.method,
         headers,
         body: call.body === undefined ? undefined : JSON.stringify(call.body),
         pins,
+        connectMs: PART_TO_CONNECT * timeoutMs,
         signal,
       }),
     );
   }
-}
-
-/** Runs `work` with a signal that is aborted after `limitMs`, or when `outer` is. */
-export async function withTimeLimit<Result>(
-  limitMs: number,
-  outer: AbortSignal | undefined,
-  work: (signal: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  const controller = new AbortController();
-  const abort = () => {
-    controller.abort();
-  };
-  const timer = setTimeout(abort, limitMs);
-  outer?.addEventListener("abort", abort);
-  if (outer?.aborted === true) {
-    abort();
-  }
-  try {
-    return await work(controller.signal);
-  } finally {
-    clearTimeout(timer);
-    outer?.removeEventListener("abort", abort);
-  }
-}
-
-function pause(ms: number, outer: AbortSignal): Promise<unknown> {
-  return withTimeLimit(ms, outer, async (signal) => {
-    if (!signal.aborted) {
-      await new Promise((over) => {
-        signal.addEventListener("abort", over);
-      });
-    }
-  });
 }
 
 function bodyOfSuccess(response: HttpResponse): string {

@@ -5,6 +5,7 @@ import type { TLSSocket } from "node:tls";
 
 import { pinOf } from "../protocol/address.ts";
 import { Failed } from "./failure.ts";
+import { withTimeLimit } from "./time-limit.ts";
 import {
   type HttpRequest,
   type HttpResponse,
@@ -26,13 +27,15 @@ export function pinnedTransport(): Transport | undefined {
 
 async function send(request: HttpRequest): Promise<HttpResponse> {
   const url = new URL(request.base + request.route);
-  const socket = await connect(url, request.signal);
+  const socket = await withTimeLimit(request.connectMs, request.signal, (signal) =>
+    connect(url, signal),
+  );
   try {
     // Node never calls `checkServerIdentity` for a certificate that no authority signed. So the
     // pin is checked here, before HTTP is given the socket.
     const key = socket.getPeerX509Certificate()?.publicKey;
     const pin = key === undefined ? "" : pinOf(key.export({ type: "spki", format: "der" }));
-    if (!request.pins.includes(pin)) {
+    if (request.pins !== "any" && !request.pins.includes(pin)) {
       throw new UnknownPin(pin);
     }
     return await exchange(socket, url, request);

@@ -13,9 +13,9 @@ export interface Surroundings {
   now(): number;
   /** The same, for a date that must not come too early. */
   nowRoundedUp(): number;
-  /** How long one request may take. All the requests to one holder may take twice that. */
+  /** How long one request may take. All the requests to one holder may take three times that. */
   timeoutMs: number;
-  /** The addresses to use in place of the kit's. */
+  /** The addresses to use in place of any that the client knows. */
   moved: Partial<Record<PublicKey, string>>;
   argon2: Argon2;
 }

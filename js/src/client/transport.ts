@@ -12,7 +12,9 @@ export interface HttpRequest {
   headers: Record<string, string>;
   body?: string;
   /** The TLS keys to accept, if the transport can pin. */
-  pins: readonly string[];
+  pins: readonly string[] | "any";
+  /** How long to try to connect, if the transport can tell that from a slow answer. */
+  connectMs: number;
   signal: AbortSignal;
 }
 

@@ -3,7 +3,7 @@
 import { unverified } from "../errors.ts";
 import { asUrl, readPins } from "./address.ts";
 import { concat, fromHex, type Hex, tag } from "./bytes.ts";
-import { Fields, jcs, withoutAbsent } from "./json.ts";
+import { asText, Fields, jcs, withoutAbsent } from "./json.ts";
 import { keyField, type PublicKey, verifies } from "./keys.ts";
 
 /** What a custodian says of itself. */
@@ -16,6 +16,18 @@ export interface Card {
   valid_until: number;
   /** The X25519 key to which a share is sealed at enrolment. Earlier releases have none. */
   enrolment_key?: Hex;
+  /** What it can do beyond the first release, such as `forwarding`. */
+  features?: string[];
+  /** When the firm means to stop. It is only a notice. */
+  closes?: number;
+  /** Others may have the identity key, so what that signs proves nothing. */
+  disowned?: boolean;
+}
+
+/** A verified card, with the JSON that it came as, from which it can be verified again. */
+export interface SignedCard {
+  card: Card;
+  signed: string;
 }
 
 /** Reads a signed card, and checks that its own identity signed it. It may have lapsed. */
@@ -30,6 +42,9 @@ export function parseCard(json: string | object): Card {
     issued: fields.number("issued"),
     valid_until: fields.number("valid_until"),
     enrolment_key: fields.has("enrolment_key") ? fields.hex("enrolment_key", 32) : undefined,
+    features: fields.has("features") ? fields.list("features", [0, Infinity], asText) : undefined,
+    closes: fields.optionalNumber("closes"),
+    disowned: fields.has("disowned") ? fields.flag("disowned") : undefined,
   });
   const signature = fromHex(signed.hex("signature", 64));
   if (!verifies(card.identity, concat(tag("card"), jcs(fields.raw)), signature)) {

@@ -6,6 +6,7 @@ import type { Checkpoint } from "./checkpoint.ts";
 import { type Envelope, readEnvelope } from "./envelope.ts";
 import { Fields, withoutAbsent } from "./json.ts";
 import { type PublicKey, verifies } from "./keys.ts";
+import { readNote } from "./note.ts";
 import { type Entry, type Receipt, verifyReceipt } from "./receipt.ts";
 import type { Action, Transcript } from "./transcript.ts";
 
@@ -39,6 +40,8 @@ export interface Reply {
   uncertain: boolean;
   remarks: Remarks;
   share?: Envelope;
+  /** It may lead to a newer kit. Only the recipient's words can tell. */
+  note?: Uint8Array;
   receipt: Receipt;
   entry: Entry;
   checkpoint: Checkpoint;
@@ -53,6 +56,7 @@ const EVENTS: Partial<Record<Action, string>> = {
   suspend: "suspended",
   resume: "resumed",
   contact: "contact-set",
+  forward: "forwarded",
 };
 
 /** Reads the body of a success, and checks that it answers `sent` and comes from `holder`. */
@@ -72,6 +76,7 @@ export function verifyReply(
     uncertain: fields.flag("uncertain"),
     remarks: readRemarks(fields),
     share: fields.has("share") ? readEnvelope(fields.object("share")) : undefined,
+    note: readNote(fields),
     receipt,
     entry,
     checkpoint,

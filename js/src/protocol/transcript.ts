@@ -23,6 +23,7 @@ const RULES = {
   revoke: rule(["owner", "supervisor"], "optional", "optional"),
   contact: rule(["owner"], "required", "required"),
   status: rule(["owner", "recipient", "verifier", "guardian", "supervisor"], "required", "none"),
+  forward: rule(["recipient"], "required", "required"),
 };
 
 /** What a transcript asks for. An attestation is a `release`. */

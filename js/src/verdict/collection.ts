@@ -11,7 +11,11 @@ interface Grant {
   lapses: number;
   isLapseKnown: boolean;
   expiry: number;
+  /** When its firm means to stop. */
+  closing: number;
 }
+
+type Later = Extract<Collection, { when: "later" }>;
 
 /** Each holder's grant, if it has one. */
 type Grants = Quorum<Grant | undefined>;
@@ -35,15 +39,9 @@ export function collectionOf(
     return { when: "now" };
   }
 
-  const certain = mapMembers(grants, (grant) => (grant?.isLapseKnown === true ? grant : undefined));
-  const sure = bestWindow(certain);
-  if (sure !== undefined) {
-    const closed_by_expiry = present(certain).some(({ expiry }) => expiry === sure.closes);
-    return { when: "later", ready_in: sure.opens, closes_in: sure.closes, closed_by_expiry };
-  }
-  const hoped = bestWindow(grants);
-  if (hoped !== undefined) {
-    return { when: "later", ready_in: hoped.opens, closes_in: null, closed_by_expiry: false };
+  const later = knownWindow(grants) ?? hopedWindow(grants);
+  if (later !== undefined) {
+    return allowingForClosings(later, grants);
   }
 
   const others_may_help = othersMayHelp(quorum, grants, condition);
@@ -64,12 +62,48 @@ function grantOf(testimony: Testimony | undefined, condition: Condition): Grant 
     lapses: lapses ?? condition.collect,
     isLapseKnown: lapses !== undefined,
     expiry: Math.max(0, (condition.expires ?? Infinity) - testimony.latestTime),
+    closing: Math.max(0, (testimony.closes ?? Infinity) - testimony.latestTime),
   };
+}
+
+function end(grant: Grant): number {
+  return Math.min(grant.lapses, grant.expiry);
+}
+
+/** The best window of the grants whose lapse is known. */
+function knownWindow(grants: Grants): Later | undefined {
+  const certain = mapMembers(grants, (grant) => (grant?.isLapseKnown === true ? grant : undefined));
+  const window = bestWindow(certain);
+  if (window === undefined) {
+    return undefined;
+  }
+  const closed_by_expiry = present(certain).some(({ expiry }) => expiry === window.closes);
+  return { when: "later", ready_in: window.opens, closes_in: window.closes, closed_by_expiry };
+}
+
+function hopedWindow(grants: Grants): Later | undefined {
+  const window = bestWindow(grants);
+  return window && withNoKnownEnd(window.opens);
+}
+
+function withNoKnownEnd(ready_in: number): Later {
+  return { when: "later", ready_in, closes_in: null, closed_by_expiry: false };
+}
+
+/** A firm may serve on after its day, so a closing shortens a window and never rules one out. */
+function allowingForClosings(later: Later, grants: Grants): Later {
+  if (!present(grants).some((grant) => grant.closing < end(grant))) {
+    return later;
+  }
+  const cut = mapMembers(
+    grants,
+    (grant) => grant && { ...grant, lapses: Math.min(grant.lapses, grant.closing) },
+  );
+  return knownWindow(cut) ?? { ...withNoKnownEnd(later.ready_in), needs_closing_holder: true };
 }
 
 /** The longest window, and of those the first. */
 function bestWindow(grants: Grants): Window | undefined {
-  const end = (grant: Grant) => Math.min(grant.lapses, grant.expiry);
   const areEnoughAt = (second: number) =>
     areEnough(
       grants,
@@ -117,7 +151,8 @@ function othersMayHelp(
       return undefined;
     }
     const ready = testimony === undefined ? 0 : condition.wait;
-    return grantOf(testimony, condition) ?? { ready, lapses: Infinity, isLapseKnown: true, expiry };
+    const lasting = { ready, lapses: Infinity, isLapseKnown: true, expiry, closing: Infinity };
+    return grantOf(testimony, condition) ?? lasting;
   });
   return bestWindow(hoped) !== undefined;
 }

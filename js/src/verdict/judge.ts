@@ -22,6 +22,8 @@ export interface Answer {
   evidence?: Evidence;
   failure?: Pick<Failure, "kind" | "code">;
   remembered: Remembered;
+  /** Others may have the holder's identity key. */
+  isDisowned?: boolean;
 }
 
 /** All else that a verdict depends on. */
@@ -33,10 +35,11 @@ export interface Setting {
 
 /** The outlook, and the older verdict, which means something only after an instruction. */
 export function judge(
-  answers: Quorum<Answer>,
+  given: Quorum<Answer>,
   setting: Setting,
 ): { outlook: Outlook; verdict: Verdict } {
   const { condition, now } = setting;
+  const answers = mapMembers(given, withoutDisowned);
   const known = mapMembers(answers, (answer) => knowledgeOf(answer, setting));
   // The recipient's dates are advice, and give nobody the key. So they need not be signed.
   const asItCame = mapMembers(
@@ -51,6 +54,7 @@ export function judge(
   const spares = known.map(
     ({ threshold, members }) => members.filter(holdsShare).length - threshold,
   );
+  const closings = holders.filter(holdsShare).flatMap(({ testimony }) => testimony?.closes ?? []);
   const distances = holders.map(({ testimony }) => Math.abs((testimony?.clock ?? now) - now));
   const clockDifference = Math.max(...distances);
 
@@ -58,6 +62,7 @@ export function judge(
     ...standing,
     collection: collectionOf(asItCame, condition),
     expires: condition.expires,
+    closes: closings.length > 0 ? Math.min(...closings) : undefined,
     spare_holders: Math.min(...spares),
     erased_everywhere: holders.every(({ testimony }) => testimony?.share.is === "erased"),
     shares_released: holders.filter(({ left }) => left === "surely").length,
@@ -87,6 +92,14 @@ export function doubtOf({ kind, code }: Pick<Failure, "kind" | "code">): Doubt {
     default:
       return "refused";
   }
+}
+
+/** Of a disowned identity only the reply to a claim counts, and no erasure that it once signed. */
+function withoutDisowned(answer: Answer): Answer {
+  if (answer.isDisowned !== true || answer.evidence?.action === "claim") {
+    return answer;
+  }
+  return { failure: { kind: "no-answer" }, remembered: { ...answer.remembered, erased: false } };
 }
 
 function knowledgeOf({ evidence, failure, remembered }: Answer, setting: Setting): Knowledge {

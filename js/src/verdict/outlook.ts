@@ -34,7 +34,14 @@ export type Standing =
 /** For the recipient: when enough claims are granted together, in seconds from now. */
 export type Collection =
   | { when: "now" }
-  | { when: "later"; ready_in: number; closes_in: number | null; closed_by_expiry: boolean }
+  | {
+      when: "later";
+      ready_in: number;
+      closes_in: number | null;
+      closed_by_expiry: boolean;
+      /** No window is known that does without a firm that will have closed. */
+      needs_closing_holder?: true;
+    }
   | { when: "claim-again"; after: number; before: number | null; others_may_help: boolean }
   | { when: "too-late" }
   | { when: "too-few-claims" };
@@ -43,6 +50,8 @@ export type Collection =
 export type Outlook = Standing & {
   collection: Collection;
   expires?: number;
+  /** The earliest instant at which a firm that still has its share means to stop. */
+  closes?: number;
   /** How many more holders the weakest factor could lose. It may be negative. */
   spare_holders: number;
   erased_everywhere: boolean;

@@ -16,6 +16,8 @@ export interface Evidence {
   entry: Entry;
   /** The entry holds a transcript that was signed for this very request. */
   isFresh: boolean;
+  /** From the holder's newest card. */
+  closes?: number;
 }
 
 /** Where a holder's share stands. Times are seconds from now. */
@@ -32,6 +34,8 @@ export interface Testimony {
   vetoTime?: number;
   clock?: number;
   latestTime: number;
+  /** When the firm means to stop. */
+  closes?: number;
   /** It is the receipt of a veto, a check-in, a suspension or a revocation. */
   confirms: boolean;
   /** No signature rules out that a restore has made the count of releases uncertain. */
@@ -64,6 +68,7 @@ export function testify(evidence: Evidence, condition: Condition, now: number): 
     vetoTime: isVeto ? entry.time : undefined,
     clock,
     latestTime: clock === undefined ? now + CLOCK_TOLERANCE : Math.max(now, clock),
+    closes: evidence.closes,
     confirms,
   };
 }

@@ -1,28 +1,15 @@
-/** Activation: claims at every holder, and opens the kit once enough shares have come. */
+/** Activation: tries the kit, and then each newer one that its holders' notes lead to. */
 
-import type { Secret } from "../chains/secret.ts";
-import type { Claimed } from "../client/custodian.ts";
-import { askEveryone, GRACE_MS, type Outcome } from "../client/everyone.ts";
 import type { Surroundings } from "../client/surroundings.ts";
-import { malformed, unverified } from "../errors.ts";
-import { isBeaconOf } from "../protocol/beacon.ts";
+import { CtdapError, malformed } from "../errors.ts";
 import type { Hex } from "../protocol/bytes.ts";
-import { statementOf } from "../protocol/details.ts";
-import { asFields } from "../protocol/json.ts";
-import {
-  type Factor,
-  isFromLines,
-  isSignedByOwner,
-  type Kit,
-  type PathFile,
-  pathOf,
-} from "../protocol/kit.ts";
-import { joinFactor } from "../protocol/shamir.ts";
+import { asFields, withoutAbsent } from "../protocol/json.ts";
+import type { Kit } from "../protocol/kit.ts";
 import { parseTranscript, type Transcript } from "../protocol/transcript.ts";
-import { type AttestationFault, faultOf } from "./attest.ts";
-import { claimAt } from "./offers.ts";
-import { checkCredential, type Credential, openKit } from "./open.ts";
-import { assess, report, type Report } from "./report.ts";
+import { asNewer, type NewerKit } from "./changes.ts";
+import { type Brought, checkFit, claimKit, type KitOutcome } from "./claim.ts";
+import { Walker } from "./follow.ts";
+import { type Credential, recipientKeyOf } from "./open.ts";
 
 /** What a recipient brings. */
 export interface ActivationRequest extends Credential {
@@ -30,157 +17,101 @@ export interface ActivationRequest extends Credential {
   attestations?: readonly Transcript[];
   /** The signature of the condition's `beacon_round`, from `fetchBeacon`. */
   beacon?: Hex;
-}
-
-/** When to come back, in Unix seconds. */
-export interface Dates {
-  ready_at: number;
-  /** If a custodian does not say this, come back daily. */
-  collect_by?: number;
+  /** `false` tries just this kit, as when the recipient has picked one that `follow` found. */
+  follow?: boolean;
 }
 
 /** How an activation ended. It can always be tried again, with the same things. */
-export type Activation = { warnings: string[] } & (
-  | ({ status: "open"; secret: Secret } & Partial<Report>)
-  | ({ status: "waiting" } & Dates & Report)
-  /** `outlook.collection` and each holder's `failure` say why. */
-  | ({ status: "not-open" } & Report)
-);
-
-const MAX_ATTESTATIONS = 256;
-
-/** One that is merely old earns no warning, since it may have opened the claim weeks ago. */
-const WARNINGS: Record<AttestationFault, string | undefined> = {
-  "no-attestation": "is another kind of transcript",
-  "other-path": "is for another path",
-  "no-verifier": "is not from one of this path's verifiers",
-  "bad-signature": "has a signature that does not hold",
-  "dated-ahead": "is dated in the future, by this computer's clock",
-  "too-old": undefined,
+export type Activation = KitOutcome & {
+  /** If this is there, the given kit was replaced, and all the rest is about this one. */
+  newer?: NewerKit;
 };
+
+/** One kit's outcome, or the error that says what it lacks. */
+interface Tried {
+  kit: Kit;
+  outcome: KitOutcome | CtdapError;
+  /** When its shares can be had. It is for ever if no claim of it is open. */
+  readyAt: number;
+}
+
+const REQUEST_FIELDS = ["words", "passphrase", "attestations", "beacon", "follow"];
+const MAX_ATTESTATIONS = 256;
 
 /** Opens a claim, or collects it and opens the kit. No share is kept between two calls. */
 export async function activate(
-  kit: Kit,
+  first: Kit,
   request: ActivationRequest,
   surroundings: Surroundings,
 ): Promise<Activation> {
-  asFields(request, "the request").allowOnly(["words", "passphrase", "attestations", "beacon"]);
-  const recipient = checkCredential(kit, request);
-  if (kit.condition === undefined) {
-    const secret = await openKit(kit, request, [], surroundings.argon2);
-    return { status: "open", secret, warnings: [] };
-  }
-  const path = pathOf(kit);
-  const began = surroundings.now();
-  const warnings = faultsOfKit(path);
-  const claim = {
-    recipient,
-    attestations: thoseThatMayCount(request.attestations ?? [], path, began, warnings),
-    threshold: path.condition.threshold,
-    beacon: checkedBeacon(path, request.beacon),
-  };
-
-  const patienceMs = (outcomes: Outcome<Claimed>[]) => {
-    const { when } = assess(path, outcomes, surroundings).outlook.collection;
-    if (when === "now") {
-      return 0;
-    }
-    // While the claim waits, it is worth having it open everywhere.
-    return when === "later" ? GRACE_MS : undefined;
-  };
-  const outcomes = await askEveryone(path, surroundings, (at) => claimAt(at, claim), patienceMs);
-  const { outlook, holders } = report(path, outcomes, surroundings);
-  for (const { holder, result } of outcomes) {
-    if (result?.warning !== undefined) {
-      warnings.push(`${JSON.stringify(holder.name)}: ${result.warning}`);
-    }
+  const fields = asFields(request, "the request");
+  fields.allowOnly(REQUEST_FIELDS);
+  recipientKeyOf(first, request.words);
+  const { words, passphrase, beacon } = request;
+  const brought = { words, passphrase, beacon, attestations: readAttestations(request) };
+  if (first.condition === undefined || (fields.has("follow") && !fields.flag("follow"))) {
+    return claimKit(first, brought, surroundings);
   }
 
-  const { collection } = outlook;
-  const factors: Uint8Array[] = [];
-  try {
-    if (collection.when === "now") {
-      factors.push(...(await Promise.all(path.factors.map((factor) => rebuild(factor, outcomes)))));
-      const secret = await openKit(kit, request, factors, surroundings.argon2);
-      return { status: "open", secret, outlook, holders, warnings };
+  const walker = new Walker(first, { words, isThorough: false }, surroundings);
+  const tried: Tried[] = [];
+  for (let kit = walker.next; kit !== undefined; kit = walker.next) {
+    const each = await tryKit(kit, kit === first ? brought : fitted(brought, kit), surroundings);
+    if (!(each.outcome instanceof CtdapError) && each.outcome.status === "open") {
+      return conclude(first, each, []);
     }
-  } finally {
-    factors.forEach((factor) => factor.fill(0));
-    outcomes.forEach(({ result }) => result?.share?.fill(0));
+    tried.push(each);
+    await walker.askForNotes();
   }
-  if (collection.when !== "later") {
-    return { status: "not-open", outlook, holders, warnings };
+
+  const { newest, warnings } = walker.trail();
+  const soonest = Math.min(...tried.map(({ readyAt }) => readyAt));
+  const equals = tried.filter(({ readyAt }) => readyAt === soonest);
+  const shown = equals.find(({ kit }) => kit === newest.kit) ?? equals[0];
+  if (shown === undefined) {
+    throw new RangeError("no kit was tried");
   }
-  const dates = datesOf(collection, began, surroundings.nowRoundedUp());
-  return { status: "waiting", ...dates, outlook, holders, warnings };
+  return conclude(first, shown, warnings);
 }
 
-/** The dates of a window that was asked for between two instants. Each errs towards its middle. */
-export function datesOf(
-  window: { ready_in: number; closes_in: number | null },
-  began: number,
-  ended: number,
-): Dates {
-  const collect_by = window.closes_in === null ? undefined : began + window.closes_in;
-  return { ready_at: ended + window.ready_in, collect_by };
-}
-
-/** What is wrong with a kit that can still be opened, since its artifact authenticates itself. */
-export function faultsOfKit(path: PathFile): string[] {
-  if (isFromLines(path)) {
-    return [];
-  }
-  const faults: string[] = [];
-  if (!isSignedByOwner(path)) {
-    faults.push("the owner's signature on the kit does not hold, so it was changed or damaged");
-  }
-  const { status } = statementOf(path);
-  if (status === "missing" || status === "changed") {
-    faults.push("the names in the kit are missing or were changed, so they are not shown");
-  }
-  return faults;
-}
-
-/** The newest first. Of two with one date, the one that was given later is the newer. */
-function thoseThatMayCount(
-  given: readonly Transcript[],
-  path: PathFile,
-  now: number,
-  warnings: string[],
-): Transcript[] {
-  if (given.length > MAX_ATTESTATIONS) {
+function readAttestations({ attestations = [] }: ActivationRequest): Transcript[] {
+  if (attestations.length > MAX_ATTESTATIONS) {
     throw malformed(`at most ${MAX_ATTESTATIONS} attestations can be given`);
   }
-  const usable = new Map<Hex, Transcript>();
-  for (const [index, json] of given.entries()) {
-    const what = `attestation ${index + 1}`;
-    const attestation = parseTranscript(json, what);
-    const fault = faultOf(attestation, path, now);
-    if (fault === undefined) {
-      usable.set(attestation.signature, attestation);
-    } else if (WARNINGS[fault] !== undefined) {
-      warnings.push(`${what} does not count: it ${WARNINGS[fault]}`);
+  return attestations.map((json, index) => parseTranscript(json, `attestation ${index + 1}`));
+}
+
+/** The recipient could not know that a later kit does without a passphrase or a beacon. */
+function fitted(brought: Brought, kit: Kit): Brought {
+  return {
+    ...brought,
+    passphrase: kit.passphrase ? brought.passphrase : undefined,
+    beacon: kit.condition?.beacon_round === undefined ? undefined : brought.beacon,
+  };
+}
+
+/** An error about one kit must not stand in the way of another. */
+async function tryKit(kit: Kit, brought: Brought, surroundings: Surroundings): Promise<Tried> {
+  let readyAt = Infinity;
+  try {
+    checkFit(kit, brought);
+    // From here on, an error means that the shares came and did not open the kit.
+    readyAt = 0;
+    const outcome = await claimKit(kit, brought, surroundings);
+    return { kit, outcome, readyAt: outcome.status === "waiting" ? outcome.ready_at : Infinity };
+  } catch (error) {
+    if (error instanceof CtdapError) {
+      return { kit, outcome: error, readyAt };
     }
+    throw error;
   }
-  return [...usable.values()].reverse().sort((one, other) => other.timestamp - one.timestamp);
 }
 
-function checkedBeacon(path: PathFile, beacon?: Hex): Hex | undefined {
-  const round = path.condition.beacon_round;
-  if (beacon !== undefined && round === undefined) {
-    throw malformed("this kit names no drand round, so it takes no beacon");
+function conclude(first: Kit, { kit, outcome }: Tried, warnings: string[]): Activation {
+  const newer = asNewer(first, kit);
+  if (outcome instanceof CtdapError) {
+    const message = `the kit was replaced, and of the newer one: ${outcome.message}`;
+    throw newer === undefined ? outcome : new CtdapError(outcome.code, message, { cause: outcome });
   }
-  if (beacon !== undefined && round !== undefined && !isBeaconOf(round, beacon)) {
-    throw unverified(`the beacon is not drand's signature of round ${round}`);
-  }
-  return beacon?.toLowerCase();
-}
-
-function rebuild(factor: Factor, outcomes: Outcome<Claimed>[]): Promise<Uint8Array> {
-  const shares = factor.holders.flatMap((holder, index) => {
-    const bytes = outcomes.find((outcome) => outcome.holder === holder)?.result?.share;
-    return bytes === undefined ? [] : [{ position: index + 1, bytes }];
-  });
-  return joinFactor(shares.slice(0, factor.threshold));
+  return { ...outcome, ...withoutAbsent({ newer }), warnings: [...outcome.warnings, ...warnings] };
 }

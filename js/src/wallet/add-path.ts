@@ -3,10 +3,11 @@
 import type { Secret } from "../chains/secret.ts";
 import type { Custodian } from "../client/custodian.ts";
 import { askEveryone } from "../client/everyone.ts";
-import { Failed, type Failure, plainText } from "../client/failure.ts";
-import { Link } from "../client/link.ts";
+import { DISOWNED, Failed, type Failure, plainText } from "../client/failure.ts";
+import { type Attempt, reach } from "../client/finding.ts";
+import type { Link } from "../client/link.ts";
 import type { Surroundings } from "../client/surroundings.ts";
-import { CtdapError, unverified } from "../errors.ts";
+import { CtdapError, malformed, unverified } from "../errors.ts";
 import { pathIdOf, SALT_BYTES, sealArtifact, toPhrases } from "../protocol/artifact.ts";
 import { equalBytes, fromHex, type Hex, randomBytes, toHex } from "../protocol/bytes.ts";
 import type { Card } from "../protocol/card.ts";
@@ -20,11 +21,11 @@ import {
   signedPathBytes,
 } from "../protocol/kit.ts";
 import { joinFactor, splitFactor } from "../protocol/shamir.ts";
-import { toWords } from "../protocol/words.ts";
+import { CREDENTIAL_WORDS, fromWords, toWords } from "../protocol/words.ts";
 import { instruct } from "./instruct.ts";
-import { openWithEitherLibrary } from "./open.ts";
+import { openWithEitherLibrary, recipientKeyOf } from "./open.ts";
 import { ownerKeyOf } from "./owner.ts";
-import { type CheckedPlan, checkPlan, type Plan, warningsOf } from "./plan.ts";
+import { type CheckedHolder, type CheckedPlan, checkPlan, type Plan, warningsOf } from "./plan.ts";
 
 /** A path that every holder has confirmed. */
 export interface NewPath {
@@ -34,6 +35,12 @@ export interface NewPath {
   words: string;
   /** Show these to the owner. */
   warnings: string[];
+}
+
+/** The kit that a new path is to replace, and its words, which the new path then has too. */
+export interface KeptWords {
+  kit: Kit;
+  words: string;
 }
 
 /** No path was made, because these holders failed. No kit exists, so nothing can ever open it. */
@@ -62,12 +69,16 @@ export async function addPath(
   wallet: Secret,
   plan: Plan,
   surroundings: Surroundings,
+  keep?: KeptWords,
 ): Promise<NewPath> {
   const owner = ownerKeyOf(wallet);
-  const credential = randomBytes(16);
+  const credential = keep === undefined ? randomBytes(16) : credentialOf(keep);
   const salt = randomBytes(SALT_BYTES);
   const keys = { owner: owner.publicKey, recipient: recipientKey(salt, credential).publicKey };
   const planned = checkPlan(plan, keys, surroundings.now());
+  if (keep !== undefined && planned.condition === undefined) {
+    throw malformed("words cannot be kept for a path with no factors: they would open it at once");
+  }
   const warnings = warningsOf(planned, wallet.holds === "bip39", surroundings.now());
   const sealed = wallet.forPath(planned.holds, planned.context);
   const secret = sealed.revealBytes();
@@ -99,28 +110,29 @@ export async function addPath(
   }
 }
 
+/** Only a kit with a recipient can show that the words are the ones that its recipient has. */
+function credentialOf({ kit, words }: KeptWords): Uint8Array {
+  const earlier = parseKit(kit);
+  if (earlier.condition === undefined) {
+    throw malformed("words cannot be kept from a kit with no factors: nobody could hold its note");
+  }
+  recipientKeyOf(earlier, words);
+  return fromWords(words, CREDENTIAL_WORDS);
+}
+
 /** The plan with each holder's current card. If one cannot be had, nothing is enrolled. */
 async function withCurrentCards(
   plan: CheckedPlan,
   surroundings: Surroundings,
 ): Promise<CheckedPlan> {
   const failures: EnrolmentError["failures"] = [];
-  const refresh = async ({ card, token }: { card: Card; token: string }) => {
-    try {
-      const current = await new Link(card, surroundings, new AbortController().signal).card();
-      if (current.enrolment_key === undefined && !surroundings.transport.canPin) {
-        const message = "its software is too old to take a share from a browser";
-        throw new Failed({ kind: "not-connected", obstacle: "no-browsers", message });
-      }
-      return { card: current, token };
-    } catch (error) {
-      if (!(error instanceof Failed)) {
-        throw error;
-      }
-      const { name, url, identity } = card;
-      failures.push({ name, url, identity, failure: error.failure });
-      return { card, token };
+  const refresh = async (holder: CheckedHolder) => {
+    const { name, identity } = holder.card;
+    const { url, result, failure } = await fetchCurrentCard(holder, surroundings);
+    if (failure !== undefined) {
+      failures.push({ name, url, identity, failure });
     }
+    return { ...holder, card: result ?? holder.card };
   };
   const factors = await Promise.all(
     plan.factors.map(async ({ threshold, holders }) => ({
@@ -132,6 +144,34 @@ async function withCurrentCards(
     throw new EnrolmentError(failures);
   }
   return { ...plan, factors };
+}
+
+async function fetchCurrentCard(
+  { card, signed }: CheckedHolder,
+  surroundings: Surroundings,
+): Promise<Attempt<Card>> {
+  const { memory, transport } = surroundings;
+  memory.keepIfDisowned(card, signed);
+  const run = (link: Link) => link.card();
+  const attempt = await reach(card, { run }, surroundings, new AbortController().signal);
+  const refuse = (obstacle: Failure["obstacle"], message: string): Attempt<Card> => ({
+    url: attempt.url,
+    failure: { kind: "not-connected", obstacle, message },
+  });
+
+  if (memory.isDisowned(card.identity)) {
+    return refuse("disowned", DISOWNED.message);
+  }
+  if (attempt.result === undefined) {
+    return attempt;
+  }
+  if (attempt.result.closes !== undefined) {
+    return refuse("closing", "the firm is closing, and takes no new path");
+  }
+  if (attempt.result.enrolment_key === undefined && !transport.canPin) {
+    return refuse("no-browsers", "its software is too old to take a share from a browser");
+  }
+  return attempt;
 }
 
 /** The factors as the kit lists them. Each holder's share is added to `deposits`. */
@@ -210,9 +250,9 @@ async function enrol(
     await custodian.enrol(owner, share, token, card);
     return email === undefined ? undefined : (await custodian.contact(owner, email)).remarks;
   };
-  const outcomes = await askEveryone(path, surroundings, enrolAt);
+  const outcomes = await askEveryone(path, surroundings, { run: enrolAt });
 
-  const failures = outcomes.flatMap(({ holder: { name, url, identity }, failure }) =>
+  const failures = outcomes.flatMap(({ holder: { name, identity }, url, failure }) =>
     failure === undefined ? [] : [{ name, url, identity, failure }],
   );
   if (failures.length > 0) {

@@ -14,8 +14,10 @@ import { asPublicKey, type SigningKey } from "../protocol/keys.ts";
 import { type Kit, parseKit, parsePath, type PathFile } from "../protocol/kit.ts";
 import type { Transcript } from "../protocol/transcript.ts";
 import { activate, type Activation, type ActivationRequest } from "./activate.ts";
-import { addPath, type NewPath } from "./add-path.ts";
+import { addPath, type KeptWords, type NewPath } from "./add-path.ts";
 import { attest } from "./attest.ts";
+import { follow, type Trail } from "./follow.ts";
+import { forward, type Forwarding } from "./forward.ts";
 import { instruct, type InstructionReport, status } from "./instruct.ts";
 import type { Plan } from "./plan.ts";
 import { rehearse, type Rehearsal } from "./rehearse.ts";
@@ -95,9 +97,17 @@ export class Client {
     return { kit, words };
   }
 
-  /** Makes a path. It throws `EnrolmentError`, and hands out nothing, unless all confirm. */
-  addPath(wallet: Secret, plan: Plan): Promise<NewPath> {
-    return addPath(wallet, plan, this.#surroundings);
+  /**
+   * Makes a path. It throws `EnrolmentError`, and hands out nothing, unless all confirm. To replace
+   * a kit and `keep` its words, go on with `forward`, and then `revoke` that kit.
+   */
+  addPath(wallet: Secret, plan: Plan, keep?: KeptWords): Promise<NewPath> {
+    return addPath(wallet, plan, this.#surroundings, keep);
+  }
+
+  /** Leaves `newer` with the holders of `earlier`, encrypted under the words of both. */
+  async forward(earlier: Kit, newer: Kit, words: string): Promise<Forwarding> {
+    return forward(parseKit(earlier), parseKit(newer), words, this.#surroundings);
   }
 
   /** A verifier's word that the statement holds. It needs no network. */
@@ -105,12 +115,20 @@ export class Client {
     return attest(parsePath(path), verifier, this.#surroundings.now(), evidence);
   }
 
-  /** Opens a claim. Once it has waited, the same call collects the shares and opens the kit. */
+  /**
+   * Opens a claim. Once it has waited, the same call collects the shares and opens the kit. If the
+   * kit was replaced, it goes on to the newer one.
+   */
   async activate(kit: Kit, request: ActivationRequest): Promise<Activation> {
     return activate(parseKit(kit), request, this.#surroundings);
   }
 
-  /** Checks a kit and its words against every holder. It opens no claim, and tells nobody. */
+  /** Finds the newest kit that this one leads to. It opens no claim, and tells nobody. */
+  async follow(kit: Kit, words: string): Promise<Trail> {
+    return follow(parseKit(kit), words, this.#surroundings);
+  }
+
+  /** Checks the words against every holder of the newest kit. It opens no claim either. */
   async rehearse(kit: Kit, words: string): Promise<Rehearsal> {
     return rehearse(parseKit(kit), words, this.#surroundings);
   }
@@ -145,8 +163,9 @@ export class Client {
   }
 
   /**
-   * The newest cards and checkpoints that this client has seen, and each holder's releases and
-   * erasures, as JSON with no secret in it. A client that is given this notices a rollback.
+   * The newest cards and checkpoints that this client has seen, the identities that are disowned,
+   * the addresses in `moved` that proved right, and each holder's releases and erasures. It is JSON
+   * with no secret in it. A client that is given this notices a rollback.
    */
   saveMemory(): string {
     return this.#surroundings.memory.save();

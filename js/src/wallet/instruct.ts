@@ -26,18 +26,8 @@ export async function status(
   surroundings: Surroundings,
 ): Promise<Report> {
   checkSigner(path, key, "status");
-  return inquire(path, key, surroundings);
-}
-
-/** As `status`, of a path whose signature the caller has judged by itself. */
-export async function inquire(
-  path: PathFile,
-  key: SigningKey,
-  surroundings: Surroundings,
-): Promise<Report> {
-  const outcomes = await askEveryone(path, surroundings, async (custodian) => ({
-    reply: await custodian.status(key),
-  }));
+  const run = async (custodian: Custodian) => ({ reply: await custodian.status(key) });
+  const outcomes = await askEveryone(path, surroundings, { run });
   const { outlook, holders } = report(path, outcomes, surroundings);
   return { outlook, holders };
 }
@@ -57,8 +47,8 @@ export async function instruct(
     action !== "check-in" && assess(path, outcomes, surroundings).verdict === "stopped"
       ? GRACE_MS
       : undefined;
-  const deliver = (custodian: Custodian) => deliverOrAsk(custodian, transcript, key);
-  return report(path, await askEveryone(path, surroundings, deliver, patienceMs), surroundings);
+  const run = (custodian: Custodian) => deliverOrAsk(custodian, transcript, key);
+  return report(path, await askEveryone(path, surroundings, { run, patienceMs }), surroundings);
 }
 
 /** A refusal proves nothing. Where it hints that the path is safe, a status may show that. */
@@ -68,7 +58,9 @@ async function deliverOrAsk(
   key: SigningKey,
 ): Promise<Heard> {
   try {
-    return { reply: await custodian.deliver(transcript) };
+    const reply = await custodian.deliver(transcript);
+    // To stop a kit that was replaced protects little, and only a status shows that it was.
+    return { reply, hasNote: await custodian.hasNote(key) };
   } catch (refused) {
     if (!isRefusal(refused, ...WORTH_A_STATUS)) {
       throw refused;

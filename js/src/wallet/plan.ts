@@ -3,7 +3,7 @@
 import { MAIN_WALLET } from "../chains/secret.ts";
 import { malformed } from "../errors.ts";
 import { type Argon2Costs, PROFILE_MIB } from "../protocol/argon.ts";
-import { type Card, parseCard } from "../protocol/card.ts";
+import { parseCard, type SignedCard } from "../protocol/card.ts";
 import { type Condition, DAY, LAST_INSTANT, readCondition } from "../protocol/condition.ts";
 import { type Context, HOLDS, type Holds, readContext } from "../protocol/context.ts";
 import { type Details, readStatement, vouchFor } from "../protocol/details.ts";
@@ -56,13 +56,18 @@ export interface PlannedHolder {
   token: string;
 }
 
+/** A planned custodian, whose card is well signed. */
+export interface CheckedHolder extends SignedCard {
+  token: string;
+}
+
 /** A plan with nothing left to decide or to refuse. */
 export interface CheckedPlan {
   holds: Holds;
   context: Context;
   argon2: Argon2Costs;
   passphrase: string;
-  factors: { threshold: number; holders: { card: Card; token: string }[] }[];
+  factors: { threshold: number; holders: CheckedHolder[] }[];
   /** Absent if there are no factors. */
   condition?: Condition;
   details?: Details;
@@ -181,7 +186,7 @@ function readFactors(plan: Fields): CheckedPlan["factors"] {
   return factors;
 }
 
-function readHolder(value: unknown, what: string): { card: Card; token: string } {
+function readHolder(value: unknown, what: string): CheckedHolder {
   const fields = asFields(value, what);
   fields.allowOnly(["card", "token"]);
   const token = fields.text("token").trim();
@@ -189,7 +194,8 @@ function readHolder(value: unknown, what: string): { card: Card; token: string }
     throw malformed(`${fields.label("token")} must be 1 to 1,024 ASCII characters, with no space`);
   }
   const { card } = fields.raw;
-  return { card: parseCard(isObject(card) ? card : fields.text("card").trim()), token };
+  const signed = isObject(card) ? JSON.stringify(card) : fields.text("card").trim();
+  return { card: parseCard(signed), signed, token };
 }
 
 function readPlannedCondition(

@@ -3,22 +3,32 @@
 import type { Surroundings } from "../client/surroundings.ts";
 import { PROFILE_MIB } from "../protocol/argon.ts";
 import { type Condition, hasNewerRules } from "../protocol/condition.ts";
+import { withoutAbsent } from "../protocol/json.ts";
 import { type Kit, pathOf } from "../protocol/kit.ts";
-import { areEnough } from "../verdict/quorum.ts";
 import { firstDay } from "../verdict/standing.ts";
-import { faultsOfKit } from "./activate.ts";
-import { inquire } from "./instruct.ts";
-import { recipientKeyOf } from "./open.ts";
-import { type HolderReport, quorumOf, type Report } from "./report.ts";
+import { asNewer, type NewerKit } from "./changes.ts";
+import { faultsOfKit } from "./claim.ts";
+import { follow } from "./follow.ts";
+import { haveEnough, type HolderReport, type Report } from "./report.ts";
 
 /** Something that the owner should hear of. */
 export type Finding =
-  | {
-      kind:
-        "failed" | "revoked" | "suspended" | "to-be-erased" | "released" | "uncertain" | "claimed";
-      holder: HolderReport;
-    }
-  | { kind: "kit-changed" | "unusual-costs" | "expires-first" | "newer-rules"; holder?: undefined };
+  { kind: HolderFinding; holder: HolderReport } | { kind: KitFinding; holder?: undefined };
+
+type HolderFinding =
+  | "failed"
+  | "revoked"
+  | "suspended"
+  | "to-be-erased"
+  | "released"
+  | "uncertain"
+  | "claimed"
+  | "closing"
+  | "disowned";
+
+/** `not-followed`: a note leads to a kit that this release could not go on to. */
+type KitFinding =
+  "kit-changed" | "unusual-costs" | "expires-first" | "newer-rules" | "not-followed";
 
 /** What a rehearsal showed. It cannot try a passphrase, nor show that there are coins. */
 export interface Rehearsal extends Report {
@@ -26,16 +36,20 @@ export interface Rehearsal extends Report {
   enough: boolean;
   /** Empty only if nothing at all was found. */
   findings: Finding[];
+  /** If this is there, the given kit was replaced, and all the rest is about this one. */
+  newer?: NewerKit;
 }
 
-/** Checks the words against the kit, and has each holder prove that it still has its share. */
+/** Checks the words, and has each holder of the newest kit prove that it still has its share. */
 export async function rehearse(
-  kit: Kit,
+  first: Kit,
   words: string,
   surroundings: Surroundings,
 ): Promise<Rehearsal> {
+  const { newest, warnings } = await follow(first, words, surroundings);
+  const { kit, outlook, holders } = newest;
   const path = pathOf(kit);
-  const report = await inquire(path, recipientKeyOf(kit, words), surroundings);
+  const report = { outlook, holders };
 
   const findings = report.holders.flatMap(findingsAt);
   const isClaimed = report.outlook.collection.when !== "too-few-claims";
@@ -51,12 +65,12 @@ export async function rehearse(
   if (!isClaimed && expiresFirst(path.condition, report, surroundings.now())) {
     findings.push({ kind: "expires-first" });
   }
+  if (warnings.length > 0) {
+    findings.push({ kind: "not-followed" });
+  }
 
-  const proofs = quorumOf(path, ({ identity }) =>
-    report.holders.find((holder) => holder.identity === identity),
-  );
-  const enough = areEnough(proofs, (holder) => (holder?.state ?? "revoked") !== "revoked");
-  return { ...report, enough, findings };
+  const enough = haveEnough(path, report, ({ state }) => (state ?? "revoked") !== "revoked");
+  return withoutAbsent({ ...report, enough, findings, newer: asNewer(first, kit) });
 }
 
 function findingsAt(holder: HolderReport): Finding[] {
@@ -69,6 +83,8 @@ function findingsAt(holder: HolderReport): Finding[] {
     released: releases > 0,
     uncertain,
     claimed: state === "pending" || state === "active",
+    closing: holder.closes !== undefined,
+    disowned: holder.disowned === true,
   };
   const kinds = Object.keys(isFound) as (keyof typeof isFound)[];
   return kinds.filter((kind) => isFound[kind]).map((kind) => ({ kind, holder }));

@@ -1,6 +1,6 @@
 /** Fetches a drand round from a relay. No relay is trusted, since its answer is verified. */
 
-import { withTimeLimit } from "../client/link.ts";
+import { withTimeLimit } from "../client/time-limit.ts";
 import { type Fetch, fetchText } from "../client/web.ts";
 import { CtdapError, unverified } from "../errors.ts";
 import { asUrl } from "../protocol/address.ts";

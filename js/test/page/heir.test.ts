@@ -140,7 +140,6 @@ for (const browser of BROWSERS) {
         [words.toSpliced(4, 1), /Word \d+ is missing/],
         [words.with(6, "hourse"), /Word 7 should be/],
       ];
-      await heir.type("The passphrase", "two heron");
       for (const [typed, help] of slips) {
         await heir.type("Your twelve words", typed.join(" "));
         await heir.press("Continue");
@@ -148,6 +147,9 @@ for (const browser of BROWSERS) {
       }
       assert.deepEqual(heir.requests, []);
       await heir.press("Put it right");
+      await heir.isAt("Type the passphrase");
+      await heir.type("The passphrase", "two heron");
+      await heir.press("Continue");
       await goAhead(heir);
       assert.match(await heir.isAt("That passphrase did not open the kit"), /10 minutes at most/);
       await heir.type("The passphrase", "two herons");

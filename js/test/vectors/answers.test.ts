@@ -5,6 +5,7 @@ import { test } from "node:test";
 
 import { Custodian } from "../../src/client/custodian.ts";
 import { Failed, failureOfStatus } from "../../src/client/failure.ts";
+import { Link } from "../../src/client/link.ts";
 import { Memory } from "../../src/client/memory.ts";
 import type { HttpRequest } from "../../src/client/transport.ts";
 import { CtdapError } from "../../src/errors.ts";
@@ -168,7 +169,8 @@ test("each known reply is believed, or is not", async () => {
     };
     const factors = [{ threshold: 1, holders: [holder] }];
     const path: PathFile = { format: "ctdap-path-v1", path_id: sent.path_id, condition, factors };
-    const custodian = new Custodian(path, holder, surroundings, new AbortController().signal);
+    const link = new Link(holder, holder.url, surroundings, new AbortController().signal);
+    const custodian = new Custodian(path, holder, link);
     const expected = [each.expect, each.remembers, each.log_warning ?? false];
 
     try {

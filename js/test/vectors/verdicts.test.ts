@@ -21,6 +21,8 @@ interface KnownAnswer {
   entry?: Partial<Entry> & { signer?: "owner" | "guardian"; timestamp?: number; fresh?: boolean };
   fresh?: boolean;
   memory?: Partial<Remembered>;
+  closes?: number;
+  disowned?: boolean;
 }
 
 interface Case {
@@ -33,15 +35,18 @@ interface Case {
   unpinned?: { verdict?: string };
 }
 
-const { now, verdicts } = vectors("ctdap-v1-verdicts.json") as { now: number; verdicts: Case[] };
+const files = ["ctdap-v1-verdicts.json", "ctdap-v1-forwarding.json"].map(
+  (name) => vectors(name) as { now: number; verdicts: Case[] },
+);
+const verdicts = files.flatMap((file) => file.verdicts.map((each) => ({ ...each, now: file.now })));
 const keys = { owner: SigningKey.generate().publicKey, guardian: SigningKey.generate().publicKey };
 
 function answerOf(known: KnownAnswer, action: Action): Answer {
   const remembered = { ...NOTHING_REMEMBERED, ...known.memory };
-  const { reply, entry, failure, code } = known;
+  const { reply, entry, failure, code, closes, disowned: isDisowned } = known;
   if (reply === undefined || entry === undefined) {
     assert.ok(failure);
-    return { failure: { kind: failure, code }, remembered };
+    return { failure: { kind: failure, code }, remembered, isDisowned };
   }
   const { signer, timestamp } = entry;
   const transcripts = signer === undefined ? [] : [{ signer: keys[signer], timestamp }];
@@ -58,13 +63,14 @@ function answerOf(known: KnownAnswer, action: Action): Answer {
       transcripts: transcripts as Transcript[],
     },
     isFresh: known.fresh ?? entry.fresh ?? false,
+    closes,
   };
-  return { evidence, remembered };
+  return { evidence, remembered, isDisowned };
 }
 
 for (const canPin of [true, false]) {
   test(`a client that ${canPin ? "pins" : "cannot pin"} gives each known verdict`, () => {
-    assert.ok(verdicts.length > 300);
+    assert.ok(verdicts.length > 380);
     for (const [index, each] of verdicts.entries()) {
       const answers = each.holders.map((known) => answerOf(known, each.action));
       const quorum = each.factors.map(([threshold, count]) => ({
@@ -72,7 +78,7 @@ for (const canPin of [true, false]) {
         members: answers.splice(0, count),
       }));
       const condition = { owner: keys.owner, ...each.condition } as Condition;
-      const { outlook, verdict } = judge(quorum, { condition, now, canPin });
+      const { outlook, verdict } = judge(quorum, { condition, now: each.now, canPin });
 
       const expected = (canPin ? undefined : each.unpinned) ?? each.expect;
       const given = expected.verdict === undefined ? { outlook } : { outlook, verdict };
