@@ -92,12 +92,13 @@ export class Custodian {
     return `{ card = "${this.id}/card.json", token_file = "${this.id}.token" }`;
   }
 
-  async start(): Promise<void> {
+  /** Starts the daemon. `flags` are for this run only. */
+  async start(flags: string[] = []): Promise<void> {
     const given = Number(new URL(this.url).port);
     const port = given === 0 ? await reservePort() : given;
     const listen = `--listen 127.0.0.1:${port} --admin-listen 127.0.0.1:0`;
     const words = `serve --json --data ${this.id} ${listen} ${this.credential}`.split(" ");
-    const daemon = spawn(PROGRAM, [...words, ...this.#flags], {
+    const daemon = spawn(PROGRAM, [...words, ...this.#flags, ...flags], {
       cwd: this.#world.root,
       env: this.#world.variables,
       stdio: ["ignore", "pipe", openSync(this.#world.path(`${this.id}.log`), "a")],
@@ -110,6 +111,28 @@ export class Custodian {
       return;
     }
     assert.fail(`${this.id} did not start:\n${this.#world.read(`${this.id}.log`)}`);
+  }
+
+  /** Starts it again where it was, with more flags for this run. */
+  async restart(...flags: string[]): Promise<void> {
+    await this.kill();
+    await this.start(flags);
+  }
+
+  /** Starts it again on another port. Nothing answers at the old one. */
+  async move(...flags: string[]): Promise<void> {
+    this.url = "https://127.0.0.1:0";
+    await this.restart(...flags);
+  }
+
+  /** The flags with which another custodian names this one as its peer. */
+  get asPeer(): string[] {
+    return ["--peer", `${this.id}/card.json`];
+  }
+
+  /** Tells its peers where it is now. */
+  async announce(): Promise<void> {
+    await this.#world.ok(`admin --data ${this.id} announce`);
   }
 
   /** Ends the daemon as a crash would. */
