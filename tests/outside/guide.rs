@@ -30,9 +30,10 @@ fn every_command_of_the_operations_guide_works_in_its_order() {
         from_block.lines().take_while(|line| *line != "```").for_each(|line| firm.follow(line));
     }
 
-    // The guide ends with a restore, after which the firm serves again.
-    assert!(firm.daemon.is_none());
-    firm.follow("ctdap serve");
+    // After its restore, the firm has moved, named a closing date, and disowned its identity.
+    let card = &firm.daemon.as_ref().unwrap().get("/v1/card").is(200).body["card"];
+    assert_eq!(card["url"], "https://keys.example.org");
+    assert!(card["closes"].is_u64() && card["disowned"] == true, "{card}");
     firm.container.run("admin paths --state revoked").ok().says("account 1042");
 }
 
@@ -41,8 +42,11 @@ impl Firm {
     fn follow(&mut self, line: &str) {
         let line = self.with_real_ids(line.strip_prefix("ctdap ").unwrap());
         match line.split(' ').take(2).collect::<Vec<_>>()[..] {
-            ["serve"] => {
-                self.daemon = Some(self.container.serve(&["serve"]));
+            ["serve", ..] => {
+                if let Some(mut running) = self.daemon.take() {
+                    running.stop();
+                }
+                self.daemon = Some(self.container.serve(&words(&line)));
                 return;
             }
             ["restore", _] => self.daemon.take().unwrap().stop(),
