@@ -76,6 +76,19 @@ pub fn agrees(question: &str) -> Result<bool> {
     Ok(matches!(typed.to_lowercase().as_str(), "y" | "yes"))
 }
 
+/// Asks a question to which neither answer is safe to assume, until it is answered.
+#[cfg(feature = "wallet")]
+pub fn yes_or_no(question: &str) -> Result<bool> {
+    loop {
+        let typed = line(&format!("{question} [y/n]"))?.context("the question was broken off")?;
+        match typed.to_lowercase().as_str() {
+            "y" | "yes" => return Ok(true),
+            "n" | "no" => return Ok(false),
+            _ => {}
+        }
+    }
+}
+
 /// Fails unless the person agrees to sign, at the terminal or beforehand with `--yes`.
 #[cfg(feature = "wallet")]
 pub fn confirm(question: &str, already_agreed: bool) -> Result<()> {

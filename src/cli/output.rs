@@ -96,6 +96,7 @@ impl Output {
         |progress| match progress {
             crate::wallet::Progress::Step(doing) => self.step(doing),
             crate::wallet::Progress::Warning(warning) => self.warn(warning),
+            crate::wallet::Progress::Notice(news) => self.note(news),
         }
     }
 }

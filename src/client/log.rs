@@ -19,10 +19,55 @@ pub enum EntryAge {
     Earlier,
 }
 
+/// How a custodian's log compares with checkpoints that it showed to others.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Comparison {
+    /// It extends each of them, or has begun a later generation.
+    Consistent,
+    /// It has signed two histories that cannot both be true.
+    Contradiction,
+    /// A checkpoint or a proof could not be had.
+    Unknown,
+}
+
+/// Compares the current checkpoint with those that others `kept`, which the caller has read first.
+pub fn compare(connection: &mut Connection, kept: &[Checkpoint]) -> Comparison {
+    let Ok(current) = read_checkpoint(connection) else { return Comparison::Unknown };
+    let comparisons: Vec<_> =
+        kept.iter().map(|kept| compare_one(connection, *kept, current)).collect();
+    let worst = [Comparison::Contradiction, Comparison::Unknown];
+    worst.into_iter().find(|it| comparisons.contains(it)).unwrap_or(Comparison::Consistent)
+}
+
+fn compare_one(connection: &mut Connection, kept: Checkpoint, current: Checkpoint) -> Comparison {
+    if kept.generation < current.generation {
+        return Comparison::Consistent;
+    }
+    if kept.generation > current.generation || kept.size > current.size {
+        return Comparison::Contradiction;
+    }
+    if kept.size == 0 || kept.size == current.size {
+        let holds = is_consistent(kept.tree(), current.tree(), &[]);
+        return if holds { Comparison::Consistent } else { Comparison::Contradiction };
+    }
+    match consistency(connection, kept.size, current.size) {
+        Ok(proof) if is_consistent(kept.tree(), current.tree(), &proof) => Comparison::Consistent,
+        // Proofs come from the current generation only, which a restore may just have changed.
+        Ok(_) if read_checkpoint(connection).is_ok_and(|it| it.generation == kept.generation) => {
+            Comparison::Contradiction
+        }
+        _ => Comparison::Unknown,
+    }
+}
+
+fn read_checkpoint(connection: &mut Connection) -> Result<Checkpoint, Failure> {
+    let body = connection.get("/v1/log/checkpoint")?;
+    Ok(Checkpoint::verify(&String::from_utf8_lossy(&body), &connection.identity)?)
+}
+
 /// Fetches the current checkpoint, which must extend the last one seen, and remembers it.
 pub fn current_checkpoint(connection: &mut Connection) -> Result<Checkpoint, Failure> {
-    let body = connection.get("/v1/log/checkpoint")?;
-    let current = Checkpoint::verify(&String::from_utf8_lossy(&body), &connection.identity)?;
+    let current = read_checkpoint(connection)?;
     if let Some(known) = connection.memory.checkpoint() {
         ensure(
             (current.generation, current.size) >= (known.generation, known.size),
@@ -38,6 +83,10 @@ pub fn current_checkpoint(connection: &mut Connection) -> Result<Checkpoint, Fai
 
 /// Checks a receipt's checkpoint against the last one seen, and remembers the newer.
 pub fn follow(connection: &mut Connection, seen: Checkpoint, age: EntryAge) -> Result<(), Failure> {
+    // Anyone may have signed either.
+    if connection.is_disowned() {
+        return Ok(());
+    }
     match connection.memory.checkpoint() {
         Some(known) if seen.generation < known.generation => {
             ensure(

@@ -33,7 +33,8 @@ pub fn pinned(verifier: Arc<PinVerifier>) -> ClientConfig {
 /// Accepts a server that proves, in the handshake, that it has a key with a known pin.
 #[derive(Debug)]
 pub struct PinVerifier {
-    pins: Vec<Pin>,
+    /// `None` if any key will do.
+    pins: Option<Vec<Pin>>,
     rejected: Mutex<Option<Pin>>,
     provider: Arc<CryptoProvider>,
 }
@@ -41,12 +42,17 @@ pub struct PinVerifier {
 impl PinVerifier {
     /// Trusts these keys, and no others.
     pub fn new(pins: Vec<Pin>) -> Self {
-        Self { pins, rejected: Mutex::new(None), provider: provider() }
+        Self { pins: Some(pins), ..Self::any_key() }
+    }
+
+    /// Trusts no key and accepts all, for a custodian whose cards can vouch for none any more.
+    pub(super) fn any_key() -> Self {
+        Self { pins: None, rejected: Mutex::new(None), provider: provider() }
     }
 
     /// Whether a server with this key is trusted. If not, [`Self::take_rejected`] gives its pin.
     pub(super) fn accepts(&self, pin: Pin) -> bool {
-        let is_known = self.pins.contains(&pin);
+        let is_known = self.pins.as_ref().is_none_or(|pins| pins.contains(&pin));
         if !is_known && let Ok(mut rejected) = self.rejected.lock() {
             *rejected = Some(pin);
         }

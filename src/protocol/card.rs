@@ -70,7 +70,7 @@ pub struct Card {
     /// of earlier releases have none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub enrolment_key: Option<Hex<32>>,
-    /// What it can do beyond the first release, such as `forwarding`. A later version may add names.
+    /// What it can do beyond the first release, such as `forwarding`. Later versions add names.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[cfg_attr(feature = "custodian", schemars(default))]
     pub features: Vec<String>,

@@ -1,84 +1,39 @@
-//! The paper's Activate: claim the shares, rebuild the factors, and open the artifact.
+//! Activating a kit: its own claim first, and then those of the newer kits that it leads to.
+//!
+//! A newer kit that cannot be opened yet never stands in the way of an older one that can.
 
-use std::time::{Duration, Instant};
+use std::cmp::Reverse;
 
-use super::appointment::Appointment;
-use super::attestations::Attestations;
-use super::beacon::checked_beacon;
-use super::claim_errors::Findings;
-use super::claimant::{ClaimOutcome, Claimant};
-use super::factors::{FactorItems, are_enough, by_factor};
-use super::inquiry::{AskedHolder, HolderOutcome, Inquiry, STRAGGLER_GRACE};
-use super::outlook::{Collection, Doubt, Outlook, Remembered, ShareState};
-use super::prefault::PrefaultedMemory;
+use super::changes::Followed;
+use super::claim::{Activation, Attempt, Claim};
 use super::progress::Progress;
-use super::sealed::Secret;
-use crate::client::{Custodian, Network};
-use crate::error::require;
-use crate::protocol::artifact::Password;
-use crate::protocol::kit::{Kit, PathInfo};
-use crate::protocol::secret::{Credential, Factor, Passphrase};
-use crate::protocol::{SigningKey, Transcript, shamir};
-use crate::system::{clock, human};
+use super::trail::{Stop, Trail};
+use crate::client::Network;
+use crate::protocol::kit::Kit;
+use crate::protocol::secret::{Credential, Passphrase};
 use crate::{Error, Result};
 
-/// How long holders that were not needed get to reply, so that their faults can be reported.
-/// Opening the kit takes place within this time.
-const LATE_REPLY_GRACE: Duration = Duration::from_millis(500);
+const ATTEST_THE_NEWER: &str = "An attestation counts only if it is for the newer kit. If the \
+    verifier has no file for that from the owner, `ctdap path follow` writes one to give them.";
 
-/// What a recipient brings to an activation.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Claim {
-    /// The recipient's twelve words.
-    pub credential: Credential,
-    /// Needed if [`Kit::needs_passphrase`].
-    pub passphrase: Passphrase,
-    /// From verifiers. It does no harm to bring the same ones again after the wait.
-    pub attestations: Vec<Transcript>,
-    /// The signature of the condition's drand round, in hex.
-    pub beacon: Option<String>,
-}
+const KEEP_THE_NEWER: &str = "Keep the newer kit, in case the custodians of your own are gone by \
+    then: `ctdap path follow` writes it.";
 
-impl From<Credential> for Claim {
-    fn from(credential: Credential) -> Self {
-        Self {
-            credential,
-            passphrase: Passphrase::default(),
-            attestations: Vec::new(),
-            beacon: None,
-        }
-    }
-}
-
-/// How an activation ended.
-#[derive(Debug)]
-pub enum Activation {
-    /// The kit is open.
-    Opened(Box<Secret>),
-    /// The claim is open, and waits. Activate again later.
-    Waiting {
-        /// Seconds until enough holders will release, if none of them has an outage.
-        ready_in: u64,
-    },
-}
-
-/// An activation, with what the holders' answers amount to.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Attempt {
-    /// Whether the kit is open, or the claim waits.
-    pub activation: Activation,
-    /// Whether the key has left, and when the open claims can be collected. `None` with no
-    /// custodians.
-    pub outlook: Option<Outlook>,
-    /// When to activate again. It is set if, and only if, the claim waits.
-    pub appointment: Option<Appointment>,
+/// What came of claiming one kit.
+struct Trial<E> {
+    outcome: Result<Attempt, E>,
+    /// Held back, because most of those about a kit that is passed over would only confuse.
+    warnings: Vec<String>,
+    /// The places of the holders to which no connection was made.
+    absent: Vec<usize>,
 }
 
 impl Kit {
     /// Claims the path's shares, and opens the kit if enough are released. It is safe to repeat.
     /// It fails if the claims that it finds open can never be collected together.
+    ///
+    /// If the owner has replaced the kit and kept its credential, it goes on with the newer one,
+    /// which may hold another key. [`Self::attempt`] tells.
     pub fn activate(
         &self,
         claim: &Claim,
@@ -88,187 +43,128 @@ impl Kit {
         self.attempt(claim, network, progress).map(|attempt| attempt.activation)
     }
 
-    /// The same as [`Self::activate`], and also tells what the holders' replies amount to, and when
-    /// to come back.
+    /// The same as [`Self::activate`], and also tells what the holders' replies amount to, when to
+    /// come back, and which newer kit that is about.
     pub fn attempt(
         &self,
         claim: &Claim,
         network: &Network,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Attempt> {
-        require!(
-            !self.passphrase || !claim.passphrase.is_empty(),
-            "this kit needs its passphrase as well as the credential"
-        );
-        require!(
-            self.passphrase || claim.passphrase.is_empty(),
-            "this kit has no passphrase, so leave that out"
-        );
-        let Some(path) = &self.path else {
-            let activation = self.unseal(claim, &[], progress)?;
-            return Ok(Attempt { activation, outlook: None, appointment: None });
-        };
-        let asked_at = clock::now();
-        let recipient = self.recipient_key(&claim.credential)?;
-        // A sheet's typed lines are made without the signature and the details.
-        if let Err(error) = path.check_signature().and_then(|()| path.details())
-            && !path.is_abridged()
-        {
-            progress(Progress::Warning(format!(
-                "{error}; going on, because a wrong share cannot open the kit"
-            )));
-        }
-        let beacon = claim.beacon.as_deref().map(|hex| checked_beacon(path, hex)).transpose()?;
-        let attestations = Attestations::sort(path, &claim.attestations);
-
-        progress(Progress::Step("asking the custodians"));
-        let prefaulted = PrefaultedMemory::begin(self);
-        let mut inquiry = Inquiry::start(path, network, |_, holder| {
-            let claimant = Claimant {
-                path: path.clone(),
-                holder: holder.clone(),
-                recipient: recipient.clone(),
-                beacon,
-            };
-            let attestations = attestations.usable.clone();
-            move |custodian: &mut Custodian| claimant.ask(custodian, attestations)
-        });
-        wait_for_grants(path, &mut inquiry);
-        drop(prefaulted);
-
-        let began = Instant::now();
-        let outlook = outlook(path, &inquiry);
-        let activation = match outlook.collection {
-            Collection::Now => {
-                let factors = combine_factors(path, &inquiry);
-                Some(factors.and_then(|factors| self.unseal(claim, &factors, progress)))
-            }
-            Collection::Later { ready_in, .. } => Some(Ok(Activation::Waiting { ready_in })),
-            _ => None,
-        };
-        inquiry.wait_for_rest(began + LATE_REPLY_GRACE);
-        let findings = findings(inquiry, activation.is_some());
-        let lines = findings.lines(path, &attestations);
-        let Some(activation) = activation else { return Err(findings.error(&lines, &outlook)) };
-        lines.into_iter().for_each(|line| progress(Progress::Warning(line)));
-        let activation = activation?;
-        let appointment = Appointment::of(&outlook, asked_at, clock::now());
-        Ok(Attempt { activation, outlook: Some(outlook), appointment })
+        let mut bring = |kit: &Kit| Ok::<_, Error>(claim.for_kit(kit, kit == self));
+        self.attempt_bringing(&claim.credential, &mut bring, network, progress)
     }
 
-    /// The key with which the recipient signs claims and asks for the status. For a kit with
-    /// custodians, it fails at once if the credential is wrong.
-    pub fn recipient_key(&self, credential: &Credential) -> Result<SigningKey> {
-        let key = SigningKey::recipient(self.artifact.salt(), credential);
-        let fits = self.path.as_ref().is_none_or(|path| path.condition.recipient == key.public());
-        require!(fits, "these twelve words are not this kit's credential; no custodian was asked");
-        Ok(key)
-    }
-
-    /// Opens the artifact with the credential, the passphrase and the factors.
-    fn unseal(
+    /// As [`Self::attempt`], and `bring` gives the claim for each kit as it is reached. A kit for
+    /// which it fails is passed over.
+    pub(crate) fn attempt_bringing<E: From<Error>>(
         &self,
-        claim: &Claim,
-        factors: &[Factor],
+        credential: &Credential,
+        bring: &mut dyn FnMut(&Kit) -> Result<Claim, E>,
+        network: &Network,
         progress: &mut dyn FnMut(Progress),
-    ) -> Result<Activation> {
-        progress(Progress::Step("opening the kit"));
-        let open = |passphrase| {
-            self.artifact
-                .open(&Password::new(&claim.credential, passphrase, factors), &self.binding)
-        };
-        // A new passphrase loses the white space at its ends, and an older one may have kept it.
-        let trimmed = claim.passphrase.trimmed();
-        let opened = match open(&claim.passphrase)? {
-            None if trimmed != claim.passphrase => open(&trimmed)?,
-            opened => opened,
-        };
-        let Some(bytes) = opened else {
-            return Err(Error::input(self.why_it_does_not_open()));
-        };
-        let secret = Secret::from_bytes(self.binding.holds, &self.binding.context, &bytes)?;
-        Ok(Activation::Opened(Box::new(secret)))
-    }
-
-    /// With custodians, the credential and the shares were checked before, which narrows the cause.
-    fn why_it_does_not_open(&self) -> &'static str {
-        match (&self.path, self.needs_passphrase()) {
-            (Some(_), true) => {
-                "the kit does not open: the passphrase is wrong. Try again before the claim lapses"
-            }
-            (None, true) => "the kit does not open: the credential or the passphrase is wrong",
-            (None, false) => "the kit does not open: these twelve words are not its credential",
-            (Some(_), false) => {
-                "the kit does not open although every share is right: its `argon2`, `holds` or \
-                 `passphrase` was changed"
-            }
+    ) -> Result<Attempt, E> {
+        self.recipient_key(credential)?;
+        let first = Trial::of(self, bring, network, progress);
+        if first.has_opened() || self.path.is_none() {
+            return first.conclude(None, progress);
         }
-    }
-}
-
-/// Listens until the kit can be opened, or until it is clear that it cannot be opened yet.
-fn wait_for_grants(path: &PathInfo, inquiry: &mut Inquiry<'_, ClaimOutcome>) {
-    let collection = |inquiry: &Inquiry<'_, ClaimOutcome>| outlook(path, inquiry).collection;
-    inquiry.wait_until(|inquiry| {
-        matches!(collection(inquiry), Collection::Now | Collection::Later { .. })
-            || is_hopeless(path, inquiry)
-    });
-    if collection(inquiry) != Collection::Now {
-        // A claim that waits should open everywhere, and a failure should name every cause.
-        inquiry.shorten_deadline(Instant::now() + STRAGGLER_GRACE);
-        inquiry.wait_until(|inquiry| collection(inquiry) == Collection::Now);
-    }
-}
-
-/// What became of the claim at each holder. Those that did nothing wrong are left out if the claim
-/// `has_succeeded`.
-fn findings(inquiry: Inquiry<'_, ClaimOutcome>, has_succeeded: bool) -> Findings {
-    let mut findings = Findings::default();
-    for (AskedHolder { label, .. }, result) in inquiry.finish() {
-        match result {
-            Err(failure) | Ok(ClaimOutcome { log_problem: Some(failure), .. }) => {
-                findings.note_failure(label, &failure);
+        // Even a claim that waits is no reason to stop: one on a newer kit may be further on.
+        let mut trail = Trail::new(credential, network);
+        let mut tried = vec![(trail.begin(self, &first.absent, progress)?, first)];
+        while let Some(stop) = trail.go_on(progress)? {
+            let trial = match stop.survey.has_ended {
+                true => Trial::passed_over(stop.dead_end().into()),
+                false => Trial::of(&stop.kit, bring, network, progress),
+            };
+            if trial.has_opened() {
+                return trial.conclude(Some(Followed::between(self, stop.kit)), progress);
             }
-            Ok(_) if has_succeeded => {}
-            Ok(outcome) => match outcome.testimony.state {
-                ShareState::Claimed { ready_in: left @ 1.., .. } => {
-                    findings.note(label, format!("ends its wait in {}", human::time_left(left)));
-                }
-                _ => findings.note(label, "released its share".into()),
+            tried.push((stop, trial));
+        }
+
+        let newest_made = tried.iter().map(|(stop, _)| stop.made).max().flatten();
+        let merit = |(stop, trial): &(Stop, Trial<E>)| (trial.ready_in().map(Reverse), stop.rank());
+        let (stop, trial) = tried.into_iter().max_by_key(merit).expect("the first was tried");
+        if stop.made < newest_made && trial.outcome.is_err() {
+            let warning = "a newer kit was found too, but that was revoked or has expired";
+            progress(Progress::Warning(warning.into()));
+        }
+        trial.conclude(stop.made.map(|_| Followed::between(self, stop.kit)), progress)
+    }
+}
+
+impl Claim {
+    /// What of it goes with `kit`. A recipient who brings what their own sheet asks for is not
+    /// refused by a newer kit that has no use for it.
+    pub(crate) fn for_kit(&self, kit: &Kit, is_their_own: bool) -> Self {
+        let takes_passphrase = is_their_own || kit.needs_passphrase();
+        let has_round = kit.path().is_some_and(|path| path.condition.beacon_round.is_some());
+        Self {
+            credential: self.credential.clone(),
+            passphrase: if takes_passphrase {
+                self.passphrase.clone()
+            } else {
+                Passphrase::default()
             },
+            attestations: self.attestations.clone(),
+            beacon: self.beacon.clone().filter(|_| is_their_own || has_round),
         }
     }
-    findings
 }
 
-/// The outlook by the replies so far alone, since a recipient's computer remembers nothing of a
-/// path.
-fn outlook(path: &PathInfo, inquiry: &Inquiry<'_, ClaimOutcome>) -> Outlook {
-    let weigh = |outcome: &HolderOutcome<ClaimOutcome>| match outcome {
-        Some(Ok(said)) => Ok(said.testimony),
-        Some(Err(failure)) => Err(Doubt::of(failure)),
-        None => Err(Doubt::NoAnswer),
-    };
-    let evidence: Vec<_> = inquiry.outcomes().iter().map(weigh).collect();
-    Outlook::judge(path, &evidence, &vec![Remembered::default(); evidence.len()], clock::now())
-}
-
-/// Whether it is no use to wait for the holders that have yet to answer.
-fn is_hopeless(path: &PathInfo, inquiry: &Inquiry<'_, ClaimOutcome>) -> bool {
-    !are_enough(path, inquiry.outcomes(), |outcome| !matches!(outcome, Some(Err(_))))
-}
-
-/// Rebuilds each factor from the first of its shares that make up its threshold.
-fn combine_factors(path: &PathInfo, inquiry: &Inquiry<'_, ClaimOutcome>) -> Result<Vec<Factor>> {
-    let mut factors = Vec::with_capacity(path.factors.len());
-    for FactorItems { threshold, items } in by_factor(path, inquiry.outcomes()) {
-        // A share's x is its holder's place in the factor, counted from 1.
-        let released = (1..).zip(items).filter_map(|(x, outcome)| match outcome {
-            Some(Ok(ClaimOutcome { share: Some(share), .. })) => Some((x, share.clone())),
-            _ => None,
+impl<E: From<Error>> Trial<E> {
+    fn of(
+        kit: &Kit,
+        bring: &mut dyn FnMut(&Kit) -> Result<Claim, E>,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Self {
+        let mut warnings = Vec::new();
+        let mut absent = Vec::new();
+        let mut hold_back = |news| match news {
+            Progress::Warning(warning) => warnings.push(warning),
+            other => progress(other),
+        };
+        let outcome = bring(kit).and_then(|claim| {
+            Ok(kit.claim_shares(&claim, network, &mut absent, &mut hold_back)?)
         });
-        let points: Vec<_> = released.take(threshold).collect();
-        factors.push(shamir::combine(&points)?);
+        Self { outcome, warnings, absent }
     }
-    Ok(factors)
+
+    fn passed_over(error: E) -> Self {
+        Self { outcome: Err(error), warnings: Vec::new(), absent: Vec::new() }
+    }
+
+    fn has_opened(&self) -> bool {
+        matches!(self.outcome, Ok(Attempt { activation: Activation::Opened(_), .. }))
+    }
+
+    /// How long its claim waits, if it does.
+    fn ready_in(&self) -> Option<u64> {
+        match self.outcome {
+            Ok(Attempt { activation: Activation::Waiting { ready_in }, .. }) => Some(ready_in),
+            _ => None,
+        }
+    }
+
+    /// Makes it the outcome of the whole activation, and says what was held back.
+    fn conclude(
+        self,
+        followed: Option<Followed>,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Attempt, E> {
+        if let Some(followed) = &followed {
+            followed.announce(progress);
+            let has_verifiers = followed.kit.path().is_some_and(|it| it.condition.threshold > 0);
+            if has_verifiers && self.outcome.is_err() {
+                progress(Progress::Notice(ATTEST_THE_NEWER.into()));
+            }
+            if self.ready_in().is_some() {
+                progress(Progress::Notice(KEEP_THE_NEWER.into()));
+            }
+        }
+        self.warnings.into_iter().for_each(|warning| progress(Progress::Warning(warning)));
+        self.outcome.map(|attempt| Attempt { followed, ..attempt })
+    }
 }

@@ -10,7 +10,8 @@ pub struct Appointment {
     /// From then on, enough holders will release.
     pub ready_at: u64,
     /// From then on, they no longer will. `None` if a holder that is needed does not say when its
-    /// claim lapses: then activate every day, which opens that claim anew in good time.
+    /// claim lapses: then activate every day, which opens that claim anew in good time. `None` too
+    /// if such a holder means to close before `ready_at`.
     pub collect_by: Option<u64>,
     /// The same in words for the recipient, with the path's expiry if it has one.
     pub advice: String,

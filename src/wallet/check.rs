@@ -1,10 +1,11 @@
 //! The owner's regular check: can each path still open, and is anyone opening it?
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::alarms::{self, Alarm, Checkup};
+use super::alarms::{self, SheetFindings};
+use super::examination::Examination;
 use super::expected::Expected;
 use super::folder::WalletFolder;
 use super::outlook::Outlook;
@@ -14,8 +15,8 @@ use super::report::{HolderReport, Report};
 use super::watched_path::{Role, WatchedPath};
 use crate::client::Network;
 use crate::error::require;
-use crate::protocol::SigningKey;
 use crate::protocol::kit::Kit;
+use crate::protocol::{PathId, SigningKey};
 use crate::system::clock;
 use crate::{Error, Result};
 
@@ -57,23 +58,6 @@ pub struct PathHealth {
     pub notes: Vec<String>,
 }
 
-/// What asking about one path has brought.
-struct Examination {
-    /// `None` if it has no custodians.
-    report: Option<Report>,
-    /// The path's record, with the report taken in.
-    record: PathRecord,
-    alarms: Vec<Alarm>,
-    /// Why the record could not be brought up to date.
-    unsaved: Option<Error>,
-}
-
-impl Examination {
-    fn outlook(&self) -> Option<&Outlook> {
-        self.report.as_ref()?.outlook.as_ref()
-    }
-}
-
 impl WalletFolder {
     /// Does [`Self::check_path`] for each of `names`, several at a time, and
     /// [`Self::check_own_kit`]. To check the whole wallet, give it [`Self::path_names`].
@@ -90,7 +74,9 @@ impl WalletFolder {
     }
 
     /// Has every custodian of a path prove that it holds its share, and checks its log against
-    /// the last checkpoint seen. `owner_keys` are from [`Self::owner_key_files`].
+    /// the last checkpoint seen and those that the other holders have kept. It sees that each
+    /// earlier sheet leads to the current kit, and revokes again a replaced path's share that has
+    /// come back. `owner_keys` are from [`Self::owner_key_files`].
     pub fn check_path(
         &self,
         name: &str,
@@ -101,17 +87,31 @@ impl WalletFolder {
         if let Ok(kit) = self.path_kit(name) {
             health.problems.extend(check_costs(&kit).err().map(|error| error.to_string()));
         }
-        for watched in self.watched(name) {
-            let checked = watched.and_then(|watched| {
-                let examined = self.examine(&watched, owner_keys, network)?;
-                self.take_in(&mut health, &watched, examined);
-                Ok(())
-            });
-            health.problems.extend(checked.err().map(|error| error.to_string()));
+        let paths = self.watched(name);
+        // Together, since a path may have many earlier kits whose holders are gone.
+        let examinations = for_each_path(&paths, |watched| {
+            self.examine(watched.as_ref().map_err(Error::clone)?, owner_keys, network)
+        });
+        let mut ended = Vec::new();
+        for (watched, examined) in paths.iter().zip(examinations) {
+            match examined {
+                Err(error) => health.problems.push(error.to_string()),
+                Ok(mut examined) => {
+                    let Ok(watched) = watched else { continue };
+                    if watched.leads_to.is_some_and(|newer| ended.contains(&newer)) {
+                        // There is nothing left for its sheet to lead to.
+                        examined.sheet = SheetFindings::default();
+                    }
+                    ended.extend(examined.outlook().filter(|it| it.is_over()).map(|_| watched.id));
+                    self.take_in(&mut health, watched, examined);
+                }
+            }
         }
         if self.is_being_replaced(name) {
             let next = self.watched(name).into_iter().flatten().find(|it| it.role == Role::Next);
             let record = next.and_then(|next| next.read_record().ok()).unwrap_or_default();
+            // The run that began it has settled whether the words are kept.
+            let record = PathRecord { plan_file: record.plan_file, ..PathRecord::default() };
             let command = alarms::replace_command(&record, &self.root);
             health.problems.push(format!("its replacement did not finish; run {command} again"));
         }
@@ -134,13 +134,17 @@ impl WalletFolder {
         );
         let mut is_acknowledged = false;
         for watched in self.watched(name).into_iter().flatten() {
-            let Examination { report, record, alarms, .. } =
+            let Examination { report, record, mut alarms, sheet, .. } =
                 self.examine(&watched, owner_keys, network)?;
+            alarms.extend(sheet.alarm);
             let will_expire = expected == Expected::Expiry
                 && watched.role == Role::Current
                 && watched.path.as_ref().is_some_and(|path| path.condition.expires.is_some());
             if will_expire || alarms.iter().any(|alarm| alarm.expected == Some(expected)) {
                 watched.update_record(|record| record.acknowledge(expected, report.as_ref()))?;
+                if let Some(newer) = watched.leads_to.filter(|_| expected == Expected::NewSheet) {
+                    self.stop_forwarding(&watched, newer)?;
+                }
                 is_acknowledged = true;
             }
             is_acknowledged |=
@@ -159,86 +163,31 @@ impl WalletFolder {
         check_costs(&self.kit()?)
     }
 
-    /// The alarm for a path whose kit is gone, for commands that act on every path.
-    pub(super) fn missing_kit_alarm(&self, watched: &WatchedPath) -> Option<String> {
-        let record = watched.read_record().unwrap_or_default();
-        let key_file = self.key_file(self.owner_number);
-        Some(alarms::missing_kit(&self.checkup(watched, &record, &key_file))?.text)
-    }
-
-    /// Asks one path's holders for its status, brings its record up to date, and works out its
-    /// alarms.
-    fn examine(
-        &self,
-        watched: &WatchedPath,
-        owner_keys: &[SigningKey],
-        network: &Network,
-    ) -> Result<Examination> {
-        // The path is asked about all the same, since a claim on it may be waiting.
-        let (mut record, unread) = match watched.read_record() {
-            Ok(record) => (record, None),
-            Err(error) => (PathRecord::blank(watched.path.as_ref()), Some(error)),
-        };
-        let mut alarms = Vec::from_iter(unread.as_ref().map(alarms::unreadable_record));
-        let Some(path) = &watched.path else {
-            alarms.extend(alarms::missing_kit(&self.checkup(watched, &record, &self.root)));
-            let unsaved = watched.update_record(|_| ()).err().filter(|_| unread.is_none());
-            return Ok(Examination { report: None, record, alarms, unsaved });
-        };
-
-        let owner = path.owner_among(owner_keys)?;
-        let mut report = path.status(owner, network)?;
-        let unsaved = watched.remember(&mut report).err().filter(|_| unread.is_none());
-        record.learn(&report);
-        let place = owner_keys.iter().position(|key| key.public() == owner.public());
-        let key_file = place.and_then(|place| self.owner_key_files().into_iter().nth(place));
-        let key_file = key_file.unwrap_or_else(|| self.key_file(self.owner_number));
-        if let Some(outlook) = &report.outlook {
-            let checkup = self.checkup(watched, &record, &key_file);
-            alarms.extend(alarms::of_path(&checkup, &path.condition, &report, outlook));
-            let is_in_use = watched.role == Role::Current && !outlook.is_over();
-            if is_in_use && path.owner() != self.owner {
-                alarms.push(alarms::earlier_owner_key(&checkup));
-            }
-            if is_in_use
-                && path.condition.threshold > 0
-                && let Err(error) = path.details()
-            {
-                alarms.push(alarms::damaged_details(&checkup, &error));
-            }
-        }
-        Ok(Examination { report: Some(report), record, alarms, unsaved })
-    }
-
-    fn checkup<'a>(
-        &'a self,
-        watched: &'a WatchedPath,
-        record: &'a PathRecord,
-        key_file: &'a Path,
-    ) -> Checkup<'a> {
-        let is_being_replaced = self.is_being_replaced(&watched.name);
-        Checkup {
-            watched,
-            record,
-            wallet: &self.root,
-            key_file,
-            is_being_replaced,
-            now: clock::now(),
-        }
+    /// Takes an `earlier` kit off the list of those that are to lead to the kit `newer`.
+    fn stop_forwarding(&self, earlier: &WatchedPath, newer: PathId) -> Result<()> {
+        let mut paths = self.watched(&earlier.name).into_iter().flatten();
+        let Some(newer) = paths.find(|watched| watched.id == newer) else { return Ok(()) };
+        newer.update_record(|record| record.earlier.retain(|id| *id != earlier.id))?;
+        // If its files were lost, nothing is left of it that could be watched.
+        if earlier.path.is_none() { earlier.record.remove() } else { Ok(()) }
     }
 
     /// Adds one path's examination to the health of its name, and lets go of its record if the path
     /// has ended and nothing about it is left to tell.
-    fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, examined: Examination) {
+    fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, mut examined: Examination) {
+        examined.alarms.extend(examined.sheet.alarm.take());
+        health.notes.append(&mut examined.remarks);
+        health.notes.append(&mut examined.sheet.notes);
         let is_over = examined.outlook().is_none_or(Outlook::is_over);
         let has_only_a_record = watched.file == watched.record.path_file();
         let has_kit = self.path_kit(&watched.name).is_ok();
         if has_only_a_record && is_over && examined.alarms.is_empty() {
-            if !has_kit || !examined.record.may_be_revived(clock::now()) {
+            let may_be_revived = has_kit && examined.record.may_be_revived(clock::now());
+            if !may_be_revived && watched.leads_to.is_none() {
                 // Nothing is left to watch. If this fails, the next check tries again.
                 let _ = watched.record.remove();
             }
-            if has_kit {
+            if has_kit || watched.leads_to.is_some() {
                 return;
             }
         }

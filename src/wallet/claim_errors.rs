@@ -73,6 +73,7 @@ impl Findings {
             return Error::new(ErrorKind::Refused, format!("{summary}\n{advice}"));
         }
         let mut message = vec![summary];
+        message.extend(outlook.closing_warning());
         if self.failure_kinds.contains(&ErrorKind::Unreachable) {
             message.push("Try again soon, when more of them may answer.".into());
             message.extend(outlook.expiry_warning());

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::inquiry::Answer;
 use super::outlook::Testimony;
 use crate::client::{Custodian, Failure};
 use crate::protocol::beacon::Beacon;
@@ -25,6 +26,18 @@ pub struct ClaimOutcome {
     pub testimony: Testimony,
     /// Set if the holder could not show that its log extends the one that it showed before.
     pub log_problem: Option<Failure>,
+}
+
+impl Answer for ClaimOutcome {
+    const PROVES_ITSELF: bool = true;
+
+    fn is_complete(&self) -> bool {
+        self.share.is_some()
+    }
+
+    fn merged_with(self, later: Self) -> Self {
+        if later.is_complete() { later } else { self }
+    }
 }
 
 /// The recipient's side of a claim at one holder. It owns its data, to move to that holder's

@@ -7,6 +7,7 @@ use super::layout::{KIT_FILE, PATH_FILE, UNFINISHED_FILE, clear_kit, write_kit};
 use super::owner::{Wallet, seal};
 use super::plan::Plan;
 use super::progress::Progress;
+use super::record::SealedWords;
 use super::report::Report;
 use super::sharing::{self, Sharing};
 use crate::client::Network;
@@ -30,11 +31,24 @@ pub struct Recipient<'a> {
     /// Called once every custodian has its share and before any kit exists: the moment to store
     /// the credential. If it fails, the path is revoked.
     pub on_enrolled: Box<dyn FnOnce() -> Result<()> + 'a>,
+    /// Words that the wallet has made, and so may keep. It keeps none that it was given.
+    pub(crate) made_here: Option<Credential>,
+}
+
+impl Recipient<'_> {
+    /// A recipient with new words. The wallet keeps them, sealed under a key from its root, so that
+    /// a later replacement can [keep the credential](super::Replacing::keep_credential) without
+    /// asking for them.
+    pub fn generate() -> Self {
+        let credential = Credential::generate();
+        Self { made_here: Some(credential.clone()), ..credential.into() }
+    }
 }
 
 impl From<Credential> for Recipient<'_> {
     fn from(credential: Credential) -> Self {
-        Self { credential, passphrase: Passphrase::default(), on_enrolled: Box::new(|| Ok(())) }
+        let on_enrolled = Box::new(|| Ok(()));
+        Self { credential, passphrase: Passphrase::default(), on_enrolled, made_here: None }
     }
 }
 
@@ -128,10 +142,12 @@ impl Wallet {
         let Some(condition) = &plan.condition else {
             (recipient.on_enrolled)()?;
             write(&kit)?;
-            self.record_added(plan, &kit, email, None, progress);
+            self.record_added(plan, &kit, email, None, None, progress);
             return Ok(Added { kit, public_key, holdings });
         };
         let owner = self.owner_key()?;
+        let made_here = recipient.made_here.filter(|words| *words == recipient.credential);
+        let words = made_here.map(|words| self.seal_words(&words)).transpose()?;
         // A plan that names nobody leaves its statement as it is written.
         let has_names = plan.details != Details::default();
         let details = has_names.then(|| names.document(Nonce::random(&mut rng())));
@@ -160,7 +176,7 @@ impl Wallet {
             Ok(contact)
         });
         let contact = made.map_err(|error| self.give_up(folder, &error, network, progress))?;
-        self.record_added(plan, &kit, email, contact.as_ref(), progress);
+        self.record_added(plan, &kit, email, contact.as_ref(), words, progress);
         files::remove(&folder.join(UNFINISHED_FILE))?;
         Ok(Added { kit, public_key, holdings })
     }
@@ -202,6 +218,7 @@ impl Wallet {
         kit: &Kit,
         email: Option<&str>,
         contact: Option<&Report>,
+        words: Option<SealedWords>,
         progress: &mut dyn FnMut(Progress),
     ) {
         let file = self.folder.record_file(&plan.name, kit.path_id());
@@ -210,6 +227,7 @@ impl Wallet {
             // A name that is not Unicode cannot be written as JSON.
             record.plan_file = plan.file.clone().filter(|file| file.to_str().is_some());
             record.planned_email.clone_from(&plan.email);
+            record.words = words;
             record.email = email.map(String::from);
             if let Some(report) = contact {
                 record.learn(report);

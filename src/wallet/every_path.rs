@@ -91,7 +91,7 @@ impl WalletFolder {
     /// The paths under one name, but for those that were replaced and are erased everywhere.
     fn targets(&self, name: &str) -> Vec<Target> {
         let mut paths = self.watched(name);
-        paths.retain(|watched| !watched.as_ref().is_ok_and(WatchedPath::is_replaced_and_erased));
+        paths.retain(|watched| !watched.as_ref().is_ok_and(WatchedPath::needs_no_instruction));
         let is_name_shared = paths.len() > 1;
         let target = |watched: Result<WatchedPath>| {
             let label = match &watched {

@@ -18,5 +18,10 @@ named_enum!(
         NoMail = "no-mail",
         /// That the wallet no longer has the path's kit. The path is still watched.
         MissingKit = "missing-kit",
+        /// That the recipient has the current sheet, so that those earlier ones which no longer
+        /// lead to it are of no matter.
+        NewSheet = "new-sheet",
+        /// That the recipient's sheet has been given the URLs at which its holders now are.
+        NewAddress = "new-address",
     }
 );

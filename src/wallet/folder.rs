@@ -95,6 +95,11 @@ impl WalletFolder {
         self.path_folder(name).join(NEXT_FOLDER).join(KIT_FILE).exists()
     }
 
+    /// The kit of a replacement that has yet to take over.
+    pub(crate) fn next_kit(&self, name: &str) -> Result<Kit> {
+        Kit::read(&self.path_folder(name).join(NEXT_FOLDER).join(KIT_FILE))
+    }
+
     /// The `path.json` of each other path that a replacement has left under this name, and that
     /// may still open: an old one that is not revoked everywhere, or a new one that has not taken
     /// over.

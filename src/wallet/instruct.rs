@@ -124,7 +124,7 @@ impl PathInfo {
                 };
                 let needs_none =
                     matches!(refusal.code(), Some(Code::Revoked | Code::Replayed | Code::VetoUsed));
-                match ask_status.filter(|_| needs_none).map(|ask| ask(custodian)) {
+                match ask_status.as_ref().filter(|_| needs_none).map(|ask| ask(custodian)) {
                     Some(Ok(verified)) => {
                         Ok(InstructionOutcome { verified, refusal: Some(refusal) })
                     }
@@ -136,8 +136,7 @@ impl PathInfo {
         // without.
         inquiry.wait_until(|inquiry| {
             action.only_protects()
-                && Confirmed::of(self, &evidence(self, action, inquiry.outcomes()))
-                    == Confirmed::Enough
+                && Confirmed::of(self, &evidence(self, action, inquiry)) == Confirmed::Enough
         });
         inquiry.wait_for_rest(Instant::now() + STRAGGLER_GRACE);
         Ok(Report::of(self, action, inquiry))
@@ -158,7 +157,7 @@ impl PathInfo {
         &self,
         holder: &Holder,
         key: &SigningKey,
-    ) -> impl FnOnce(&mut Custodian) -> Result<VerifiedReply, Failure> + use<> {
+    ) -> impl Fn(&mut Custodian) -> Result<VerifiedReply, Failure> + use<> {
         let condition_hash = self.condition.hash();
         let draft =
             Draft::new(Action::Status, self.path_id, condition_hash, clock::now(), &mut rng());

@@ -9,6 +9,7 @@
 //! | Owner | [`WalletFolder`] | list, check and veto paths, without the credential |
 //! | Verifier, guardian, supervisor | [`PathInfo`] | sign a [`Transcript`], and send it |
 //! | Recipient | [`Kit`] | activate it, and use the [`ControlKey`] of a [`KeyChoice`] |
+//! | Recipient | [`Kit::follow`] | find the newest kit that an old sheet leads to |
 //! | Anyone in the condition | [`PathInfo::status`] | learn whether the key has left, or can |
 //! | A service | [`verify`] | check what a control key signed |
 
@@ -22,30 +23,38 @@ mod attestations;
 mod beacon;
 mod calibration;
 mod chains;
+mod changes;
 mod check;
+mod claim;
 mod claim_errors;
 mod claimant;
 mod control_key;
+mod cross_check;
 mod describe;
 mod enrol;
 mod every_path;
+mod examination;
 mod expected;
 mod export;
 #[cfg(feature = "cli")]
 mod export_advice;
 mod factors;
 mod folder;
+mod forwarding;
 #[doc(hidden)]
 pub mod hd;
 mod holding;
 mod import;
 mod inquiry;
 mod instruct;
+mod keeping;
+mod kept_words;
 mod key_choice;
 mod key_file;
 mod key_pair;
 mod layout;
 mod mnemonic;
+mod notes;
 mod outlook;
 mod owner;
 pub(crate) mod page;
@@ -69,15 +78,17 @@ mod sharing;
 mod sheet;
 mod signing;
 mod steps;
+mod trail;
 mod watch;
 mod watched_path;
 
-pub use self::activate::{Activation, Attempt, Claim};
 pub use self::appointment::Appointment;
 pub use self::beacon::fetch_beacon;
 pub use self::calibration::{Calibration, calibrate};
 pub use self::chains::{Chain, Place};
+pub use self::changes::Followed;
 pub use self::check::{PathHealth, WalletHealth};
+pub use self::claim::{Activation, Attempt, Claim};
 pub use self::control_key::{Address, ControlKey};
 pub use self::enrol::{Added, Recipient};
 pub use self::every_path::Delivery;
@@ -99,6 +110,8 @@ pub use self::progress::Progress;
 #[cfg(feature = "cli")]
 pub(crate) use self::rehearsal::Rehearsal;
 pub use self::replace::Replacing;
+#[doc(hidden)]
+pub use self::replace::Takeover;
 pub use self::report::{HolderReport, Report};
 pub use self::sealed::Secret;
 pub use self::signing::{Signed, verify};

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
-use super::activate::{Activation, Claim};
+use super::claim::{Activation, Claim};
 use super::folder::{MAX_OWNER_KEYS, WalletFolder};
 use super::holding::{Holding, Origin};
 use super::layout::{

@@ -8,4 +8,6 @@ pub enum Progress {
     Step(&'static str),
     /// Something that the user should hear, and that did not stop the call.
     Warning(String),
+    /// News for the user that is no fault, in whole sentences that are safe to print.
+    Notice(String),
 }

@@ -1,8 +1,9 @@
 //! What a wallet remembers of each path: what its holders signed, and what the owner expects.
 //!
-//! A record holds no secret and no kit. A path that has none gains one at its first check.
+//! A record holds no kit, and no secret in the clear. A path that has none gains one at its first
+//! check.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -14,7 +15,7 @@ use crate::protocol::condition::DAY;
 use crate::protocol::entry::Cause;
 use crate::protocol::kit::PathInfo;
 use crate::protocol::message::{State, address_hash};
-use crate::protocol::{Action, Hash, PathId};
+use crate::protocol::{Action, Hash, Hex, PathId, PublicKey};
 
 /// How long a replaced path is still asked about, in seconds. Custodians destroy a backup's key
 /// once they have a newer backup, so after a year none should be left.
@@ -44,6 +45,40 @@ pub struct PathRecord {
     pub acknowledged: BTreeSet<Expected>,
     /// One for each holder, in the kit's order.
     pub holders: Vec<HolderRecord>,
+    /// The recipient's words, sealed under a key from the root, if this wallet made them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub words: Option<SealedWords>,
+    /// Whether the replacement that was last begun for this path keeps its credential.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_to_be_forwarded: bool,
+    /// The kits that this one has replaced with the same words, the oldest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub earlier: Vec<PathId>,
+    /// The last notes that were made for this path's holders.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub notes: Option<LeftNotes>,
+    /// Set once the owner has given up on the holders of an earlier kit that do not answer.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_forgotten: bool,
+    /// The new URLs that the owner has added to the recipient's sheet by hand.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub written_urls: BTreeMap<PublicKey, String>,
+}
+
+/// A nonce, and a credential's 16 bytes with their tag.
+pub type SealedWords = Hex<44>;
+
+/// The notes that lead from an earlier kit to one newer kit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LeftNotes {
+    /// The newer kit.
+    pub leads_to: PathId,
+    /// The `made` of the last of them, which the next must exceed.
+    pub made: u64,
+    /// Their hashes, the newest last. A holder that missed one may still have another.
+    pub hashes: Vec<Hash>,
+    /// Whether the last attempt to store one found no holder that took it.
+    pub is_unplaced: bool,
 }
 
 /// What the wallet knows of one holder of a path.
@@ -69,6 +104,9 @@ pub struct HolderRecord {
     pub expected_doubt: Option<u64>,
     /// The generation and index of its last entry when the owner acknowledged a suspension.
     pub expected_suspension: Option<(u64, u64)>,
+    /// Whether it was ever seen to disown its identity. The wallet may move to another computer.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_disowned: bool,
 }
 
 impl PathRecord {
@@ -88,6 +126,12 @@ impl PathRecord {
     pub fn may_be_revived(&self, now: u64) -> bool {
         let is_recent = self.replaced.is_some_and(|replaced| now < replaced + REVIVAL_WATCH);
         is_recent && self.holders.iter().any(|holder| holder.had_backup)
+    }
+
+    /// Whether `note` is the hash of one that leads from this path to the kit `current`.
+    pub fn is_note_for(&self, current: PathId, note: Option<Hash>) -> bool {
+        let notes = self.notes.as_ref().filter(|notes| notes.leads_to == current);
+        notes.zip(note).is_some_and(|(notes, note)| notes.hashes.contains(&note))
     }
 
     /// The hash of the address that every holder should have.
@@ -122,6 +166,9 @@ impl PathRecord {
                     let entry = said.suspension_entry.unwrap_or_default();
                     own.expected_suspension = own.expected_suspension.max(Some(entry));
                 }
+                Expected::NewAddress if said.state.is_some() => {
+                    self.written_urls.insert(said.identity, said.sighting.url.clone());
+                }
                 Expected::NoMail => own.sends_mail &= said.notices != Some(false),
                 _ => {}
             }
@@ -129,8 +176,10 @@ impl PathRecord {
         let outlook = report.and_then(|report| report.outlook.as_ref());
         let is_for_whole_path = match expected {
             Expected::Release => outlook.is_some_and(|it| it.standing == Standing::Opened),
-            Expected::Suspension | Expected::NoMail => false,
-            Expected::Expiry | Expected::Revocation | Expected::MissingKit => true,
+            Expected::Suspension | Expected::NoMail | Expected::NewAddress => false,
+            Expected::Expiry | Expected::Revocation | Expected::MissingKit | Expected::NewSheet => {
+                true
+            }
         };
         if is_for_whole_path {
             self.acknowledged.insert(expected);
@@ -156,6 +205,10 @@ impl PathRecord {
         }
         for (place, said) in report.holders.iter().enumerate() {
             self.holders[place].had_backup |= said.backup_keys > Some(0);
+            if said.disowned {
+                self.holders[place].is_disowned = true;
+                self.holders[place].signed = self.holders[place].signed.disowned();
+            }
             self.learn_of_mail(place, said, report.action);
         }
     }

@@ -1,4 +1,5 @@
-//! The files in `records/NAME/`: for each path its record, and a copy of its `path.json`.
+//! The files in `records/NAME/`: for each path its record, and a copy of its `path.json`; and
+//! for an earlier kit that is to lead to the current one, that kit.
 //!
 //! They lie outside `paths/`, so that a path is still known when its folder is gone.
 
@@ -9,7 +10,7 @@ use super::layout::open_lock_file;
 use super::record::{HolderRecord, PathRecord};
 use crate::protocol::PathId;
 use crate::protocol::json::{self, Fields, Json};
-use crate::protocol::kit::PathInfo;
+use crate::protocol::kit::{Kit, PathInfo};
 use crate::system::files::{self, Access};
 use crate::{Error, Result};
 
@@ -18,6 +19,8 @@ const FORMAT: &str = "ctdap-record-v1";
 const RECORD_ENDING: &str = ".record.json";
 /// What follows the PathID in the name of the copy of `path.json`.
 const PATH_ENDING: &str = ".path.json";
+/// What follows the PathID in the name of an earlier kit.
+const KIT_ENDING: &str = ".kit.json";
 
 /// Where one path's record is, or will be.
 #[derive(Clone, Debug)]
@@ -41,6 +44,18 @@ impl RecordFile {
     /// The copy of `path.json`, with which the path can be vetoed and revoked without its folder.
     pub fn path_file(&self) -> PathBuf {
         self.folder.join(format!("{}{PATH_ENDING}", self.id))
+    }
+
+    /// Where the path's kit is kept once it has been replaced and forwarded. Signing a note takes
+    /// its salt.
+    pub fn kit_file(&self) -> PathBuf {
+        self.folder.join(format!("{}{KIT_ENDING}", self.id))
+    }
+
+    /// Puts the path's kit in [`Self::kit_file`].
+    pub fn keep_kit(&self, kit: &Kit) -> Result<()> {
+        files::create_folder(&self.folder)?;
+        files::replace(&self.kit_file(), kit.to_json(), Access::Secret)
     }
 
     /// The record, which is blank if there is none yet.
@@ -77,8 +92,9 @@ impl RecordFile {
         Ok(())
     }
 
-    /// Removes both files, and their folder if nothing else is in it.
+    /// Removes its files, and their folder if nothing else is in it.
     pub fn remove(&self) -> Result<()> {
+        files::remove(&self.kit_file())?;
         files::remove(&self.file())?;
         files::remove(&self.path_file())?;
         let _ = std::fs::remove_dir(&self.folder);

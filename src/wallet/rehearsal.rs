@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 
-use super::activate::Claim;
+use super::changes::Followed;
+use super::claim::Claim;
 use super::factors::are_enough;
 use super::progress::Progress;
 use super::report::{HolderReport, Report};
@@ -33,14 +34,38 @@ pub struct Rehearsal {
     pub untested: Vec<String>,
     /// What the recipient would have to do.
     pub steps: Vec<Step>,
+    /// Set if all the rest is about a newer kit than the one that was given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub followed: Option<Followed>,
     /// What the holders replied, if there are any.
     #[serde(flatten)]
     pub report: Option<Report>,
 }
 
 impl Kit {
-    /// Fails if the credential does not fit. It asks the holders only for their status.
+    /// Rehearses the newest kit that this one leads to. It fails if the credential does not fit,
+    /// and asks the holders only for their status.
     pub(crate) fn rehearse(
+        &self,
+        claim: &Claim,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Rehearsal> {
+        let own = self.rehearse_alone(claim, network, progress)?;
+        let is_unanimous = own.report.as_ref().is_none_or(Report::is_unanimous);
+        if is_unanimous && !own.report.as_ref().is_some_and(Report::shows_a_note) {
+            return Ok(own);
+        }
+        // If no newer kit is found, the faults of this one say why.
+        let Ok(Some(followed)) = self.follow(&claim.credential, network, progress) else {
+            return Ok(own);
+        };
+        let mut rehearsal = followed.kit.rehearse_alone(claim, network, progress)?;
+        rehearsal.check_way_from(&own);
+        Ok(Rehearsal { followed: Some(followed), ..rehearsal })
+    }
+
+    fn rehearse_alone(
         &self,
         claim: &Claim,
         network: &Network,
@@ -70,6 +95,23 @@ impl Kit {
 }
 
 impl Rehearsal {
+    /// Says how sure the way is from the recipient's `own` kit to this newer one.
+    fn check_way_from(&mut self, own: &Self) {
+        let holders = own.report.iter().flat_map(|report| &report.holders);
+        let with_notes: Vec<_> = holders.filter(|holder| holder.note.is_some()).collect();
+        self.proved.insert(0, "Your own kit leads to this newer one.".into());
+        if with_notes.iter().filter(|holder| holder.closes.is_none()).count() < 2 {
+            let warning = "One lost custodian could end the way from your own kit to the newer \
+                one. Ask the owner for the new sheet, or keep what `ctdap path follow` writes.";
+            self.untested.push(warning.into());
+        }
+        if !with_notes.is_empty() && with_notes.iter().all(|holder| holder.closes.is_some()) {
+            let warning = "Every custodian that leads from your own kit to the newer one means to \
+                close. Ask the owner for the new sheet.";
+            self.warnings.push(warning.into());
+        }
+    }
+
     /// Nothing vouches for these settings until the kit opens.
     fn check_settings(&mut self, kit: &Kit) {
         if kit.needs_passphrase() {
@@ -115,6 +157,9 @@ impl Rehearsal {
             match fault_of(holder) {
                 Some(fault) => self.faults.push(format!("{} {fault}.", holder.holder)),
                 None => self.proved.push(format!("{} still holds its share.", holder.holder)),
+            }
+            if let Some(closes) = holder.closes.map(human::date) {
+                self.warnings.push(format!("{} means to close on {closes}.", holder.holder));
             }
         }
         let is_sound = |holder: &HolderReport| fault_of(holder).is_none();

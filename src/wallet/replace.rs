@@ -1,10 +1,12 @@
 //! Replacing a path: the new one is enrolled and checked before the old one is revoked.
 //!
 //! The replacement waits in the path's `next` folder, so a run that was interrupted can be
-//! finished.
+//! finished. If it keeps the credential, the old kit gets its notes before it is revoked, and older
+//! kits get theirs once the new one has taken over.
 
 use super::enrol::{Added, Recipient};
-use super::layout::{KIT_FILE, NEXT_FOLDER, REPLACED_PREFIX, SHEET_FILE, clear_kit, write_kit};
+use super::keeping::{check_can_forward, no_note_was_taken};
+use super::layout::{NEXT_FOLDER, REPLACED_PREFIX, SHEET_FILE, clear_kit, write_kit};
 use super::outlook::{Outlook, Standing};
 use super::owner::Wallet;
 use super::plan::Plan;
@@ -16,18 +18,37 @@ use crate::error::require;
 use crate::protocol::artifact::Holds;
 use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::message::{State, address_hash};
+use crate::protocol::secret::Credential;
 use crate::system::clock;
 use crate::system::files::{self, Access};
 use crate::{Error, ErrorKind, Result};
 
-/// What a replacement may do beyond the usual. By default, neither.
+/// What a replacement may do beyond the usual. By default, none of it.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Replacing {
     /// The plan may name another key than the old path's, or hand over more or less than it did.
     pub new_key: bool,
-    /// Finish although too few of the old custodians confirm the revocation.
+    /// Finish although too few of the old custodians confirm the revocation, or none takes the
+    /// note that leads to the new kit.
     pub abandon_old: bool,
+    /// The recipient keeps their words, and their old sheets lead to the new kit. Give
+    /// [`Wallet::begin_replacing`] those words: [`Wallet::kept_credential`] may have them.
+    pub keep_credential: bool,
+}
+
+/// What came of a replacement's taking over.
+#[doc(hidden)]
+pub struct Takeover {
+    /// The new kit.
+    pub kit: Kit,
+    /// The old path's outlook, if it had custodians and this run has revoked it.
+    pub old: Option<Outlook>,
+    /// Whether the recipient keeps their words, and earlier kits are to lead to the new one.
+    pub keeps_credential: bool,
+    /// Whether some holder of the old kit leads to the new one. `None` if none was meant to, or an
+    /// earlier run saw to that.
+    pub is_forwarded: Option<bool>,
 }
 
 impl Wallet {
@@ -48,6 +69,15 @@ impl Wallet {
                 "the old kit needed a passphrase, and the new one needs none".into(),
             ));
         }
+        if how.keep_credential {
+            check_can_forward(&old, &recipient, how.abandon_old, network, progress)?;
+        }
+        // So that a run which finishes this one forwards it too, or does not.
+        let record = self.folder.record_file(&plan.name, old.path_id());
+        let noted = record.update(old.path(), |it| it.is_to_be_forwarded = how.keep_credential);
+        if how.keep_credential {
+            noted?;
+        }
         let email = self.address_for(plan, &old, progress);
         self.enrol_in(
             &folder.join(NEXT_FOLDER),
@@ -67,6 +97,16 @@ impl Wallet {
             "a replacement of this path is already enrolled; finish that first"
         );
         let old = self.folder.path_kit(&plan.name)?;
+        require!(
+            !how.keep_credential || old.path.is_some(),
+            "--keep-credential: the old kit has no custodians, so nobody could lead from it to the \
+             new one"
+        );
+        require!(
+            !how.keep_credential || plan.has_custodians(),
+            "--keep-credential: the plan has no custodians, so the old sheet and its words would \
+             open the new kit at once"
+        );
         let key_of = |holds: Holds, context| {
             self.secret.part(holds, context)?.wallet().map(|key| key.expose())
         };
@@ -90,7 +130,7 @@ impl Wallet {
     /// The kit of a replacement that has not taken over yet. It fails unless `plan` describes it.
     pub fn replacement(&self, plan: &Plan) -> Result<Kit> {
         let folder = self.folder.path_folder(&plan.name).join(NEXT_FOLDER);
-        let kit = Kit::read(&folder.join(KIT_FILE))?;
+        let kit = self.folder.next_kit(&plan.name)?;
         require!(
             plan.describes(&kit),
             "a replacement from an earlier plan is enrolled. Finish it with that plan; or revoke \
@@ -101,7 +141,8 @@ impl Wallet {
     }
 
     /// Has every new custodian prove that it holds its share, revokes the old path, and puts the
-    /// new kit in its place. It is safe to repeat.
+    /// new kit in its place. It is safe to repeat. If the replacement keeps words that the wallet
+    /// has not kept, use [`Self::finish_replacing_with`].
     pub fn finish_replacing(
         &self,
         name: &str,
@@ -109,30 +150,61 @@ impl Wallet {
         network: &Network,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Kit> {
-        self.take_over(name, how, network, progress).map(|(kit, _)| kit)
+        self.take_over(name, None, how, network, progress).map(|takeover| takeover.kit)
     }
 
-    /// The same as [`Self::finish_replacing`], with the outlook of the old path if this run has
-    /// revoked it.
+    /// As [`Self::finish_replacing`], with the recipient's words for the notes. They are not kept.
+    pub fn finish_replacing_with(
+        &self,
+        name: &str,
+        credential: &Credential,
+        how: Replacing,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Kit> {
+        self.take_over(name, Some(credential), how, network, progress).map(|takeover| takeover.kit)
+    }
+
+    /// The same as [`Self::finish_replacing_with`], and tells what became of the old path.
     #[doc(hidden)]
     pub fn take_over(
         &self,
         name: &str,
+        credential: Option<&Credential>,
         how: Replacing,
         network: &Network,
         progress: &mut dyn FnMut(Progress),
-    ) -> Result<(Kit, Option<Outlook>)> {
+    ) -> Result<Takeover> {
         let folder = self.folder.path_folder(name);
-        let mut outlook = None;
         let old = self.folder.path_kit(name)?;
-        let new = Kit::read(&folder.join(NEXT_FOLDER).join(KIT_FILE))?;
+        let new = self.folder.next_kit(name)?;
+        let keeps_credential = how.keep_credential || self.is_to_be_forwarded(name);
+        let mut takeover =
+            Takeover { kit: new.clone(), old: None, keeps_credential, is_forwarded: None };
         // If they are the same, an earlier run got as far as putting the new kit in place.
         if old.path_id() != new.path_id() {
             if let Some(path) = &new.path {
                 progress(Progress::Step("checking the new path"));
                 self.check_replacement(name, path, network)?;
             }
-            outlook = self.retire(&old, name, how, network, progress)?;
+            if keeps_credential {
+                let words = self.words_of_both(name, &old, &new, credential)?;
+                progress(Progress::Step("leaving a note with the old custodians"));
+                let placing = self.forward(name, &old, &new, &words, network)?;
+                if placing.is_nowhere() && !how.abandon_old {
+                    return Err(no_note_was_taken(&placing.failures));
+                }
+                placing.warning(&old).into_iter().for_each(|it| progress(Progress::Warning(it)));
+                takeover.is_forwarded = Some(!placing.is_nowhere());
+            }
+            takeover.old = self.retire(&old, name, how, network, progress)?;
+            match self.hand_on_record(name, &old, &new, keeps_credential) {
+                Err(error) if keeps_credential => return Err(error),
+                Err(error) => progress(Progress::Warning(format!(
+                    "the old path's record may still have the recipient's words: {error}"
+                ))),
+                Ok(()) => {}
+            }
             // Only the run that had the plan knew all that the sheet says.
             let sheet = std::fs::read_to_string(folder.join(NEXT_FOLDER).join(SHEET_FILE));
             write_kit(&folder, &new, &sheet.unwrap_or_else(|_| new.sheet(name)))?;
@@ -142,8 +214,13 @@ impl Wallet {
                 self.folder.record_file(name, old.path_id()).remove()?;
             }
         }
+        if self.has_earlier_kits(name) {
+            // The kit that was just replaced has had its notes.
+            let done = takeover.is_forwarded.map(|_| old.path_id());
+            self.store_notes_but_for(done, name, credential, network, progress)?;
+        }
         clear_kit(&folder.join(NEXT_FOLDER))?;
-        Ok((new, outlook))
+        Ok(takeover)
     }
 
     /// Where the new path's notices are to go. That is the plan's address, unless the owner has set

@@ -2,14 +2,15 @@
 
 use serde::Serialize;
 
-use super::inquiry::{AskedHolder, HolderOutcome, Inquiry};
+use super::inquiry::{Answer, AskedHolder, HolderOutcome, Inquiry};
 use super::outlook::{
     Confirmed, Doubt, Evidence, Outlook, Remembered, ShareState, Standing, Testimony, Verdict,
 };
-use crate::client::{Failure, VerifiedReply};
+use crate::client::{Failure, Sighting, VerifiedReply};
 use crate::protocol::entry::{Cause, Event};
 use crate::protocol::kit::PathInfo;
 use crate::protocol::message::State;
+use crate::protocol::note::Note;
 use crate::protocol::receipt::Receipt;
 use crate::protocol::refusal::Code;
 use crate::protocol::{Action, Hash, PublicKey};
@@ -36,7 +37,7 @@ pub struct Report {
     pub(super) evidence: Vec<Evidence>,
 }
 
-/// One holder's reply. With an `error`, the fields after `code` are empty.
+/// One holder's reply. With an `error`, the fields after `disowned` are empty.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct HolderReport {
@@ -50,6 +51,12 @@ pub struct HolderReport {
     /// The protocol's code, if it refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub code: Option<String>,
+    /// When the firm means to stop, in Unix seconds, if its newest card says so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub closes: Option<u64>,
+    /// Whether it has said that others may have its identity key. Its reply then counts as none.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub disowned: bool,
     /// The path's state there.
     pub state: Option<State>,
     /// How often its share has left.
@@ -90,6 +97,12 @@ pub struct HolderReport {
     /// `code` as a type, if it is one that this version knows.
     #[serde(skip)]
     pub(crate) refusal: Option<Code>,
+    /// The hash of the note that it keeps, if it gave a status. The path has then been replaced.
+    #[serde(skip)]
+    pub(crate) note: Option<Hash>,
+    /// Where it was found, and what its cards say.
+    #[serde(skip)]
+    pub(super) sighting: Sighting,
 }
 
 /// What one holder signed after it was sent an instruction.
@@ -99,6 +112,8 @@ pub(super) struct InstructionOutcome {
     /// Set if it refused the instruction. `verified` is then the status that it gave afterwards.
     pub refusal: Option<Failure>,
 }
+
+impl Answer for InstructionOutcome {}
 
 impl From<VerifiedReply> for InstructionOutcome {
     fn from(verified: VerifiedReply) -> Self {
@@ -110,6 +125,12 @@ impl Report {
     /// Whether every holder confirmed it.
     pub fn is_unanimous(&self) -> bool {
         self.holders.iter().all(|holder| holder.error.is_none())
+    }
+
+    /// Whether any holder keeps a note, which shows that the path has been replaced.
+    #[cfg(feature = "cli")]
+    pub(crate) fn shows_a_note(&self) -> bool {
+        self.holders.iter().any(|holder| holder.note.is_some())
     }
 
     /// Whether the instruction did what it was sent for: every holder confirmed it or, for an act
@@ -182,7 +203,7 @@ impl Report {
         action: Action,
         inquiry: Inquiry<'_, InstructionOutcome>,
     ) -> Self {
-        let evidence = evidence(path, action, inquiry.outcomes());
+        let evidence = evidence(path, action, &inquiry);
         let holders = inquiry.finish().map(|(holder, result)| HolderReport::of(holder, result));
         let mut report =
             Self { holders: holders.collect(), verdict: None, outlook: None, action, evidence };
@@ -190,12 +211,29 @@ impl Report {
         report
     }
 
+    /// Sets aside what the holder at `place` replied, for a `failure` that has come to light since.
+    /// The caller then has the report judged again.
+    pub(super) fn set_aside(&mut self, place: usize, failure: Failure) {
+        if let Some(evidence) = self.evidence.get_mut(place) {
+            *evidence = Err(Doubt::of(&failure));
+        }
+        let holder = &self.holders[place];
+        let mut sighting = holder.sighting.clone();
+        sighting.is_disowned |= matches!(failure, Failure::Disowned);
+        let label = holder.holder.clone();
+        self.holders[place] = HolderReport::new(label, holder.identity, sighting, Err(failure));
+    }
+
     /// Works out the outlook again, with what the wallet remembers of each holder.
     pub(super) fn judge(&mut self, path: &PathInfo, remembered: &[Remembered]) {
         if self.evidence.is_empty() {
             return;
         }
-        let outlook = Outlook::judge(path, &self.evidence, remembered, clock::now());
+        let with_holders = remembered.iter().zip(&self.holders);
+        let remembered: Vec<_> = with_holders
+            .map(|(before, holder)| if holder.disowned { before.disowned() } else { *before })
+            .collect();
+        let outlook = Outlook::judge(path, &self.evidence, &remembered, clock::now());
         self.verdict = (self.action != Action::Status).then(|| outlook.verdict());
         self.outlook = Some(outlook);
     }
@@ -205,7 +243,7 @@ impl Report {
 pub(super) fn evidence(
     path: &PathInfo,
     action: Action,
-    outcomes: &[HolderOutcome<InstructionOutcome>],
+    inquiry: &Inquiry<'_, InstructionOutcome>,
 ) -> Vec<Evidence> {
     if !action.only_protects() && !matches!(action, Action::CheckIn | Action::Status) {
         return Vec::new();
@@ -223,11 +261,29 @@ pub(super) fn evidence(
             Ok(Testimony::of_receipt(verified, &path.condition, now))
         }
     };
-    outcomes.iter().map(weigh).collect()
+    let with_cards = inquiry.outcomes().iter().map(weigh).zip(inquiry.sightings());
+    with_cards.map(|(said, seen)| said.map(|said| said.closing_at(seen.closes()))).collect()
 }
 
 impl HolderReport {
+    /// Whether it has proved that it has its share.
+    pub(super) fn has_share(&self) -> bool {
+        self.state.is_some_and(|state| state != State::Revoked)
+    }
+
     fn of(asked: AskedHolder<'_>, result: Result<InstructionOutcome, Failure>) -> Self {
+        Self::new(asked.label, asked.holder.identity, asked.sighting, result)
+    }
+
+    fn new(
+        label: String,
+        identity: PublicKey,
+        sighting: Sighting,
+        result: Result<InstructionOutcome, Failure>,
+    ) -> Self {
+        // Before a refusal takes the place of the status that followed it.
+        let note = result.as_ref().ok().and_then(|it| it.verified.reply.note.as_ref());
+        let note = note.map(Note::hash);
         let verified = result
             .and_then(|InstructionOutcome { verified, refusal }| refusal.map_or(Ok(verified), Err));
         let failure = verified.as_ref().err();
@@ -244,8 +300,12 @@ impl HolderReport {
                 )
         };
         Self {
-            holder: asked.label,
-            identity: asked.holder.identity,
+            holder: label,
+            identity,
+            closes: sighting.closes(),
+            disowned: sighting.is_disowned,
+            sighting,
+            note,
             error: failure.map(Failure::to_string),
             code: failure.and_then(Failure::code).map(|code| code.to_string()),
             refusal: failure.and_then(Failure::code),

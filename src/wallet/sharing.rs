@@ -4,14 +4,14 @@ use super::inquiry::Inquiry;
 use super::parallel::all_at_once;
 use super::plan::Plan;
 use super::report::{InstructionOutcome, Report};
-use crate::client::{Custodian, Enrolment, Network};
+use crate::client::{Custodian, Directory, Enrolment, Failure, Network};
 use crate::protocol::card::SignedCard;
 use crate::protocol::kit::{Holder, PathInfo, Split};
 use crate::protocol::secret::{Factor, Share};
 use crate::protocol::transcript::Draft;
 use crate::protocol::{Action, Hex, PathId, SigningKey, shamir};
-use crate::system::{clock, rng, text};
-use crate::{Error, Result};
+use crate::system::{clock, human, rng, text};
+use crate::{Error, ErrorKind, Result};
 
 /// A path's factors, split.
 pub struct Sharing {
@@ -22,10 +22,12 @@ pub struct Sharing {
 }
 
 /// Fetches every holder's card as it is now, so that the kit has the newest pins, each share is
-/// sealed to a key that still exists, and nothing is enrolled if one holder is down.
+/// sealed to a key that still exists, and nothing is enrolled if one holder is down or winding
+/// down.
 pub fn current_cards(plan: &Plan, network: &Network) -> Result<Vec<SignedCard>> {
     let planned: Vec<_> = plan.holders().collect();
-    let fetched = all_at_once(&planned, |holder| current_card(&holder.card, network));
+    let directory = Directory::new(planned.iter().map(|it| (&it.card).into()).collect(), network);
+    let fetched = all_at_once(&planned, |holder| current_card(&holder.card, &directory, network));
     let failures: Vec<_> =
         fetched.iter().filter_map(|card| card.as_ref().err().map(Error::to_string)).collect();
     fetched.into_iter().collect::<Result<_>>().map_err(|first| {
@@ -88,12 +90,26 @@ pub fn enrol_shares(
     report.require_unanimous("not every custodian took its share")
 }
 
-fn current_card(known: &SignedCard, network: &Network) -> Result<SignedCard> {
-    let mut custodian = Custodian::of_card(known, network);
-    custodian.card().map_err(|failure| {
-        let label = text::printable(&format!("{} ({})", known.name, custodian.url()));
-        Error::new(failure.kind(), format!("{label} {failure}"))
-    })
+fn current_card(
+    known: &SignedCard,
+    directory: &Directory,
+    network: &Network,
+) -> Result<SignedCard> {
+    let mut custodian = Custodian::of_card(known, network).among(directory);
+    let fetched = custodian.card();
+    let label = text::printable(&format!("{} ({})", known.name, custodian.url()));
+    let unfit = |why: String| {
+        let message = format!("{label} {why}. Put another custodian in the plan (closing)");
+        Error::new(ErrorKind::Refused, message)
+    };
+    if custodian.sighting().is_disowned {
+        return Err(unfit(Failure::Disowned.to_string()));
+    }
+    let card = fetched.map_err(|it| Error::new(it.kind(), format!("{label} {it}")))?;
+    match card.closes.map(human::date) {
+        Some(day) => Err(unfit(format!("means to close on {day}, and takes no new path"))),
+        None => Ok(card),
+    }
 }
 
 /// Fails unless each run of `threshold` shares gives the factor back.

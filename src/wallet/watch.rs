@@ -6,12 +6,11 @@ use std::path::PathBuf;
 
 use super::folder::WalletFolder;
 use super::layout::{KIT_FILE, PATH_FILE, PATHS_FOLDER, RECORDS_FOLDER, UNFINISHED_FILE};
-use super::report::{HolderReport, Report};
+use super::report::Report;
 use super::watched_path::{Role, SHORT_ID_DIGITS, WatchedPath};
 use crate::client::Network;
 use crate::error::require;
 use crate::protocol::kit::PathInfo;
-use crate::protocol::message::State;
 use crate::protocol::{PathId, SigningKey};
 use crate::system::files;
 use crate::{Error, Result};
@@ -46,6 +45,7 @@ impl WalletFolder {
             drop(paths.remove(0));
         }
         paths.extend(missing.into_iter().map(|id| self.by_record(name, id)));
+        self.add_earlier_kits(name, &mut paths);
         paths.extend(unreadable.map(Err));
         paths
     }
@@ -83,7 +83,8 @@ impl WalletFolder {
     }
 
     /// Stops watching a path that was replaced or whose kit is gone, and whose custodians cannot
-    /// be asked to end it. `id` is its PathID, or at least 12 of its first digits.
+    /// be asked to end it. `id` is its PathID, or at least 12 of its first digits. Holders that
+    /// answer go on leading from an earlier kit to the current one.
     pub fn forget_path(
         &self,
         id: &str,
@@ -101,19 +102,23 @@ impl WalletFolder {
             check_can_forget(watched, owner_keys, network)?;
         }
         for watched in &matching {
-            files::remove(&watched.file)?;
-            watched.record.remove()?;
+            forget(watched)?;
         }
         Ok(())
     }
 
-    /// The paths that are recorded under `name`, and are in no folder.
+    /// The paths that are recorded under `name`, and are neither in a folder nor an earlier kit of
+    /// one that is.
     pub(super) fn missing_ids(&self, name: &str) -> BTreeSet<PathId> {
         let mut ids = self.recorded_ids(name);
         let others = std::iter::once_with(|| self.folder_names().unwrap_or_default()).flatten();
         for folder in [name.to_owned()].into_iter().chain(others) {
             for watched in self.in_folder(&folder).iter().flatten() {
                 ids.remove(&watched.id);
+                if !ids.is_empty() && watched.role == Role::Current {
+                    let earlier = watched.read_record().unwrap_or_default().earlier;
+                    ids.retain(|id| !earlier.contains(id));
+                }
             }
             if ids.is_empty() {
                 break;
@@ -131,7 +136,29 @@ impl WalletFolder {
         id: PathId,
         path: Option<PathInfo>,
     ) -> WatchedPath {
-        WatchedPath { name: name.into(), role, file, path, id, record: self.record_file(name, id) }
+        let record = self.record_file(name, id);
+        WatchedPath { name: name.into(), role, file, path, id, record, leads_to: None }
+    }
+
+    /// Adds the earlier kits that are to lead to one of `paths`, and marks those that are there.
+    fn add_earlier_kits(&self, name: &str, paths: &mut Vec<Result<WatchedPath>>) {
+        let is_in_use = |it: &&WatchedPath| matches!(it.role, Role::Current | Role::Missing);
+        let mut links = Vec::new();
+        for newer in paths.iter().flatten().filter(is_in_use) {
+            // A record that cannot be read has an alarm of its own.
+            let earlier = newer.read_record().unwrap_or_default().earlier;
+            links.extend(earlier.into_iter().map(|id| (id, newer.id)));
+        }
+        for (id, newer) in links {
+            if !paths.iter().flatten().any(|watched| watched.id == id) {
+                paths.push(self.by_record(name, id));
+            }
+            let is_it = |it: &&mut WatchedPath| it.id == id && it.role != Role::Current;
+            if let Some(earlier) = paths.iter_mut().flatten().find(is_it) {
+                earlier.role = Role::Replaced;
+                earlier.leads_to.get_or_insert(newer);
+            }
+        }
     }
 
     /// Every path of the wallet that can be read, and whose id `fits`.
@@ -187,6 +214,16 @@ impl WalletFolder {
     }
 }
 
+fn forget(watched: &WatchedPath) -> Result<()> {
+    if watched.file != watched.record.path_file() {
+        files::remove(&watched.file)?;
+    }
+    match watched.leads_to {
+        Some(_) => watched.update_record(|record| record.is_forgotten = true),
+        None => watched.record.remove(),
+    }
+}
+
 /// Fails if the path still has its kit, or a holder can be reached that still has its share.
 fn check_can_forget(
     watched: &WatchedPath,
@@ -201,8 +238,7 @@ fn check_can_forget(
     let Some(path) = &watched.path else { return Ok(()) };
     let Ok(owner) = path.owner_among(owner_keys) else { return Ok(()) };
     let holders = path.status(owner, network)?.holders;
-    let has_share = |holder: &&HolderReport| holder.state.is_some_and(|it| it != State::Revoked);
-    let Some(serving) = holders.iter().find(has_share) else { return Ok(()) };
+    let Some(serving) = holders.iter().find(|holder| holder.has_share()) else { return Ok(()) };
     Err(Error::input(format!(
         "{} still serves that path, so the wallet goes on watching it; first end it with `ctdap \
          revoke` and {}",

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::record::PathRecord;
 use super::record_file::RecordFile;
 use super::report::Report;
-use crate::client::Network;
+use crate::client::{Failure, Network};
 use crate::protocol::kit::PathInfo;
 use crate::protocol::message::check_email;
 use crate::protocol::{Action, PathId, SigningKey};
@@ -29,6 +29,8 @@ pub struct WatchedPath {
     pub(super) id: PathId,
     /// Where the wallet keeps what it remembers of it.
     pub(super) record: RecordFile,
+    /// For an earlier kit with the same words: the kit to which its holders' notes are to lead.
+    pub(super) leads_to: Option<PathId>,
 }
 
 /// What a path is to its wallet.
@@ -50,11 +52,12 @@ impl WatchedPath {
         self.id.to_string()[..SHORT_ID_DIGITS].into()
     }
 
-    /// Whether it was replaced, and every holder last said that its share is erased. Nothing need
-    /// be sent for such a path.
-    pub(super) fn is_replaced_and_erased(&self) -> bool {
-        let is_erased =
-            |record: PathRecord| record.holders.iter().all(|it| it.signed.erased.is_some());
+    /// Whether it was replaced, and every holder last said that its share is erased, or was given
+    /// up on. Nothing need be sent for such a path.
+    pub(super) fn needs_no_instruction(&self) -> bool {
+        let is_erased = |record: PathRecord| {
+            record.is_forgotten || record.holders.iter().all(|it| it.signed.erased.is_some())
+        };
         self.role == Role::Replaced && self.read_record().is_ok_and(is_erased)
     }
 
@@ -72,7 +75,11 @@ impl WatchedPath {
     /// is done even if the second fails, as in a folder that cannot be written.
     pub fn remember(&self, report: &mut Report) -> Result<()> {
         let Some(path) = &self.path else { return Ok(()) };
-        report.judge(path, &self.read_record()?.remembered());
+        let record = self.read_record()?;
+        for (place, _) in record.holders.iter().enumerate().filter(|(_, it)| it.is_disowned) {
+            report.set_aside(place, Failure::Disowned);
+        }
+        report.judge(path, &record.remembered());
         self.update_record(|record| record.learn(report))
     }
 

@@ -200,7 +200,7 @@ fn a_total_loss_hides_neither_a_replaced_path_nor_a_further_release() {
     family.custodians[0].lose_everything();
     family.custodians[0].unlock("restore archive --key-file archive.key").ok();
     family.custodians[0].start();
-    let check = family.run(CHECK).fails("the path that it replaced may still open");
+    let check = family.run(CHECK).fails("an erased share had come back");
     let revoke = check.out.split('`').find(|part| part.starts_with("ctdap revoke")).unwrap();
     family.shell(&format!("{revoke} --yes")).ok();
     family.run(CHECK).fails("a further release");

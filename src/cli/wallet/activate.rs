@@ -4,15 +4,16 @@ use clap::Args;
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::opening::{Opening, OtherKey};
+use super::opening::{OpenKit, Opening, OtherKey};
 use crate::cli::Outcome;
 use crate::cli::output::Output;
-use crate::wallet::Outlook;
+use crate::wallet::{Followed, Kit, Outlook};
 
 const NOTHING_SAVED: &str = "Nothing was saved. `ctdap export` writes the key to a file for a \
     wallet, and `ctdap sign` uses it.";
 
-/// Claim a path's shares and open its kit. Safe to repeat; exits 3 while the claim waits
+/// Claim a path's shares and open its kit, or the newer one that it leads to. Safe to repeat;
+/// exits 3 while the claim waits
 #[derive(Args)]
 #[command(after_help = example!("ctdap activate kit.json --attestation attestation.json"))]
 pub struct Activate {
@@ -28,9 +29,8 @@ pub struct Activate {
 impl Activate {
     /// Opens the kit, and shows its public key. Nothing is saved.
     pub fn run(self, out: &Output) -> Outcome {
-        let kit = self.opening.kit()?;
-        let choice = self.other.choice(&kit)?;
-        self.opening.run_with_outlook(out, &kit, |secret, outlook| {
+        let prepare = |kit: &Kit| self.other.choice(kit);
+        self.opening.run(out, prepare, |choice, OpenKit { kit, secret, outlook, followed }| {
             let key = choice.key(&secret, None)?;
             let revealed = self.reveal.then(|| Zeroizing::new(hex::encode(key.expose())));
             let opened = Opened {
@@ -39,6 +39,7 @@ impl Activate {
                 public_key: key.public_key(),
                 key: revealed.as_deref().map(String::as_str),
                 outlook,
+                followed,
             };
             out.result(&opened, opened.words().as_str())
         })
@@ -55,6 +56,8 @@ struct Opened<'a> {
     key: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     outlook: Option<Outlook>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    followed: Option<Followed>,
 }
 
 impl Opened<'_> {

@@ -7,7 +7,7 @@ use super::opening::{Opening, OtherKey};
 use super::options::PlaceFlags;
 use crate::cli::Outcome;
 use crate::cli::output::Output;
-use crate::wallet::{Chain, Secret};
+use crate::wallet::{Chain, KeyChoice, Kit, Secret};
 
 /// Open a kit, and show one of its addresses
 #[derive(Args)]
@@ -27,13 +27,16 @@ pub struct Address {
 impl Address {
     /// Opens the kit, and shows the address that the flags name.
     pub fn run(self, out: &Output) -> Outcome {
-        let kit = self.opening.kit()?;
         let place = self.place.on(Some(self.chain))?.unwrap_or(self.chain.into());
-        let choice = self.other.choice(&kit)?;
-        let address_of = |secret: &Secret| choice.key(secret, Some(place))?.address(place);
-        Opening::try_out(&kit, address_of)?;
-        self.opening.run(out, &kit, |secret| {
-            let address = address_of(&secret)?;
+        let address_of =
+            |choice: &KeyChoice, secret: &Secret| choice.key(secret, Some(place))?.address(place);
+        let prepare = |kit: &Kit| {
+            let choice = self.other.choice(kit)?;
+            Opening::try_out(kit, |secret| address_of(&choice, secret))?;
+            Ok(choice)
+        };
+        self.opening.run(out, prepare, |choice, open| {
+            let address = address_of(&choice, &open.secret)?;
             out.result(&json!({"chain": self.chain, "address": address}), &address)
         })
     }

@@ -7,11 +7,12 @@ use clap::Args;
 use serde_json::json;
 
 use super::options::{KeyPassphrase, NetworkFlags};
-use super::report;
+use super::protection::open_wallet;
+use super::{credential, report};
 use crate::cli::output::Output;
-use crate::cli::{Exit, Outcome};
-use crate::system::human;
-use crate::wallet::{Expected, PathHealth, SigningKey, WalletFolder};
+use crate::cli::{Exit, Outcome, ask, usage};
+use crate::system::{files, human};
+use crate::wallet::{Credential, Expected, Network, PathHealth, SigningKey, WalletFolder};
 
 // The flags of the three commands, which all ask the custodians with the owner's keys.
 #[derive(Args)]
@@ -36,10 +37,26 @@ impl WalletFlags {
 
 /// Have every custodian prove that it holds its share. Exits 1 if the owner should act
 #[derive(Args)]
-#[command(after_help = example!("ctdap path check --wallet wallet"))]
+#[command(after_help = example!(
+    "ctdap path check --wallet wallet",
+    "ctdap path check --wallet wallet --store-notes"
+))]
 pub struct Check {
     /// The paths to check [default: all]
     names: Vec<String>,
+    /// Ask for the owner's words, and first store the notes that lead from earlier sheets to the
+    /// current kit, wherever they are missing
+    #[arg(long)]
+    store_notes: bool,
+    /// The same, with the owner's twelve words from a file
+    #[arg(long, value_name = "FILE")]
+    credential_file: Option<PathBuf>,
+    /// The owner's passphrase, if the wallet has one [default: ask]
+    #[arg(long, value_name = "FILE")]
+    passphrase_file: Option<PathBuf>,
+    /// The recipient's words, for a path whose words the wallet has not kept [default: ask]
+    #[arg(long, value_name = "FILE")]
+    recipient_credential_file: Option<PathBuf>,
     #[command(flatten)]
     flags: WalletFlags,
 }
@@ -49,7 +66,12 @@ impl Check {
     pub fn run(self, out: &Output) -> Outcome {
         let (wallet, keys) = self.flags.open()?;
         let network = self.flags.network.network();
-        let names = if self.names.is_empty() { wallet.path_names()? } else { self.names };
+        let names = if self.names.is_empty() { wallet.path_names()? } else { self.names.clone() };
+        if self.store_notes || self.credential_file.is_some() {
+            self.mend_notes(out, &names, &network)?;
+        } else if self.passphrase_file.is_some() || self.recipient_credential_file.is_some() {
+            return Err(usage("storing notes takes --store-notes or --credential-file"));
+        }
         out.step("asking the custodians");
         let checked = wallet.check_paths(&names, &keys, &network);
         let own = &checked.own_kit_problem;
@@ -69,6 +91,29 @@ impl Check {
         });
         let value = json!({"ok": is_sound, "own_kit_problem": own, "paths": paths});
         out.result(&value, lines.join("\n")).map(|()| Exit::done_if(is_sound))
+    }
+
+    /// Stores what notes it can. A path that gets none is only warned of, since the check that
+    /// follows raises the alarm if it has to.
+    fn mend_notes(&self, out: &Output, names: &[String], network: &Network) -> Result<()> {
+        let given = self.recipient_credential_file.as_deref();
+        let given = given.map(|file| files::read_with(file, Credential::from_words)).transpose()?;
+        let owners_words = self.credential_file.as_deref();
+        let (wallet, _) =
+            open_wallet(out, &self.flags.wallet, owners_words, self.passphrase_file.as_deref())?;
+        for name in names.iter().filter(|name| wallet.has_earlier_kits(name)) {
+            let mut words = given.clone();
+            if words.is_none() && wallet.kept_credential(name)?.is_none() && ask::has_terminal() {
+                out.note(format!("The notes of {name} take its recipient's words."));
+                words = Some(credential::read(out, None, &wallet.folder().path_kit(name)?)?);
+            }
+            if let Err(error) =
+                wallet.store_notes(name, words.as_ref(), network, &mut out.progress())
+            {
+                out.warn(format!("{name} got no notes: {error}"));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -120,8 +165,9 @@ impl Forget {
         let (wallet, keys) = self.flags.open()?;
         out.step("asking the custodians");
         wallet.forget_path(&self.id, &keys, &self.flags.network.network())?;
-        let words = "The wallet no longer checks or vetoes that path. This revokes nothing: a \
-            custodian that comes back may still release its share.";
+        let words = "The wallet no longer vetoes that path, or misses its custodians. This revokes \
+            nothing: a custodian that comes back may still release its share. If its sheet leads \
+            to the current kit, the custodians that answer go on getting their notes.";
         out.result(&json!({"forgotten": self.id}), words).map(|()| Exit::Done)
     }
 }

@@ -159,8 +159,8 @@ fn show(credential: &Credential, whose: &str) -> Result<()> {
     private_screen::open()?;
     write!(
         screen,
-        "This is {whose} credential. Write it on paper: it is stored nowhere. Do not stop the \
-         program before you have typed it back.\n\n"
+        "This is {whose} credential. Write it on paper: it will not be shown again. Do not stop \
+         the program before you have typed it back.\n\n"
     )?;
     for (n, word) in (1..).zip(credential.words().split(' ')) {
         writeln!(screen, "  {n:>2}. {word}")?;

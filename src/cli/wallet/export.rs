@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::opening::{Opening, OtherKey};
+use super::opening::{OpenKit, Opening, OtherKey};
 use super::options::PlaceFlags;
 use crate::cli::Outcome;
 use crate::cli::output::Output;
 use crate::system::files::{self, Access, Staged};
-use crate::wallet::{self, Chain};
+use crate::wallet::{self, Chain, KeyChoice, Kit, Place};
 
 /// Open a kit, and write its private key in a form that other tools import
 #[derive(Args)]
@@ -37,19 +37,19 @@ pub struct Export {
     other: OtherKey,
 }
 
+/// Which key is to be written, and how.
+struct Wanted {
+    choice: KeyChoice,
+    form: wallet::Export,
+    place: Option<Place>,
+}
+
 impl Export {
     /// Opens the kit, and writes its key to a new file.
     pub fn run(self, out: &Output) -> Outcome {
-        let kit = self.opening.kit()?;
-        let choice = self.other.choice(&kit)?;
-        let chain = self.chain.or(choice.usual_chain(self.format));
-        let form = self.format.unwrap_or(choice.usual_form(chain));
-        let place = self.place.on(chain)?;
-        // No claim is made for a file that cannot be written.
-        files::refuse_existing(&self.out)?;
-        drop(Staged::new(&self.out, Access::Secret)?);
-        Opening::try_out(&kit, |secret| choice.export(secret, form, place))?;
-        self.opening.run(out, &kit, |secret| {
+        let prepare = |kit: &Kit| self.prepare(kit);
+        self.opening.run(out, prepare, |Wanted { choice, form, place }, open| {
+            let OpenKit { kit, secret, .. } = open;
             let text = choice.export(&secret, form, place)?;
             let addresses = choice.addresses_of_export(&secret, form, place)?;
             let key = choice.key_to_export(&secret, form, place)?;
@@ -68,6 +68,18 @@ impl Export {
             ];
             out.result(&value, lines.join("\n"))
         })
+    }
+
+    /// Works out what the flags mean for `kit`. No claim is made for a file that cannot be written.
+    fn prepare(&self, kit: &Kit) -> anyhow::Result<Wanted> {
+        let choice = self.other.choice(kit)?;
+        let chain = self.chain.or(choice.usual_chain(self.format));
+        let form = self.format.unwrap_or(choice.usual_form(chain));
+        let place = self.place.on(chain)?;
+        files::refuse_existing(&self.out)?;
+        drop(Staged::new(&self.out, Access::Secret)?);
+        Opening::try_out(kit, |secret| choice.export(secret, form, place))?;
+        Ok(Wanted { choice, form, place })
     }
 
     /// What to tell the user once `text` is in the file.

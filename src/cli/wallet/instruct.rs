@@ -180,7 +180,11 @@ impl Contact {
 }
 
 fn conclude(out: &Output, replies: &Report) -> Outcome {
-    out.result(replies, report::instruction(replies)).map(|()| Exit::done_if(replies.is_success()))
+    let mut words = report::instruction(replies);
+    if replies.shows_a_note() {
+        words += &format!("\n{}", report::WAS_REPLACED);
+    }
+    out.result(replies, words).map(|()| Exit::done_if(replies.is_success()))
 }
 
 /// Writes a signed instruction to a new file, to be sent later.

@@ -1,4 +1,5 @@
-//! `ctdap path add` with no plan: plain questions, whose answers are written down as one.
+//! `ctdap path add` and `ctdap path replace` with no plan: plain questions, whose answers are
+//! written down as one.
 
 use std::path::{Path, PathBuf};
 
@@ -18,17 +19,30 @@ const INTRODUCTION: &str = "A few questions make a plan. Nothing is sent to anyo
     read what it comes to, and agreed.\nHave at hand each custodian's card.json and token, and \
     any notary's public key.";
 
-/// Asks the questions, writes the plan to a new file in the current folder, and gives its name.
-pub fn run(out: &Output, wallet: &WalletFolder) -> Result<PathBuf> {
-    ask::need_terminal("a plan's file, as in `ctdap path add plan.toml`")?;
+/// The plan that the answers have made.
+pub struct WrittenPlan {
+    /// Its file, which is new and in the current folder.
+    pub file: PathBuf,
+    /// Whether it is for a path that the wallet has.
+    pub replaces: bool,
+}
+
+/// Asks the questions, and writes the plan. If it `must_replace`, that is for a path of the wallet.
+pub fn run(out: &Output, wallet: &WalletFolder, must_replace: bool) -> Result<WrittenPlan> {
+    let command = if must_replace { "replace" } else { "add" };
+    ask::need_terminal(&format!("a plan's file, as in `ctdap path {command} plan.toml`"))?;
     let interview = Interview { out };
     let is_imported = wallet.kit()?.holds() == Holds::Bip39;
     out.note(INTRODUCTION);
     let owner = interview.ask("\nWhat is your full name?", required)?;
     let recipient = interview.ask("Who is it for? Their full name:", required)?;
-    let name = Plan::name_for(&recipient, |name| {
+    let new_name = Plan::name_for(&recipient, |name| {
         wallet.has_kit(name) || Path::new(&format!("{name}.toml")).exists()
     });
+    let file = PathBuf::from(format!("{new_name}.toml"));
+    let replaced = interview.path_to_replace(wallet, &recipient, must_replace)?;
+    let replaces = replaced.is_some();
+    let name = replaced.unwrap_or(new_name);
     let legacy = interview.legacy(is_imported)?;
     let notary = interview.notary()?;
     let silence = match notary {
@@ -59,13 +73,12 @@ pub fn run(out: &Output, wallet: &WalletFolder) -> Result<PathBuf> {
         silence,
         custodians,
     };
-    let file = PathBuf::from(format!("{}.toml", answers.name));
     files::create(&file, answers.to_toml(), Access::Secret)?;
     out.note(format!(
         "\nWrote the plan to {}. Keep it: `ctdap path replace` takes it when something changes.\n",
         file.display()
     ));
-    Ok(file)
+    Ok(WrittenPlan { file, replaces })
 }
 
 struct Interview<'a> {
@@ -73,6 +86,42 @@ struct Interview<'a> {
 }
 
 impl Interview<'_> {
+    /// The name of the path that is to be changed, if any is. One that this recipient has is
+    /// offered.
+    fn path_to_replace(
+        &self,
+        wallet: &WalletFolder,
+        recipient: &str,
+        must_replace: bool,
+    ) -> Result<Option<String>> {
+        let mut names = wallet.path_names()?;
+        names.retain(|name| wallet.has_kit(name));
+        let is_theirs = |name: &&String| {
+            let named = wallet.path_kit(name).ok().and_then(|kit| kit.path()?.names().recipient);
+            named.is_some_and(|named| named.to_lowercase() == recipient.to_lowercase())
+        };
+        for name in names.iter().filter(is_theirs) {
+            let question = format!(
+                "They have a path already, named {name}. If you change that one, their sheet and \
+                 words can stay good.\nChange it?"
+            );
+            if ask::yes_or_no(&question)? {
+                return Ok(Some(name.clone()));
+            }
+        }
+        if !must_replace {
+            return Ok(None);
+        }
+        ensure!(
+            !names.is_empty(),
+            "this wallet has no path to replace; `ctdap path add` makes one"
+        );
+        self.ask(&format!("Which path is to change? ({})", names.join(", ")), |answer| {
+            ensure!(names.iter().any(|name| name == answer), "type one of those names");
+            Ok(Some(answer.into()))
+        })
+    }
+
     fn legacy(&self, is_imported: bool) -> Result<Legacy> {
         let whole = match is_imported {
             true => "The wallet that you imported, with all of its coins",

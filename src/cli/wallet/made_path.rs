@@ -5,7 +5,7 @@ use serde_json::json;
 use super::page::{self, Page};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::wallet::{Holding, Kit, Outlook, PathInfo, Plan, Standing, Wallet};
+use crate::wallet::{Holding, Kit, PathInfo, Plan, Standing, Takeover, Wallet};
 
 const IMPORT_IS_LEFT_OUT: &str = "The coins of the wallet that you imported are NOT included. To \
     leave those, write holds = \"bip39\" in the plan, and take its `context` out.";
@@ -15,14 +15,21 @@ const NEW_SHEET_IS_NEEDED: &str = "The old printed sheet and the old kit.json no
     Print the new sheet, hand it over, and destroy the old one. Signers need the new path.json.";
 const OLD_SHEET_MAY_WORK: &str = "Do not rely on the old printed sheet or the old kit.json any \
     more. Print the new sheet, hand it over, and destroy every copy of the old.";
+const OLD_SHEET_LEADS_ON: &str = "The recipient's old sheet and the same words lead to the new \
+    kit, for as long as one of that sheet's custodians answers. The new sheet is still the surer \
+    one, so hand it over when you can. Signers need the new path.json: the old one is of no use.";
+const OLD_SHEET_LEADS_NOWHERE: &str = "The recipient keeps their words, but the old sheet does NOT \
+    lead to the new kit, and must be printed anew. Signers need the new path.json.";
+const OLD_SHEET_IS_TO_BE_CHECKED: &str = "The recipient keeps their words. `ctdap path check` says \
+    whether their old sheet leads to the new kit. Signers need the new path.json.";
 
 /// What the command did to the wallet.
 #[derive(Clone, Copy)]
 pub enum Change<'a> {
     /// It made a path under a new name.
     Added,
-    /// With the old path's outlook, if it had custodians and this run revoked it.
-    Replaced(Option<&'a Outlook>),
+    /// It has put a new path in an old one's place.
+    Replaced(&'a Takeover),
 }
 
 /// Shows the path that was made, and what to hand to whom.
@@ -48,10 +55,12 @@ pub fn show(
     if firsts.any(|first| sheet.contains(&first.address)) {
         lines.push(SHEET_SHOWS_ADDRESSES.into());
     }
+    let keeps_words = matches!(change, Change::Replaced(takeover) if takeover.keeps_credential);
     lines.push(format!(
-        "Give the recipient kit.json and sheet.html from {}, and the credential by another way. \
-         Then have them run `ctdap rehearse`.",
-        folder.display()
+        "Give the recipient kit.json and sheet.html from {}{}. Then have them run `ctdap \
+         rehearse`.",
+        folder.display(),
+        if keeps_words { "" } else { ", and the credential by another way" }
     ));
     let page = Page::in_folder(out, &folder);
     match &page {
@@ -72,8 +81,13 @@ pub fn show(
         "page": page,
         "links_needed": kit.path().and_then(PathInfo::links_needed).map(|links| links.count),
     });
-    if let Change::Replaced(Some(outlook)) = change {
-        value["outlook"] = json!(outlook);
+    if let Change::Replaced(takeover) = change {
+        if let Some(outlook) = &takeover.old {
+            value["outlook"] = json!(outlook);
+        }
+        if keeps_words {
+            value["forwarded"] = json!(takeover.is_forwarded);
+        }
     }
     out.result(&value, lines.join("\n")).map(|()| Exit::Done)
 }
@@ -87,7 +101,8 @@ pub fn addresses(wallet: &Wallet, holdings: &[Holding]) -> String {
 }
 
 fn headlines(change: Change<'_>) -> Vec<String> {
-    let Change::Replaced(old) = change else { return vec!["Added the path.".into()] };
+    let Change::Replaced(takeover) = change else { return vec!["Added the path.".into()] };
+    let old = takeover.old.as_ref();
     let mut lines = Vec::from_iter(old.map(|outlook| format!("The old path: {outlook}")));
     if old.is_some_and(|outlook| !outlook.is_over()) {
         lines.push(
@@ -97,7 +112,14 @@ fn headlines(change: Change<'_>) -> Vec<String> {
     }
     lines.push("Replaced the path.".into());
     let has_ended = old.is_some_and(|outlook| outlook.standing == Standing::Ended);
-    lines.push(if has_ended { NEW_SHEET_IS_NEEDED } else { OLD_SHEET_MAY_WORK }.into());
+    let of_old_sheet = match takeover.is_forwarded {
+        Some(true) => OLD_SHEET_LEADS_ON,
+        Some(false) => OLD_SHEET_LEADS_NOWHERE,
+        None if takeover.keeps_credential => OLD_SHEET_IS_TO_BE_CHECKED,
+        None if has_ended => NEW_SHEET_IS_NEEDED,
+        None => OLD_SHEET_MAY_WORK,
+    };
+    lines.push(of_old_sheet.into());
     lines
 }
 

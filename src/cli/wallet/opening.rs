@@ -12,8 +12,8 @@ use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::client::web;
 use crate::wallet::{
-    Activation, Attempt, Claim, Context, KeyChoice, Kit, Network, Outlook, PrefaultedMemory,
-    Secret, Transcript, fetch_beacon,
+    Activation, Attempt, Claim, Context, Followed, KeyChoice, Kit, Network, Outlook,
+    PrefaultedMemory, Secret, Transcript, fetch_beacon,
 };
 
 const ALGORITHMS: [&str; 7] =
@@ -46,12 +46,19 @@ pub struct Opening {
     network: NetworkFlags,
 }
 
-impl Opening {
-    /// Reads the kit, so that a command can check its flags against it before any claim is made.
-    pub fn kit(&self) -> Result<Kit> {
-        Ok(Kit::read(&self.kit)?)
-    }
+/// A kit that has opened.
+pub struct OpenKit {
+    /// The kit that was given, or the newer one that it has led to.
+    pub kit: Kit,
+    /// What it held.
+    pub secret: Secret,
+    /// `None` if it has no custodians.
+    pub outlook: Option<Outlook>,
+    /// Set if it is a newer kit than the one that was given.
+    pub followed: Option<Followed>,
+}
 
+impl Opening {
     /// Does `work` on a stand-in for the kit's secret. Flags that do not fit the kit fail here,
     /// before a claim is made or an approval is spent.
     pub fn try_out<T>(kit: &Kit, work: impl FnOnce(&Secret) -> crate::Result<T>) -> Result<()> {
@@ -59,41 +66,62 @@ impl Opening {
         Ok(())
     }
 
-    /// Activates `kit` and calls `then` with its secret or, if the claim waits, says when to come
-    /// back.
-    pub fn run(&self, out: &Output, kit: &Kit, then: impl FnOnce(Secret) -> Result<()>) -> Outcome {
-        self.run_with_outlook(out, kit, |secret, _| then(secret))
-    }
-
-    /// As [`Self::run`], and `then` also gets the outlook of a kit that has custodians.
-    pub fn run_with_outlook(
+    /// Activates the kit, or a newer one that it leads to, and calls `then` with it. If the claim
+    /// waits, it says when to come back.
+    ///
+    /// `prepare` checks the command's flags against each kit before that is claimed, and `then`
+    /// gets its result for the kit that has opened.
+    pub fn run<T>(
         &self,
         out: &Output,
-        kit: &Kit,
-        then: impl FnOnce(Secret, Option<Outlook>) -> Result<()>,
+        prepare: impl Fn(&Kit) -> Result<T>,
+        then: impl FnOnce(T, OpenKit) -> Result<()>,
     ) -> Outcome {
-        let network = self.network.network_for_kit(kit)?;
-        let claim = self.claim(out, kit, &network)?;
-        let Attempt { activation, outlook, appointment } =
-            kit.attempt(&claim, &network, &mut out.progress())?;
+        let given = Kit::read(&self.kit)?;
+        prepare(&given)?;
+        let network = self.network.network_from_kit(&given)?;
+        let brought = self.claim(out, &given)?;
+        let mut bring = |kit: &Kit| {
+            let is_given = *kit == given;
+            if is_given {
+                self.network.network_for_kit(kit)?;
+            } else {
+                prepare(kit)?;
+            }
+            self.complete(out, brought.for_kit(kit, is_given), kit, is_given, &network)
+        };
+        let Attempt { activation, outlook, appointment, followed } = given.attempt_bringing(
+            &brought.credential,
+            &mut bring,
+            &network,
+            &mut out.progress(),
+        )?;
         let ready_in = match activation {
-            Activation::Opened(secret) => return then(*secret, outlook).map(|()| Exit::Done),
+            Activation::Opened(secret) => {
+                let kit = followed.as_ref().map_or(given, |followed| followed.kit.clone());
+                let prepared = prepare(&kit)?;
+                let open = OpenKit { kit, secret: *secret, outlook, followed };
+                return then(prepared, open).map(|()| Exit::Done);
+            }
             Activation::Waiting { ready_in } => ready_in,
         };
         let appointment = appointment.expect("a claim that waits has an appointment");
-        let value = json!({
+        let mut value = json!({
             "state": "pending",
             "ready_in": ready_in,
             "ready_at": appointment.ready_at,
             "collect_by": appointment.collect_by,
             "outlook": outlook,
         });
+        if let Some(followed) = followed {
+            value["followed"] = json!(followed);
+        }
         out.result(&value, appointment.advice)?;
         Ok(Exit::NotYet)
     }
 
-    /// Gathers what the recipient brings, from the flags' files and from the terminal.
-    fn claim(&self, out: &Output, kit: &Kit, network: &Network) -> Result<Claim> {
+    /// Gathers the words, and all that the flags give.
+    fn claim(&self, out: &Output, kit: &Kit) -> Result<Claim> {
         if let Some(relay) = &self.relay {
             web::check_url(relay).context("--relay")?;
             web::authorities(relay, self.relay_ca_file.as_deref())?;
@@ -101,12 +129,32 @@ impl Opening {
         let attestations =
             self.attestation.iter().map(|file| Transcript::read(file)).collect::<Result<_, _>>()?;
         let _prefaulted = PrefaultedMemory::begin(kit);
-        Ok(Claim {
-            credential: credential::read(out, self.credential_file.as_deref(), kit)?,
-            passphrase: credential::read_passphrase(self.passphrase_file.as_deref(), kit)?,
-            attestations,
-            beacon: self.beacon_from_relay(out, kit, network).or(self.beacon.clone()),
-        })
+        let mut claim = Claim::from(credential::read(out, self.credential_file.as_deref(), kit)?);
+        if let Some(file) = &self.passphrase_file {
+            claim.passphrase = credential::read_passphrase(Some(file), kit)?;
+        }
+        Ok(Claim { attestations, beacon: self.beacon.clone(), ..claim })
+    }
+
+    /// Adds what only this `kit` can call for: a passphrase from the terminal, and its beacon.
+    fn complete(
+        &self,
+        out: &Output,
+        mut claim: Claim,
+        kit: &Kit,
+        is_given: bool,
+        network: &Network,
+    ) -> Result<Claim> {
+        if kit.needs_passphrase() && self.passphrase_file.is_none() {
+            if !is_given {
+                out.note("The owner has replaced your kit, and the newer one needs a passphrase.");
+            }
+            claim.passphrase = credential::read_passphrase(None, kit)?;
+        }
+        if is_given || kit.path().is_some_and(|path| path.condition.beacon_round.is_some()) {
+            claim.beacon = self.beacon_from_relay(out, kit, network).or(claim.beacon);
+        }
+        Ok(claim)
     }
 
     /// `None` if no relay was named, the kit has no custodians, or the relay fails.

@@ -27,7 +27,8 @@ pub struct NetworkFlags {
     /// How long one custodian may take
     #[arg(long, env = "CTDAP_TIMEOUT", default_value = "15s", value_name = "DURATION")]
     timeout: Seconds,
-    /// A custodian's new URL, after its name or identity in the kit
+    /// A custodian's new URL, after its name or identity in the kit. It is remembered once the
+    /// custodian has shown its card there
     #[arg(long, value_name = "NAME=URL", value_parser = parse_moved)]
     moved: Vec<(String, String)>,
     /// Where custodians' newest cards and checkpoints are kept [default: ~/.local/state/ctdap]
@@ -52,16 +53,30 @@ impl NetworkFlags {
         kit.path().map_or_else(|| Ok(self.network()), |path| self.network_for(path))
     }
 
+    /// For a command that goes on from `kit` to newer ones. A `--moved` may then be about a holder
+    /// of one of those, but must still not fit several of this kit's.
+    pub fn network_from_kit(&self, kit: &Kit) -> Result<Network> {
+        match kit.path() {
+            Some(path) => self.network_if(path, |fitting| fitting <= 1),
+            None => Ok(self.network()),
+        }
+    }
+
     /// How to reach the holders of one path, where a `--moved` that fits none, or several, is a
     /// mistake.
     pub fn network_for(&self, path: &PathInfo) -> Result<Network> {
+        self.network_if(path, |fitting| fitting == 1)
+    }
+
+    /// Fails unless the number of holders that each `--moved` fits `is_right`.
+    fn network_if(&self, path: &PathInfo, is_right: fn(usize) -> bool) -> Result<Network> {
         for (who, _) in &self.moved {
             let fitting = path
                 .holders()
                 .filter(|holder| *who == holder.name || *who == holder.identity.to_string())
                 .count();
             ensure!(
-                fitting == 1,
+                is_right(fitting),
                 "--moved: {fitting} of this path's custodians go by {who:?}; give the name or the \
                  identity that is in the kit"
             );

@@ -7,13 +7,13 @@ use clap::Subcommand;
 use serde_json::json;
 
 use super::import;
-use super::opening::Opening;
+use super::opening::{OpenKit, Opening};
 use super::options::KeyPassphrase;
 use super::page::Page;
 use super::protection::{CurrentProtection, Owner, Protection};
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
-use crate::wallet::{Address, Holding, Holds, Passphrase, Secret, Wallet};
+use crate::wallet::{Address, Holding, Holds, Kit, Passphrase, Secret, Wallet};
 
 const MADE_WALLET: &str = "Made the wallet. Copy its kit.json or print its sheet.html: the \
     credential is useless without one.";
@@ -168,14 +168,15 @@ fn rebuild(
     protection: &Protection,
     lock: &KeyPassphrase,
 ) -> Outcome {
-    let kit = opening.kit()?;
-    ensure!(
-        kit.holds_root(),
-        "this kit holds one key and not the root, so no wallet can be rebuilt from it"
-    );
-    protection.prepare_folder(folder)?;
-    protection.read_files(out, Some(lock))?;
-    opening.run(out, &kit, |secret| {
+    let prepare = |kit: &Kit| {
+        ensure!(
+            kit.holds_root(),
+            "this kit holds one key and not the root, so no wallet can be rebuilt from it"
+        );
+        protection.prepare_folder(folder)?;
+        protection.read_files(out, Some(lock))
+    };
+    opening.run(out, prepare, |(), OpenKit { kit, secret, .. }| {
         let wallet =
             protection.apply(out, Some(lock), folder, CurrentProtection::default(), |new| {
                 Wallet::rebuild(folder, &kit, &secret, new)

@@ -36,14 +36,29 @@ impl Owner {
 
     /// As [`Self::open`], and also gives what a change of credential carries over.
     pub fn open_with_protection(&self, out: &Output) -> Result<(Wallet, CurrentProtection)> {
-        let folder = WalletFolder::open(&self.wallet)?;
-        let kit = folder.kit()?;
-        let credential = credential::read(out, self.credential_file.as_deref(), &kit)?;
-        let passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), &kit)?;
-        out.step("opening the wallet");
-        let current = CurrentProtection { passphrase: passphrase.clone(), profile: kit.profile() };
-        Ok((Wallet::open(folder, credential, passphrase)?, current))
+        open_wallet(
+            out,
+            &self.wallet,
+            self.credential_file.as_deref(),
+            self.passphrase_file.as_deref(),
+        )
     }
+}
+
+/// Opens a wallet with the owner's words and passphrase, from these files or from the terminal.
+pub fn open_wallet(
+    out: &Output,
+    folder: &Path,
+    credential_file: Option<&Path>,
+    passphrase_file: Option<&Path>,
+) -> Result<(Wallet, CurrentProtection)> {
+    let folder = WalletFolder::open(folder)?;
+    let kit = folder.kit()?;
+    let credential = credential::read(out, credential_file, &kit)?;
+    let passphrase = credential::read_passphrase(passphrase_file, &kit)?;
+    out.step("opening the wallet");
+    let current = CurrentProtection { passphrase: passphrase.clone(), profile: kit.profile() };
+    Ok((Wallet::open(folder, credential, passphrase)?, current))
 }
 
 /// What protects the owner's kit beside the credential. It stays unless a flag says otherwise.

@@ -39,7 +39,7 @@ impl Rehearse {
     /// anything is wrong today.
     pub fn run(self, out: &Output) -> Outcome {
         let kit = Kit::read(&self.kit)?;
-        let network = self.network.network_for_kit(&kit)?;
+        let network = self.network.network_from_kit(&kit)?;
         let mut claim = Claim::from(credential::read(out, self.credential_file.as_deref(), &kit)?);
         if kit.path().is_none() {
             claim.passphrase = credential::read_passphrase(self.passphrase_file.as_deref(), &kit)?;
@@ -47,14 +47,19 @@ impl Rehearse {
             out.warn("the passphrase is NOT tried: that takes the custodians' shares");
         }
         let rehearsal = kit.rehearse(&claim, &network, &mut out.progress())?;
+        if rehearsal.followed.is_none() {
+            self.network.network_for_kit(&kit)?;
+        }
         out.result(&rehearsal, words(&kit, &rehearsal))?;
         Ok(Exit::done_if(rehearsal.faults.is_empty()))
     }
 }
 
-fn words(kit: &Kit, rehearsal: &Rehearsal) -> String {
+fn words(given: &Kit, rehearsal: &Rehearsal) -> String {
+    let kit = rehearsal.followed.as_ref().map_or(given, |followed| &followed.kit);
     let coins = kit.coins().map(|coins| format!(", for {coins}")).unwrap_or_default();
-    let mut lines = vec![format!("This kit holds {}{coins}.", kit.contents())];
+    let mut lines = Vec::from_iter(rehearsal.followed.as_ref().map(|it| it.words() + "\n"));
+    lines.push(format!("This kit holds {}{coins}.", kit.contents()));
     if let Some(path) = kit.path() {
         lines.extend(
             path.names().owner.map(|name| format!("It is from {}.", text::printable(&name))),

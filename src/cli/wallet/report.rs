@@ -12,6 +12,11 @@ const RELEASED_BEFORE: &str =
 const SET_THE_CLOCK: &str =
     "Set the clock of this computer or, if it is right, tell the custodian; then sign a new one.";
 
+/// For a signer whose holders keep a note. "It has ended" must not make them think that the key is
+/// safe.
+pub const WAS_REPLACED: &str = "The owner has begun or finished replacing this path, and the newer \
+    one may be live. Nothing here is about that one: it takes the newer path.json.";
+
 /// One line for each holder.
 pub fn holders(holders: &[HolderReport]) -> String {
     holders.iter().map(holder).collect::<Vec<_>>().join("\n")
@@ -101,6 +106,10 @@ fn what_is_left(report: &Report) -> Vec<&'static str> {
 
 fn advice_after_failure(holder: &HolderReport) -> &'static str {
     match holder.refusal {
+        _ if holder.disowned => {
+            "A holder that has disowned its identity can never confirm; the owner should run \
+             `ctdap path replace`."
+        }
         Some(Code::Revoked) => {
             "Those that refused say that the path was revoked there, or has expired. Only where \
              `ctdap status` shows it as revoked is the share gone."
@@ -146,6 +155,9 @@ fn holder(report: &HolderReport) -> String {
         parts.push("could not deliver e-mail to the owner's address".into());
     } else if report.notices == Some(false) {
         parts.push("will send the owner no e-mail".into());
+    }
+    if let Some(closes) = report.closes {
+        parts.push(format!("means to close on {}", human::date(closes)));
     }
     if let Some(keys @ 1..) = report.backup_keys {
         parts.push(format!("{} not yet destroyed", human::count(keys, "backup key")));

@@ -8,12 +8,12 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 use serde_json::json;
 
-use super::opening::{Opening, OtherKey};
+use super::opening::{OpenKit, Opening, OtherKey};
 use super::options::PlaceFlags;
 use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome};
 use crate::system::files;
-use crate::wallet::{self, Chain};
+use crate::wallet::{self, Chain, Kit};
 
 const MAX_MESSAGE_BYTES: u64 = 1 << 30;
 
@@ -41,12 +41,14 @@ pub struct Sign {
 impl Sign {
     /// Opens the kit, and shows the message's signature.
     pub fn run(self, out: &Output) -> Outcome {
-        let kit = self.opening.kit()?;
         let place = self.place.on(self.chain)?;
-        let choice = self.other.choice(&kit)?;
-        Opening::try_out(&kit, |secret| choice.key(secret, place)?.sign(b"", place))?;
         let message = read(&self.message)?;
-        self.opening.run(out, &kit, |secret| {
+        let prepare = |kit: &Kit| {
+            let choice = self.other.choice(kit)?;
+            Opening::try_out(kit, |secret| choice.key(secret, place)?.sign(b"", place))?;
+            Ok(choice)
+        };
+        self.opening.run(out, prepare, |choice, OpenKit { secret, .. }| {
             let signed = choice.key(&secret, place)?.sign(&message, place)?;
             drop(secret);
             out.result(&signed, &signed.signature)

@@ -12,6 +12,10 @@ use crate::cli::{Exit, Outcome};
 use crate::system::clock;
 use crate::wallet::{Kit, PathInfo};
 
+const LEADS_ON: &str = "That is about this kit alone. Its custodians keep a note that leads to a \
+    newer one, with which `ctdap activate` goes on by itself. `ctdap path follow` writes the newer \
+    kit, and its status shows where a claim on it stands.";
+
 /// Ask each custodian for a path's state, and for proof that it still holds its share
 #[derive(Args)]
 #[command(after_help = example!(
@@ -61,6 +65,10 @@ impl Status {
             let advice =
                 outlook.advice(asked_at, clock::now()).filter(|_| key.public() == path.recipient());
             lines.push(advice.unwrap_or_else(|| outlook.to_string()));
+        }
+        if replies.shows_a_note() {
+            let is_recipient = key.public() == path.recipient();
+            lines.push(if is_recipient { LEADS_ON } else { report::WAS_REPLACED }.into());
         }
         out.result(&replies, lines.join("\n"))?;
         Ok(Exit::done_if(replies.is_unanimous()))

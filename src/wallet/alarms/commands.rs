@@ -35,6 +35,11 @@ pub fn forget(checkup: &Checkup<'_>) -> String {
     on_wallet(checkup, &format!("path forget {}", checkup.watched.short_id()))
 }
 
+/// The command that stores the notes which earlier kits lack. It asks for the owner's words.
+pub fn store_notes(checkup: &Checkup<'_>) -> String {
+    on_wallet(checkup, &format!("path check {} --store-notes", shell_word(&checkup.watched.name)))
+}
+
 /// A command that takes the path's file and its owner key. `flags` is empty or begins with a space.
 pub fn on_path(checkup: &Checkup<'_>, command: &str, flags: &str) -> String {
     let file = shell_word(&checkup.watched.file);
@@ -53,11 +58,13 @@ pub fn on_wallet(checkup: &Checkup<'_>, command: &str) -> String {
 }
 
 /// The command that replaces a path. It names the plan that the path was made from, if that is
-/// still where it was.
+/// still where it was. Where the wallet can, it keeps the recipient's sheet good.
 pub fn replace_command(record: &PathRecord, wallet: &Path) -> String {
     let plan = record.plan_file.as_ref().filter(|file| file.exists());
     let plan = plan.map_or("YOUR-PLAN.toml".into(), shell_word);
-    format!("`ctdap path replace {plan} --wallet {}`", shell_word(wallet))
+    let can_keep = record.words.is_some() || !record.earlier.is_empty();
+    let keep = if can_keep { " --keep-credential" } else { "" };
+    format!("`ctdap path replace {plan} --wallet {}{keep}`", shell_word(wallet))
 }
 
 /// Text as one word of a command in this system's shell, so that the command can be pasted.

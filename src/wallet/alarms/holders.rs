@@ -26,12 +26,14 @@ pub fn of_holders(checkup: &Checkup<'_>, condition: &Condition, report: &Report)
     {
         match (evidence, record.signed.erased) {
             (_, Some(_)) | (Err(_), _) if checkup.is_giving_way() => {}
+            _ if holder.disowned => alarms.push(disowned(checkup, holder)),
             (_, Some(cause)) => alarms.push(erased(checkup, holder, cause)),
             (Err(doubt), _) => alarms.push(unanswered(checkup, holder, *doubt)),
             (Ok(said), _) => {
                 let live = LiveHolder { report: holder, said: *said, record };
                 alarms.extend(state(checkup, &live, condition));
                 alarms.extend(mail(checkup, &live));
+                alarms.extend(closing(checkup, holder));
             }
         }
     }
@@ -47,6 +49,26 @@ fn erased(checkup: &Checkup<'_>, holder: &HolderReport, cause: Cause) -> Alarm {
     Alarm::new(format!("{} has erased its share; run {advice}", holder.holder))
 }
 
+/// The alarm for a holder whose identity key may be in other hands.
+fn disowned(checkup: &Checkup<'_>, holder: &HolderReport) -> Alarm {
+    Alarm::new(format!(
+        "{} has disowned its identity key, which others may have. Nothing that it signs shows that \
+         it has your share or your veto, so {}",
+        holder.holder,
+        commands::do_without_holder(checkup)
+    ))
+}
+
+/// The alarm for a holder that has given notice.
+fn closing(checkup: &Checkup<'_>, holder: &HolderReport) -> Option<Alarm> {
+    let day = human::date(holder.closes.filter(|_| !checkup.is_giving_way())?);
+    let advice = commands::do_without_holder(checkup);
+    Some(Alarm::new(format!(
+        "{} means to close on {day}. While it still runs, {advice}",
+        holder.holder
+    )))
+}
+
 /// The alarm for a holder that did not prove that it has its share.
 fn unanswered(checkup: &Checkup<'_>, holder: &HolderReport, doubt: Doubt) -> Alarm {
     let again = commands::on_wallet(checkup, "path check");
@@ -56,6 +78,9 @@ fn unanswered(checkup: &Checkup<'_>, holder: &HolderReport, doubt: Doubt) -> Ala
                 "Set this computer's clock or, if it is right, tell the custodian; then run \
                  {again}"
             )
+        }
+        Doubt::NoAnswer if let Some(day) = holder.closes.map(human::date) => {
+            format!("It meant to close on {day}, so {}", commands::do_without_holder(checkup))
         }
         Doubt::NoAnswer => format!("If that lasts, {}", commands::do_without_holder(checkup)),
         _ => format!("Ask its operator, or {}", commands::do_without_holder(checkup)),

@@ -7,8 +7,12 @@ mod checkup;
 mod commands;
 mod holders;
 mod path;
+mod sheets;
 
 pub use self::alarm::Alarm;
 pub use self::checkup::Checkup;
 pub use self::commands::replace_command;
-pub use self::path::{damaged_details, earlier_owner_key, missing_kit, of_path, unreadable_record};
+pub use self::path::{
+    damaged_details, earlier_owner_key, missing_kit, of_path, share_came_back, unreadable_record,
+};
+pub use self::sheets::{SheetFindings, lost_earlier_kit, of_current_sheet, of_earlier_sheet};

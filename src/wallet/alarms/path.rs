@@ -13,7 +13,7 @@ use crate::wallet::expected::Expected;
 use crate::wallet::layout::{KIT_FILE, PATHS_FOLDER};
 use crate::wallet::outlook::{Doubt, Outlook, Standing};
 use crate::wallet::record::HolderRecord;
-use crate::wallet::report::Report;
+use crate::wallet::report::{HolderReport, Report};
 use crate::wallet::watched_path::Role;
 
 /// The least warning of an expiry, in seconds. Between this and [`LONGEST_WARNING`], the warning is
@@ -33,7 +33,10 @@ pub fn of_path(
         return alarms;
     }
     if checkup.watched.role == Role::Replaced {
-        alarms.push(not_revoked_everywhere(checkup, report));
+        let is_served = report.holders.iter().any(HolderReport::has_share);
+        if is_served || !checkup.record.is_forgotten {
+            alarms.push(not_revoked_everywhere(checkup, report));
+        }
         return alarms;
     }
     alarms.extend(missing_kit(checkup));
@@ -73,6 +76,16 @@ pub fn damaged_details(checkup: &Checkup<'_>, error: &Error) -> Alarm {
         "in the wallet's kit, {error}, so no verifier can attest from it. Copy a sound kit back, \
          or run {}",
         commands::replace(checkup)
+    ))
+}
+
+/// The alarm for a path that was replaced with other words, which may be in other hands, and that
+/// could open again until just now.
+pub fn share_came_back(checkup: &Checkup<'_>) -> Alarm {
+    Alarm::new(format!(
+        "it could open again, because an erased share had come back, and this check has sent its \
+         revocation anew. Ask that custodian why. For its receipt, run {}",
+        commands::revoke(checkup)
     ))
 }
 

@@ -23,13 +23,16 @@ impl Outlook {
         match self.collection {
             Collection::TooFewClaims => return None,
             Collection::Now => lines.push("The claim is granted, and can be collected now.".into()),
-            Collection::Later { ready_in, closes_in, .. } => {
+            Collection::Later { ready_in, closes_in, needs_closing_holder, .. } => {
                 let from = answered_at + ready_in;
                 lines.push(format!(
                     "The claim is open, and has to wait {}.",
                     human::time_left(ready_in)
                 ));
-                lines.push(appointment(from, closes_in.map(|end| asked_at + end)));
+                lines.push(match needs_closing_holder {
+                    true => appointment_after_closing(from),
+                    false => appointment(from, closes_in.map(|end| asked_at + end)),
+                });
                 lines.push("An outage at a custodian makes the wait longer.".into());
             }
             Collection::ClaimAgain { after, before, others_may_help } => {
@@ -47,8 +50,19 @@ impl Outlook {
             }
             Collection::TooLate => return Some(TOO_LATE.into()),
         }
+        lines.extend(self.closing_warning());
         lines.extend(self.expiry_warning());
         Some(lines.join("\n"))
+    }
+
+    /// Tells the recipient that a custodian means to close, if one does.
+    pub(in crate::wallet) fn closing_warning(&self) -> Option<String> {
+        let closes = human::instant(self.closes?);
+        let meaning = match self.collection {
+            Collection::Later { closes_in: Some(_), .. } => "The dates above allow for that.",
+            _ => "Do not count on it after that.",
+        };
+        Some(format!("A custodian means to close at {closes}. {meaning}"))
     }
 
     /// Tells the recipient when the path expires, if it does.
@@ -75,5 +89,14 @@ fn appointment(from: u64, before: Option<u64>) -> String {
         human::instant(from),
         human::instant(before),
         human::time_at_least(before.saturating_sub(from))
+    )
+}
+
+/// The same, if a firm that is needed means to have closed by then.
+fn appointment_after_closing(from: u64) -> String {
+    format!(
+        "To collect it, activate again from {}, as soon as you can. That takes a custodian which \
+         means to close first. Write to it NOW, and ask it to keep running until then.",
+        human::instant(from)
     )
 }

@@ -25,10 +25,14 @@ pub enum Collection {
         /// The first second in which they are.
         ready_in: u64,
         /// The first second in which they no longer are. `None` if a holder that is needed does not
-        /// say when its claim lapses.
+        /// say when its claim lapses, or means to close first.
         closes_in: Option<u64>,
         /// Whether it is the path's expiry that ends it, after which no claim can be made either.
         closed_by_expiry: bool,
+        /// Whether it takes a holder that means to close before then. A firm that has given that
+        /// notice may serve on, or not.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        needs_closing_holder: bool,
     },
     /// Some claims lapse before others are granted.
     #[non_exhaustive]
@@ -55,13 +59,8 @@ pub(super) fn judge(path: &PathInfo, evidence: &[Evidence], now: u64) -> Collect
         return Collection::Now;
     }
 
-    let known: Vec<_> = grants.iter().map(|grant| grant.filter(|it| it.is_lapse_known)).collect();
-    if let Some(Overlap { start: ready_in, end }) = longest_overlap(path, &known) {
-        let closed_by_expiry = known.iter().flatten().any(|grant| grant.expires_in == end);
-        return Collection::Later { ready_in, closes_in: Some(end), closed_by_expiry };
-    }
-    if let Some(Overlap { start: ready_in, .. }) = longest_overlap(path, &grants) {
-        return Collection::Later { ready_in, closes_in: None, closed_by_expiry: false };
+    if let Some(later) = later_for_certain(path, &grants).or_else(|| later_at_best(path, &grants)) {
+        return allowing_for_closures(path, &grants, later);
     }
 
     let others_may_help = longest_overlap(path, &at_best(path, evidence, &grants)).is_some();
@@ -73,6 +72,42 @@ pub(super) fn judge(path: &PathInfo, evidence: &[Evidence], now: u64) -> Collect
     }
 }
 
+/// The collection by the grants whose end is known, if those are ever enough together.
+fn later_for_certain(path: &PathInfo, grants: &[Option<Grant>]) -> Option<Collection> {
+    let known: Vec<_> = grants.iter().map(|grant| grant.filter(|it| it.is_lapse_known)).collect();
+    let Overlap { start, end } = longest_overlap(path, &known)?;
+    Some(Collection::Later {
+        ready_in: start,
+        closes_in: Some(end),
+        closed_by_expiry: known.iter().flatten().any(|grant| grant.expires_in == end),
+        needs_closing_holder: false,
+    })
+}
+
+/// The collection if each claim whose end is not known lasts for as long as it can.
+fn later_at_best(path: &PathInfo, grants: &[Option<Grant>]) -> Option<Collection> {
+    longest_overlap(path, grants).map(|overlap| with_no_last_date(overlap.start, false))
+}
+
+fn with_no_last_date(ready_in: u64, needs_closing_holder: bool) -> Collection {
+    Collection::Later { ready_in, closes_in: None, closed_by_expiry: false, needs_closing_holder }
+}
+
+/// Shortens the time of a `later` collection to what is left once firms have closed. A closing is
+/// only a notice, so it never makes the recipient give up.
+fn allowing_for_closures(
+    path: &PathInfo,
+    grants: &[Option<Grant>],
+    later: Collection,
+) -> Collection {
+    let is_cut_short = grants.iter().flatten().any(|grant| grant.firm_closes_in < grant.end());
+    let (Collection::Later { ready_in, .. }, true) = (later, is_cut_short) else { return later };
+    let cut =
+        |grant: Grant| Grant { lapses_in: grant.lapses_in.min(grant.firm_closes_in), ..grant };
+    let cut_grants: Vec<_> = grants.iter().map(|grant| grant.map(cut)).collect();
+    later_for_certain(path, &cut_grants).unwrap_or(with_no_last_date(ready_in, true))
+}
+
 /// The time in which one holder will release, in seconds from now.
 #[derive(Clone, Copy)]
 struct Grant {
@@ -81,6 +116,8 @@ struct Grant {
     /// If not, `lapses_in` is the latest that it can be.
     is_lapse_known: bool,
     expires_in: u64,
+    /// When the firm means to stop. That is no part of [`Self::end`].
+    firm_closes_in: u64,
 }
 
 impl Grant {
@@ -88,13 +125,15 @@ impl Grant {
     fn of(evidence: &Evidence, path: &PathInfo, now: u64) -> Option<Self> {
         let said = evidence.ok()?;
         let ShareState::Claimed { ready_in, lapses_in } = said.state else { return None };
-        let expires_in =
-            path.condition.expires.map(|end| end.saturating_sub(said.latest_time(now)));
+        let time_until = |instant: Option<u64>| {
+            instant.map_or(u64::MAX, |instant| instant.saturating_sub(said.latest_time(now)))
+        };
         Some(Self {
             ready_in,
             lapses_in: lapses_in.unwrap_or(path.condition.collect),
             is_lapse_known: lapses_in.is_some(),
-            expires_in: expires_in.unwrap_or(u64::MAX),
+            expires_in: time_until(path.condition.expires),
+            firm_closes_in: time_until(said.closes),
         })
     }
 
@@ -122,8 +161,13 @@ struct Retry {
 /// The grants if each holder that has shown none, and may have its share, turns out to release.
 fn at_best(path: &PathInfo, evidence: &[Evidence], grants: &[Option<Grant>]) -> Vec<Option<Grant>> {
     let expires_in = grants.iter().flatten().map(|grant| grant.expires_in).max().unwrap_or(0);
-    let from =
-        |ready_in| Grant { ready_in, lapses_in: u64::MAX, is_lapse_known: false, expires_in };
+    let from = |ready_in| Grant {
+        ready_in,
+        lapses_in: u64::MAX,
+        is_lapse_known: false,
+        expires_in,
+        firm_closes_in: u64::MAX,
+    };
     let hope = |evidence: &Evidence| match evidence.map(|said| said.state) {
         Err(_) => Some(from(0)),
         Ok(ShareState::Erased(_)) => None,

@@ -1,4 +1,4 @@
-//! Every verdict in `tests/data/ctdap-v1-verdicts.json`, whose `about` says what a case has.
+//! Every verdict in `tests/data/`, whose files' `about` says what a case has.
 //!
 //! They are run from here, because a verdict's memory and clock are not in the public API.
 
@@ -14,16 +14,17 @@ use crate::protocol::transcript::Draft;
 use crate::protocol::{Action, Condition, PathId, SigningKey};
 use crate::system::rng;
 
-const FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/ctdap-v1-verdicts.json");
-
 #[test]
 fn every_verdict_is_as_published() {
-    let vectors: Value = serde_json::from_slice(&std::fs::read(FILE).unwrap()).unwrap();
-    let now = vectors["now"].as_u64().unwrap();
-    let cases = vectors["verdicts"].as_array().unwrap();
-    assert!(cases.len() >= 300);
-    for case in cases {
-        assert_eq!(judge(case, now), case["expect"], "{case}");
+    for (name, at_least) in [("verdicts", 300), ("forwarding", 50)] {
+        let file = format!("{}/tests/data/ctdap-v1-{name}.json", env!("CARGO_MANIFEST_DIR"));
+        let vectors: Value = serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap();
+        let now = vectors["now"].as_u64().unwrap();
+        let cases = vectors["verdicts"].as_array().unwrap();
+        assert!(cases.len() >= at_least);
+        for case in cases {
+            assert_eq!(judge(case, now), case["expect"], "{case}");
+        }
     }
 }
 
@@ -33,7 +34,7 @@ fn judge(case: &Value, now: u64) -> Value {
     let answers = case["holders"].as_array().unwrap();
     let evidence: Vec<_> =
         answers.iter().map(|answer| evidence(answer, action, &path, now)).collect();
-    let remembered: Vec<_> = answers.iter().map(|answer| remembered(&answer["memory"])).collect();
+    let remembered: Vec<_> = answers.iter().map(remembered).collect();
     let outlook = Outlook::judge(&path, &evidence, &remembered, now);
     match action {
         Action::Status | Action::Claim => json!({"outlook": outlook}),
@@ -71,6 +72,9 @@ fn path(case: &Value) -> PathInfo {
 }
 
 fn evidence(answer: &Value, action: Action, path: &PathInfo, now: u64) -> Evidence {
+    if answer["disowned"] == true && action != Action::Claim {
+        return Err(Doubt::of(&Failure::Disowned));
+    }
     if let Some(class) = answer["failure"].as_str() {
         return Err(Doubt::of(&failure(class, &answer["code"])));
     }
@@ -81,7 +85,7 @@ fn evidence(answer: &Value, action: Action, path: &PathInfo, now: u64) -> Eviden
         Action::Claim => Testimony::of_claim,
         _ => Testimony::of_receipt,
     };
-    Ok(read(&verified, &path.condition, now))
+    Ok(read(&verified, &path.condition, now).closing_at(answer["closes"].as_u64()))
 }
 
 fn failure(class: &str, code: &Value) -> Failure {
@@ -112,12 +116,14 @@ fn verified_reply(answer: &Value, action: Action, path: &PathInfo) -> VerifiedRe
     VerifiedReply { reply, entry, entry_generation: 1, generation: 1, log_problem: None }
 }
 
-fn remembered(memory: &Value) -> Remembered {
-    Remembered {
+fn remembered(answer: &Value) -> Remembered {
+    let memory = &answer["memory"];
+    let remembered = Remembered {
         releases: memory["releases"].as_u64().unwrap_or(0),
         uncertain: memory["uncertain"] == true,
         erased: (memory["erased"] == true).then_some(Cause::Owner),
-    }
+    };
+    if answer["disowned"] == true { remembered.disowned() } else { remembered }
 }
 
 /// One object with the fields of both.

@@ -53,6 +53,8 @@ pub struct Testimony {
     /// Its clock now. If it does not say, it took a request that was in date, and so is within
     /// [`SKEW`] of ours.
     pub clock: Option<u64>,
+    /// When the firm means to stop, by its newest card.
+    pub closes: Option<u64>,
     /// Whether this is its receipt for the instruction that was just sent.
     pub confirms: bool,
 }
@@ -91,6 +93,12 @@ pub struct Remembered {
 }
 
 impl Remembered {
+    /// What is left of it once the holder has disowned its identity. A thief may have signed the
+    /// erasure, and doubt counts against whoever is being reassured, so the releases stay.
+    pub fn disowned(self) -> Self {
+        Self { erased: None, ..self }
+    }
+
     /// Takes in a later word of the same holder.
     pub fn learn(&mut self, testimony: &Testimony) {
         self.releases = self.releases.max(testimony.releases);
@@ -141,6 +149,7 @@ impl Testimony {
             silent_in: reply.silent_in.min(condition.silence).unwrap_or(0),
             vetoed_at: is_veto.then_some(entry.time),
             clock: reply.time,
+            closes: None,
             confirms: false,
         }
     }
@@ -184,6 +193,11 @@ impl Testimony {
         }
     }
 
+    /// Adds what the holder's card says of its closing.
+    pub fn closing_at(self, closes: Option<u64>) -> Self {
+        Self { closes, ..self }
+    }
+
     /// Stands in for a holder that has signed an erasure before, and does not answer now.
     pub(super) fn erased(cause: Cause) -> Self {
         Self {
@@ -194,6 +208,7 @@ impl Testimony {
             silent_in: 0,
             vetoed_at: None,
             clock: None,
+            closes: None,
             confirms: false,
         }
     }

@@ -23,6 +23,7 @@ const UNCLAIMED: Testimony = Testimony {
     silent_in: 0,
     vetoed_at: None,
     clock: Some(NOW),
+    closes: None,
     confirms: false,
 };
 const VETOED: Testimony = Testimony { vetoed_at: Some(NOW), confirms: true, ..UNCLAIMED };
@@ -171,7 +172,12 @@ fn a_holder_that_does_not_say_when_its_claim_lapses_gets_no_date() {
     let outlook = judge(&path, &[claimed(0, None), claimed(5, 15)]);
     assert_eq!(
         outlook.collection,
-        Collection::Later { ready_in: 5, closes_in: None, closed_by_expiry: false }
+        Collection::Later {
+            ready_in: 5,
+            closes_in: None,
+            closed_by_expiry: false,
+            needs_closing_holder: false
+        }
     );
     assert!(outlook.advice(NOW, NOW).unwrap().contains("every day"));
 }

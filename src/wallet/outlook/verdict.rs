@@ -28,6 +28,10 @@ pub struct Outlook {
     /// whose claim has lapsed can make another.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires: Option<u64>,
+    /// When the first of the holders that still have their shares means to close, in Unix seconds.
+    /// The dates in `collection` allow for that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub closes: Option<u64>,
     /// How many more holders can be lost, whichever they are. Below 0, too few proved their share.
     pub spare_holders: i64,
     /// Whether every holder has signed that its share is erased.
@@ -88,6 +92,8 @@ impl Outlook {
             Some(ShareState::Unclaimed | ShareState::Suspended) => path.condition.threshold == 0,
             _ => true,
         };
+        let with_shares =
+            evidence.iter().flatten().filter(|said| !matches!(said.state, ShareState::Erased(_)));
         let standing = standing::judge(path, &holders, now);
         let expires_first = match (&standing, path.condition.expires) {
             (Standing::Stopped { opens_in, .. } | Standing::CouldOpen { opens_in }, Some(end)) => {
@@ -100,6 +106,7 @@ impl Outlook {
             expires_first,
             collection: collection::judge(path, evidence, now),
             expires: path.condition.expires,
+            closes: with_shares.filter_map(|said| said.closes).min(),
             spare_holders: spare_holders(path, &holders),
             erased_everywhere: causes.len() == holders.len(),
             clock_difference: clock_difference.filter(|difference| *difference > SKEW),

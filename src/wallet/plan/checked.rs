@@ -83,6 +83,11 @@ impl Plan {
         self.passphrase
     }
 
+    /// Whether it has any factor.
+    pub(crate) fn has_custodians(&self) -> bool {
+        !self.factors.is_empty()
+    }
+
     /// What is allowed, and may not be what the owner meant.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();

@@ -104,8 +104,8 @@ impl Surroundings for Script {
 pub fn class_of(failure: &Failure) -> &'static str {
     match failure {
         Failure::Refused { .. } => "refused",
-        Failure::NotConnected(_) => "not-connected",
-        Failure::NoAnswer(_) => "no-answer",
+        Failure::NotConnected(_) | Failure::Unable(_) => "not-connected",
+        Failure::NoAnswer(_) | Failure::Disowned => "no-answer",
         Failure::Untrusted(_) => "untrusted",
     }
 }

@@ -1,0 +1,154 @@
+//! Asking a kit's holders for the notes that they keep, and leaving a new one with them.
+
+use std::time::Instant;
+
+use super::factors::are_enough;
+use super::inquiry::{Answer, HolderOutcome, Inquiry, STRAGGLER_GRACE, left_out};
+use super::report::{InstructionOutcome, Report};
+use crate::client::{Custodian, Failure, Network, NoteReply, Sighting};
+use crate::protocol::kit::PathInfo;
+use crate::protocol::message::{ForwardRequest, State};
+use crate::protocol::note::Note;
+use crate::protocol::refusal::Code;
+use crate::protocol::transcript::Draft;
+use crate::protocol::{Action, SigningKey};
+use crate::system::{clock, rng};
+
+/// What is said of a holder whose card does not list the feature. It goes on from its name.
+pub const LACKS_FORWARDING: &str =
+    "runs an older ctdap that lacks the feature `forwarding`, and so can keep no note";
+
+/// What the holders of one path have said, on their own word.
+pub struct Survey {
+    /// One for each holder, in the kit's order.
+    pub holders: Vec<SurveyedHolder>,
+    /// Whether so many say `revoked` that the rest could not open it.
+    pub has_ended: bool,
+    /// Whether enough to open it say that they have their shares.
+    pub is_live: bool,
+}
+
+/// One holder's part in a [`Survey`].
+pub struct SurveyedHolder {
+    /// How messages name it.
+    pub label: String,
+    /// Its notes: one at most, unless it is disowned and answers at several URLs.
+    pub notes: Result<Vec<Note>, Failure>,
+    /// What its cards say.
+    pub sighting: Sighting,
+}
+
+/// How long a survey listens.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Listening {
+    /// Until every holder has answered or failed.
+    ToAll,
+    /// Only a little longer, once there is a note or the path is seen to be live.
+    UntilClear,
+}
+
+struct NoteAnswer {
+    state: Option<State>,
+    notes: Vec<Note>,
+}
+
+impl Answer for NoteAnswer {
+    const PROVES_ITSELF: bool = true;
+
+    fn merged_with(mut self, later: Self) -> Self {
+        self.notes.extend(later.notes);
+        self
+    }
+}
+
+impl PathInfo {
+    /// Asks the holders for their notes, with the `recipient`'s key. Those whose places are in
+    /// `absent` have just failed to connect, and are not waited for again.
+    pub(super) fn survey(
+        &self,
+        recipient: &SigningKey,
+        absent: &[usize],
+        listening: Listening,
+        network: &Network,
+    ) -> Survey {
+        let mut inquiry = Inquiry::start(self, network, |place, holder| {
+            let status = self.draft_now(Action::Status).to(holder.identity).sign(recipient);
+            let is_absent = absent.contains(&place);
+            move |custodian: &mut Custodian| {
+                if is_absent {
+                    return Err(left_out());
+                }
+                let NoteReply { state, note } = custodian.note(&status)?;
+                Ok(NoteAnswer { state, notes: Vec::from_iter(note) })
+            }
+        });
+        let is_live = |inquiry: &Inquiry<'_, _>| are_enough(self, inquiry.outcomes(), has_share);
+        if listening == Listening::UntilClear {
+            inquiry
+                .wait_until(|inquiry| is_live(inquiry) || inquiry.outcomes().iter().any(has_note));
+            inquiry.shorten_deadline(Instant::now() + STRAGGLER_GRACE);
+        }
+        inquiry.wait_for_all();
+        let is_live = is_live(&inquiry);
+        let has_ended = !are_enough(self, inquiry.outcomes(), |outcome| !says_revoked(outcome));
+        let holders = inquiry.finish().map(|(asked, answer)| SurveyedHolder {
+            label: asked.label,
+            notes: answer.map(|answer| answer.notes),
+            sighting: asked.sighting,
+        });
+        Survey { holders: holders.collect(), has_ended, is_live }
+    }
+
+    /// Sends `note` to each holder that `survey` has found able to keep one. It leaves out
+    /// those at whose places `has_note` holds.
+    pub(super) fn leave_note(
+        &self,
+        note: &Note,
+        recipient: &SigningKey,
+        survey: &Survey,
+        has_note: impl Fn(usize) -> bool,
+        network: &Network,
+    ) -> Report {
+        let inquiry = Inquiry::start(self, network, |place, holder| {
+            let draft = self.draft_now(Action::Forward).to(holder.identity);
+            let transcript = draft.attaching(Some(note.hash())).sign(recipient);
+            let request = ForwardRequest { transcript, note: note.clone() };
+            let obstacle = survey.holders[place].obstacle().or(has_note(place).then(left_out));
+            move |custodian: &mut Custodian| match &obstacle {
+                Some(failure) => Err(failure.clone()),
+                None => custodian.forward(&request).map(InstructionOutcome::from),
+            }
+        });
+        Report::of_all(self, Action::Forward, inquiry)
+    }
+
+    fn draft_now(&self, action: Action) -> Draft {
+        Draft::new(action, self.path_id, self.condition.hash(), clock::now(), &mut rng())
+    }
+}
+
+impl SurveyedHolder {
+    /// Why it is no use to send this holder a note.
+    pub fn obstacle(&self) -> Option<Failure> {
+        if self.sighting.lacks_forwarding() {
+            return Some(Failure::Unable(LACKS_FORWARDING));
+        }
+        self.notes.as_ref().err().cloned()
+    }
+}
+
+fn has_share(outcome: &HolderOutcome<NoteAnswer>) -> bool {
+    matches!(outcome, Some(Ok(answer)) if answer.state.is_some_and(|it| it != State::Revoked))
+}
+
+fn has_note(outcome: &HolderOutcome<NoteAnswer>) -> bool {
+    matches!(outcome, Some(Ok(answer)) if !answer.notes.is_empty())
+}
+
+fn says_revoked(outcome: &HolderOutcome<NoteAnswer>) -> bool {
+    match outcome {
+        Some(Ok(answer)) => answer.state == Some(State::Revoked),
+        Some(Err(failure)) => failure.code() == Some(Code::Revoked),
+        None => false,
+    }
+}
