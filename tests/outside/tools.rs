@@ -68,6 +68,7 @@ fn a_mnemonic_is_recovered_from_paper_without_this_program_as_documented() {
     let scripts: Vec<_> = blocks("docs/recovery.md", "python");
     family.write("recover.py", &scripts[0]);
     family.write("from_lines.py", &scripts[1]);
+    family.write("follow.py", &scripts[2]);
     family.shell("ruff check -q *.py; mypy --strict --no-error-summary *.py").ok();
     family.write("passphrase.txt", "ﬁancé \n\n");
 
@@ -101,6 +102,11 @@ fn a_mnemonic_is_recovered_from_paper_without_this_program_as_documented() {
         family.copy(&format!("wallet/paths/{name}/kit.json"), "kit.json");
         assert_eq!(family.shell("python3 recover.py").ok().out, recovered);
     }
+
+    family.shell("python3 follow.py").fails("no newer kit");
+    family.replace("xprv-bip32", "--keep-credential").ok();
+    family.shell("python3 follow.py").ok();
+    assert_eq!(family.json("kit.json"), family.json("wallet/paths/xprv-bip32/kit.json"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Every value in `ctdap-v1.json`. The modules run the known answers for clients beside it.
 
+mod forwarding;
 mod holder;
 mod replies;
 mod signed;
@@ -39,7 +40,7 @@ fn read(name: &str) -> &'static Value {
             let file = format!("{}/tests/data/ctdap-v1-{name}.json", env!("CARGO_MANIFEST_DIR"));
             (name, serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap())
         };
-        ["cards", "log", "refusals", "replies"].map(parse).into()
+        ["cards", "forwarding", "log", "refusals", "replies"].map(parse).into()
     });
     &FILES[name]
 }

@@ -132,6 +132,27 @@ impl Family {
         self.open("activate", name, flags)
     }
 
+    /// Gives the recipient of the path `name` a copy of its kit as it is now, in `file`.
+    pub fn hand_over(&self, name: &str, file: &str) {
+        self.copy(&format!("wallet/paths/{name}/kit.json"), file);
+    }
+
+    /// Runs `path replace` on `NAME.toml`.
+    pub fn replace(&self, name: &str, flags: &str) -> Ran {
+        self.run(&format!(
+            "path replace {name}.toml --wallet wallet --credential-file owner.words {flags}"
+        ))
+    }
+
+    /// A command of the recipient of the path `heir` with the kit in `file`, on a computer that has
+    /// never met a custodian.
+    pub fn as_stranger(&self, command: &str, file: &str, flags: &str) -> Ran {
+        self.remove("heirs-state");
+        self.run(&format!(
+            "{command} {file} --credential-file heir.words --state-dir heirs-state {flags}"
+        ))
+    }
+
     /// Runs the command that each alarm of `path check` names, as it is printed. There must be an
     /// alarm before, and none after. Gives the second check.
     #[track_caller]
@@ -150,5 +171,14 @@ impl Family {
     /// A command of the owner's, such as `veto`.
     pub fn owner(&self, command: &str, name: &str) -> Ran {
         self.run(&format!("{command} wallet/paths/{name}/path.json --key wallet/owner.pem --yes"))
+    }
+}
+
+impl Custodian {
+    /// Waits until it shows a card that has not lapsed, as it does a moment after a long wait.
+    pub fn await_current_card(&self) {
+        super::eventually("it signs a new card", || {
+            self.get("/v1/card").body["card"]["valid_until"].as_u64() > Some(self.world.now())
+        });
     }
 }
