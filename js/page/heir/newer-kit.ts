@@ -56,8 +56,8 @@ export function whatHasChanged(given: Kit, newer: Kit): Content {
     pathOf(newer).condition.threshold > 0 &&
       paragraph("A confirmation that was made for an earlier kit does not count for this one."),
     paragraph(
-      "Save the newer kit, and keep it with your sheet. It works even if the sheet's custodians ",
-      "are gone. Like the sheet, it opens nothing without your words.",
+      "Save the newer kit, and keep it with your sheet. You then need no custodian to find it ",
+      "again. Like the sheet, it opens nothing without your words.",
     ),
     actions(button("Save the newer kit", save)),
   );

@@ -1,5 +1,7 @@
 /** An owner's wallet as the program makes it, with three custodians that browsers can reach. */
 
+import { basename } from "node:path";
+
 import type { Browser } from "puppeteer-core";
 
 import { certify } from "../support/authority.ts";
@@ -30,8 +32,12 @@ const PLAN = {
   details: '{ owner = "The mother", recipient = "The daughter" }',
 };
 
+/** Lines of TOML in place of the usual plan's. One that is undefined is left out. */
+type PlanChanges = Record<string, string | undefined>;
+
 /** A path's files, by their names in the world's folder, and its recipient's words. */
 export interface Legacy {
+  name: string;
   kit: string;
   path: string;
   sheet: string;
@@ -72,17 +78,14 @@ export class Family {
   }
 
   /** Adds a path at two of the three custodians, unless `changes` has other `factors`. */
-  async leave(changes: Record<string, string | undefined> = {}, flags = ""): Promise<Legacy> {
+  async leave(changes: PlanChanges = {}, flags = ""): Promise<Legacy> {
     const name = `heir-${this.#paths++}`;
-    const plan = { name: `"${name}"`, ...PLAN, factors: factorOf(2, this.custodians), ...changes };
-    const lines = Object.entries<string | undefined>(plan).flatMap(([key, value]) =>
-      value === undefined ? [] : `${key} = ${value}`,
-    );
-    this.world.write(`${name}.toml`, lines.join("\n"));
+    this.#writePlan(name, changes);
     const credentials = `--credential-file owner.words --credential-out ${name}.words`;
     await this.world.ok(`path add ${name}.toml --wallet wallet --yes ${credentials} ${flags}`);
     const folder = `wallet/paths/${name}`;
     return {
+      name,
       kit: `${folder}/kit.json`,
       path: `${folder}/path.json`,
       sheet: `${folder}/sheet.html`,
@@ -90,8 +93,23 @@ export class Family {
     };
   }
 
+  /** Replaces a path, and keeps its words. It gives copies of the files as they were before. */
+  async replace(legacy: Legacy, changes: PlanChanges = {}, flags = ""): Promise<Legacy> {
+    const folder = `earlier-${this.#paths++}`;
+    const copy = (file: string) => {
+      const name = `${folder}/${basename(file)}`;
+      this.world.write(name, this.world.read(file));
+      return name;
+    };
+    const copies = { kit: copy(legacy.kit), path: copy(legacy.path), sheet: copy(legacy.sheet) };
+    this.#writePlan(legacy.name, changes);
+    const wallet = "--wallet wallet --credential-file owner.words --yes";
+    await this.world.ok(`path replace ${legacy.name}.toml ${wallet} --keep-credential ${flags}`);
+    return { ...legacy, ...copies };
+  }
+
   /** Has the program attest, and gives the name of the attestation's file. */
-  async attest({ path }: Legacy, signer = "notary"): Promise<string> {
+  async attest({ path }: Pick<Legacy, "path">, signer = "notary"): Promise<string> {
     const file = `${path}.${signer}-${this.world.now()}.json`;
     await this.world.ok(`attest ${path} --key ${signer}.pem --yes --out ${file}`);
     return file;
@@ -117,7 +135,11 @@ export class Family {
   }
 
   /** An heir who has given the kit's file and their words. */
-  async heirWith(name: BrowserName, legacy: Legacy, purpose = "Open it"): Promise<Visitor> {
+  async heirWith(
+    name: BrowserName,
+    legacy: Pick<Legacy, "kit" | "words">,
+    purpose = "Open it",
+  ): Promise<Visitor> {
     const heir = await this.visit(name, HEIR);
     await heir.choose("The file", legacy.kit);
     await heir.isAt("What this kit is");
@@ -144,6 +166,14 @@ export class Family {
     for (const browser of this.#browsers.values()) {
       await (await browser).close();
     }
+  }
+
+  #writePlan(name: string, changes: PlanChanges): void {
+    const plan = { name: `"${name}"`, ...PLAN, factors: factorOf(2, this.custodians), ...changes };
+    const lines = Object.entries<string | undefined>(plan).flatMap(([key, value]) =>
+      value === undefined ? [] : `${key} = ${value}`,
+    );
+    this.world.write(`${name}.toml`, lines.join("\n"));
   }
 }
 
