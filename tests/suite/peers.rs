@@ -3,6 +3,7 @@
 
 mod firms;
 mod guide;
+mod in_process;
 mod moving;
 mod rehearsal;
 mod rollback;

@@ -11,8 +11,8 @@ use super::keys::Keys;
 use super::master::{Master, MirrorId};
 use super::mirror_folder::{self, read_master};
 pub use super::mirror_folder::{Sharing, try_lock};
-use super::seats;
 use super::slots::{Mode, SlotFiles};
+use super::{peer_mark, seats, winding_down};
 use crate::system::files::{self, Access};
 
 /// The mirrors of one keyring. They stay locked for as long as this lives.
@@ -270,6 +270,8 @@ impl Mirrors {
             files::create_folder(&folder)?;
             list.push((mirror_folder::give_new_id(&folder)?, folder.clone()));
             mirror_folder::copy_slots(slots, &self.master.slot_file(&folder))?;
+            winding_down::FILE.copy_to(&folder, &self.folders)?;
+            peer_mark::FILE.copy_to(&folder, &self.folders)?;
             self.folders.push(folder);
         }
         self.master.serial += 1;

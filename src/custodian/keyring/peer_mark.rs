@@ -16,7 +16,9 @@ use crate::protocol::card::SignedCard;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::json::Json;
 
-const FILE: SmallFile = SmallFile { name: "peer-mark.json", format: "ctdap-peer-mark-v1" };
+/// Its name and its format.
+pub(super) const FILE: SmallFile =
+    SmallFile { name: "peer-mark.json", format: "ctdap-peer-mark-v1" };
 
 /// What a peer had kept of this custodian.
 #[derive(Clone)]

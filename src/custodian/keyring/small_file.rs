@@ -54,6 +54,17 @@ impl SmallFile {
         Ok(outcome?)
     }
 
+    /// Gives a folder that is becoming a mirror the first sound copy in `mirrors`, if there is one.
+    pub fn copy_to(&self, newcomer: &Path, mirrors: &[PathBuf]) -> Result<()> {
+        for mirror in mirrors {
+            let bytes = self.bytes_in(mirror)?.unwrap_or_default();
+            if checksummed::parse(&bytes, "body").is_some() {
+                return Ok(files::replace(&newcomer.join(self.name), bytes, Access::Secret)?);
+            }
+        }
+        Ok(())
+    }
+
     /// Removes each mirror's copy, if it has one.
     pub fn remove(&self, mirrors: &[PathBuf]) -> Result<()> {
         let mut copies = mirrors.iter().map(|mirror| mirror.join(self.name));

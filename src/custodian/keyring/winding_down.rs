@@ -11,7 +11,9 @@ use serde_json::json;
 use super::small_file::SmallFile;
 use crate::custodian::policy::WindingDown;
 
-const FILE: SmallFile = SmallFile { name: "winding-down.json", format: "ctdap-winding-down-v1" };
+/// Its name and its format.
+pub(super) const FILE: SmallFile =
+    SmallFile { name: "winding-down.json", format: "ctdap-winding-down-v1" };
 
 /// What each mirror says, if it says anything. The first is written first, so it is the newest.
 pub fn read(mirrors: &[PathBuf]) -> Result<Vec<WindingDown>> {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use reqwest::Method;
 
-use super::limits::{MAX_CARD_BYTES, MAX_NOTE_BYTES, fit_to_keep};
+use super::limits::{MAX_CARD_BYTES, MAX_NOTE_BYTES, MAX_REPLY_BYTES, fit_to_keep};
 use super::record::{Record, SignedCheckpoint};
 use super::watched::WatchedPeer;
 use crate::client::{Connection, Failure, Network};
@@ -111,7 +111,9 @@ fn call(
         Err(Failure::NotConnected(_)) if has_other_url => send_to(&peer.named_by.url),
         sent => sent,
     };
-    sent.map_err(describe)
+    let (connection, reply): (_, Vec<u8>) = sent.map_err(describe)?;
+    ensure!(reply.len() <= MAX_REPLY_BYTES, "its reply has over {MAX_REPLY_BYTES} bytes");
+    Ok((connection, reply))
 }
 
 fn keep_card(peer: &WatchedPeer, body: &[u8]) -> Result<()> {

@@ -10,6 +10,9 @@ use crate::protocol::json::{self, Json};
 pub const MAX_CARD_BYTES: usize = 8 * 1024;
 /// The longest signed checkpoint that is kept. An ordinary one has about 300 bytes.
 pub const MAX_NOTE_BYTES: usize = 2 * 1024;
+/// The longest reply that is parsed. It has room for a full list of the longest cards and
+/// checkpoints, and JSON takes many times its length in memory.
+pub const MAX_REPLY_BYTES: usize = 1024 * 1024;
 
 /// `card` without the fields that its signature does not cover, which anyone could have added.
 /// `None` if it is over the limits.

@@ -33,6 +33,10 @@ fn a_machine_that_was_put_back_serves_no_revoked_share_and_is_restored_above_its
     a.refuses_to_start(REMEDY);
     a.flags.clear();
     a.refuses_to_start(REMEDY);
+    // The mark outlives the disk that it was written to.
+    a.run("mirrors --keyring a/keyring --keyring new-disk").ok();
+    world.remove("a/keyring");
+    a.run("mirrors --forget-missing").ok();
     a.run("doctor").fails(REMEDY);
 
     let restored = a.unlock("restore --json").ok();
