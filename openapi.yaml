@@ -2979,7 +2979,7 @@ components:
           type: string
           pattern: ^[0-9a-fA-F]{64}$
         features:
-          description: What it can do beyond the first release, such as `forwarding`. A later version may add names.
+          description: What it can do beyond the first release, such as `forwarding`. Later versions add names.
           type: array
           items:
             type: string
