@@ -74,7 +74,7 @@ impl Estate {
     }
 
     pub fn has_misled_holder(&self, world: &World) -> bool {
-        self.firms().into_iter().any(|firm| world.firm(firm).is_misled)
+        self.firms().into_iter().any(|firm| world.firm(firm).is_excused())
     }
 
     /// It grows with everything that may excuse a broken appointment.

@@ -15,6 +15,7 @@ use ctdap::protocol::card::Pin;
 use ctdap::system::simulated::Request;
 use serde_json::{Value, json};
 
+use crate::changes::Years;
 use crate::history::{DAY, FirmAct};
 use crate::model::{self, Moment, Shares};
 use crate::recorder::Recording;
@@ -41,6 +42,7 @@ pub struct Firm {
     pub total_losses: u64,
     /// How many things have happened to it that may excuse a broken appointment.
     pub incidents: u64,
+    pub years: Years,
 }
 
 impl Firm {
@@ -51,6 +53,7 @@ impl Firm {
         let mut firm = Self {
             number,
             identity: folder.profile.identity,
+            years: Years::at(folder.url()),
             settings,
             credential: lock.credential().clone(),
             daemon: None,
@@ -81,6 +84,11 @@ impl Firm {
         world.now().saturating_add_signed(self.clock_error)
     }
 
+    /// Whether it has gone wrong in a way after which the threat model promises no verdict.
+    pub fn is_excused(&self) -> bool {
+        self.is_misled || self.years.is_rolled_back_unseen
+    }
+
     /// `None` while it is down.
     pub fn pin(&self) -> Option<Pin> {
         self.daemon.as_ref().map(InProcess::pin)
@@ -99,7 +107,7 @@ impl Firm {
             own_time: self.own_time(world),
             served: self.served,
             is_damaged: self.is_damaged,
-            is_misled: self.is_misled,
+            is_misled: self.is_excused(),
         };
         let Some(daemon) = &mut self.daemon else { return Vec::new() };
         let replies = world.run(self.clock_error, daemon.serve(requests));
@@ -128,6 +136,9 @@ impl Firm {
     }
 
     pub fn live_through(&mut self, world: &World, seconds: u64) {
+        if self.years.closes.is_some_and(|closes| closes <= world.now()) {
+            self.close(world);
+        }
         if self.daemon.is_some() {
             self.served += seconds;
             self.tick(world);
@@ -146,6 +157,9 @@ impl Firm {
     }
 
     pub fn act(&mut self, world: &World, act: &FirmAct) -> Outcome {
+        if self.years.is_closed {
+            return Ok(());
+        }
         self.incidents += u64::from(!matches!(
             act,
             FirmAct::BackUp
@@ -199,7 +213,7 @@ impl Firm {
     }
 
     pub fn start(&mut self, world: &World) -> Outcome {
-        if self.daemon.is_some() {
+        if self.daemon.is_some() || self.years.is_closed {
             return Ok(());
         }
         // A start cannot tell a wrong clock from an outage.
@@ -244,7 +258,7 @@ impl Firm {
         self.reload(world);
     }
 
-    fn reload(&self, world: &World) {
+    pub fn reload(&self, world: &World) {
         if let Some(daemon) = &self.daemon {
             world.run(self.clock_error, async { daemon.reload() }).unwrap();
         }

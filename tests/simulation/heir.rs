@@ -6,12 +6,13 @@ use ctdap::protocol::transport::ReplyKey;
 use ctdap::protocol::{Action, Nonce, Transcript};
 use ctdap::system::rng;
 use ctdap::system::simulated::Request;
-use ctdap::wallet::{Activation, Attempt, Claim, Collection};
+use ctdap::wallet::{Activation, Attempt, Claim, Collection, Kit, Network};
 use serde_json::json;
 
 use crate::estate::{Appointment, Estate};
 use crate::history::{Mishaps, VERIFIERS};
-use crate::people::{key, network};
+use crate::people::network;
+use crate::plan::key;
 use crate::world::{Invariant, Outcome, Violation, World, ensure};
 
 /// Of the newest attestations, so many are tried.
@@ -30,16 +31,27 @@ impl Estate {
 
     /// Runs `activate`, and notes when it says to come back.
     pub fn activate(&mut self, world: &World) -> Outcome<ctdap::Result<Activation>> {
+        self.activate_from(world, &self.kit.clone(), &network(world, "heir"))
+    }
+
+    /// The same with a `sheet` that is to lead to this kit.
+    fn activate_from(
+        &mut self,
+        world: &World,
+        sheet: &Kit,
+        network: &Network,
+    ) -> Outcome<ctdap::Result<Activation>> {
         let mut claim = Claim::from(self.credential.clone());
         claim.attestations = self.newest_attestations();
-        let attempt = self.kit.attempt(&claim, &network(world, "heir"), &mut drop);
-        let Attempt { activation, outlook, .. } = match attempt {
+        let attempt = sheet.attempt(&claim, network, &mut drop);
+        let Attempt { activation, outlook, followed, .. } = match attempt {
             Ok(attempt) => attempt,
             Err(error) => return Ok(Err(error)),
         };
         self.appointment = None;
+        let is_about_this_kit = followed.as_ref().map_or(sheet, |it| &it.kit) == &self.kit;
         if let Some(Collection::Later { ready_in, closes_in: Some(closes_in), .. }) =
-            outlook.map(|it| it.collection)
+            outlook.filter(|_| is_about_this_kit).map(|it| it.collection)
         {
             let is_clock_right = world.mishaps.borrow().clock_error.abs() < 300;
             self.appointment = is_clock_right.then(|| Appointment {
@@ -75,9 +87,12 @@ impl Estate {
 
     /// At the end, with every custodian sound and nobody in the way, it must get the key.
     pub fn inherit(&mut self, world: &World) -> Outcome {
-        let condition = self.path().condition.clone();
         let can_release = |firm, share: &crate::model::Share| {
-            !world.firm(firm).is_misled
+            let firm = world.firm(firm);
+            // Of a firm that has changed, only a check that was content promises anything.
+            !firm.is_excused()
+                && !firm.years.is_leaving()
+                && firm.years.moves == 0
                 && !share.is_erased
                 && !share.may_be_erased
                 && !share.is_lost
@@ -85,22 +100,29 @@ impl Estate {
         if !self.are_enough(world, can_release) {
             return Ok(());
         }
+        self.inherit_from(world, &self.kit.clone(), &network(world, "heir")).map(drop)
+    }
+
+    /// Comes with `sheet` as often as it is told to. It fails unless it gets the key or the path
+    /// expires first, and says whether it got the key.
+    pub fn inherit_from(&mut self, world: &World, sheet: &Kit, network: &Network) -> Outcome<bool> {
+        let condition = self.path().condition.clone();
         let until_its_date = condition.not_before.unwrap_or(0).saturating_sub(world.now());
         world.pass(until_its_date.max(condition.silence.unwrap_or(0)));
         let mut last = String::new();
         for _ in 0..MOST_VISITS {
             self.attest(VERIFIERS);
-            let delay = match self.activate(world)? {
-                Ok(Activation::Opened(_)) => return Ok(()),
+            let delay = match self.activate_from(world, sheet, network)? {
+                Ok(Activation::Opened(_)) => return Ok(true),
                 Ok(Activation::Waiting { ready_in }) => ready_in,
                 Err(error) => {
                     last = error.to_string();
-                    match self.collection(world) {
+                    match self.collection(network) {
                         Collection::ClaimAgain { after, .. } => after,
                         _ if condition.expires.is_some_and(|end| end <= world.now()) => {
-                            return Ok(());
+                            return Ok(false);
                         }
-                        Collection::TooLate => return Ok(()),
+                        Collection::TooLate => return Ok(false),
                         _ => break,
                     }
                 }
@@ -168,8 +190,8 @@ impl Estate {
     }
 
     /// What `ctdap status` tells the heir.
-    fn collection(&self, world: &World) -> Collection {
+    fn collection(&self, network: &Network) -> Collection {
         let recipient = self.kit.recipient_key(&self.credential).unwrap();
-        self.path().status(&recipient, &network(world, "heir")).unwrap().outlook.unwrap().collection
+        self.path().status(&recipient, network).unwrap().outlook.unwrap().collection
     }
 }

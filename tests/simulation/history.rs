@@ -3,6 +3,8 @@
 //! A step names paths and custodians by number and makes sense in any state, so a history still
 //! runs when steps are taken out of it.
 
+mod decades;
+
 use std::fmt;
 
 use ctdap::protocol::Action;
@@ -16,11 +18,16 @@ pub const OWNERS: usize = 2;
 pub const PATHS: usize = 3;
 pub const VERIFIERS: usize = 2;
 const STEPS: usize = 70;
+/// Earlier seeds have none of the changes that take decades, so each keeps the history by which it
+/// was chosen as a fixed seed.
+const FIRST_SEED_WITH_DECADES: u64 = 1000;
 
 /// The paths that are made at the start, and all that follows.
 #[derive(Clone, Debug)]
 pub struct History {
     pub seed: u64,
+    /// Whether the custodians watch each other.
+    pub has_peers: bool,
     pub paths: Vec<Terms>,
     pub steps: Vec<Step>,
 }
@@ -63,6 +70,7 @@ pub enum Act {
     Pass(u64),
     OnPath(usize, PathAct),
     AtFirm(usize, FirmAct),
+    Change(usize, FirmChange),
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +100,14 @@ pub enum PathAct {
     Check,
     Acknowledge,
     Replace(Terms),
+    /// The same with the recipient's old words. With `true`, the old path is abandoned if need be.
+    Forward(Terms, bool),
+    /// The owner stores the notes that are missing, and gives up on custodians that have closed.
+    Mend,
+    /// The owner learns where this custodian now is, and says so to their own computer.
+    HearOfMove {
+        firm: usize,
+    },
     LoseFolder,
     Operator {
         firm: usize,
@@ -128,6 +144,23 @@ pub enum FirmAct {
     SwitchMail,
 }
 
+/// What happens to a firm over the decades.
+#[derive(Clone, Copy, Debug)]
+pub enum FirmChange {
+    /// It takes a new URL. The old one leads to it until it is dropped.
+    Move,
+    DropOldUrls,
+    Announce,
+    /// It says that it closes in so many seconds, and then does.
+    GiveNotice(u64),
+    /// It stops for good, with no notice.
+    Vanish,
+    /// Its whole machine is copied, keyring and all.
+    Snapshot,
+    /// That copy is put back, and nobody tells the daemon.
+    RollBack,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Loss {
     /// The ledger in place is accepted.
@@ -151,6 +184,11 @@ impl History {
         let paths = (0..PATHS).map(|_| dice.terms()).collect();
         // Each run leaves out some kinds of episode, so that the rest meet more often.
         let mut episodes = EPISODES.to_vec();
+        let has_decades = seed >= FIRST_SEED_WITH_DECADES && dice.below(4) > 0;
+        let has_peers = has_decades && dice.below(3) > 0;
+        if has_decades {
+            episodes.extend(decades::EPISODES);
+        }
         episodes.retain(|(weight, _)| *weight >= 4 || dice.below(5) < 3);
         let mut acts = Vec::new();
         let mut path = 0;
@@ -167,7 +205,7 @@ impl History {
         }
         let calm = dice.pick(&[10, 20, 60]);
         let steps = acts.into_iter().map(|act| dice.step(act, calm)).collect();
-        Self { seed, paths, steps }
+        Self { seed, has_peers, paths, steps }
     }
 }
 
@@ -387,6 +425,7 @@ impl Dice {
 
 impl fmt::Display for History {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "the custodians watch each other: {}", self.has_peers)?;
         for (number, terms) in self.paths.iter().enumerate() {
             writeln!(f, "path {number}: {terms:?}")?;
         }
@@ -397,6 +436,7 @@ impl fmt::Display for History {
                 }
                 Act::OnPath(path, act) => write!(f, "{number:3}. path {path}: {act:?}")?,
                 Act::AtFirm(firm, act) => write!(f, "{number:3}. custodian {firm}: {act:?}")?,
+                Act::Change(firm, act) => write!(f, "{number:3}. custodian {firm}: {act:?}")?,
             }
             if *mishaps != Mishaps::default() {
                 write!(f, ", with {mishaps:?}")?;

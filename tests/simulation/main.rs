@@ -1,14 +1,17 @@
 //! The whole system in one process, under a seed: the real wallet, routes, writer, ledger, keyring,
 //! restore and auditor, with simulated clocks, randomness and network. See `docs/simulator.md`.
 
+mod changes;
 mod estate;
 mod firm;
 mod heir;
 mod history;
 mod model;
 mod people;
+mod plan;
 mod recorder;
 mod run;
+mod sheets;
 mod storage;
 mod world;
 
@@ -48,8 +51,12 @@ fn the_invariants_hold_under_further_seeds() {
     let summaries = explore(|turn| (turn == 0 || Instant::now() < end).then_some(first + turn));
     let years = summaries.iter().map(|summary| summary.seconds).sum::<u64>() / (365 * DAY);
     let releases: u64 = summaries.iter().map(|summary| summary.releases).sum();
+    let followed: u64 = summaries.iter().map(|summary| summary.tally.old_sheets_followed).sum();
+    let inherited: u64 = summaries.iter().map(|summary| summary.tally.old_sheets_opened).sum();
+    let caught: u64 = summaries.iter().map(|summary| summary.tally.rollbacks_caught).sum();
     println!(
-        "{} seeds from {first} passed: {years} simulated years, {releases} releases",
+        "{} seeds from {first} passed: {years} simulated years, {releases} releases, \
+         {followed} old sheets followed and {inherited} opened, {caught} rollbacks caught",
         summaries.len()
     );
 }

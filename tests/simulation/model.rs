@@ -114,6 +114,20 @@ impl Share {
         self.is_erased &= stays_erased;
     }
 
+    /// What is left of it when its whole machine is put back to a time at which it was `before`.
+    pub fn roll_back(&mut self, before: Option<&Self>) {
+        let lost = Self { is_lost: true, condition: self.condition.clone(), ..Self::default() };
+        let before = before.cloned().unwrap_or(lost);
+        *self = Self {
+            was_revived: self.was_revived || (self.is_erased && !before.is_erased),
+            // The heir keeps what has left, and the counts only ever grow.
+            releases: self.releases,
+            resumptions: self.resumptions,
+            interventions: self.interventions,
+            ..before
+        };
+    }
+
     fn accept(
         &mut self,
         at: Moment,
@@ -124,6 +138,8 @@ impl Share {
     ) -> Outcome {
         match action {
             "status" => return self.check_status(at, reply),
+            // No share is touched by it. Whether notes lead anywhere is for invariant 7.
+            "forward" => return Ok(()),
             "release" => return self.check_release(at, body, status, reply),
             _ => {}
         }

@@ -4,25 +4,20 @@
 use std::fs;
 use std::rc::Rc;
 
-use ctdap::protocol::primitives::sha256;
 use ctdap::protocol::transcript::Draft;
 use ctdap::protocol::{Action, Hex, SigningKey};
 use ctdap::system::rng;
 use ctdap::system::simulated::Request;
 use ctdap::wallet::{
-    Added, Credential, Expected, Network, NewWallet, PathHealth, Plan, Profile, Replacing, Report,
-    Role, Secret, Wallet,
+    Added, Credential, Expected, Network, NewWallet, PathHealth, Plan, Profile, Recipient,
+    Replacing, Report, Role, Secret, Takeover, Wallet,
 };
 use serde_json::json;
 
 use crate::estate::Estate;
-use crate::history::{DAY, FIRMS, OWNERS, PathAct, Terms, VERIFIERS};
+use crate::history::{DAY, FIRMS, OWNERS, PathAct, Terms};
+use crate::plan::{FIRST_ADDRESS, key, plan_text, without_leaving_firms};
 use crate::world::{Invariant, Outcome, World, ensure};
-
-/// The key of a role, such as `supervisor` or `verifier 0`.
-pub fn key(role: &str) -> SigningKey {
-    SigningKey::from_seed(&sha256(&[role.as_bytes()]))
-}
 
 /// Each party's computer remembers custodians' cards and checkpoints by itself.
 pub fn network(world: &World, party: &str) -> Network {
@@ -42,13 +37,17 @@ pub fn new_wallets(world: &World) -> Vec<Rc<Wallet>> {
 
 /// One name in one owner's wallet, with every kit that has had it.
 pub struct Family {
-    name: String,
-    wallet: Rc<Wallet>,
-    owner: SigningKey,
+    pub name: String,
+    pub wallet: Rc<Wallet>,
+    pub owner: SigningKey,
     /// Oldest first.
     pub estates: Vec<Estate>,
     /// Which of them is, or last was, in the path's folder.
-    current: usize,
+    pub current: usize,
+    /// Which of them the heir has on paper: the oldest that is meant to lead to the current one.
+    pub first_sheet: usize,
+    /// The URLs that the owner has written on that sheet, each after its firm's name.
+    pub written_urls: Vec<(String, String)>,
     has_unacknowledged_loss: bool,
 }
 
@@ -60,16 +59,14 @@ impl Family {
             wallet,
             estates: Vec::new(),
             current: 0,
+            first_sheet: 0,
+            written_urls: Vec::new(),
             has_unacknowledged_loss: false,
         };
         let plan = family.plan(world, terms).unwrap();
-        let credential = Credential::generate();
-        let added = family.wallet.add_path(
-            &plan,
-            credential.clone().into(),
-            &network(world, "owner"),
-            &mut drop,
-        );
+        let recipient = Recipient::generate();
+        let credential = recipient.credential.clone();
+        let added = family.wallet.add_path(&plan, recipient, &network(world, "owner"), &mut drop);
         family.hand_over(added.unwrap(), credential);
         family
     }
@@ -110,9 +107,17 @@ impl Family {
             }
             PathAct::PressLink { firm } => self.press_link(world, *firm),
             PathAct::ChangeAddress => self.change_address(world),
-            PathAct::Check => self.check(world)?,
+            PathAct::Check => drop(self.check(world)?),
             PathAct::Acknowledge => self.acknowledge(world),
-            PathAct::Replace(terms) => self.replace(world, terms)?,
+            PathAct::Replace(terms) => self.replace(world, terms, Replacing::default())?,
+            PathAct::Forward(terms, abandons) => {
+                let mut how = Replacing::default();
+                how.keep_credential = true;
+                how.abandon_old = *abandons;
+                self.replace(world, terms, how)?
+            }
+            PathAct::Mend => self.mend(world),
+            PathAct::HearOfMove { firm } => self.hear_of_move(world, *firm),
             PathAct::LoseFolder => {
                 self.has_unacknowledged_loss |=
                     fs::remove_dir_all(self.wallet.folder().path_folder(&self.name)).is_ok();
@@ -197,7 +202,8 @@ impl Family {
         }
     }
 
-    fn check(&mut self, world: &World) -> Outcome {
+    /// Runs `path check`. It says whether that was content with a path that has not ended.
+    pub fn check(&mut self, world: &World) -> Outcome<bool> {
         let folder = self.wallet.folder();
         // The command checks the names that the wallet lists, and no others.
         let health = match folder.path_names().unwrap().contains(&self.name) {
@@ -214,9 +220,14 @@ impl Family {
             self.estate().rely_on(world, outlook, &health.holders)?;
         }
         if !health.problems.is_empty() {
-            return Ok(());
+            return Ok(false);
         }
-        (0..self.estates.len()).try_for_each(|place| self.confirm_nothing_to_do(world, place))
+        (0..self.estates.len()).try_for_each(|place| self.confirm_nothing_to_do(world, place))?;
+        let is_live = health.outlook.is_some() && !health.ended;
+        if is_live {
+            self.confirm_first_sheet_leads_on(world)?;
+        }
+        Ok(is_live)
     }
 
     /// A check has said "Nothing to do". That must be so.
@@ -271,6 +282,7 @@ impl Family {
                 continue;
             }
             self.has_unacknowledged_loss &= *expected != Expected::MissingKit;
+            self.update_sheet(world, *expected);
             for estate in &mut self.estates {
                 estate.opening_is_known |= *expected == Expected::Release && estate.is_open(world);
                 estate.expiry_is_known |= *expected == Expected::Expiry;
@@ -279,27 +291,30 @@ impl Family {
     }
 
     /// As the command does: it finishes a replacement that was begun, or else begins one.
-    fn replace(&mut self, world: &World, terms: &Terms) -> Outcome {
+    fn replace(&mut self, world: &World, terms: &Terms, how: Replacing) -> Outcome {
         let network = network(world, "owner");
-        let how = Replacing::default();
         if !self.wallet.folder().is_being_replaced(&self.name) {
-            let credential = Credential::generate();
+            let recipient = match how.keep_credential {
+                true => self.estate().credential.clone().into(),
+                false => Recipient::generate(),
+            };
+            let credential = recipient.credential.clone();
             let begun = self.plan(world, terms).and_then(|plan| {
-                self.wallet.begin_replacing(
-                    &plan,
-                    credential.clone().into(),
-                    how,
-                    &network,
-                    &mut drop,
-                )
+                self.wallet.begin_replacing(&plan, recipient, how, &network, &mut drop)
             });
             let Ok(added) = begun else { return Ok(()) };
             self.hand_over(added, credential);
         }
-        let Ok((_, Some(outlook))) = self.wallet.take_over(&self.name, how, &network, &mut drop)
+        let Ok(Takeover { old: Some(outlook), keeps_credential, .. }) =
+            self.wallet.take_over(&self.name, None, how, &network, &mut drop)
         else {
             return Ok(());
         };
+        if !keeps_credential {
+            self.first_sheet = self.estates.len() - 1;
+        }
+        // The owner knows by now that those were of no use, or the new kit has them.
+        self.written_urls.clear();
         let old = self.estate();
         old.rely_on(world, &outlook, &[])?;
         let shares = old.shares(world);
@@ -308,7 +323,7 @@ impl Family {
         let is_excused =
             shares.iter().any(|share| share.was_revived) || old.has_misled_holder(world);
         self.current = self.estates.len() - 1;
-        ensure(is_over || is_excused, Invariant::Verdict, || {
+        ensure(is_over || is_excused || how.abandon_old, Invariant::Verdict, || {
             "a replacement succeeded, and the old path can still open".into()
         })
     }
@@ -344,50 +359,13 @@ impl Family {
                 fs::write(world.file(&format!("firm-{firm}.token")), token).unwrap();
             }
         }
-        Plan::parse(&plan_text(&self.name, terms), &world.file(""))
+        Plan::parse(&plan_text(&self.name, &without_leaving_firms(world, terms)), &world.file(""))
     }
 }
-
-const FIRST_ADDRESS: &str = "owner@example.org";
 
 fn rely_on(world: &World, estate: &mut Estate, report: &Report) -> Outcome {
     report
         .outlook
         .as_ref()
         .map_or(Ok(()), |outlook| estate.rely_on(world, outlook, &report.holders))
-}
-
-fn plan_text(name: &str, terms: &Terms) -> String {
-    let mut lines = vec![
-        format!("name = \"{name}\""),
-        format!("context = {{ algorithm = \"ed25519\", domain = \"{name}\" }}"),
-        "statement = \"The owner has died.\"".into(),
-        "profile = \"mobile\"".into(),
-        format!("email = \"{FIRST_ADDRESS}\""),
-        format!("guardians = [\"{}\"]", key("guardian").public()),
-        format!("supervisors = [\"{}\"]", key("supervisor").public()),
-        format!("wait = \"{}s\"", terms.wait),
-        format!("collect = \"{}s\"", terms.collect),
-    ];
-    if terms.attestations > 0 {
-        let keys =
-            (0..VERIFIERS).map(|number| key(&format!("verifier {number}")).public().to_string());
-        lines.push(format!("verifiers = {:?}", keys.collect::<Vec<_>>()));
-        lines.push(format!("threshold = {}", terms.attestations));
-    }
-    let soonest = terms.starts_in.max(terms.silence).unwrap_or(0) + terms.wait;
-    lines.extend(terms.silence.map(|silence| format!("silence = \"{silence}s\"")));
-    lines.extend(terms.starts_in.map(|delay| format!("not_before = \"in {delay}s\"")));
-    lines.extend(terms.lasts.map(|lasts| format!("expires = \"in {}s\"", soonest + lasts)));
-    for (threshold, firms) in &terms.factors {
-        let holder = |firm| {
-            format!("{{ card = \"firm-{firm}/card.json\", token_file = \"firm-{firm}.token\" }}")
-        };
-        let holders: Vec<_> = firms.iter().map(holder).collect();
-        lines.push(format!(
-            "[[factors]]\nthreshold = {threshold}\nholders = [{}]",
-            holders.join(", ")
-        ));
-    }
-    lines.join("\n")
 }

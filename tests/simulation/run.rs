@@ -6,16 +6,18 @@ use std::rc::Rc;
 use ctdap::protocol::{Action, Nonce};
 use ctdap::system::{rng, simulated};
 
+use crate::changes;
 use crate::firm::Firm;
 use crate::history::{Act, FIRMS, FirmAct, History, Loss, Mishaps, OWNERS, PathAct, Step};
 use crate::people::{Family, new_wallets};
-use crate::world::{Invariant, Outcome, Violation, World};
+use crate::world::{Invariant, Outcome, Tally, Violation, World};
 
 /// What a history came to.
 #[derive(Debug, PartialEq)]
 pub struct Summary {
     pub seconds: u64,
     pub releases: u64,
+    pub tally: Tally,
     /// Of each custodian's last export. Equal digests show that two runs were the same.
     pub logs: Vec<[u8; 32]>,
 }
@@ -70,6 +72,9 @@ fn play_in(world: &World, history: &History) -> Outcome<Summary> {
     let began = world.now();
     let firms = (0..FIRMS).map(|number| Firm::found(world, number)).collect();
     world.firms.replace(firms);
+    if history.has_peers {
+        changes::introduce_peers(world)?;
+    }
     let wallets = new_wallets(world);
     let mut families = Vec::new();
     for (number, terms) in history.paths.iter().enumerate() {
@@ -89,10 +94,12 @@ fn play_in(world: &World, history: &History) -> Outcome<Summary> {
     world.begin(&Mishaps::default());
     put_everything_right(world, &mut families)?;
     for number in 0..families.len() {
-        families[number].estate().inherit(world)?;
+        families[number].inherit(world)?;
         check(world, &mut families)?;
     }
-    let mut summary = Summary { seconds: world.now() - began, releases: 0, logs: Vec::new() };
+    let tally = *world.tally.borrow();
+    let mut summary =
+        Summary { seconds: world.now() - began, releases: 0, tally, logs: Vec::new() };
     for firm in world.firms.borrow_mut().iter_mut() {
         firm.export(world)?;
         summary.logs.extend(firm.copies.digest_of_export());
@@ -107,6 +114,7 @@ fn take(world: &World, families: &mut [Family], step: &Step) -> Outcome {
     match &step.act {
         Act::Pass(seconds) => world.pass(*seconds),
         Act::AtFirm(firm, act) => world.firm(*firm).act(world, act)?,
+        Act::Change(firm, change) => changes::apply(world, *firm, *change)?,
         Act::OnPath(path, PathAct::VetoInCrowd { firm, neighbour, requests }) => {
             let careless = |(action, nonce): &(Action, u8)| {
                 families[*neighbour].careless_request(world, *firm, *action, [*nonce; 16])
@@ -118,7 +126,7 @@ fn take(world: &World, families: &mut [Family], step: &Step) -> Outcome {
         }
         Act::OnPath(path, act) => families[*path].act(world, act)?,
     }
-    Ok(())
+    changes::watch_peers(world)
 }
 
 /// What the model has seen on the network, and whether the greedy heir has beaten a verdict.

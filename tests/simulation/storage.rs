@@ -31,6 +31,12 @@ pub struct Copies {
 }
 
 impl Copies {
+    /// After a rollback, what was copied is of a future that the custodian does not have.
+    pub fn discard(&mut self) {
+        self.archive = None;
+        self.export = None;
+    }
+
     pub fn digest_of_export(&self) -> Option<[u8; 32]> {
         self.export.as_ref().map(|(file, _)| sha256(&[&fs::read(file).unwrap()]))
     }

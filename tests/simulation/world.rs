@@ -8,7 +8,9 @@ use ctdap::system::clock::Reading;
 use ctdap::system::simulated::{Request, Surroundings};
 use rand_chacha::ChaCha8Rng;
 use rand_core::{Rng, SeedableRng};
+use tokio::runtime::Runtime;
 
+use crate::changes;
 use crate::firm::Firm;
 use crate::history::Mishaps;
 use crate::model::Share;
@@ -24,6 +26,8 @@ pub enum Invariant {
     Records,
     Isolation,
     Erasure,
+    FirstSheet,
+    Rollback,
     /// Something panicked, in the product or here.
     NoPanic,
 }
@@ -40,7 +44,16 @@ pub fn ensure(holds: bool, invariant: Invariant, detail: impl FnOnce() -> String
     if holds { Ok(()) } else { Err(Violation { invariant, detail: detail() }) }
 }
 
+/// How often the rarer promises were put to the test, so that a run shows that it has reached them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tally {
+    pub old_sheets_followed: u64,
+    pub old_sheets_opened: u64,
+    pub rollbacks_caught: u64,
+}
+
 pub struct World {
+    pub tally: RefCell<Tally>,
     pub firms: RefCell<Vec<Firm>>,
     /// Of the step in hand.
     pub mishaps: RefCell<Mishaps>,
@@ -50,7 +63,7 @@ pub struct World {
     /// Of the machine that is acting.
     clock_error: Cell<i64>,
     random: RefCell<ChaCha8Rng>,
-    runtime: tokio::runtime::Runtime,
+    runtime: Runtime,
     folder: tempfile::TempDir,
 }
 
@@ -59,6 +72,7 @@ impl World {
         // No power is cut here, so syncs to a real disk would only cost time.
         let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
         Self {
+            tally: RefCell::default(),
             firms: RefCell::default(),
             mishaps: RefCell::default(),
             violation: RefCell::default(),
@@ -102,12 +116,20 @@ impl World {
         for firm in self.firms.borrow_mut().iter_mut() {
             firm.live_through(self, seconds);
         }
+        if seconds > 1 {
+            self.report(changes::watch_peers(self));
+        }
     }
 
     /// Runs `work` on a machine whose clock is wrong by `clock_error`.
     pub fn run<T>(&self, clock_error: i64, work: impl Future<Output = T>) -> T {
+        self.run_with(clock_error, |runtime| runtime.block_on(work))
+    }
+
+    /// The same for work that calls other machines, and so must not be inside the runtime.
+    pub fn run_with<T>(&self, clock_error: i64, work: impl FnOnce(&Runtime) -> T) -> T {
         let own = self.clock_error.replace(clock_error);
-        let outcome = self.runtime.block_on(work);
+        let outcome = work(&self.runtime);
         self.clock_error.set(own);
         outcome
     }
@@ -135,7 +157,9 @@ impl Surroundings for World {
 
     fn connect(&self, url: &str) -> Option<Pin> {
         let number = Firm::number_in(url);
-        self.firm(number).pin().filter(|_| !self.mishaps.borrow().unreachable.contains(&number))
+        let firm = self.firm(number);
+        let is_cut_off = self.mishaps.borrow().unreachable.contains(&number);
+        firm.pin().filter(|_| firm.years.answers_at(url) && !is_cut_off)
     }
 
     fn exchange(&self, request: Request) -> Option<(u16, Vec<u8>)> {
