@@ -111,7 +111,7 @@ fn members_approvals_are_good_for_one_short_window() {
 fn the_demo_plays_each_story_and_cleans_up() {
     let world = World::in_real_time();
     std::fs::create_dir(world.path("tmp")).unwrap();
-    for story in ["", "inheritance", "supervised", "delegation", "governance"] {
+    for story in ["", "inheritance", "supervised", "delegation", "governance", "decades"] {
         crate::support::Ran::of(
             world.command(&format!("demo {story}")).env("TMPDIR", world.path("tmp")),
         )

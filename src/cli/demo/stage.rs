@@ -1,6 +1,8 @@
 //! A temporary folder, its daemons, and commands that must end as the story says.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader};
+use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -10,7 +12,10 @@ use tempfile::TempDir;
 
 use crate::cli::outcome::Exit;
 use crate::cli::output::Output;
+use crate::protocol::card::SignedCard;
+use crate::system::files;
 
+const ANY_PORT: &str = "127.0.0.1:0";
 const WAIT_LIMIT: Duration = Duration::from_secs(120);
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -18,7 +23,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(250);
 pub struct Stage<'a> {
     out: &'a Output,
     /// Declared before the folder, so that they are stopped before it is removed.
-    daemons: Vec<Daemon>,
+    daemons: BTreeMap<String, Daemon>,
     folder: TempDir,
     steps: Vec<Value>,
 }
@@ -40,7 +45,7 @@ impl<'a> Stage<'a> {
             .prefix("ctdap-demo-")
             .tempdir()
             .context("cannot make a temporary folder")?;
-        Ok(Self { out, daemons: Vec::new(), folder, steps: Vec::new() })
+        Ok(Self { out, daemons: BTreeMap::new(), folder, steps: Vec::new() })
     }
 
     /// Shows the narrator's words, as a shell comment.
@@ -50,10 +55,37 @@ impl<'a> Stage<'a> {
 
     /// Starts a custodian in the folder `name`, and has it issue `name.token`.
     pub fn start_custodian(&mut self, name: &str) -> Result<()> {
-        let line = format!(
-            "serve --data {name} --init --name {name} --listen 127.0.0.1:0 \
-             --admin-listen 127.0.0.1:0"
-        );
+        self.serve(name, &format!("--init --name {name} --listen {ANY_PORT}"))?;
+        self.run(&format!("admin token new owner --data {name} --out {name}.token")).map(drop)
+    }
+
+    /// Starts a custodian's daemon again at the address that it has, with these `flags`.
+    pub fn restart_custodian(&mut self, name: &str, flags: &str) -> Result<()> {
+        let url = self.card(name)?.url.clone();
+        self.stop_custodian(name);
+        self.serve(name, &format!("--listen {} {flags}", url.trim_start_matches("https://")))
+    }
+
+    /// Starts it again at another address. Nothing answers at the old one any more.
+    pub fn move_custodian(&mut self, name: &str, flags: &str) -> Result<()> {
+        // Chosen while the old port is still taken, so that it is another.
+        let address = TcpListener::bind(ANY_PORT)?.local_addr()?;
+        self.stop_custodian(name);
+        self.serve(name, &format!("--listen {address} --url https://{address} {flags}"))
+    }
+
+    /// Ends a custodian's daemon.
+    pub fn stop_custodian(&mut self, name: &str) {
+        self.daemons.remove(name);
+    }
+
+    /// A custodian's card, as its folder has it now.
+    pub fn card(&self, name: &str) -> Result<SignedCard> {
+        Ok(files::read_json(&self.folder.path().join(name).join("card.json"))?)
+    }
+
+    fn serve(&mut self, name: &str, flags: &str) -> Result<()> {
+        let line = format!("serve --data {name} {flags} --admin-listen {ANY_PORT}");
         self.show(&format!("$ ctdap {line} &"));
         let log = self.folder.path().join(format!("{name}.log"));
         let mut command = self.command(&line)?;
@@ -63,13 +95,18 @@ impl<'a> Stage<'a> {
         let stdout = daemon.0.stdout.take();
         let has_started = stdout.is_some_and(|pipe| BufReader::new(pipe).lines().next().is_some());
         ensure!(has_started, "the daemon did not start: {}", std::fs::read_to_string(log)?);
-        self.daemons.push(daemon);
-        self.run(&format!("admin token new owner --data {name} --out {name}.token")).map(drop)
+        self.daemons.insert(name.into(), daemon);
+        Ok(())
     }
 
     /// Reads the condition from a `path.json` in the stage's folder.
     pub fn condition(&self, path_file: &str) -> Result<crate::protocol::Condition> {
         Ok(crate::wallet::PathInfo::read(&self.folder.path().join(path_file))?.condition)
+    }
+
+    /// Reads a file in the stage's folder.
+    pub fn read(&self, name: &str) -> Result<String> {
+        Ok(std::fs::read_to_string(self.folder.path().join(name))?)
     }
 
     /// Writes a file in the stage's folder.

@@ -155,15 +155,27 @@ pub fn audit(stage: &mut Stage<'_>) -> Result<()> {
 }
 
 /// Starts the custodians, and makes the owner's wallet and a key for each signer.
-fn set_up_parties(stage: &mut Stage<'_>, custodians: &[&str], signers: &[&str]) -> Result<()> {
+pub fn set_up_parties(stage: &mut Stage<'_>, custodians: &[&str], signers: &[&str]) -> Result<()> {
     stage.tell("Each custodian starts, and gives the owner its card and a token.");
     custodians.iter().try_for_each(|name| stage.start_custodian(name))?;
+    if custodians.len() > 1 {
+        stage.tell("They watch each other, so that a rollback shows, and a move is passed on.");
+        for name in custodians {
+            stage.restart_custodian(name, &peer_flags(custodians, name))?;
+        }
+    }
     stage.tell("The owner makes a wallet. Everyone else who will sign makes a key.");
     stage.run("wallet new --wallet wallet --credential-out owner.words --profile mobile")?;
     for name in signers {
         stage.run(&format!("key new {name}.pem > {name}.pub"))?;
     }
     Ok(())
+}
+
+/// The flags by which the custodian `name` watches the others among `custodians`.
+pub fn peer_flags(custodians: &[&str], name: &str) -> String {
+    let others = custodians.iter().filter(|other| **other != name);
+    others.map(|other| format!("--peer {other}/card.json")).collect::<Vec<_>>().join(" ")
 }
 
 /// Adds the path of `plan`, with other values for some fields, and gives its public key.
