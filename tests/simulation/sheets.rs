@@ -17,9 +17,10 @@ impl Family {
         world.begin(&Mishaps::default());
         let sheet = &self.estates[self.first_sheet];
         let mut warnings = Vec::new();
-        let mut note = |progress| match progress {
-            Progress::Warning(warning) => warnings.push(warning),
-            _ => {}
+        let mut note = |progress| {
+            if let Progress::Warning(warning) = progress {
+                warnings.push(warning);
+            }
         };
         let found = sheet.kit.follow(&sheet.credential, &self.strangers_network(world), &mut note);
         world.begin(&mishaps);
