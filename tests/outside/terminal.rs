@@ -1,6 +1,6 @@
 //! What happens only on a terminal, typed through tmux.
 
-use crate::support::{Family, World, binary, case, eventually};
+use crate::support::{DAY, Family, World, binary, case, eventually};
 
 /// The first Bitcoin address of the case `mnemonic.txt`.
 const COINS: &str = "bc1qmacdcaw8gqs5udysz59kxr8dq35sspne50xvwm";
@@ -251,4 +251,51 @@ fn a_mnemonic_is_typed_unseen_and_each_doubt_about_one_is_put_to_the_owner() {
     terminal.answer("other than Electrum", "");
     terminal.asks("exit 1");
     assert!(!world.exists("electrum"));
+}
+
+#[test]
+fn the_questions_offer_to_change_a_recipients_path_and_to_keep_their_sheet_good() {
+    let family = Family::new(2);
+    let context = "context = { algorithm = \"bip39\", domain = \"wallet\" }";
+    let fields = format!("{context}\ndetails = {{ recipient = \"Zoë Heir\" }}");
+    let key = family.add("heir", &fields, &[(1, "a")]);
+    family.hand_over("heir", "first.json");
+
+    let terminal = Terminal::run(&family, "path add --wallet wallet --credential-file owner.words");
+    let answers = [
+        ("your full name", "Owner"),
+        ("Who is it for", "zoë heir"),
+        ("Change it? [y/n]", "y"),
+        ("Type 1 or 2", "1"),
+        ("Enter for nobody", "notary.pub"),
+        ("Their name", "Notary N"),
+        ("be reached", ""),
+        ("custodian 1", "b/card.json"),
+        ("token from b", "b.token"),
+        ("custodian 2", ""),
+        ("for a veto? [30 days]", ""),
+        ("e-mail address", ""),
+        ("whom to call", ""),
+        ("Keep them? [y/n]", "y"),
+        ("Is that what you want?", "y"),
+    ];
+    for (question, answer) in answers {
+        terminal.answer(question, answer);
+    }
+    terminal.asks("exit 0");
+    drop(terminal);
+    family.attest("heir", "notary", "attestation.json");
+    let flags = "--attestation attestation.json --json";
+    family.as_stranger("activate", "first.json", flags).exits(3).says("is now Notary N");
+    family.advance(30 * DAY);
+    assert_eq!(family.as_stranger("activate", "first.json", flags).field("public_key"), key);
+
+    // Words that may be in other hands are not kept.
+    let replace = "path replace heir.toml --wallet wallet --credential-file owner.words";
+    let terminal = Terminal::run(&family, replace);
+    terminal.answer("Keep them? [y/n]", "n");
+    let words = terminal.note_words().join(" ");
+    terminal.answer("from your paper", &words);
+    terminal.asks("exit 0");
+    family.as_stranger("activate", "first.json", "").fails("was revoked");
 }

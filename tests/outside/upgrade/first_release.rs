@@ -1,6 +1,7 @@
 //! Today's program takes over from the first release, as docs/upgrading.md describes.
 
 mod notes;
+mod wallets;
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
