@@ -2,7 +2,10 @@
 #![no_main]
 
 use ctdap::protocol::json::{self, Json};
-use ctdap::protocol::message::{ContactRequest, EnrolRequest, ReleaseRequest, TranscriptRequest};
+use ctdap::protocol::message::{
+    ContactRequest, EnrolRequest, ForwardRequest, ReleaseRequest, TranscriptRequest,
+};
+use ctdap::protocol::peers::PeerList;
 use ctdap::protocol::{Condition, Transcript};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -16,5 +19,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(request) = ContactRequest::from_bytes(bytes) {
         assert!(!request.email.contains(['\r', '\n', ',', '<', ' ']));
     }
+    if let Ok(request) = ForwardRequest::from_bytes(bytes) {
+        let again = ForwardRequest::from_bytes(json::line(&request).as_bytes()).unwrap();
+        assert_eq!(again.note, request.note);
+    }
+    let _ = PeerList::read(bytes, |_| true);
     let _ = (ReleaseRequest::from_bytes(bytes), TranscriptRequest::from_bytes(bytes));
 });
