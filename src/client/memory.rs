@@ -29,7 +29,7 @@ pub struct Memory {
     moved: Option<Move>,
     /// Where `disowning` is saved.
     disowning_file: Option<PathBuf>,
-    /// The newest card seen that has `disowned`, however old.
+    /// The first card seen that has `disowned`. A thief could sign a later one, with their own URL.
     disowning: Option<SignedCard>,
 }
 
@@ -85,7 +85,7 @@ impl Memory {
     /// Remembers a card of this custodian's that disowns its identity, whatever its dates. A thief
     /// of the key could outdate it.
     pub fn keep_if_disowning(&mut self, card: &SignedCard) {
-        if !card.disowned || self.disowning.as_ref().is_some_and(|it| it.issued >= card.issued) {
+        if !card.disowned || self.disowning.is_some() {
             return;
         }
         self.disowning = Some(card.clone());

@@ -5,7 +5,7 @@
 use std::cmp::Reverse;
 
 use super::changes::Followed;
-use super::claim::{Activation, Attempt, Claim};
+use super::claim::{Activation, Attempt, Claim, Sidelights};
 use super::progress::Progress;
 use super::trail::{Stop, Trail};
 use crate::client::Network;
@@ -24,8 +24,7 @@ struct Trial<E> {
     outcome: Result<Attempt, E>,
     /// Held back, because most of those about a kit that is passed over would only confuse.
     warnings: Vec<String>,
-    /// The places of the holders to which no connection was made.
-    absent: Vec<usize>,
+    sidelights: Sidelights,
 }
 
 impl Kit {
@@ -71,7 +70,7 @@ impl Kit {
         }
         // Even a claim that waits is no reason to stop: one on a newer kit may be further on.
         let mut trail = Trail::new(credential, network);
-        let mut tried = vec![(trail.begin(self, &first.absent, progress)?, first)];
+        let mut tried = vec![(trail.begin(self, &first.sidelights.absent, progress)?, first)];
         while let Some(stop) = trail.go_on(progress)? {
             let trial = match stop.survey.has_ended {
                 true => Trial::passed_over(stop.dead_end().into()),
@@ -84,9 +83,12 @@ impl Kit {
         }
 
         let newest_made = tried.iter().map(|(stop, _)| stop.made).max().flatten();
-        let merit = |(stop, trial): &(Stop, Trial<E>)| (trial.ready_in().map(Reverse), stop.rank());
+        // A granted claim that did not open takes only the right passphrase, so it is the nearest.
+        let merit = |(stop, trial): &(Stop, Trial<E>)| {
+            (trial.sidelights.is_granted, trial.ready_in().map(Reverse), stop.rank())
+        };
         let (stop, trial) = tried.into_iter().max_by_key(merit).expect("the first was tried");
-        if stop.made < newest_made && trial.outcome.is_err() {
+        if stop.made < newest_made && trial.outcome.is_err() && !trial.sidelights.is_granted {
             let warning = "a newer kit was found too, but that was revoked or has expired";
             progress(Progress::Warning(warning.into()));
         }
@@ -121,19 +123,19 @@ impl<E: From<Error>> Trial<E> {
         progress: &mut dyn FnMut(Progress),
     ) -> Self {
         let mut warnings = Vec::new();
-        let mut absent = Vec::new();
+        let mut sidelights = Sidelights::default();
         let mut hold_back = |news| match news {
             Progress::Warning(warning) => warnings.push(warning),
             other => progress(other),
         };
         let outcome = bring(kit).and_then(|claim| {
-            Ok(kit.claim_shares(&claim, network, &mut absent, &mut hold_back)?)
+            Ok(kit.claim_shares(&claim, network, &mut sidelights, &mut hold_back)?)
         });
-        Self { outcome, warnings, absent }
+        Self { outcome, warnings, sidelights }
     }
 
     fn passed_over(error: E) -> Self {
-        Self { outcome: Err(error), warnings: Vec::new(), absent: Vec::new() }
+        Self { outcome: Err(error), warnings: Vec::new(), sidelights: Sidelights::default() }
     }
 
     fn has_opened(&self) -> bool {
@@ -157,7 +159,7 @@ impl<E: From<Error>> Trial<E> {
         if let Some(followed) = &followed {
             followed.announce(progress);
             let has_verifiers = followed.kit.path().is_some_and(|it| it.condition.threshold > 0);
-            if has_verifiers && self.outcome.is_err() {
+            if has_verifiers && self.outcome.is_err() && !self.sidelights.is_granted {
                 progress(Progress::Notice(ATTEST_THE_NEWER.into()));
             }
             if self.ready_in().is_some() {

@@ -79,15 +79,23 @@ pub struct Attempt {
     pub followed: Option<Followed>,
 }
 
+/// What a claim has found out on its way, whether or not it then fails.
+#[derive(Default)]
+pub struct Sidelights {
+    /// The places of the holders to which no connection was made.
+    pub absent: Vec<usize>,
+    /// Whether enough shares came, so that only the passphrase or the kit itself can be wrong.
+    pub is_granted: bool,
+}
+
 impl Kit {
     /// Claims this kit's own shares, and opens it if enough are released. It fails if the claims
-    /// that it finds open can never be collected together. The places of the holders to which no
-    /// connection was made are added to `absent`.
+    /// that it finds open can never be collected together.
     pub(super) fn claim_shares(
         &self,
         claim: &Claim,
         network: &Network,
-        absent: &mut Vec<usize>,
+        sidelights: &mut Sidelights,
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Attempt> {
         require!(
@@ -143,7 +151,8 @@ impl Kit {
         inquiry.wait_for_rest(began + LATE_REPLY_GRACE);
         let outcomes = inquiry.outcomes().iter().enumerate();
         let missed = outcomes.filter(|(_, it)| matches!(it, Some(Err(Failure::NotConnected(_)))));
-        absent.extend(missed.map(|(place, _)| place));
+        sidelights.absent = missed.map(|(place, _)| place).collect();
+        sidelights.is_granted = outlook.collection == Collection::Now;
         let findings = findings(inquiry, activation.is_some());
         let lines = findings.lines(path, &attestations);
         let Some(activation) = activation else { return Err(findings.error(&lines, &outlook)) };

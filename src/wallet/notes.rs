@@ -62,17 +62,17 @@ impl Answer for NoteAnswer {
 }
 
 impl PathInfo {
-    /// Asks the holders for their notes, with the `recipient`'s key. Those whose places are in
+    /// Asks the holders for their notes, with any `key` in the condition. Those whose places are in
     /// `absent` have just failed to connect, and are not waited for again.
     pub(super) fn survey(
         &self,
-        recipient: &SigningKey,
+        key: &SigningKey,
         absent: &[usize],
         listening: Listening,
         network: &Network,
     ) -> Survey {
         let mut inquiry = Inquiry::start(self, network, |place, holder| {
-            let status = self.draft_now(Action::Status).to(holder.identity).sign(recipient);
+            let status = self.draft_now(Action::Status).to(holder.identity).sign(key);
             let is_absent = absent.contains(&place);
             move |custodian: &mut Custodian| {
                 if is_absent {
@@ -90,7 +90,10 @@ impl PathInfo {
         }
         inquiry.wait_for_all();
         let is_live = is_live(&inquiry);
-        let has_ended = !are_enough(self, inquiry.outcomes(), |outcome| !says_revoked(outcome));
+        // A thief could answer in a disowned holder's place, and so keep the heir from claiming.
+        let answers: Vec<_> = inquiry.outcomes().iter().zip(inquiry.sightings()).collect();
+        let has_ended =
+            !are_enough(self, &answers, |(said, seen)| seen.is_disowned || !says_revoked(said));
         let holders = inquiry.finish().map(|(asked, answer)| SurveyedHolder {
             label: asked.label,
             notes: answer.map(|answer| answer.notes),
@@ -124,6 +127,19 @@ impl PathInfo {
 
     fn draft_now(&self, action: Action) -> Draft {
         Draft::new(action, self.path_id, self.condition.hash(), clock::now(), &mut rng())
+    }
+}
+
+impl Report {
+    /// Asks the holders that have answered whether they keep a note. A receipt does not tell, and
+    /// a signer must not take a path that was replaced for the one that guards the key.
+    #[cfg(feature = "cli")]
+    pub(crate) fn look_for_notes(&mut self, path: &PathInfo, key: &SigningKey, network: &Network) {
+        let places = 0..self.holders.len();
+        let absent: Vec<_> = places.filter(|place| self.holders[*place].state.is_none()).collect();
+        let survey = path.survey(key, &absent, Listening::UntilClear, network);
+        let mut notes = survey.holders.iter().flat_map(|holder| &holder.notes).flatten();
+        self.has_note |= notes.next().is_some();
     }
 }
 

@@ -53,7 +53,7 @@ impl Kit {
     ) -> Result<Rehearsal> {
         let own = self.rehearse_alone(claim, network, progress)?;
         let is_unanimous = own.report.as_ref().is_none_or(Report::is_unanimous);
-        if is_unanimous && !own.report.as_ref().is_some_and(Report::shows_a_note) {
+        if is_unanimous && !own.report.as_ref().is_some_and(|report| report.has_note) {
             return Ok(own);
         }
         // If no newer kit is found, the faults of this one say why.

@@ -29,6 +29,10 @@ pub struct Report {
     /// For those four, and for a status: whether the key has left, or can.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outlook: Option<Outlook>,
+    /// Whether a holder was seen to keep a note. The owner has then begun or finished replacing the
+    /// path, and nothing here is about the newer one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub has_note: bool,
     /// What the holders were sent.
     #[serde(skip)]
     pub(crate) action: Action,
@@ -99,7 +103,7 @@ pub struct HolderReport {
     pub(crate) refusal: Option<Code>,
     /// The hash of the note that it keeps, if it gave a status. The path has then been replaced.
     #[serde(skip)]
-    pub(crate) note: Option<Hash>,
+    pub(super) note: Option<Hash>,
     /// Where it was found, and what its cards say.
     #[serde(skip)]
     pub(super) sighting: Sighting,
@@ -125,12 +129,6 @@ impl Report {
     /// Whether every holder confirmed it.
     pub fn is_unanimous(&self) -> bool {
         self.holders.iter().all(|holder| holder.error.is_none())
-    }
-
-    /// Whether any holder keeps a note, which shows that the path has been replaced.
-    #[cfg(feature = "cli")]
-    pub(crate) fn shows_a_note(&self) -> bool {
-        self.holders.iter().any(|holder| holder.note.is_some())
     }
 
     /// Whether the instruction did what it was sent for: every holder confirmed it or, for an act
@@ -205,8 +203,9 @@ impl Report {
     ) -> Self {
         let evidence = evidence(path, action, &inquiry);
         let holders = inquiry.finish().map(|(holder, result)| HolderReport::of(holder, result));
-        let mut report =
-            Self { holders: holders.collect(), verdict: None, outlook: None, action, evidence };
+        let holders: Vec<_> = holders.collect();
+        let has_note = holders.iter().any(|holder| holder.note.is_some());
+        let mut report = Self { holders, verdict: None, outlook: None, has_note, action, evidence };
         report.judge(path, &vec![Remembered::default(); report.holders.len()]);
         report
     }

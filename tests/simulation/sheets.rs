@@ -82,16 +82,18 @@ impl Family {
     }
 
     /// The owner stores the notes that are missing, and gives up on custodians that have closed.
-    pub fn mend(&self, world: &World) {
+    pub fn mend(&mut self, world: &World) {
         let network = network(world, "owner");
         // It fails if the path's kit is gone.
         let _ = self.wallet.store_notes(&self.name, None, &network, &mut drop);
         let keys = [self.owner.clone()];
-        for estate in &self.estates[..self.current] {
+        for estate in &mut self.estates[..self.current] {
             let firms = estate.firms();
             let has_closed_holder = firms.iter().any(|firm| world.firm(*firm).years.is_closed);
             if has_closed_holder && estate.shares(world).iter().all(|share| share.is_erased) {
-                let _ = self.wallet.folder().forget_path(&estate.kit.id(), &keys, &network);
+                let forgotten = self.wallet.folder().forget_path(&estate.kit.id(), &keys, &network);
+                // The check that named this command has shown them any opening too.
+                estate.opening_is_known |= forgotten.is_ok() && estate.is_open(world);
             }
         }
     }

@@ -160,6 +160,24 @@ fn an_older_kit_that_comes_back_never_stands_in_the_way_of_a_newer_claim() {
 }
 
 #[test]
+fn a_wrong_passphrase_for_a_kit_that_could_open_is_not_hidden_by_a_newer_kit() {
+    let mut family = Family::new(3);
+    family.write("right", "correct horse");
+    family.write("wrong", "correct house");
+    family.plan("heir", "", &[(1, "ab")]);
+    let words = "--credential-file owner.words --credential-out heir.words";
+    let add =
+        format!("path add heir.toml --wallet wallet {words} --recipient-passphrase-file right");
+    family.run(&add).ok();
+    family.plan("heir", OLD_NOTARY, &[(1, "c")]);
+    family.custodians[1].stop();
+    family.replace("heir", KEEP).exits(1);
+    family.custodians[1].start();
+    family.activate("heir", "--passphrase-file wrong").fails("the passphrase is wrong");
+    family.activate("heir", "--passphrase-file right").ok();
+}
+
+#[test]
 fn a_replacement_that_was_given_up_misleads_nobody() {
     let (family, key) = with_unfinished_replacement(OLD_NOTARY, "");
     family.run("revoke wallet/paths/heir/next/path.json --key wallet/owner.pem --yes").ok();
@@ -175,10 +193,9 @@ fn a_replacement_that_was_given_up_misleads_nobody() {
 
 #[test]
 fn a_signer_with_the_old_file_is_told_that_the_path_was_replaced() {
-    let (family, _) = with_first_kit(1, "guardians = [\"notary.pub\"]", &[(1, "a")]);
-    family.replace("heir", KEEP).ok();
-    for command in ["veto", "status"] {
-        let ran = family.run(&format!("{command} first.json --key notary.pem"));
+    let (family, _) = with_unfinished_replacement("supervisors = [\"notary.pub\"]", "");
+    for command in ["suspend", "status", "revoke", "revoke", "suspend"] {
+        let ran = family.run(&format!("{command} first.json --key notary.pem --yes"));
         ran.says("the newer one may be live");
     }
 }

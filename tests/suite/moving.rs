@@ -117,14 +117,12 @@ fn the_kits_other_holders_tell_the_way_even_through_one_that_has_moved_too() {
     family.custodians[0].watch("b");
     family.custodians[1].watch("ac");
     family.custodians[2].watch("b");
-    for moving in [1, 2] {
-        family.custodians[moving].move_away();
-    }
+    family.custodians[2].move_away();
     family.as_stranger("activate", "lines.txt", "").fails("cannot be reached");
 
-    for moved in [1, 2] {
-        family.custodians[moved].run("admin announce").ok();
-    }
+    family.custodians[2].run("admin announce").ok();
+    family.custodians[1].move_away();
+    family.custodians[1].run("admin announce").ok();
     assert_eq!(family.as_stranger("activate", "lines.txt", "--json").field("public_key"), key);
     family.run(CHECK).ok().says(&family.custodians[2].url).never_says("does not lead");
 

@@ -80,6 +80,7 @@ impl Instruct {
         let network = self.network.network_for(&path)?;
         let mut replies = path.send_as(&transcript, Some(&key), &network)?;
         report::remember(out, &path, &[file, key_file], &mut replies);
+        replies.look_for_notes(&path, &key, &network);
         conclude(out, &replies)
     }
 }
@@ -181,7 +182,7 @@ impl Contact {
 
 fn conclude(out: &Output, replies: &Report) -> Outcome {
     let mut words = report::instruction(replies);
-    if replies.shows_a_note() {
+    if replies.has_note {
         words += &format!("\n{}", report::WAS_REPLACED);
     }
     out.result(replies, words).map(|()| Exit::done_if(replies.is_success()))

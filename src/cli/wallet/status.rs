@@ -66,7 +66,7 @@ impl Status {
                 outlook.advice(asked_at, clock::now()).filter(|_| key.public() == path.recipient());
             lines.push(advice.unwrap_or_else(|| outlook.to_string()));
         }
-        if replies.shows_a_note() {
+        if replies.has_note {
             let is_recipient = key.public() == path.recipient();
             lines.push(if is_recipient { LEADS_ON } else { report::WAS_REPLACED }.into());
         }

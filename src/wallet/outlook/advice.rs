@@ -92,11 +92,11 @@ fn appointment(from: u64, before: Option<u64>) -> String {
     )
 }
 
-/// The same, if a firm that is needed means to have closed by then.
+/// The same, if a firm that may be needed means to have closed by then.
 fn appointment_after_closing(from: u64) -> String {
     format!(
-        "To collect it, activate again from {}, as soon as you can. That takes a custodian which \
-         means to close first. Write to it NOW, and ask it to keep running until then.",
+        "To collect it, activate again from {}, as soon as you can. That may take a custodian \
+         which means to close first. Write to it NOW, and ask it to keep running until then.",
         human::instant(from)
     )
 }

@@ -29,7 +29,7 @@ pub enum Collection {
         closes_in: Option<u64>,
         /// Whether it is the path's expiry that ends it, after which no claim can be made either.
         closed_by_expiry: bool,
-        /// Whether it takes a holder that means to close before then. A firm that has given that
+        /// Whether it may take a holder that means to close before then. A firm that has given that
         /// notice may serve on, or not.
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         needs_closing_holder: bool,
