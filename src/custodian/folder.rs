@@ -24,7 +24,8 @@ const FORMAT: &str = "ctdap-custodian-v1";
 /// The format of a rehearsal's profile. It is a format and not a field, so that an earlier release
 /// refuses the folder and its backups, where it would take them for the real custodian.
 pub(super) const REHEARSAL_FORMAT: &str = "ctdap-rehearsal-v1";
-const LISTENERS: &str = "listeners.json";
+/// The file that holds the [`Listeners`].
+pub(super) const LISTENERS: &str = "listeners.json";
 
 /// The file that holds the [`Profile`].
 pub const PROFILE: &str = "custodian.json";
@@ -54,6 +55,9 @@ pub struct Profile {
     pub database: String,
     /// The keyring's mirrors: relative to the folder if they are in it, and else absolute.
     pub keyrings: Vec<PathBuf>,
+    /// A rehearsal's own ledger. It opens no other, since the settings may name the real one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rehearsal_ledger: Option<String>,
 }
 
 /// Where the daemon that started last is listening.
@@ -116,8 +120,14 @@ impl Folder {
         Fields::from_json(profile.clone())
             .and_then(|mut fields| fields.format(format))
             .context(PROFILE)?;
-        let profile = serde_json::from_value(profile).context("custodian.json is damaged")?;
-        Self::overlay(settings, profile)
+        let profile: Profile =
+            serde_json::from_value(profile).context("custodian.json is damaged")?;
+        let remembered = profile.keyrings.clone();
+        let folder = Self::overlay(settings, profile)?;
+        if folder.profile.rehearsal_ledger.is_some() {
+            folder.refuse_other_keyrings(&remembered)?;
+        }
+        Ok(folder)
     }
 
     /// The folder of a custodian that is yet to be made. Its kind of database is left blank.
@@ -129,6 +139,7 @@ impl Folder {
             identity,
             database: String::new(),
             keyrings: vec![DEFAULT_MIRROR.into()],
+            rehearsal_ledger: None,
         };
         Self::overlay(settings, profile)
     }
@@ -146,6 +157,23 @@ impl Folder {
     /// Makes it a rehearsal, for good once it is saved.
     pub(super) fn mark_as_rehearsal(&mut self) {
         self.profile.format = REHEARSAL_FORMAT.into();
+    }
+
+    /// Has the profile say where the ledger now is. From then on a rehearsal keeps to that ledger,
+    /// and to its keyring.
+    pub(super) fn remember_ledger(&mut self, location: &Location) {
+        self.profile.database = location.kind().into();
+        if self.is_rehearsal() {
+            self.profile.rehearsal_ledger = Some(location.place(&self.settings.data));
+        }
+    }
+
+    /// Whether `path` exists and is in the folder, once all links are followed.
+    pub(super) fn contains(&self, path: &Path) -> bool {
+        match (self.settings.data.canonicalize(), path.canonicalize()) {
+            (Ok(data), Ok(path)) => path.starts_with(data),
+            _ => false,
+        }
     }
 
     /// Where the folder's file `name` is.
@@ -170,12 +198,20 @@ impl Folder {
         self.write_if_changed(LISTENERS, &listeners)
     }
 
-    /// Where the settings put the ledger, whatever the profile remembers.
+    /// Where the settings put the ledger, of whichever kind. Only a rehearsal refuses a new place.
     pub fn configured_location(&self) -> Result<Location> {
-        match &self.settings.database {
-            Some(url) => Location::parse(url, self.settings.database_password_file.as_deref()),
-            None => Ok(Location::Sqlite(self.path("ledger.db"))),
+        let location = match &self.settings.database {
+            Some(url) => Location::parse(url, self.settings.database_password_file.as_deref())?,
+            None => Location::Sqlite(self.path("ledger.db")),
+        };
+        if let Some(own) = &self.profile.rehearsal_ledger {
+            ensure!(
+                location.place(&self.settings.data) == *own,
+                "{location} is not this rehearsal's, and may be the real custodian's. Its own is \
+                 {own}; see --database and CTDAP_DATABASE"
+            );
         }
+        Ok(location)
     }
 
     /// Where the ledger is. It fails if the settings name the wrong kind of database, so that a
@@ -277,6 +313,21 @@ impl Folder {
             settings.confine_to_rehearsal();
         }
         Ok(Self { settings, profile })
+    }
+
+    /// Fails if the settings give a rehearsal a keyring that it did not have. Its marks there would
+    /// stop the real custodian, and its revocations would erase real shares.
+    fn refuse_other_keyrings(&self, remembered: &[PathBuf]) -> Result<()> {
+        for named in self.profile.keyrings.iter().filter(|named| !remembered.contains(named)) {
+            let mirror = self.settings.data.join(named);
+            ensure!(
+                self.contains(&mirror) || files::is_vacant(&mirror)?,
+                "{} is not this rehearsal's keyring, and may be the real custodian's; see \
+                 --keyring and CTDAP_KEYRING",
+                mirror.display()
+            );
+        }
+        Ok(())
     }
 
     /// Writes nothing if nothing changed, so that a daemon can start on a full disk.

@@ -35,7 +35,7 @@ pub async fn relocate(mut folder: Folder, to: &Location, credential: &Credential
     let head = Head::read(&mut old, &keys).await?;
     new.begin().await?;
     if new_ledger.is_occupied().await? {
-        let is_ours = is_earlier_copy(&mut new, &mut old, &head, &keys).await?;
+        let is_ours = is_earlier_copy(&mut new, &mut old, &head, &keys, &folder).await?;
         ensure!(is_ours, "{to} already holds a custodian");
     }
     let moved = copy_tables(&mut old, &mut new).await?;
@@ -47,7 +47,7 @@ pub async fn relocate(mut folder: Folder, to: &Location, credential: &Credential
     new.commit().await?;
 
     // A crash here leaves the custodian on SQLite, and a copy that the next move overwrites.
-    folder.profile.database = to.kind().into();
+    folder.remember_ledger(to);
     folder.save()?;
     // A crash here leaves it on PostgreSQL, and the unused file under its old name.
     drop(old);
@@ -61,8 +61,16 @@ pub async fn relocate(mut folder: Folder, to: &Location, credential: &Credential
 
 /// Whether `new` holds what an interrupted move left: this custodian's ledger, at a point that the
 /// log in `old` has come by on its way to `head`.
-async fn is_earlier_copy(new: &mut Db, old: &mut Db, head: &Head, keys: &Keys) -> Result<bool> {
+async fn is_earlier_copy(
+    new: &mut Db,
+    old: &mut Db,
+    head: &Head,
+    keys: &Keys,
+    folder: &Folder,
+) -> Result<bool> {
     match Head::read(new, keys).await {
+        // A rehearsal's log has come by the real one's, which it must never replace.
+        Ok(copy) if folder.is_rehearsal() && copy.generation != head.generation => Ok(false),
         Ok(copy) => log::extends(old, head, copy.checkpoint()).await,
         Err(_) => Ok(false),
     }

@@ -199,7 +199,9 @@ fn a_claim_is_mailed_while_the_circular_is_stuck() {
     let world = World::new();
     let mail = MailServer::start(&world);
     let mut firm = Firm { custodian: world.custodian("a"), mail };
-    for n in 0..4 {
+    // Two senders give up on two of these every 20 seconds, so a stall cannot use them all up.
+    let slow_owners = 12;
+    for n in 0..slow_owners {
         firm.path_of(&format!("owner{n}@slow.example"));
     }
     let claimed = firm.path_of("claimed@example.org");
@@ -208,7 +210,7 @@ fn a_claim_is_mailed_while_the_circular_is_stuck() {
     eventually("the mail server hangs", || stuck() > 0);
     claimed.claim_attested(&firm.custodian).is(202);
     firm.mail.gets("claimed@example.org", "someone has claimed your key");
-    assert!(stuck() < 4, "the claim waited for the circular");
+    assert!(stuck() < slow_owners, "the claim waited for the circular");
 }
 
 #[test]

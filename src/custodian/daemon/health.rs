@@ -13,7 +13,7 @@ use crate::custodian::keyring::mirrors::Mirrors;
 use crate::custodian::ledger::head::{Head, ScrubResult};
 use crate::custodian::ledger::outbox::Lane;
 use crate::custodian::ledger::{paths, statistics};
-use crate::custodian::peers::{Standing, WatchedPeer};
+use crate::custodian::peers::WatchedPeer;
 use crate::protocol::PublicKey;
 use crate::system::clock;
 
@@ -151,13 +151,13 @@ impl Health {
 }
 
 fn peer_health(peer: &WatchedPeer) -> (String, PeerHealth) {
-    let Standing { problem, is_witness, disputes_card } = peer.standing();
+    let standing = peer.standing();
     let health = PeerHealth {
         name: peer.name(),
         contradicts_itself: peer.contradicts_itself(),
-        is_witness,
-        disputes_our_card: disputes_card,
-        problem,
+        is_witness: standing.is_witness(),
+        disputes_our_card: standing.disputes_card,
+        problem: standing.problem,
     };
     (peer.identity().to_string(), health)
 }

@@ -177,7 +177,7 @@ pub async fn recover(
         // If this fails, the next round of watching tries again, and reports.
         let _ = witness::keep_card_newest(daemon, testimonies, &keys, store.card_basis());
     }
-    if !testimonies.is_empty() && !daemon.peers.iter().any(|peer| peer.standing().is_witness) {
+    if !testimonies.is_empty() && !daemon.peers.iter().any(|peer| peer.standing().is_witness()) {
         tracing::warn!("no peer has shown a checkpoint of ours, so a rollback would go unseen");
     }
 

@@ -71,6 +71,7 @@ pub async fn heed(daemon: &Arc<Daemon>, testimonies: Vec<Testimony>) -> Result<(
     }
     let Ok(unsealed) = daemon.unsealed() else { return Ok(()) };
     let Ok(commit) = unsealed.writer.latest_commit().await else { return Ok(()) };
+    witness::note_who_follows(&testimonies, commit.checkpoint);
     let Some(mark) = witness::find_rollback(daemon, &testimonies, commit.checkpoint).await else {
         let daemon = daemon.clone();
         let keys = unsealed.keys.clone();

@@ -18,6 +18,7 @@ use crate::custodian::policy::peer::{Succession, reach, succession};
 use crate::custodian::{card, locked, tls};
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::peers::Peer;
+use crate::system::clock;
 
 /// What one peer said that it has kept of this custodian.
 pub struct Testimony {
@@ -38,8 +39,8 @@ pub fn ask(daemon: &Daemon, peers: &[Arc<WatchedPeer>]) -> Vec<Testimony> {
     let replies = calls::with_each(peers, calls::TIMEOUT, move |peer| calls::ask(peer, identity));
     let take_down = |(peer, reply): (&Arc<WatchedPeer>, Result<Vec<Peer>>)| {
         let kept = reply.unwrap_or_default();
-        let is_witness = kept.iter().any(|kept| kept.verified_checkpoint().is_some());
-        peer.set_standing(|standing| standing.is_witness = is_witness);
+        let shows_checkpoint = kept.iter().any(|kept| kept.verified_checkpoint().is_some());
+        peer.set_standing(|standing| standing.shows_checkpoint = shows_checkpoint);
         Testimony { peer: peer.clone(), kept }
     };
     peers.iter().zip(replies).map(take_down).collect()
@@ -48,6 +49,16 @@ pub fn ask(daemon: &Daemon, peers: &[Arc<WatchedPeer>]) -> Vec<Testimony> {
 /// Does what [`ask`] does, unless peers are not heeded.
 pub fn ask_if_heeded(daemon: &Daemon, peers: &[Arc<WatchedPeer>]) -> Vec<Testimony> {
     if is_heeded(daemon) { ask(daemon, peers) } else { Vec::new() }
+}
+
+/// Notes which peers keep up with the log, which is at `own`.
+pub fn note_who_follows(testimonies: &[Testimony], own: Checkpoint) {
+    let now_ms = clock::read().monotonic_ms;
+    for Testimony { peer, kept } in testimonies {
+        if let Some(shown) = kept.iter().filter_map(Peer::verified_checkpoint).max_by_key(reach) {
+            peer.set_standing(|standing| standing.following.observe(shown, own, now_ms));
+        }
+    }
 }
 
 /// The furthest checkpoint in `testimonies` that the log at `own` does not extend. `own` must have

@@ -34,6 +34,8 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::new("peers", Method::GET, "/v1/peers", list)
             .summary("The card and the checkpoint that this custodian has kept of each peer")
+            // A peer that was rolled back must learn so, whatever else its address has sent.
+            .access(Access::Protective)
             .gives::<PeerList>(StatusCode::OK, list_example),
         Route::new("peer-card", Method::PUT, "/v1/peers/{identity}", take_card)
             .summary("Hand over a peer's newer card. The reply is the card that is now kept")

@@ -15,6 +15,7 @@ use super::{examples, parameters};
 use crate::custodian::daemon::{Unsealed, latest_card};
 use crate::custodian::ledger::paths::Path;
 use crate::custodian::ledger::{forwarding_notes, log};
+use crate::custodian::peers::calls::FOR_A_PEER;
 use crate::custodian::policy::{Forwarded, Position, WindingDown, forwarding};
 use crate::custodian::writer::{Enrolment, Envelope, PathRequest};
 use crate::protocol::card::SignedCard;
@@ -336,6 +337,10 @@ async fn stored_note(
 }
 
 async fn checkpoint(request: Request) -> HandlerResult {
+    // Loopback keeps no peer away where a balancer or a tunnel on this machine leads there.
+    if request.daemon.folder.is_rehearsal() && request.head.uri.query() == Some(FOR_A_PEER) {
+        return Err(Code::Unavailable.because("this is a rehearsal, which shows no peer its log"));
+    }
     let commit = request.daemon.unsealed()?.writer.latest_commit().await?;
     Ok(commit.signed_checkpoint.clone().into_response())
 }

@@ -34,6 +34,19 @@ impl Location {
         }
     }
 
+    /// What tells it from other ledgers, with no password. A file in the folder `data` goes by its
+    /// name in there, so that the folder can be moved.
+    pub fn place(&self, data: &Path) -> String {
+        match self {
+            Self::Sqlite(file) => {
+                let absolute = |path: &Path| std::path::absolute(path).unwrap_or(path.into());
+                let file = absolute(file);
+                file.strip_prefix(absolute(data)).unwrap_or(&file).display().to_string()
+            }
+            Self::Postgres(url) => url.place(),
+        }
+    }
+
     /// The kind of database, as `custodian.json` records it.
     pub fn kind(&self) -> &'static str {
         match self {

@@ -81,6 +81,17 @@ impl Ledger {
         ledger.migrated(Opener::Daemon).await
     }
 
+    /// Whether `location` may hold a custodian. Unlike opening it, this migrates nothing.
+    pub async fn is_taken(location: &Location) -> Result<bool> {
+        if let Location::Sqlite(path) = location {
+            return Ok(path.metadata().is_ok_and(|file| file.len() > 0));
+        }
+        let ledger = Self::connect(location).await?;
+        let is_occupied = ledger.is_occupied().await;
+        ledger.close().await;
+        is_occupied
+    }
+
     /// Opens a ledger, and makes its file and tables if need be.
     pub async fn create(location: &Location) -> Result<Self> {
         if let Location::Sqlite(path) = location

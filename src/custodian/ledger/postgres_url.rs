@@ -43,6 +43,20 @@ struct GivenValue {
 }
 
 impl PostgresUrl {
+    /// The role, the server and the database, with the options by which a schema may be chosen.
+    pub(super) fn place(&self) -> String {
+        let options = &self.options;
+        let role = options.get_username();
+        let socket = options.get_socket().map(|folder| folder.display().to_string());
+        let host = socket.unwrap_or(options.get_host().into());
+        let database = options.get_database().unwrap_or(role);
+        let place = format!("postgres://{role}@{host}:{}/{database}", options.get_port());
+        match options.get_options() {
+            Some(settings) => format!("{place}?options={settings}"),
+            None => place,
+        }
+    }
+
     /// Reads `text`, and the variables for whatever that leaves out. `password` overrides both.
     pub(super) fn parse(text: &str, password: Option<&str>) -> Result<Self> {
         let url = parse_url(text)?;

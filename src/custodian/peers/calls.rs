@@ -24,6 +24,10 @@ use crate::system::simulated;
 /// For one request to a peer, from the connection to the reply's last byte.
 pub const TIMEOUT: Duration = Duration::from_secs(5);
 
+/// The query with which a peer asks for a checkpoint. A rehearsal refuses it, since a peer that
+/// kept a rehearsal's checkpoint would stop the real custodian. Every other daemon ignores it.
+pub const FOR_A_PEER: &str = "for=peer";
+
 /// Two checkpoints that one peer has signed, and that cannot both be true.
 pub struct Contradiction {
     /// The one that is kept.
@@ -178,7 +182,7 @@ fn follows(
 }
 
 fn fetch_checkpoint(peer: &WatchedPeer, connection: &mut Connection) -> Result<SignedCheckpoint> {
-    let body = connection.get("/v1/log/checkpoint").map_err(describe)?;
+    let body = connection.get(&format!("/v1/log/checkpoint?{FOR_A_PEER}")).map_err(describe)?;
     ensure!(body.len() <= MAX_NOTE_BYTES, "its checkpoint has over {MAX_NOTE_BYTES} bytes");
     let note = String::from_utf8_lossy(&body).into_owned();
     Ok(SignedCheckpoint::verify(note, &peer.identity())?)

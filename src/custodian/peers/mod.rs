@@ -11,4 +11,4 @@ mod watched;
 
 pub use self::limits::{MAX_CARD_BYTES, fit_to_keep};
 pub use self::named::read_all;
-pub use self::watched::{Standing, WatchedPeer};
+pub use self::watched::WatchedPeer;

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 
 use super::record::Record;
 use crate::custodian::locked;
-use crate::custodian::policy::peer::replaces_card;
+use crate::custodian::policy::peer::{Following, replaces_card};
 use crate::protocol::card::SignedCard;
 use crate::protocol::peers::Peer;
 use crate::protocol::{Hex, PublicKey};
@@ -37,10 +37,19 @@ pub struct WatchedPeer {
 pub struct Standing {
     /// Why its card or its checkpoint could not be kept up to date.
     pub problem: Option<String>,
-    /// Whether it showed a checkpoint of ours, so that it would tell us of a rollback.
-    pub is_witness: bool,
+    /// Whether it showed a checkpoint of ours.
+    pub shows_checkpoint: bool,
+    /// Whether that checkpoint keeps up with our log.
+    pub following: Following,
     /// Whether it keeps a card of ours that stands in the way of the one that we hand out.
     pub disputes_card: bool,
+}
+
+impl Standing {
+    /// Whether it would tell us of a rollback.
+    pub fn is_witness(&self) -> bool {
+        self.shows_checkpoint && !self.following.has_stalled
+    }
 }
 
 impl WatchedPeer {

@@ -13,6 +13,18 @@ use crate::protocol::json::NUMBER_LIMIT;
 
 /// No card is dated after one that is later than this. It would leave no dates for those to come.
 const LAST_OUTDATED: u64 = NUMBER_LIMIT - (1 << 32);
+/// A peer that is behind for so long, and comes no further, has stopped following the log.
+const LONGEST_STALL_MS: u64 = 60_000;
+
+/// Whether a peer keeps up with this custodian's log. One that cannot reach the custodian goes on
+/// showing its last checkpoint, and would tell of no rollback to a later point.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Following {
+    /// The checkpoint at which it is behind, and when it first was, by the monotonic clock.
+    behind: Option<(Checkpoint, u64)>,
+    /// Whether it has been there for too long.
+    pub has_stalled: bool,
+}
 
 /// How a log's current checkpoint stands to one that was kept of it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +49,16 @@ pub enum OwnCard {
     /// The peer's would stand in the way of ours, and says something else. It may be right, as
     /// when the firm has moved, so only an operator may outdate it.
     IsDisputed,
+}
+
+impl Following {
+    /// Takes in that the peer has `shown` this checkpoint, while the log is at `own`.
+    pub fn observe(&mut self, shown: Checkpoint, own: Checkpoint, now_ms: u64) {
+        let unchanged = self.behind.filter(|(before, _)| *before == shown);
+        let since_ms = unchanged.map_or(now_ms, |(_, since_ms)| since_ms);
+        self.behind = (shown != own).then_some((shown, since_ms));
+        self.has_stalled = shown != own && now_ms >= since_ms + LONGEST_STALL_MS;
+    }
 }
 
 /// Compares the `current` checkpoint of a log with one that was `kept` before.
@@ -123,6 +145,23 @@ mod tests {
         ];
         for (current, expected) in cases {
             assert_eq!(succession(checkpoint(2, 5, 1), current), expected, "{current:?}");
+        }
+    }
+
+    #[test]
+    fn a_peer_has_stalled_only_if_it_is_behind_and_comes_no_further() {
+        let mut following = Following::default();
+        for (seconds, shown, own, has_stalled) in [
+            (0, 5, 5, false),
+            (900, 5, 5, false),
+            (910, 5, 6, false),
+            (970, 6, 7, false),
+            (1029, 6, 8, false),
+            (1030, 6, 8, true),
+            (1040, 8, 9, false),
+        ] {
+            following.observe(checkpoint(1, shown, 0), checkpoint(1, own, 0), seconds * 1000);
+            assert_eq!(following.has_stalled, has_stalled, "after {seconds} s");
         }
     }
 

@@ -61,8 +61,13 @@ pub async fn restore(
     }
     rehearsal::refuse_archive_of_one(&folder, origin)?;
     let location = ledger_location(&folder, incoming)?;
-    folder.profile.database = location.kind().into();
+    folder.remember_ledger(&location);
     let keyring = ChosenKeyring::choose(&folder, origin)?;
+    let begins_rehearsal = folder.is_rehearsal() && !was_saved_as_rehearsal;
+    if begins_rehearsal {
+        // Before the ledger is opened, which may migrate it and so shut out the real daemons.
+        rehearsal::refuse_shared_storage(&folder, &keyring, &location).await?;
+    }
     let keys = keyring.master.unlock(&credential(&keyring.master.lock)?)?;
     let archived_head = origin.map(|origin| origin.head(&keys)).transpose()?.flatten();
     let replay = options.replay.as_deref().map(|it| read_export(it, &folder)).transpose()?;
@@ -80,11 +85,6 @@ pub async fn restore(
         Ledger::open(&location).await?.close().await;
     }
     let position_in_place = head_in_place.as_ref().map(Head::position);
-    let begins_rehearsal = folder.is_rehearsal() && !was_saved_as_rehearsal;
-    if begins_rehearsal {
-        let occupied_ledger = head_in_place.as_ref().map(|_| &location);
-        rehearsal::refuse_shared_storage(&folder, &keyring, occupied_ledger)?;
-    }
     let marks = keyring.marks(&folder, &keys)?;
     let seen_by_peer = keyring.peer_mark(&folder, &marks)?.map(|mark| mark.checkpoint);
     let keyring_was_put_back = options.keyring_was_put_back || seen_by_peer.is_some();
@@ -104,6 +104,7 @@ pub async fn restore(
     if begins_rehearsal {
         // Before anything else changes, so that no crash leaves a copy that passes for real.
         folder.save()?;
+        rehearsal::forget_the_originals_daemon(&folder)?;
     }
 
     // Put the keyring in order. A crash from here on may leave the archive's keyring installed,

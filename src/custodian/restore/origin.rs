@@ -53,6 +53,7 @@ impl Origin {
         let fields = profile.as_object_mut().context("the archive's header is damaged")?;
         fields.insert("keyrings".into(), json!(["keyring"]));
         fields.insert("database".into(), "sqlite".into());
+        fields.remove("rehearsal_ledger");
         Folder::with_profile(settings, profile)
     }
 

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 
 use super::keyring::ChosenKeyring;
 use super::origin::Origin;
-use crate::custodian::folder::{CARD, Folder};
-use crate::custodian::ledger::Location;
+use crate::custodian::folder::{ADMIN_TOKEN, CARD, Folder, LISTENERS};
+use crate::custodian::ledger::{Ledger, Location};
 use crate::protocol::json;
 use crate::system::files::{self, Access};
 
@@ -23,13 +23,13 @@ pub(super) fn refuse_archive_of_one(folder: &Folder, origin: Option<&Origin>) ->
 
 /// Fails if a new rehearsal would change a keyring or a ledger that the real custodian may use.
 /// Settings that were copied from the real one name just those.
-pub(super) fn refuse_shared_storage(
+pub(super) async fn refuse_shared_storage(
     folder: &Folder,
     keyring: &ChosenKeyring,
-    occupied_ledger: Option<&Location>,
+    location: &Location,
 ) -> Result<()> {
     let is_live = keyring.is_in_place && !keyring.is_from_backup;
-    for mirror in folder.keyrings().iter().filter(|mirror| is_live && !is_inside(folder, mirror)) {
+    for mirror in folder.keyrings().iter().filter(|mirror| is_live && !folder.contains(mirror)) {
         let real_path = mirror.canonicalize().ok();
         let is_here =
             |listed: &Path| real_path.is_some() && listed.canonicalize().ok() == real_path;
@@ -40,14 +40,20 @@ pub(super) fn refuse_shared_storage(
             mirror.display()
         );
     }
-    match occupied_ledger {
-        Some(Location::Sqlite(file)) if is_inside(folder, file) => Ok(()),
-        Some(location) => bail!(
-            "{location} may be the real custodian's, which a rehearsal must not change. Restore \
-             an archive into an empty database; nothing was changed"
-        ),
-        None => Ok(()),
-    }
+    let is_own = matches!(location, Location::Sqlite(file) if folder.contains(file));
+    ensure!(
+        is_own || !Ledger::is_taken(location).await?,
+        "{location} may be the real custodian's, which a rehearsal must not change. Restore an \
+         archive into an empty database; nothing was changed"
+    );
+    Ok(())
+}
+
+/// A copied folder has the original's address and admin token, by which `ctdap admin` would act on
+/// the real daemon. The restore ends by making a new token.
+pub(super) fn forget_the_originals_daemon(folder: &Folder) -> Result<()> {
+    files::remove(&folder.path(LISTENERS))?;
+    Ok(files::remove(&folder.path(ADMIN_TOKEN))?)
 }
 
 /// A rehearsal signs no card, so a folder that has none gets the archive's as it is.
@@ -58,12 +64,5 @@ pub(super) fn install_archived_card(folder: &Folder, origin: Option<&Origin>) ->
             Ok(files::replace(&path, json::pretty(&card), Access::Public)?)
         }
         _ => Ok(()),
-    }
-}
-
-fn is_inside(folder: &Folder, path: &Path) -> bool {
-    match (folder.settings.data.canonicalize(), path.canonicalize()) {
-        (Ok(data), Ok(path)) => path.starts_with(data),
-        _ => false,
     }
 }

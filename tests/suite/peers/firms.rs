@@ -12,7 +12,10 @@ use ctdap::protocol::json::Json;
 use ctdap::protocol::{Hex, PublicKey, SigningKey};
 use serde_json::{Value, json};
 
-use crate::support::{Custodian, DAY, HttpResponse, Server, World, eventually, key};
+use crate::support::{Custodian, DAY, HttpResponse, Ran, Server, World, eventually, key};
+
+/// What a daemon logs if it unseals although no peer has shown it a checkpoint.
+pub const UNWITNESSED: &str = "a rollback would go unseen";
 
 /// The firms `a` and `b`, each the other's peer, once `b` has kept a checkpoint of `a`.
 pub fn pair(world: &World) -> (Custodian, Custodian) {
@@ -46,6 +49,23 @@ pub fn until_seen(firm: &Custodian, watcher: &Custodian) {
         kept["checkpoint"] == firm.get("/v1/log/checkpoint").is(200).text
             && kept["card"] == firm.get("/v1/card").body
     });
+}
+
+/// Waits until a series of the metrics of `firm` has this `value`. One round may not be enough,
+/// since on a stalled machine any call to a peer can miss its five seconds.
+#[track_caller]
+pub fn until_metric(firm: &Custodian, series: &str, value: u64) {
+    in_some_round(&firm.world, &format!("{series} is {value}"), || metric(firm, series) == value);
+}
+
+/// Runs `ctdap admin announce` until it says these `words`, as an operator does if a peer is slow.
+#[track_caller]
+pub fn announce_until(firm: &Custodian, words: &str) -> Ran {
+    let mut last = None;
+    eventually(&format!("an announcement says {words:?}"), || {
+        last.insert(firm.run("admin announce")).out.contains(words)
+    });
+    last.unwrap()
 }
 
 /// Waits until the one firm that watches `peer` has been through a whole round with it.
@@ -116,6 +136,20 @@ pub fn put_back_snapshot(firm: &mut Custodian) {
     firm.database.put_back(&firm.world, "snapshot");
 }
 
+/// Puts back the snapshot of `firm`, and asserts that it refuses to start with these `words`. It
+/// may start if its peers were too slow and it says so, and is then put back once more.
+#[track_caller]
+pub fn refuses_once_put_back(firm: &mut Custodian, words: &str) {
+    eventually("a peer answers in time", || {
+        put_back_snapshot(firm);
+        let logged_before = firm.log().len();
+        let has_refused = firm.try_start().is_err();
+        let said = &firm.log()[logged_before..];
+        assert!(said.contains(if has_refused { words } else { UNWITNESSED }), "{said}");
+        has_refused
+    });
+}
+
 /// A peer whose card is in `NAME.card`. It leaves a request for a route unanswered until it is told
 /// what to say.
 pub struct StandIn {
@@ -184,7 +218,14 @@ impl StandIn {
         self.replies.lock().unwrap().insert(route.into(), replies);
     }
 
-    /// Waits until its watcher has begun and ended a round with it.
+    /// Waits until `watcher` has kept a checkpoint of its.
+    #[track_caller]
+    pub fn until_kept_by(&self, watcher: &Custodian) {
+        let is_kept = || kept_by(watcher, self.card.identity)["checkpoint"].is_string();
+        in_some_round(&watcher.world, "its checkpoint is kept", is_kept);
+    }
+
+    /// Waits until its watcher has begun and ended a round with it, which may have failed.
     #[track_caller]
     pub fn until_watched(&self, world: &World) {
         let rounds = || self.server.requests().iter().filter(|it| it.path == "/v1/card").count();

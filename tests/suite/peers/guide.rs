@@ -1,7 +1,7 @@
 //! The commands of `docs/peers.md`, in their order.
 
-use super::firms::{put_back_snapshot, take_snapshot, until_seen};
-use crate::support::{Custodian, Database, World, source};
+use super::firms::{refuses_once_put_back, take_snapshot, until_seen};
+use crate::support::{Custodian, Database, World, eventually, source};
 
 #[test]
 fn every_command_of_the_page_on_peers_works_in_its_order() {
@@ -37,6 +37,8 @@ fn every_command_of_the_page_on_peers_works_in_its_order() {
                 roll_back(&mut firm, &peers[0]);
                 firm.unlock(line).ok().says("a peer saw");
             }
+            // The page says to run it again if a peer was too slow.
+            ("admin", "announce") => eventually(line, || firm.run(line).code == Some(0)),
             _ => drop(firm.run(line).ok()),
         }
     }
@@ -49,6 +51,5 @@ fn roll_back(firm: &mut Custodian, peer: &Custodian) {
     firm.enrolled(|_| {});
     firm.unlock("audit export --out newest.jsonl").ok();
     until_seen(firm, peer);
-    put_back_snapshot(firm);
-    firm.refuses_to_start("the ledger and the keyring were rolled back");
+    refuses_once_put_back(firm, "the ledger and the keyring were rolled back");
 }

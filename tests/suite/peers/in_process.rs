@@ -7,7 +7,7 @@ use ctdap::custodian::settings::{Limits, Settings};
 use serde_json::json;
 
 use super::firms::{StandIn, identity_key, made_up_checkpoint};
-use crate::support::World;
+use crate::support::{World, eventually};
 
 #[test]
 fn a_daemon_in_process_watches_announces_and_is_stopped_only_when_it_is_called() {
@@ -41,8 +41,12 @@ fn a_daemon_in_process_watches_announces_and_is_stopped_only_when_it_is_called()
     let mut daemon = runtime.block_on(start).unwrap();
     assert!(peer.server.requests().is_empty());
 
-    daemon.watch_peers(&runtime).unwrap();
-    assert!(world.read(&world.files("a/peers")[0]).contains("checkpoint"));
+    // On a stalled machine, any one call can miss its five seconds.
+    let kept = format!("a/peers/{}.json", hex::encode(peer.card.identity.as_bytes()));
+    eventually("its checkpoint is kept", || {
+        daemon.watch_peers(&runtime).unwrap();
+        world.exists(&kept) && world.read(&kept).contains("checkpoint")
+    });
 
     let old_card = world.json("a/card.json");
     peer.says(&format!("/v1/peers/{}", hex::encode(firm.identity.as_bytes())), &old_card);
@@ -51,6 +55,8 @@ fn a_daemon_in_process_watches_announces_and_is_stopped_only_when_it_is_called()
 
     let later = made_up_checkpoint(&identity_key(&firm), 2, 1);
     peer.says("/v1/peers", json!({"peers": [{"card": old_card, "checkpoint": later}]}));
-    assert!(daemon.ask_peers(&runtime).unwrap_err().to_string().contains("rolled back"));
+    eventually("it is stopped", || {
+        daemon.ask_peers(&runtime).is_err_and(|error| error.to_string().contains("rolled back"))
+    });
     runtime.block_on(daemon.kill());
 }

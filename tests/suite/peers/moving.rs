@@ -4,10 +4,12 @@ use ctdap::protocol::card::Card;
 use serde_json::json;
 
 use super::firms::{
-    card_of, identity_key, in_some_round, kept_by, metric, pair, put_card, until_asked_twice,
+    announce_until, card_of, identity_key, in_some_round, kept_by, pair, put_card, until_metric,
     until_seen,
 };
 use crate::support::{DAY, World, loopback};
+
+const DISPUTES: &str = "ctdap_peers_disputing_card";
 
 #[test]
 fn an_announcement_leads_peers_to_a_new_address_and_outdates_any_card_that_they_keep() {
@@ -19,22 +21,22 @@ fn an_announcement_leads_peers_to_a_new_address_and_outdates_any_card_that_they_
     put_card(&b, a.identity, &json!(dated_ahead.clone().sign(&identity_key(&a)))).is(200);
     a.url = format!("https://{}:0", loopback());
     a.start();
-    assert_eq!(metric(&a, "ctdap_peers_disputing_card"), 1);
-    assert!(a.log().contains("ctdap admin announce"));
+    until_metric(&a, DISPUTES, 1);
+    in_some_round(&world, "the remedy is logged", || a.log().contains("ctdap admin announce"));
 
-    a.run("admin announce").ok().says("b keeps it");
+    announce_until(&a, "b keeps it").ok();
     let announced = card_of(&a);
     assert!(announced.issued > dated_ahead.issued && announced.url == a.url);
     assert_eq!(kept_by(&b, a.identity)["card"], json!(announced));
     a.enrolled(|_| {});
     until_seen(&a, &b);
-    in_some_round(&world, "it is settled", || metric(&a, "ctdap_peers_disputing_card") == 0);
+    until_metric(&a, DISPUTES, 0);
 
     b.stop();
-    a.run("admin announce").fails("b does not keep it: it cannot be reached");
+    announce_until(&a, "b does not keep it: it cannot be reached").exits(1);
     b.flags.clear();
     b.start();
-    a.run("admin announce").fails("not-found");
+    announce_until(&a, "not-found").exits(1);
     b.run("admin announce").fails("has no peers");
 }
 
@@ -44,13 +46,12 @@ fn only_a_disowned_card_can_be_announced_over_one_that_is() {
     let (mut a, b) = pair(&world);
     let disowned = Card { disowned: true, ..(*card_of(&a)).clone() };
     put_card(&b, a.identity, &json!(disowned.sign(&identity_key(&a)))).is(200);
-    until_asked_twice(&b);
-    assert_eq!(metric(&a, "ctdap_peers_disputing_card"), 1);
-    a.run("admin announce").fails("--disowned");
+    until_metric(&a, DISPUTES, 1);
+    announce_until(&a, "--disowned").exits(1);
 
     a.flags += " --disowned";
     a.restart();
-    a.run("admin announce").ok();
+    announce_until(&a, "b keeps it").ok();
     assert_eq!(kept_by(&b, a.identity)["card"], json!(card_of(&a)));
 }
 

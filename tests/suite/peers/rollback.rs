@@ -5,10 +5,11 @@ use ctdap::protocol::card::Card;
 use serde_json::{Value, json};
 
 use super::firms::{
-    StandIn, card_of, identity_key, in_some_round, made_up_checkpoint, metric, pair,
-    put_back_snapshot, put_card, take_snapshot, until_asked_twice, until_seen,
+    StandIn, UNWITNESSED, card_of, identity_key, in_some_round, made_up_checkpoint, metric, pair,
+    put_back_snapshot, put_card, refuses_once_put_back, take_snapshot, until_asked_twice,
+    until_metric, until_seen,
 };
-use crate::support::{DAY, World};
+use crate::support::{DAY, World, eventually};
 
 const REMEDY: &str = "ctdap restore --replay EXPORT";
 
@@ -28,9 +29,8 @@ fn a_machine_that_was_put_back_serves_no_revoked_share_and_is_restored_above_its
     until_seen(&a, &b);
     let last_card = card_of(&a);
 
-    put_back_snapshot(&mut a);
     a.flags = "--peer b.card".into();
-    a.refuses_to_start(REMEDY);
+    refuses_once_put_back(&mut a, REMEDY);
     a.flags.clear();
     a.refuses_to_start(REMEDY);
     // The mark outlives the disk that it was written to.
@@ -67,7 +67,7 @@ fn a_rollback_that_began_unseen_stops_every_daemon_once_a_peer_answers() {
 
     put_back_snapshot(&mut a);
     a.start();
-    assert!(a.log().contains("a rollback would go unseen"));
+    assert!(a.log().contains(UNWITNESSED));
     assert_eq!(metric(&a, "ctdap_unwitnessed"), 1);
     // The log outgrows the one that the peer saw, so only its hashes give it away.
     for _ in 0..4 {
@@ -97,10 +97,18 @@ fn an_operator_who_unseals_a_machine_that_was_put_back_is_told_the_remedy() {
     take_snapshot(&mut a);
     a.enrolled(|_| {});
     until_seen(&a, &b);
-    put_back_snapshot(&mut a);
     a.credential = "--sealed".into();
-    a.start();
-    a.run("admin unseal --file a.shares/share-1.txt").fails(REMEDY);
+    eventually("the peer answers in time", || {
+        put_back_snapshot(&mut a);
+        a.start();
+        let logged_before = a.log().len();
+        let unsealing = a.run("admin unseal --file a.shares/share-1.txt");
+        let was_too_slow = a.log()[logged_before..].contains(UNWITNESSED);
+        if !was_too_slow {
+            unsealing.fails(REMEDY);
+        }
+        !was_too_slow
+    });
     assert_eq!(a.health()["sealed"], true);
 }
 
@@ -133,6 +141,25 @@ fn an_ordinary_restore_and_a_second_daemon_raise_no_alarm_and_keep_the_counts() 
 }
 
 #[test]
+fn a_peer_that_has_stopped_following_the_log_is_no_witness() {
+    let world = World::new();
+    let peer = StandIn::new(&world, "b");
+    let firm = world.custodian_with("a", "--peer b.card");
+    let catch_up = || {
+        let checkpoint = firm.get("/v1/log/checkpoint").is(200).text;
+        let kept = json!({"card": card_of(&firm), "checkpoint": checkpoint});
+        peer.says("/v1/peers", json!({"peers": [kept]}));
+        until_metric(&firm, "ctdap_unwitnessed", 0);
+    };
+    catch_up();
+
+    // It still answers, as one does that cannot find the firm since a move.
+    firm.enrolled(|_| {});
+    until_metric(&firm, "ctdap_unwitnessed", 1);
+    catch_up();
+}
+
+#[test]
 fn damage_to_its_own_log_is_not_taken_for_a_fork() {
     let world = World::new();
     let peer = StandIn::new(&world, "b");
@@ -142,8 +169,9 @@ fn damage_to_its_own_log_is_not_taken_for_a_fork() {
     firm.sql(&format!("UPDATE log SET hashes = {}", firm.blob("07".repeat(128))));
 
     peer.says("/v1/peers", json!({"peers": [{"card": card_of(&firm), "checkpoint": earlier}]}));
+    let has_tried = || firm.log().contains("cannot hold the log against a checkpoint");
+    in_some_round(&world, "it has compared them", has_tried);
     peer.until_watched(&world);
-    assert!(firm.log().contains("cannot hold the log against a checkpoint"));
     firm.get("/readyz").is(200);
 }
 
@@ -179,6 +207,6 @@ fn a_card_that_was_put_back_is_signed_again_after_the_one_that_clients_have() {
     a.stop();
     put_card(&b, a.identity, &json!(lost)).is(200);
     a.start();
-    assert_eq!(card_of(&a).issued, lost.issued + 1);
+    in_some_round(&world, "it is signed again", || card_of(&a).issued == lost.issued + 1);
     assert_eq!(metric(&a, "ctdap_peers_disputing_card"), 0);
 }

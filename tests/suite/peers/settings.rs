@@ -52,7 +52,7 @@ fn a_bad_card_a_65th_peer_and_a_newer_format_are_refused_by_name() {
     let world = World::new();
     let b = StandIn::new(&world, "b");
     let mut firm = world.custodian_with("a", "--peer b.card");
-    b.until_watched(&world);
+    b.until_kept_by(&firm);
     firm.stop();
 
     let kept = world.files("a/peers").pop().unwrap();
@@ -89,6 +89,5 @@ fn a_peer_is_reached_where_the_settings_say_if_its_card_does_not_lead_there() {
     world.write("b.card", card.to_string());
     b.says("/v1/card", &card);
     let firm = world.custodian_with("a", &format!("--peer b.card --peer-url b={}", b.server.url));
-    b.until_watched(&world);
-    assert!(kept_by(&firm, b.card.identity)["checkpoint"].is_string());
+    b.until_kept_by(&firm);
 }

@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 
 use super::firms::{
     StandIn, health_of, in_some_round, kept_by, made_up_checkpoint, metric, pair, put_card,
-    until_seen,
+    until_metric, until_seen,
 };
-use crate::support::{World, key};
+use crate::support::{World, eventually, key};
 
 const CHECKPOINT: &str = "/v1/log/checkpoint";
 const CONSISTENCY: &str = "/v1/log/consistency";
@@ -26,7 +26,7 @@ fn a_firm_follows_its_peers_log_and_tls_keys_and_keeps_them_across_a_restart() {
     let kept = kept_by(&b, a.identity);
     in_some_round(&world, "all is well", || health_of(&b, a.identity)["problem"].is_null());
     assert_eq!(metric(&b, "ctdap_peer_contradictions_total"), 0);
-    in_some_round(&world, "a has a witness", || metric(&a, "ctdap_unwitnessed") == 0);
+    until_metric(&a, "ctdap_unwitnessed", 0);
 
     a.stop();
     b.kill();
@@ -34,8 +34,9 @@ fn a_firm_follows_its_peers_log_and_tls_keys_and_keeps_them_across_a_restart() {
     b.start();
     assert_eq!(kept_by(&b, a.identity), kept);
     assert_eq!(b.get("/v1/peers").headers["access-control-allow-origin"], "*");
-    in_some_round(&world, "a is missed", || metric(&b, "ctdap_peers_failing") == 1);
-    b.run("admin health").ok().says("cannot be reached");
+    until_metric(&b, "ctdap_peers_failing", 1);
+    let health = || b.run("admin health").ok().out;
+    in_some_round(&world, "it says why", || health().contains("cannot be reached"));
 }
 
 #[test]
@@ -82,12 +83,25 @@ fn a_card_that_is_put_is_kept_if_it_is_newer_and_a_disowned_one_for_good() {
 }
 
 #[test]
+fn a_firm_shows_what_it_has_kept_even_to_an_address_that_is_rate_limited() {
+    let world = World::new();
+    let peer = StandIn::new(&world, "b");
+    let firm = world.custodian_with("a", "--peer b.card --refusals-per-minute 1");
+    peer.until_kept_by(&firm);
+
+    // Behind a balancer that names no clients, a peer shares its address with every customer.
+    let unknown = world.new_path(|_| ());
+    eventually("the address is limited", || unknown.status(&firm).code() == "rate-limited");
+    assert!(kept_by(&firm, peer.card.identity)["checkpoint"].is_string());
+}
+
+#[test]
 fn a_peer_that_contradicts_itself_raises_an_alert_and_its_checkpoint_stays() {
     let world = World::new();
     let peer = StandIn::new(&world, "b");
     let identity = peer.card.identity;
     let firm = world.custodian_with("a", "--peer b.card");
-    peer.until_watched(&world);
+    peer.until_kept_by(&firm);
     let first = made_up_checkpoint(&peer.key, 2, 5);
     peer.says(CONSISTENCY, json!({"proof": []}));
 
@@ -96,14 +110,13 @@ fn a_peer_that_contradicts_itself_raises_an_alert_and_its_checkpoint_stays() {
     let forked = (2, 6);
     for (count, (generation, size)) in (1..).zip([earlier_generation, shorter, forked]) {
         peer.says(CHECKPOINT, made_up_checkpoint(&peer.key, generation, size));
+        until_metric(&firm, "ctdap_peers_contradicting", 1);
         peer.until_watched(&world);
-        assert_eq!(metric(&firm, "ctdap_peers_contradicting"), 1);
         assert_eq!(metric(&firm, "ctdap_peer_contradictions_total"), count);
         assert_eq!(kept_by(&firm, identity)["checkpoint"], first);
 
         peer.says(CHECKPOINT, &first);
-        peer.until_watched(&world);
-        assert_eq!(metric(&firm, "ctdap_peers_contradicting"), 0);
+        until_metric(&firm, "ctdap_peers_contradicting", 0);
     }
     assert_eq!(firm.log().matches("a peer contradicts itself").count(), 3);
     firm.get("/readyz").is(200);
@@ -114,7 +127,7 @@ fn no_proof_and_a_proof_from_after_a_restore_are_no_contradiction() {
     let world = World::new();
     let peer = StandIn::new(&world, "b");
     let firm = world.custodian_with("a", "--peer b.card");
-    peer.until_watched(&world);
+    peer.until_kept_by(&firm);
     let longer = made_up_checkpoint(&peer.key, 2, 6);
     let restored = made_up_checkpoint(&peer.key, 3, 8);
 
@@ -122,7 +135,7 @@ fn no_proof_and_a_proof_from_after_a_restore_are_no_contradiction() {
     peer.replies_in_turn(CONSISTENCY, vec![(400, refusal.to_string())]);
     peer.says(CHECKPOINT, &longer);
     peer.until_watched(&world);
-    assert_eq!(metric(&firm, "ctdap_peers_failing"), 1);
+    until_metric(&firm, "ctdap_peers_failing", 1);
 
     // First a round that asks for no proof, so that none is under way when the replies change.
     peer.says(CHECKPOINT, made_up_checkpoint(&peer.key, 2, 5));
@@ -167,13 +180,19 @@ fn peers_that_hang_flood_or_lie_stop_no_daemon_and_stall_no_other_peer() {
     }
 
     firm.enrolled(|_| {}).status(&firm).in_state("dormant");
-    assert_eq!(kept_by(&firm, sound.card.identity)["checkpoint"], restored);
+    let is_followed = || kept_by(&firm, sound.card.identity)["checkpoint"] == restored;
+    in_some_round(&world, "the sound peer is followed", is_followed);
     assert_eq!(kept_by(&firm, hung.card.identity), json!({"card": hung.signed(|_| {})}));
     for peer in [&huge, &deep] {
         assert_eq!(kept_by(&firm, peer.card.identity)["card"], peer.signed(|_| {}));
     }
     put_card(&firm, huge.card.identity, &long_card).refused(413, "too-large");
-    for said in [firm.log(), firm.run("admin health").ok().out] {
-        assert!(said.contains("forged") && !said.contains('\u{1b}') && !said.contains("\nforged"));
+    let mut health = String::new();
+    in_some_round(&world, "the liar is quoted", || {
+        health = firm.run("admin health").ok().out;
+        health.contains("forged")
+    });
+    for said in [firm.log(), health] {
+        assert!(!said.contains('\u{1b}') && !said.contains("\nforged"));
     }
 }
