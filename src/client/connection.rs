@@ -34,6 +34,8 @@ pub struct Connection {
     addresses: Addresses,
     /// Set once a connection has been made to `url`. No other URL is then fallen back on.
     is_found: bool,
+    /// Whether the caller knows that the identity is disowned.
+    is_said_to_be_disowned: bool,
     purpose: Purpose,
     /// The pins that the caller knew.
     printed_pins: Vec<Pin>,
@@ -124,6 +126,7 @@ impl Connection {
             timeout: network.timeout,
             addresses,
             is_found: false,
+            is_said_to_be_disowned: network.disowned.contains(&identity),
             purpose: Purpose::Public,
             printed_pins: pins.into(),
             shown_card: None,
@@ -148,7 +151,7 @@ impl Connection {
 
     /// Whether the custodian has ever been seen to disown its identity.
     pub fn is_disowned(&self) -> bool {
-        self.memory.disowning().is_some()
+        self.is_said_to_be_disowned || self.memory.disowning().is_some()
     }
 
     /// Keeps all later requests from a custodian that has disowned its identity, or is then found

@@ -14,7 +14,8 @@ use crate::protocol::secret::{Credential, Passphrase};
 use crate::{Error, Result};
 
 const ATTEST_THE_NEWER: &str = "An attestation counts only if it is for the newer kit. If the \
-    verifier has no file for that from the owner, `ctdap path follow` writes one to give them.";
+    verifier has no file for that from the owner, give them the one that this writes:\n  \
+    ctdap path follow kit.json --out newest-kit.json";
 
 const KEEP_THE_NEWER: &str = "Keep the newer kit, in case the custodians of your own are gone by \
     then: `ctdap path follow` writes it.";

@@ -100,7 +100,8 @@ fn why(path: &PathInfo, attestation: &Transcript, code: Code) -> String {
             human::instant(now)
         ),
         Code::WrongPath | Code::WrongCondition => "it was signed for another path, perhaps an \
-            earlier one that the owner replaced. Give the verifier this kit, and ask for a new one"
+            earlier one that the owner replaced. Give the verifier the newest kit, and ask for a \
+            new one"
             .into(),
         Code::WrongAction => format!(
             "the file is a `{}`, and no attestation. Ask the verifier to run `ctdap attest`",

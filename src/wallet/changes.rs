@@ -39,7 +39,10 @@ impl Followed {
         match (old.needs_passphrase(), new.needs_passphrase()) {
             (false, true) => changes.push("It now needs a passphrase beside the words.".into()),
             (true, false) => changes.push("It no longer needs a passphrase.".into()),
-            _ => {}
+            (true, true) => changes.push(
+                "The owner gave it its passphrase anew, so that may not be the old one.".into(),
+            ),
+            (false, false) => {}
         }
         if let Some((old, new)) = old.path().zip(new.path()) {
             changes.extend(of_terms(old, new));

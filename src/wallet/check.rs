@@ -8,17 +8,20 @@ use super::alarms::{self, SheetFindings};
 use super::examination::Examination;
 use super::expected::Expected;
 use super::folder::WalletFolder;
+use super::layout::{NEXT_FOLDER, UNFINISHED_FILE};
 use super::outlook::Outlook;
 use super::parallel::for_each_path;
-use super::record::PathRecord;
 use super::report::{HolderReport, Report};
 use super::watched_path::{Role, WatchedPath};
 use crate::client::Network;
 use crate::error::require;
 use crate::protocol::kit::Kit;
 use crate::protocol::{PathId, SigningKey};
-use crate::system::clock;
+use crate::system::files;
 use crate::{Error, Result};
+
+const BROKEN_OFF: &str = "A replacement was broken off before it had made a kit, so nothing has \
+    changed. If you still want it, run the same `ctdap path replace` again.";
 
 /// What a check of several paths, and of the owner's own kit, has found.
 #[derive(Clone, Debug)]
@@ -56,6 +59,10 @@ pub struct PathHealth {
     pub other_paths: Vec<(PathBuf, Outlook)>,
     /// What the owner should know, and need not act on.
     pub notes: Vec<String>,
+    /// Whether a sheet leads to the key only with the URLs in [`Network::moved`]. The check takes
+    /// those as written on it, and one without them would raise the alarm.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub rests_on_moved: bool,
 }
 
 impl WalletFolder {
@@ -110,10 +117,11 @@ impl WalletFolder {
         if self.is_being_replaced(name) {
             let next = self.watched(name).into_iter().flatten().find(|it| it.role == Role::Next);
             let record = next.and_then(|next| next.read_record().ok()).unwrap_or_default();
-            // The run that began it has settled whether the words are kept.
-            let record = PathRecord { plan_file: record.plan_file, ..PathRecord::default() };
-            let command = alarms::replace_command(&record, &self.root);
+            let keeps = self.is_to_be_forwarded(name);
+            let command = alarms::replace_command(&record, &self.root, keeps);
             health.problems.push(format!("its replacement did not finish; run {command} again"));
+        } else if self.path_folder(name).join(NEXT_FOLDER).join(UNFINISHED_FILE).exists() {
+            health.notes.push(BROKEN_OFF.into());
         }
         health
     }
@@ -176,13 +184,21 @@ impl WalletFolder {
     /// has ended and nothing about it is left to tell.
     fn take_in(&self, health: &mut PathHealth, watched: &WatchedPath, mut examined: Examination) {
         examined.alarms.extend(examined.sheet.alarm.take());
+        health.rests_on_moved |= examined.sheet.rests_on_moved;
         health.notes.append(&mut examined.remarks);
         health.notes.append(&mut examined.sheet.notes);
         let is_over = examined.outlook().is_none_or(Outlook::is_over);
-        let has_only_a_record = watched.file == watched.record.path_file();
+        let mut has_only_a_record = watched.file == watched.record.path_file();
+        let is_erased = examined.outlook().is_some_and(|outlook| outlook.erased_everywhere);
+        let is_done_with = is_erased && examined.alarms.is_empty() && examined.unsaved.is_none();
+        if watched.role == Role::Replaced && !has_only_a_record && is_done_with {
+            // That file was only for holders that had yet to be told.
+            has_only_a_record = files::remove(&watched.file).is_ok();
+        }
         let has_kit = self.path_kit(&watched.name).is_ok();
         if has_only_a_record && is_over && examined.alarms.is_empty() {
-            let may_be_revived = has_kit && examined.record.may_be_revived(clock::now());
+            // A backup or a snapshot can bring a share back, and the old kit is still out there.
+            let may_be_revived = has_kit && examined.record.replaced.is_some();
             if !may_be_revived && watched.leads_to.is_none() {
                 // Nothing is left to watch. If this fails, the next check tries again.
                 let _ = watched.record.remove();

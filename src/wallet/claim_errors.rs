@@ -11,6 +11,8 @@ use crate::{Error, ErrorKind};
 const USED_ALREADY: &str = "refused: the attestation was used for an earlier claim, which has \
     ended. It was vetoed or suspended, or the owner checked in, or the time to collect it ran \
     out. Ask the verifier for a new one (replayed)";
+const TRY_AGAIN: &str = "Try again soon, when more of them may answer. If one has a new address, \
+    add --moved NAME=URL.";
 const NO_ATTESTATION_COUNTED: &str = "refused to open a claim, for this reason:";
 
 /// What the holders did with a claim, gathered so that holders with one cause share a line.
@@ -75,7 +77,7 @@ impl Findings {
         let mut message = vec![summary];
         message.extend(outlook.closing_warning());
         if self.failure_kinds.contains(&ErrorKind::Unreachable) {
-            message.push("Try again soon, when more of them may answer.".into());
+            message.push(TRY_AGAIN.into());
             message.extend(outlook.expiry_warning());
         }
         // A refusal or a wrong reply will not pass by waiting, so it decides the kind.

@@ -4,11 +4,12 @@
 use super::inquiry::{Answer, Inquiry, left_out};
 use super::record::PathRecord;
 use super::report::{HolderReport, Report};
+use crate::Result;
 use crate::client::{Comparison, Custodian, Failure, Network};
-use crate::protocol::PublicKey;
 use crate::protocol::checkpoint::Checkpoint;
 use crate::protocol::kit::{Holder, PathInfo};
 use crate::protocol::peers::{Peer, PeerList};
+use crate::protocol::{PublicKey, SigningKey};
 
 const TWO_HISTORIES: &str = "it shows two histories: its log contradicts a checkpoint that it \
     signed, and that another of this path's custodians has kept. It may have been rolled back";
@@ -22,6 +23,15 @@ pub enum Findable {
     IfTold,
     /// Only what this computer remembers leads to it.
     No,
+    /// They would find another machine, which has missed what the owner's has recorded.
+    OnlyAnOldCopy,
+}
+
+impl Findable {
+    /// Whether the check counts on it.
+    pub fn counts(self) -> bool {
+        matches!(self, Self::Yes | Self::IfTold)
+    }
 }
 
 /// The answer to a question that is asked after a status, when the card has been read already.
@@ -85,26 +95,33 @@ impl PathInfo {
         &self,
         report: &Report,
         record: &PathRecord,
+        owner: &SigningKey,
         network: &Network,
-    ) -> Vec<Findable> {
-        let is_told = |holder: &Holder| network.moved_to(&holder.name, holder.identity).is_some();
-        let is_as_printed = |holder: &Holder, said: &HolderReport| {
-            said.sighting.url == holder.url.trim_end_matches('/')
+    ) -> Result<Vec<Findable>> {
+        let needs_look = |(holder, said): (&Holder, &HolderReport)| {
+            said.state.is_some() && said.sighting.url != holder.url.trim_end_matches('/')
         };
-        let holders: Vec<_> = self.holders().collect();
+        let holders = || self.holders().zip(&report.holders);
+        if !holders().any(needs_look) {
+            return Ok(vec![Findable::Yes; report.holders.len()]);
+        }
         let written = record.written_urls.iter().map(|(who, url)| (who.to_string(), url.clone()));
         let stranger = Network { memory: None, moved: written.collect(), ..network.clone() };
-        let needs_look = |place: usize| !is_as_printed(holders[place], &report.holders[place]);
-        let answers = self.ask_again(report, &stranger, |place| {
-            needs_look(place).then_some(Custodian::checkpoint)
-        });
-        let judge = |place: usize| match answers[place] {
-            Some(_) => Findable::Yes,
-            None if !needs_look(place) || report.holders[place].state.is_none() => Findable::Yes,
-            None if is_told(holders[place]) => Findable::IfTold,
-            None => Findable::No,
+        let found = self.status(owner, &stranger)?.holders;
+        let judge = |((holder, said), found): ((&Holder, &HolderReport), HolderReport)| {
+            // It was asked later, so the same machine can only be further on.
+            let is_behind = found.last_change < said.last_change || found.note != said.note;
+            match found.state {
+                _ if !needs_look((holder, said)) => Findable::Yes,
+                Some(_) if is_behind => Findable::OnlyAnOldCopy,
+                Some(_) => Findable::Yes,
+                None if network.moved_to(&holder.name, holder.identity).is_some() => {
+                    Findable::IfTold
+                }
+                None => Findable::No,
+            }
         };
-        (0..holders.len()).map(judge).collect()
+        Ok(holders().zip(found).map(judge).collect())
     }
 
     /// Does a job at each holder that has answered in `report`, and for whose place there is one.

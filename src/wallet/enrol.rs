@@ -112,6 +112,7 @@ impl Wallet {
             "a path in this folder obeys a later owner key than owner.pem; run `ctdap wallet \
              owner-key` first"
         );
+        let network = &self.folder.knowing_disowned(network);
         let secret = self.secret.part(plan.holds, &plan.context)?;
         let holdings = Holding::of(&secret, self.origin())?;
         if self.leaves_out_import(&holdings) {

@@ -1,6 +1,8 @@
 //! Sending one of the owner's instructions for every path that a wallet watches.
 
+use super::expected::Expected;
 use super::folder::WalletFolder;
+use super::forwarding::IS_OLDER_COPY;
 use super::parallel::for_each_path;
 use super::report::Report;
 use super::watched_path::{Role, WatchedPath};
@@ -21,7 +23,8 @@ pub struct Delivery {
     pub report: Result<Option<Report>>,
     /// Why the wallet could not remember the replies. The instruction has its effect all the same.
     pub unremembered: Option<Error>,
-    /// An alarm for the owner, if the path may still open and the wallet no longer has its kit.
+    /// An alarm for the owner, if the path may still open and the wallet no longer has its kit, or
+    /// if it leads to a newer path that the wallet does not know.
     pub alarm: Option<String>,
 }
 
@@ -113,9 +116,20 @@ impl WalletFolder {
             Ok(None) => return bare(Ok(None)),
             Err(error) => return bare(Err(error)),
         };
-        let live_path = target.watched.ok().filter(|_| !report.has_nothing_to_protect());
-        let alarm = live_path.and_then(|watched| self.missing_kit_alarm(&watched));
+        let alarm = target.watched.ok().and_then(|watched| self.alarm_after(&watched, &report));
         Delivery { unremembered, alarm, ..bare(Ok(Some(report))) }
+    }
+
+    /// What the owner must hear of although the instruction has arrived.
+    fn alarm_after(&self, watched: &WatchedPath, report: &Report) -> Option<String> {
+        if !report.has_nothing_to_protect() {
+            return self.missing_kit_alarm(watched);
+        }
+        let record = watched.read_record().unwrap_or_default();
+        let is_news = watched.role == Role::Current
+            && record.lacks_note_in(report)
+            && !record.acknowledged.contains(&Expected::Revocation);
+        is_news.then(|| IS_OLDER_COPY.into())
     }
 }
 

@@ -108,15 +108,19 @@ impl WalletFolder {
         owner_keys: &[SigningKey],
         network: &Network,
     ) -> Result<()> {
-        let owner = path.owner_among(owner_keys)?;
+        let owner = match path.owner_among(owner_keys) {
+            // An owner may have thrown away the key of a path that is long gone.
+            Err(_) if watched.leads_to.is_none() && watched.needs_no_instruction() => return Ok(()),
+            found => found?,
+        };
         let mut report = examined.ask(watched, path, owner, network)?;
         let returned = returned_shares(watched, &examined.record, &report);
         let could_open = !returned.is_empty() && !report.has_nothing_to_protect();
         if !returned.is_empty() {
             watched.instruct(Action::Revoke, owner_keys, network)?;
             examined.remarks.push(format!(
-                "{} had a share of the earlier path {} again, or may have, so the revocation was \
-                 sent anew.",
+                "{} may still have had a share of the earlier path {}, or have got it back, so the \
+                 revocation was sent anew.",
                 human::list(&returned),
                 watched.short_id()
             ));
@@ -132,11 +136,12 @@ impl WalletFolder {
         if could_open && outlook.is_over() && watched.leads_to.is_none() {
             examined.alarms.push(alarms::share_came_back(&checkup));
         }
-        let findable = || path.findable_from_sheet(&report, &examined.record, network);
+        let findable = path.findable_from_sheet(&report, &examined.record, owner, network)?;
+        examined.alarms.extend(alarms::old_copies(&checkup, &report, &findable));
         if let Some(current) = watched.leads_to {
-            examined.sheet = alarms::of_earlier_sheet(&checkup, current, &report, &findable());
+            examined.sheet = alarms::of_earlier_sheet(&checkup, path, current, &report, &findable);
         } else if matches!(watched.role, Role::Current | Role::Missing) && !outlook.is_over() {
-            examined.sheet = alarms::of_current_sheet(&checkup, path, &report, &findable());
+            examined.sheet = alarms::of_current_sheet(&checkup, path, &report, &findable);
         }
         if watched.role == Role::Current && !outlook.is_over() {
             if path.owner() != self.owner {

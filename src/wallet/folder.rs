@@ -195,7 +195,7 @@ impl WalletFolder {
     }
 
     /// A path's record, under whichever name it is.
-    fn find_record(&self, id: PathId) -> Option<RecordFile> {
+    pub(super) fn find_record(&self, id: PathId) -> Option<RecordFile> {
         let mut candidates =
             self.recorded_names().into_iter().map(|name| self.record_under(&name, id));
         candidates.find(RecordFile::exists)

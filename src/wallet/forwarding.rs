@@ -7,16 +7,22 @@ use super::progress::Progress;
 use super::record::LeftNotes;
 use super::record_file::RecordFile;
 use crate::client::Network;
+use crate::error::require;
 use crate::protocol::kit::{Kit, PathInfo};
 use crate::protocol::note::{Forwarding, Note};
 use crate::protocol::secret::Credential;
 use crate::protocol::{Hash, PathId};
 use crate::system::{clock, human, rng};
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 /// How many hashes of notes are kept for one earlier kit. Each attempt to mend its notes adds one,
 /// and a holder whose own has dropped out is simply given a new note.
 const MAX_HASHES: usize = 64;
+
+/// For an owner whose custodians know of a newer path than the wallet does.
+pub const IS_OLDER_COPY: &str = "its custodians lead to a newer kit that this wallet does not \
+    know, so this is an older copy of the wallet, and the newer path may be live. Use the newer \
+    copy, or put the recipient's newest kit.json in the path's folder";
 
 /// Which holders of one earlier kit have a note for the current one.
 pub struct Placing {
@@ -53,8 +59,7 @@ impl Wallet {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<()> {
         let current = self.folder.path_kit(name)?;
-        let record = self.folder.record_file(name, current.path_id()).read(current.path())?;
-        let mut earlier = record.earlier;
+        let mut earlier = self.folder.earlier_kits(name, current.path_id(), current.path());
         earlier.retain(|id| Some(*id) != done);
         if earlier.is_empty() {
             return Ok(());
@@ -64,7 +69,7 @@ impl Wallet {
         let records: Vec<_> = earlier.iter().map(|id| self.folder.record_file(name, *id)).collect();
         let placings = for_each_path(&records, |record| {
             let kit = Kit::read(&record.kit_file())?;
-            Ok((place_notes(&kit, record, &current, &credential, network)?, kit))
+            Ok((self.place_notes(&kit, record, &current, &credential, network)?, kit))
         });
         for placing in placings {
             let warning = placing.map_or_else(
@@ -79,8 +84,7 @@ impl Wallet {
     /// Whether any earlier kit is to lead to the current one of this name.
     pub(crate) fn has_earlier_kits(&self, name: &str) -> bool {
         let Ok(kit) = self.folder.path_kit(name) else { return false };
-        let record = self.folder.record_file(name, kit.path_id()).read(kit.path());
-        record.is_ok_and(|record| !record.earlier.is_empty())
+        !self.folder.earlier_kits(name, kit.path_id(), kit.path()).is_empty()
     }
 
     /// The recipient's words for `kit`: those that the wallet has kept, or else those `given`.
@@ -141,48 +145,83 @@ pub fn sheet_name(path: &PathInfo) -> String {
     format!("the earlier sheet{} (path {:.12})", made.unwrap_or_default(), path.id())
 }
 
-/// Gives each holder of `earlier` a note that leads to `current`, unless it has one.
-pub fn place_notes(
-    earlier: &Kit,
-    record: &RecordFile,
-    current: &Kit,
-    credential: &Credential,
-    network: &Network,
-) -> Result<Placing> {
-    let path = earlier.path().ok_or_else(|| Error::input("it has no custodians"))?;
-    let recipient = earlier.recipient_key(credential)?;
-    let survey = path.survey(&recipient, &[], Listening::ToAll, network);
-    let held = notes_held(path, &survey, credential);
-    // The holders' own count too, since this wallet may be an older copy, or have had a fast clock.
-    let last_made = held.iter().flatten().map(|(_, forwarding)| forwarding.made).max();
-    let last_made = last_made.max(record.read(Some(path))?.notes.map(|notes| notes.made));
-    let made = clock::now().max(last_made.map_or(0, |made| made.saturating_add(1)));
-    let forwarding = Forwarding { made, kit: current.clone() };
-    let note = Note::seal(&path.path_id, credential, &forwarding, &mut rng())?;
+impl Wallet {
+    /// Gives each holder of `earlier` a note that leads to `current`, unless it has one.
+    pub(super) fn place_notes(
+        &self,
+        earlier: &Kit,
+        record: &RecordFile,
+        current: &Kit,
+        credential: &Credential,
+        network: &Network,
+    ) -> Result<Placing> {
+        let path = earlier.path().ok_or_else(|| Error::input("it has no custodians"))?;
+        let recipient = earlier.recipient_key(credential)?;
+        let survey = path.survey(&recipient, &[], Listening::ToAll, network);
+        self.check_knows_notes(path, record, &survey, credential, network)?;
+        let held = notes_held(path, &survey, credential);
+        // What the holders have counts too, since this wallet may have lost a record.
+        let last_made = held.iter().flatten().map(|(_, forwarding)| forwarding.made).max();
+        let last_made = last_made.max(record.read(Some(path))?.notes.map(|notes| notes.made));
+        let made = clock::now().max(last_made.map_or(0, |made| made.saturating_add(1)));
+        let forwarding = Forwarding { made, kit: current.clone() };
+        let note = Note::seal(&path.path_id, credential, &forwarding, &mut rng())?;
 
-    let if_current = |(hash, said): (Hash, Forwarding)| (said.kit == *current).then_some(hash);
-    let good_hashes: Vec<_> = held.into_iter().map(|held| held.and_then(if_current)).collect();
-    // Before it is sent, so that a note which arrives is never one that the wallet does not know.
-    let hashes = good_hashes.iter().flatten().copied().chain([note.hash()]);
-    remember(record, path, current, made, hashes)?;
+        let if_current = |(hash, said): (Hash, Forwarding)| (said.kit == *current).then_some(hash);
+        let good_hashes: Vec<_> = held.into_iter().map(|held| held.and_then(if_current)).collect();
+        // Before it is sent, so that the wallet knows every note that arrives.
+        let hashes = good_hashes.iter().flatten().copied().chain([note.hash()]);
+        remember(record, path, current, made, hashes)?;
 
-    // A disowned holder's word that it has the note is worth nothing, so it is always sent one.
-    let has_note =
-        |place: usize| good_hashes[place].is_some() && !survey.holders[place].sighting.is_disowned;
-    let report = path.leave_note(&note, &recipient, &survey, has_note, network);
-    let mut placing = Placing { closings: Vec::new(), failures: String::new() };
-    for (place, holder) in report.holders.iter().enumerate() {
-        match holder.error.as_ref().filter(|_| !has_note(place)) {
-            Some(failure) => placing.failures += &format!("\n  {} {failure}", holder.holder),
-            None => placing.closings.push(survey.holders[place].sighting.closes()),
+        // A disowned holder's word that it has the note is worth nothing, so it is always sent one.
+        let has_note = |place: usize| {
+            good_hashes[place].is_some() && !survey.holders[place].sighting.is_disowned
+        };
+        let report = path.leave_note(&note, &recipient, &survey, has_note, network);
+        let mut placing = Placing { closings: Vec::new(), failures: String::new() };
+        for (place, holder) in report.holders.iter().enumerate() {
+            match holder.error.as_ref().filter(|_| !has_note(place)) {
+                Some(failure) => placing.failures += &format!("\n  {} {failure}", holder.holder),
+                None => placing.closings.push(survey.holders[place].sighting.closes()),
+            }
         }
+        record.update(Some(path), |record| {
+            if let Some(notes) = &mut record.notes {
+                notes.is_unplaced = placing.is_nowhere();
+            }
+        })?;
+        Ok(placing)
     }
-    record.update(Some(path), |record| {
-        if let Some(notes) = &mut record.notes {
-            notes.is_unplaced = placing.is_nowhere();
-        }
-    })?;
-    Ok(placing)
+
+    /// Fails if a holder of `path` leads to a kit of this owner's that the wallet does not know,
+    /// and that may be live. A new note would hide it from the recipient and from every check.
+    pub(super) fn check_knows_notes(
+        &self,
+        path: &PathInfo,
+        record: &RecordFile,
+        survey: &Survey,
+        credential: &Credential,
+        network: &Network,
+    ) -> Result<()> {
+        let own_made = record.read(Some(path))?.notes.map(|notes| notes.made);
+        let held = notes_held(path, survey, credential).into_iter().flatten().map(|(_, said)| said);
+        let latest = held.max_by_key(|said| said.made).filter(|said| Some(said.made) > own_made);
+        let Some(Forwarding { kit, .. }) = latest else { return Ok(()) };
+        let newest = match kit.follow(credential, network, &mut drop) {
+            Ok(Some(followed)) => followed.kit,
+            Err(error) if error.kind() == ErrorKind::Refused => return Ok(()),
+            _ => kit,
+        };
+        // Whoever has the words can leave a note, and must not be able to hold up the owner.
+        let is_owners = newest.path().is_some_and(|path| {
+            path.check_signature().is_ok() && self.owner_key_for(&path.owner()).is_ok()
+        });
+        require!(
+            !is_owners || self.folder.find_record(newest.path_id()).is_some(),
+            "{IS_OLDER_COPY}"
+        );
+        Ok(())
+    }
 }
 
 /// When the last of some holders means to close. `None` if one of them does not.

@@ -76,7 +76,8 @@ impl PathInfo {
         }
         require!(
             self.condition.permits(action, key),
-            "this path's condition does not let the key {key} sign a `{action}` (not-permitted)"
+            "this path's condition does not let the key {key} sign a `{action}`. If the owner has \
+             named you since, ask for the newer file (not-permitted)"
         );
         Ok(())
     }

@@ -2,7 +2,8 @@
 //! old words when it does not.
 
 use super::enrol::Recipient;
-use super::forwarding::{Placing, place_notes};
+use super::folder::WalletFolder;
+use super::forwarding::Placing;
 use super::notes::{LACKS_FORWARDING, Listening};
 use super::owner::Wallet;
 use super::progress::Progress;
@@ -15,14 +16,57 @@ use crate::{Error, ErrorKind, Result};
 const NOT_THE_OLD_WORDS: &str = "--keep-credential: these twelve words are not those of the kit \
     that is being replaced";
 
-impl Wallet {
+impl WalletFolder {
     /// Whether the replacement that is enrolled under this name was begun with the same words.
     pub(crate) fn is_to_be_forwarded(&self, name: &str) -> bool {
-        let Ok(kit) = self.folder.path_kit(name) else { return false };
-        let record = self.folder.record_file(name, kit.path_id()).read(kit.path());
+        let Ok(kit) = self.path_kit(name) else { return false };
+        let record = self.record_file(name, kit.path_id()).read(kit.path());
         // Once the new kit is in place, it is its earlier kits that tell.
-        let has_taken_over = || self.folder.next_kit(name).is_ok_and(|next| next == kit);
+        let has_taken_over = || self.next_kit(name).is_ok_and(|next| next == kit);
         record.is_ok_and(|it| it.is_to_be_forwarded || (!it.earlier.is_empty() && has_taken_over()))
+    }
+}
+
+impl Wallet {
+    /// Fails, before anything is enrolled, unless the words are the old kit's and some holder of it
+    /// can keep a note. With `may_abandon`, they need not be able to.
+    pub(super) fn check_can_forward(
+        &self,
+        name: &str,
+        old: &Kit,
+        recipient: &Recipient<'_>,
+        may_abandon: bool,
+        network: &Network,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<()> {
+        let key = old.recipient_key(&recipient.credential);
+        let key = key.map_err(|_| Error::input(NOT_THE_OLD_WORDS))?;
+        if !recipient.passphrase.is_empty() {
+            progress(Progress::Warning(
+                "the new kit takes the passphrase that you have just given. No note can tell the \
+             recipient that, so make sure that they know it"
+                    .into(),
+            ));
+        }
+        let Some(path) = old.path() else { return Ok(()) };
+        progress(Progress::Step("asking the old custodians"));
+        let survey = path.survey(&key, &[], Listening::UntilClear, network);
+        let record = self.folder.record_file(name, old.path_id());
+        self.check_knows_notes(path, &record, &survey, &recipient.credential, network)?;
+        let holders = survey.holders;
+        if !may_abandon && holders.iter().all(|holder| holder.sighting.lacks_forwarding()) {
+            let lines: String =
+                holders.iter().map(|it| format!("\n  {} {LACKS_FORWARDING}", it.label)).collect();
+            return Err(Error::new(
+                ErrorKind::Refused,
+                format!(
+                    "nothing was enrolled, because no custodian of the old kit could lead to the \
+                     new one:{lines}\nAsk them to upgrade. Or add --abandon-old, and then the \
+                     sheet must be printed anew"
+                ),
+            ));
+        }
+        Ok(())
     }
 
     /// The words that open both kits: those that the wallet has kept, or else those `given`.
@@ -55,7 +99,7 @@ impl Wallet {
     ) -> Result<Placing> {
         let record = self.folder.record_file(name, old.path_id());
         record.keep_kit(old)?;
-        place_notes(old, &record, new, words, network)
+        self.place_notes(old, &record, new, words, network)
     }
 
     /// Moves the kept words to the new kit's record if they are its own too, and otherwise erases
@@ -69,6 +113,8 @@ impl Wallet {
     ) -> Result<()> {
         let old_file = self.folder.record_file(name, old.path_id());
         let old_record = old_file.read(old.path())?;
+        let mut earlier = self.folder.earlier_kits(name, old.path_id(), old.path());
+        earlier.push(old.path_id());
         let kept = self.kept_for(name, old)?;
         let are_same = new.path.is_some() && kept.is_some_and(|it| new.recipient_key(&it).is_ok());
         self.folder.record_file(name, new.path_id()).update(new.path(), |record| {
@@ -76,48 +122,12 @@ impl Wallet {
                 record.words = old_record.words;
             }
             if is_forwarded {
-                record.earlier = [&old_record.earlier[..], &[old.path_id()]].concat();
+                record.earlier = earlier;
             }
         })?;
         // A crash here leaves the words in both records, until the command is run again.
         old_file.update(old.path(), |record| record.words = None)
     }
-}
-
-/// Fails, before anything is enrolled, unless the words are the old kit's and some holder of it
-/// can keep a note. With `may_abandon`, the second is not asked.
-pub fn check_can_forward(
-    old: &Kit,
-    recipient: &Recipient<'_>,
-    may_abandon: bool,
-    network: &Network,
-    progress: &mut dyn FnMut(Progress),
-) -> Result<()> {
-    let key = old.recipient_key(&recipient.credential);
-    let key = key.map_err(|_| Error::input(NOT_THE_OLD_WORDS))?;
-    if !recipient.passphrase.is_empty() {
-        progress(Progress::Warning(
-            "the new kit takes the passphrase that you have just given. No note can tell the \
-             recipient that, so make sure that they know it"
-                .into(),
-        ));
-    }
-    let Some(path) = old.path().filter(|_| !may_abandon) else { return Ok(()) };
-    progress(Progress::Step("asking the old custodians"));
-    let holders = path.survey(&key, &[], Listening::UntilClear, network).holders;
-    if holders.iter().all(|holder| holder.sighting.lacks_forwarding()) {
-        let lines: String =
-            holders.iter().map(|it| format!("\n  {} {LACKS_FORWARDING}", it.label)).collect();
-        return Err(Error::new(
-            ErrorKind::Refused,
-            format!(
-                "nothing was enrolled, because no custodian of the old kit could lead to the new \
-                 one:{lines}\nAsk them to upgrade. Or add --abandon-old, and then the sheet must \
-                 be printed anew"
-            ),
-        ));
-    }
-    Ok(())
 }
 
 /// The error that keeps an old path from being revoked while nothing leads on from it.

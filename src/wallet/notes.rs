@@ -24,6 +24,10 @@ pub struct Survey {
     pub holders: Vec<SurveyedHolder>,
     /// Whether so many say `revoked` that the rest could not open it.
     pub has_ended: bool,
+    /// Whether it stopped listening while a holder had yet to answer.
+    pub was_cut_short: bool,
+    /// Whether any says `revoked`.
+    pub is_revoked_anywhere: bool,
     /// Whether enough to open it say that they have their shares.
     pub is_live: bool,
 }
@@ -94,12 +98,20 @@ impl PathInfo {
         let answers: Vec<_> = inquiry.outcomes().iter().zip(inquiry.sightings()).collect();
         let has_ended =
             !are_enough(self, &answers, |(said, seen)| seen.is_disowned || !says_revoked(said));
+        let is_revoked_anywhere = inquiry.outcomes().iter().any(says_revoked);
+        let was_cut_short = inquiry.outcomes().iter().any(Option::is_none);
         let holders = inquiry.finish().map(|(asked, answer)| SurveyedHolder {
             label: asked.label,
             notes: answer.map(|answer| answer.notes),
             sighting: asked.sighting,
         });
-        Survey { holders: holders.collect(), has_ended, is_live }
+        Survey {
+            holders: holders.collect(),
+            has_ended,
+            was_cut_short,
+            is_revoked_anywhere,
+            is_live,
+        }
     }
 
     /// Sends `note` to each holder that `survey` has found able to keep one. It leaves out

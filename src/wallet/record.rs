@@ -11,15 +11,10 @@ use serde::{Deserialize, Serialize};
 use super::expected::Expected;
 use super::outlook::{Remembered, ShareState, Standing};
 use super::report::{HolderReport, Report};
-use crate::protocol::condition::DAY;
 use crate::protocol::entry::Cause;
 use crate::protocol::kit::PathInfo;
 use crate::protocol::message::{State, address_hash};
 use crate::protocol::{Action, Hash, Hex, PathId, PublicKey};
-
-/// How long a replaced path is still asked about, in seconds. Custodians destroy a backup's key
-/// once they have a newer backup, so after a year none should be left.
-const REVIVAL_WATCH: u64 = 365 * DAY;
 
 /// What the wallet knows of one path beyond its kit.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -89,9 +84,6 @@ pub struct HolderRecord {
     pub signed: Remembered,
     /// Whether it ever confirmed the owner's or a supervisor's revocation.
     pub was_revoked: bool,
-    /// Whether it had a backup from before its erasure, from which a restore could bring the share
-    /// back.
-    pub had_backup: bool,
     /// Its count of releases when last asked. After a total loss that can be below `signed`.
     pub last_count: u64,
     /// Whether the owner has been led to expect its e-mail.
@@ -121,11 +113,22 @@ impl PathRecord {
         self.holders.iter().map(|holder| holder.signed).collect()
     }
 
-    /// Whether a path that was replaced, and has ended, is still asked about. A custodian that
-    /// loses everything may bring its share back, and the old kit is still with its recipient.
-    pub fn may_be_revived(&self, now: u64) -> bool {
-        let is_recent = self.replaced.is_some_and(|replaced| now < replaced + REVIVAL_WATCH);
-        is_recent && self.holders.iter().any(|holder| holder.had_backup)
+    /// The kit that this replaced path's own notes lead to, unless its sheet was given up.
+    pub fn forwarded_to(&self) -> Option<PathId> {
+        let is_kept = self.replaced.is_some() && !self.acknowledged.contains(&Expected::NewSheet);
+        self.notes.as_ref().filter(|_| is_kept).map(|notes| notes.leads_to)
+    }
+
+    /// Whether a holder shows a note that this wallet has not made, as another copy of it would.
+    pub fn lacks_note_in(&self, report: &Report) -> bool {
+        let is_own = |note| self.notes.as_ref().is_some_and(|notes| notes.hashes.contains(note));
+        report.holders.iter().filter_map(|holder| holder.note.as_ref()).any(|note| !is_own(note))
+    }
+
+    /// The identities of those of `path`'s holders that have disowned them.
+    pub fn disowned_in(&self, path: &PathInfo) -> Vec<PublicKey> {
+        let holders = path.holders().zip(&self.holders);
+        holders.filter(|(_, own)| own.is_disowned).map(|(holder, _)| holder.identity).collect()
     }
 
     /// Whether `note` is the hash of one that leads from this path to the kit `current`.
@@ -204,7 +207,6 @@ impl PathRecord {
             }
         }
         for (place, said) in report.holders.iter().enumerate() {
-            self.holders[place].had_backup |= said.backup_keys > Some(0);
             if said.disowned {
                 self.holders[place].is_disowned = true;
                 self.holders[place].signed = self.holders[place].signed.disowned();

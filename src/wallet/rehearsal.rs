@@ -99,6 +99,9 @@ impl Rehearsal {
     fn check_way_from(&mut self, own: &Self) {
         let holders = own.report.iter().flat_map(|report| &report.holders);
         let with_notes: Vec<_> = holders.filter(|holder| holder.note.is_some()).collect();
+        let text = "Write the newer kit to a file. From here on, use that in place of kit.json:";
+        let command = "ctdap path follow kit.json --out newest-kit.json";
+        self.steps.insert(0, Step { text: text.into(), command: Some(command.into()) });
         self.proved.insert(0, "Your own kit leads to this newer one.".into());
         if with_notes.iter().filter(|holder| holder.closes.is_none()).count() < 2 {
             let warning = "One lost custodian could end the way from your own kit to the newer \

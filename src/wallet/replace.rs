@@ -5,7 +5,7 @@
 //! kits get theirs once the new one has taken over.
 
 use super::enrol::{Added, Recipient};
-use super::keeping::{check_can_forward, no_note_was_taken};
+use super::keeping::no_note_was_taken;
 use super::layout::{NEXT_FOLDER, REPLACED_PREFIX, SHEET_FILE, clear_kit, write_kit};
 use super::outlook::{Outlook, Standing};
 use super::owner::Wallet;
@@ -70,7 +70,14 @@ impl Wallet {
             ));
         }
         if how.keep_credential {
-            check_can_forward(&old, &recipient, how.abandon_old, network, progress)?;
+            self.check_can_forward(
+                &plan.name,
+                &old,
+                &recipient,
+                how.abandon_old,
+                network,
+                progress,
+            )?;
         }
         // So that a run which finishes this one forwards it too, or does not.
         let record = self.folder.record_file(&plan.name, old.path_id());
@@ -178,7 +185,7 @@ impl Wallet {
         let folder = self.folder.path_folder(name);
         let old = self.folder.path_kit(name)?;
         let new = self.folder.next_kit(name)?;
-        let keeps_credential = how.keep_credential || self.is_to_be_forwarded(name);
+        let keeps_credential = how.keep_credential || self.folder.is_to_be_forwarded(name);
         let mut takeover =
             Takeover { kit: new.clone(), old: None, keeps_credential, is_forwarded: None };
         // If they are the same, an earlier run got as far as putting the new kit in place.

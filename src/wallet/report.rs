@@ -95,12 +95,18 @@ pub struct HolderReport {
     /// The generation and index of the receipt's entry, if that may be a suspension.
     #[serde(skip)]
     pub(super) suspension_entry: Option<(u64, u64)>,
+    /// The generation and index of the receipt's entry.
+    #[serde(skip)]
+    pub(super) last_change: Option<(u64, u64)>,
     /// The generation of its log. Each restore begins a new one.
     #[serde(skip)]
     pub(super) generation: u64,
     /// `code` as a type, if it is one that this version knows.
     #[serde(skip)]
     pub(crate) refusal: Option<Code>,
+    /// Whether its reply failed a check that an honest one passes.
+    #[serde(skip)]
+    pub(crate) is_untrusted: bool,
     /// The hash of the note that it keeps, if it gave a status. The path has then been replaced.
     #[serde(skip)]
     pub(super) note: Option<Hash>,
@@ -129,6 +135,14 @@ impl Report {
     /// Whether every holder confirmed it.
     pub fn is_unanimous(&self) -> bool {
         self.holders.iter().all(|holder| holder.error.is_none())
+    }
+
+    /// Whether the path is over because its owner has revoked it, as they do to replace it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn was_ended_by_owner(&self) -> bool {
+        let mut testimonies = self.evidence.iter().flatten();
+        self.has_nothing_to_protect()
+            && testimonies.any(|said| said.state == ShareState::Erased(Cause::Owner))
     }
 
     /// Whether the instruction did what it was sent for: every holder confirmed it or, for an act
@@ -307,6 +321,7 @@ impl HolderReport {
             note,
             error: failure.map(Failure::to_string),
             code: failure.and_then(Failure::code).map(|code| code.to_string()),
+            is_untrusted: matches!(failure, Some(Failure::Untrusted(_))),
             refusal: failure.and_then(Failure::code),
             state: reply.map(|reply| reply.state),
             releases: reply.map_or(0, |reply| reply.releases),
@@ -323,6 +338,7 @@ impl HolderReport {
             suspension_entry: verified
                 .filter(is_about_suspension)
                 .map(|verified| (verified.entry_generation, verified.entry.index)),
+            last_change: verified.map(|it| (it.entry_generation, it.entry.index)),
             generation: verified.map_or(0, |verified| verified.generation),
         }
     }

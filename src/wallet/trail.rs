@@ -22,6 +22,10 @@ pub struct Trail<'a> {
     network: &'a Network,
     tried: BTreeSet<PathId>,
     candidates: Vec<Forwarding>,
+    /// The kits of which a slow holder has not been heard.
+    half_heard: Vec<Kit>,
+    /// Whether enough holders serve any kit that was tried.
+    has_live_kit: bool,
 }
 
 /// One kit on the way, with what its holders have said.
@@ -37,7 +41,14 @@ pub struct Stop {
 impl<'a> Trail<'a> {
     /// Begins a way for whoever has these words. Nothing is sent yet.
     pub fn new(credential: &'a Credential, network: &'a Network) -> Self {
-        Self { credential, network, tried: BTreeSet::new(), candidates: Vec::new() }
+        Self {
+            credential,
+            network,
+            tried: BTreeSet::new(),
+            candidates: Vec::new(),
+            half_heard: Vec::new(),
+            has_live_kit: false,
+        }
     }
 
     /// Asks the holders of the recipient's own kit for their notes. `absent` has the places of
@@ -53,6 +64,14 @@ impl<'a> Trail<'a> {
 
     /// Goes on to the untried kit with the greatest `made`, and asks its holders in turn.
     pub fn go_on(&mut self, progress: &mut dyn FnMut(Progress)) -> Result<Option<Stop>> {
+        // A quick holder's note may be stale, and the only good one be with a slow holder.
+        while !self.leads_further()
+            && !self.has_live_kit
+            && let Some(kit) = self.half_heard.pop()
+        {
+            progress(Progress::Step("waiting for the slower custodians"));
+            self.ask(&kit, &[], Listening::ToAll, progress)?;
+        }
         self.candidates.retain(|candidate| !self.tried.contains(&candidate.kit.path_id()));
         self.candidates.sort_by_key(|candidate| candidate.made);
         let Some(Forwarding { made, kit }) = self.candidates.pop() else { return Ok(None) };
@@ -79,11 +98,27 @@ impl<'a> Trail<'a> {
         absent: &[usize],
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Stop> {
+        let survey = self.ask(&kit, absent, Listening::UntilClear, progress)?;
+        if survey.was_cut_short {
+            self.half_heard.push(kit.clone());
+        }
+        Ok(Stop { kit, made, survey })
+    }
+
+    /// Asks a kit's holders, and adds the kits that their notes lead to.
+    fn ask(
+        &mut self,
+        kit: &Kit,
+        absent: &[usize],
+        listening: Listening,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Survey> {
         let path = kit.path().ok_or_else(|| {
             Error::input("this kit has no custodians, so no note can lead from it to a newer one")
         })?;
         let recipient = kit.recipient_key(self.credential)?;
-        let survey = path.survey(&recipient, absent, Listening::UntilClear, self.network);
+        let survey = path.survey(&recipient, absent, listening, self.network);
+        self.has_live_kit |= survey.is_live;
         self.tried.insert(path.path_id);
         let mut unreadable = None;
         for note in survey.holders.iter().flat_map(|holder| &holder.notes).flatten() {
@@ -98,7 +133,7 @@ impl<'a> Trail<'a> {
                  may: {error}"
             )));
         }
-        Ok(Stop { kit, made, survey })
+        Ok(survey)
     }
 }
 
@@ -136,7 +171,7 @@ impl Stop {
 impl Kit {
     /// Finds the newest kit that this one leads to, and makes no claim. `None` if this kit is the
     /// newest, and enough of its holders still serve it. It fails if the newest has ended, or if
-    /// too few holders answer to tell.
+    /// too few holders answer to tell. Of a newer kit that none has revoked, it only warns.
     pub fn follow(
         &self,
         credential: &Credential,
@@ -157,12 +192,11 @@ impl Kit {
                 "too few custodians answered to tell whether there is a newer kit:{}",
                 newest.silent_holders()
             );
-            match newest.made {
-                None => return Err(Error::new(ErrorKind::Unreachable, doubt)),
-                Some(_) => {
-                    progress(Progress::Warning(format!("of the kit that was found, {doubt}")))
-                }
+            if newest.made.is_none() || newest.survey.is_revoked_anywhere {
+                let advice = "Try again later. If one has a new address, add --moved NAME=URL";
+                return Err(Error::new(ErrorKind::Unreachable, format!("{doubt}\n{advice}")));
             }
+            progress(Progress::Warning(format!("of the kit that was found, {doubt}")));
         }
         Ok(newest.made.map(|_| Followed::between(self, newest.kit)))
     }

@@ -140,13 +140,37 @@ impl WalletFolder {
         WatchedPath { name: name.into(), role, file, path, id, record, leads_to: None }
     }
 
+    /// The kits that are to lead to the path `id`, the oldest first. Their own records tell too, so
+    /// that the loss of one record hides no sheet. One that cannot be read has an alarm of its own.
+    pub(super) fn earlier_kits(
+        &self,
+        name: &str,
+        id: PathId,
+        path: Option<&PathInfo>,
+    ) -> Vec<PathId> {
+        let mut earlier = self.record_file(name, id).read(path).unwrap_or_default().earlier;
+        let mut unlisted = self.recorded_ids(name);
+        unlisted.retain(|other| *other != id && !earlier.contains(other));
+        let leads_here = |other: &PathId| {
+            self.record_file(name, *other).read(None).is_ok_and(|it| it.forwarded_to() == Some(id))
+        };
+        earlier.extend(unlisted.into_iter().filter(leads_here));
+        earlier
+    }
+
+    /// `network`, with each identity that any of the wallet's records knows to be disowned. The
+    /// computer's own memory may be newer than the wallet.
+    pub(super) fn knowing_disowned(&self, network: &Network) -> Network {
+        let all = self.find(|_| true).unwrap_or_default();
+        all.iter().fold(network.clone(), |network, watched| watched.knowing_disowned(&network))
+    }
+
     /// Adds the earlier kits that are to lead to one of `paths`, and marks those that are there.
     fn add_earlier_kits(&self, name: &str, paths: &mut Vec<Result<WatchedPath>>) {
         let is_in_use = |it: &&WatchedPath| matches!(it.role, Role::Current | Role::Missing);
         let mut links = Vec::new();
         for newer in paths.iter().flatten().filter(is_in_use) {
-            // A record that cannot be read has an alarm of its own.
-            let earlier = newer.read_record().unwrap_or_default().earlier;
+            let earlier = self.earlier_kits(name, newer.id, newer.path.as_ref());
             links.extend(earlier.into_iter().map(|id| (id, newer.id)));
         }
         for (id, newer) in links {

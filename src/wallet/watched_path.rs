@@ -66,6 +66,14 @@ impl WatchedPath {
         self.record.read(self.path.as_ref())
     }
 
+    /// `network`, with those of its holders that the wallet knows to be disowned.
+    pub(super) fn knowing_disowned(&self, network: &Network) -> Network {
+        let record = self.read_record().unwrap_or_default();
+        let mut network = network.clone();
+        network.disowned.extend(self.path.iter().flat_map(|path| record.disowned_in(path)));
+        network
+    }
+
     /// Changes what the wallet remembers of it, and makes the record if there is none.
     pub(super) fn update_record(&self, change: impl FnOnce(&mut PathRecord)) -> Result<()> {
         self.record.update(self.path.as_ref(), change)
@@ -93,7 +101,8 @@ impl WatchedPath {
     ) -> Result<Option<(Report, Option<Error>)>> {
         let Some(path) = &self.path else { return Ok(None) };
         let owner = path.owner_among(owner_keys)?;
-        let mut report = path.send_as(&path.sign(action, owner, None)?, Some(owner), network)?;
+        let network = self.knowing_disowned(network);
+        let mut report = path.send_as(&path.sign(action, owner, None)?, Some(owner), &network)?;
         let unremembered = self.remember(&mut report).err();
         Ok(Some((report, unremembered)))
     }
@@ -112,7 +121,7 @@ impl WatchedPath {
             check_email(email)?;
         }
         let expected = self.update_record(|record| record.expect_address(email));
-        let mut report = path.set_contact(owner, email, network)?;
+        let mut report = path.set_contact(owner, email, &self.knowing_disowned(network))?;
         let unremembered = expected.and_then(|()| self.remember(&mut report)).err();
         Ok((report, unremembered))
     }

@@ -256,8 +256,9 @@ fn a_mnemonic_is_typed_unseen_and_each_doubt_about_one_is_put_to_the_owner() {
 #[test]
 fn the_questions_offer_to_change_a_recipients_path_and_to_keep_their_sheet_good() {
     let family = Family::new(2);
-    let context = "context = { algorithm = \"bip39\", domain = \"wallet\" }";
-    let fields = format!("{context}\ndetails = {{ recipient = \"Zoë Heir\" }}");
+    let context = "context = { algorithm = \"bip39\", domain = \"estate\", index = 3 }";
+    let guardian = "guardians = [\"notary.pub\"]";
+    let fields = format!("{context}\n{guardian}\ndetails = {{ recipient = \"Zoë Heir\" }}");
     let key = family.add("heir", &fields, &[(1, "a")]);
     family.hand_over("heir", "first.json");
 
@@ -266,7 +267,6 @@ fn the_questions_offer_to_change_a_recipients_path_and_to_keep_their_sheet_good(
         ("your full name", "Owner"),
         ("Who is it for", "zoë heir"),
         ("Change it? [y/n]", "y"),
-        ("Type 1 or 2", "1"),
         ("Enter for nobody", "notary.pub"),
         ("Their name", "Notary N"),
         ("be reached", ""),
@@ -277,11 +277,11 @@ fn the_questions_offer_to_change_a_recipients_path_and_to_keep_their_sheet_good(
         ("e-mail address", ""),
         ("whom to call", ""),
         ("Keep them? [y/n]", "y"),
-        ("Is that what you want?", "y"),
     ];
     for (question, answer) in answers {
         terminal.answer(question, answer);
     }
+    assert!(terminal.answer("Is that what you want?", "y").contains("the old path has guardians"));
     terminal.asks("exit 0");
     drop(terminal);
     family.attest("heir", "notary", "attestation.json");

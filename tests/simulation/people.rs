@@ -312,9 +312,8 @@ impl Family {
         };
         if !keeps_credential {
             self.first_sheet = self.estates.len() - 1;
+            self.written_urls.clear();
         }
-        // The owner knows by now that those were of no use, or the new kit has them.
-        self.written_urls.clear();
         let old = self.estate();
         old.rely_on(world, &outlook, &[])?;
         let shares = old.shares(world);

@@ -109,7 +109,9 @@ impl Family {
 
     /// The owner does to the heir's sheet what they have just told the wallet that they did.
     pub fn update_sheet(&mut self, world: &World, expected: Expected) {
-        if matches!(expected, Expected::NewSheet | Expected::NewAddress) {
+        let is_new = self.first_sheet != self.current;
+        if is_new && matches!(expected, Expected::NewSheet | Expected::NewAddress) {
+            self.written_urls.clear();
             self.first_sheet = self.current;
         }
         if expected == Expected::NewAddress {

@@ -3,6 +3,10 @@
 mod checks;
 mod replacing;
 
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use rustix::process::Signal;
 use serde_json::json;
 
 use crate::support::{DAY, Family};
@@ -49,12 +53,13 @@ fn the_first_sheet_and_the_same_words_open_the_new_kit_and_say_what_has_changed(
     assert_eq!(family.json("newest.json"), family.json("wallet/paths/heir/kit.json"));
     family.as_stranger("path follow", "lines.txt", "--out newest.json").fails("newest.json");
     family.as_stranger("rehearse", "lines.txt", "").ok().says("Your own kit leads to this newer");
-    family.as_stranger("status", "first.json", "").says("`ctdap path follow` writes");
     assert_eq!(family.custodians[1].entries("event=claimed").len(), 0);
 
     family.run("attest newest.json --key second.pem --yes --out new.json").ok();
     let activate = || family.as_stranger("activate", "lines.txt", "--attestation new.json --json");
     assert_eq!(activate().exits(3).json()["followed"]["path_id"], current_id(&family));
+    let status = family.as_stranger("status", "lines.txt", "").ok();
+    status.says("has to wait 10 days").never_says("can never open");
     family.advance(10 * DAY);
     assert_eq!(activate().ok().field("public_key"), key);
     family.as_stranger("export", "first.json", "--out key.pem").ok();
@@ -101,6 +106,31 @@ fn the_latest_note_wins_and_a_stale_one_still_leads_on_step_by_step() {
 }
 
 #[test]
+fn a_slow_holder_is_waited_for_if_the_quick_ones_note_leads_nowhere() {
+    let (mut family, key) = with_first_kit(4, "", &[(2, "ab")]);
+    family.plan("heir", "", &[(1, "c")]);
+    family.replace("heir", KEEP).ok();
+    family.custodians[0].stop();
+    family.plan("heir", "", &[(1, "d")]);
+    family.replace("heir", KEEP).ok();
+    family.custodians[0].start();
+    family.custodians[2].stop();
+
+    // The slow holder stands still until the heir has tried all else.
+    let slow = family.custodians[1].process.as_ref().unwrap();
+    slow.signal(Signal::STOP);
+    let line = "path follow first.json --credential-file heir.words --out kit.json --timeout 10m";
+    let mut following =
+        family.command(line).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut said = BufReader::new(following.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let has_waited = said.any(|line| line.contains("waiting for the slower"));
+    slow.signal(Signal::CONT);
+    said.for_each(drop);
+    assert!(following.wait().unwrap().success() && has_waited);
+    assert_eq!(family.as_stranger("activate", "kit.json", "--json").field("public_key"), key);
+}
+
+#[test]
 fn a_newer_kit_with_another_key_or_a_passphrase_says_so() {
     let (family, old_key) = with_first_kit(1, "", &[(1, "a")]);
     family.write("passphrase", "correct horse");
@@ -122,6 +152,8 @@ fn a_newer_kit_with_another_key_or_a_passphrase_says_so() {
 
     // An heir who has forgotten a passphrase is one reason to replace a path.
     family.hand_over("heir", "second.json");
+    family.replace("heir", &flags).ok();
+    family.as_stranger("rehearse", "second.json", "").ok().says("may not be the old one");
     family.replace("heir", KEEP).ok();
     for flags in ["--json", "--json --passphrase-file passphrase"] {
         let opened = family.as_stranger("activate", "second.json", flags).ok();
@@ -198,6 +230,32 @@ fn a_signer_with_the_old_file_is_told_that_the_path_was_replaced() {
         let ran = family.run(&format!("{command} first.json --key notary.pem --yes"));
         ran.says("the newer one may be live");
     }
+}
+
+#[test]
+fn a_signer_is_told_that_a_path_which_the_owner_revoked_may_have_been_replaced() {
+    let (family, _) = with_first_kit(1, "supervisors = [\"notary.pub\"]", &[(1, "a")]);
+    family.plan("heir", "", &[(1, "a")]);
+    family.replace("heir", "--credential-out other.words").ok().says("old path has supervisors");
+    for command in ["status", "suspend", "revoke"] {
+        let ran = family.run(&format!("{command} first.json --key notary.pem --yes"));
+        ran.says("perhaps to replace it");
+    }
+}
+
+#[test]
+fn a_kit_that_the_only_holder_in_reach_has_revoked_is_not_written_as_the_newest() {
+    let (mut family, _) = with_first_kit(3, "", &[(2, "abc")]);
+    family.replace("heir", KEEP).ok();
+    family.custodians[0].stop();
+    family.plan("heir", "", &[(2, "bc")]);
+    family.replace("heir", KEEP).ok();
+    family.custodians[0].start();
+    family.run(CHECK).ok().says("the revocation was sent anew");
+    family.run(CHECK).ok().never_says("replaced-");
+    family.custodians[1].stop();
+    family.custodians[2].stop();
+    family.as_stranger("path follow", "first.json", "--out kit.json").fails("Try again later");
 }
 
 #[test]

@@ -5,7 +5,7 @@ mod winding_down;
 use ctdap::protocol::PublicKey;
 use serde_json::Value;
 
-use crate::support::{Custodian, DAY, Family, eventually, free_port, loopback};
+use crate::support::{Custodian, DAY, Database, Family, eventually, free_port, loopback};
 
 const CHECK: &str = "path check --wallet wallet";
 const STATUS: &str = "status wallet/paths/heir/path.json --key wallet/owner.pem";
@@ -96,7 +96,7 @@ fn a_check_is_not_content_while_only_the_owners_computer_knows_the_way() {
     family.as_stranger("activate", "first.json", "").ok();
 
     family.custodians[1].move_away();
-    family.run(&format!("{CHECK} --moved b={}", family.custodians[1].url)).ok().says("Write the");
+    family.run(&format!("{CHECK} --moved b={}", family.custodians[1].url)).ok().says("ONLY IF");
     family.as_stranger("activate", "first.json", "").fails("cannot be reached");
     family.run(CHECK).fails("the recipient's sheet does not lead to");
     family.end_alarms().never_says("does not lead");
@@ -106,6 +106,24 @@ fn a_check_is_not_content_while_only_the_owners_computer_knows_the_way() {
         format!("--moved a={} --moved b={}", family.custodians[0].url, family.custodians[1].url);
     family.run(&format!("{STATUS} {moves}")).ok();
     family.run(CHECK).fails("the recipient's sheet does not lead to");
+}
+
+#[test]
+fn an_old_machine_that_still_answers_at_the_sheets_address_raises_the_alarm() {
+    let family = Family::new(1);
+    let mut old = family.sqlite_custodian("b");
+    family.add("heir", "", &[(1, "b")]);
+    old.stop();
+    family.copy("b", "new");
+    old.start();
+    let mut new = family.adopt("new", Database::Sqlite("new/ledger.db".into()), &old.credential);
+    new.start();
+    family.run(&format!("{STATUS} --moved b={}", new.url)).ok();
+    family.plan("heir", "", &[(1, "a")]);
+    family.replace("heir", "--credential-out other.words").ok();
+    family.run(CHECK).fails("an older copy of itself");
+    old.stop();
+    family.run(CHECK).ok();
 }
 
 #[test]

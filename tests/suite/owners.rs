@@ -23,7 +23,7 @@ fn a_path_that_was_abandoned_is_still_watched_and_vetoed() {
 
     family.custodians[0].start();
     family.run("activate old.json --credential-file heir.words").exits(3);
-    family.run("path check --wallet wallet").fails("the path that it replaced may still open");
+    family.run("path check --wallet wallet").fails("it was replaced, and may still open");
     family.run("veto --wallet wallet").ok();
     family.run("status old.json --credential-file heir.words").ok().says("dormant");
     family.run("revoke old.json --key wallet/owner.pem --yes").ok();

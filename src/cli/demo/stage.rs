@@ -2,18 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader};
-use std::net::TcpListener;
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use rand_core::Rng;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::cli::outcome::Exit;
 use crate::cli::output::Output;
 use crate::protocol::card::SignedCard;
-use crate::system::files;
+use crate::system::{files, rng};
 
 const ANY_PORT: &str = "127.0.0.1:0";
 const WAIT_LIMIT: Duration = Duration::from_secs(120);
@@ -55,7 +56,7 @@ impl<'a> Stage<'a> {
 
     /// Starts a custodian in the folder `name`, and has it issue `name.token`.
     pub fn start_custodian(&mut self, name: &str) -> Result<()> {
-        self.serve(name, &format!("--init --name {name} --listen {ANY_PORT}"))?;
+        self.serve(name, &format!("--init --name {name} --listen {}", free_address()?))?;
         self.run(&format!("admin token new owner --data {name} --out {name}.token")).map(drop)
     }
 
@@ -69,7 +70,7 @@ impl<'a> Stage<'a> {
     /// Starts it again at another address. Nothing answers at the old one any more.
     pub fn move_custodian(&mut self, name: &str, flags: &str) -> Result<()> {
         // Chosen while the old port is still taken, so that it is another.
-        let address = TcpListener::bind(ANY_PORT)?.local_addr()?;
+        let address = free_address()?;
         self.stop_custodian(name);
         self.serve(name, &format!("--listen {address} --url https://{address} {flags}"))
     }
@@ -192,4 +193,13 @@ impl<'a> Stage<'a> {
     fn show(&self, line: &str) {
         if self.out.json { self.out.note(line) } else { drop(self.out.result(&(), line)) }
     }
+}
+
+/// A free port on loopback, from below those that the system hands out. So it is still free when
+/// its daemon is started again.
+fn free_address() -> Result<SocketAddr> {
+    let ports = std::iter::repeat_with(|| 20_000 + (rng().next_u32() % 10_000) as u16);
+    let mut listeners =
+        ports.take(100).flat_map(|port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)));
+    Ok(listeners.next().context("no port on loopback is free")?.local_addr()?)
 }

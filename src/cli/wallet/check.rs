@@ -14,6 +14,10 @@ use crate::cli::{Exit, Outcome, ask, usage};
 use crate::system::{files, human};
 use crate::wallet::{Credential, Expected, Network, PathHealth, SigningKey, WalletFolder};
 
+const IF_TOLD: &str = "Nothing to do ONLY IF the recipient's sheet has the addresses that you gave \
+    with --moved. Without them it does not lead to the key. Write them on it, and check again \
+    without that flag.";
+
 // The flags of the three commands, which all ask the custodians with the owner's keys.
 #[derive(Args)]
 struct WalletFlags {
@@ -86,6 +90,7 @@ impl Check {
         lines.extend(own.as_ref().map(|problem| format!("Your own kit\n  ACT: {problem}")));
         lines.push(match is_sound {
             true if names.is_empty() => "This wallet has no paths. Nothing to do.".into(),
+            true if checked.paths.iter().any(|path| path.rests_on_moved) => IF_TOLD.into(),
             true => "Nothing to do.".into(),
             false => "Something needs you: see the lines marked ACT.".into(),
         });

@@ -11,7 +11,7 @@ use crate::cli::output::Output;
 use crate::cli::{Exit, Outcome, ask, usage};
 use crate::system::files::{self, Access};
 use crate::system::text;
-use crate::wallet::{Action, PathInfo, Report, Transcript, WalletFolder};
+use crate::wallet::{Action, PathInfo, PublicKey, Report, Transcript, WalletFolder};
 
 // The arguments that `veto`, `check-in`, `suspend`, `resume` and `revoke` share.
 #[derive(Args)]
@@ -81,7 +81,7 @@ impl Instruct {
         let mut replies = path.send_as(&transcript, Some(&key), &network)?;
         report::remember(out, &path, &[file, key_file], &mut replies);
         replies.look_for_notes(&path, &key, &network);
-        conclude(out, &replies)
+        conclude(out, &replies, &path, key.public())
     }
 }
 
@@ -104,7 +104,12 @@ impl Send {
         let transcript = Transcript::read(&self.transcript)?;
         let mut replies = path.send(&transcript, &self.network.network_for(&path)?)?;
         report::remember(out, &path, &[&self.path], &mut replies);
-        conclude(out, &replies)
+        if transcript.action() == Action::Revoke {
+            out.note(
+                "This is about one path. If that was replaced, it does not reach the newer one.",
+            );
+        }
+        conclude(out, &replies, &path, transcript.signer)
     }
 }
 
@@ -169,7 +174,7 @@ impl Contact {
                 ));
             }
         }
-        conclude(out, &replies)
+        conclude(out, &replies, &path, key.public())
     }
 
     fn for_wallet(&self, folder: &Path, email: &str, out: &Output) -> Outcome {
@@ -180,12 +185,11 @@ impl Contact {
     }
 }
 
-fn conclude(out: &Output, replies: &Report) -> Outcome {
-    let mut words = report::instruction(replies);
-    if replies.has_note {
-        words += &format!("\n{}", report::WAS_REPLACED);
-    }
-    out.result(replies, words).map(|()| Exit::done_if(replies.is_success()))
+/// Shows the replies to what `signer` has signed for `path`.
+fn conclude(out: &Output, replies: &Report, path: &PathInfo, signer: PublicKey) -> Outcome {
+    let mut lines = vec![report::instruction(replies)];
+    lines.extend(report::newer_path(replies, path, signer).map(String::from));
+    out.result(replies, lines.join("\n")).map(|()| Exit::done_if(replies.is_success()))
 }
 
 /// Writes a signed instruction to a new file, to be sent later.

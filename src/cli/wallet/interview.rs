@@ -43,7 +43,13 @@ pub fn run(out: &Output, wallet: &WalletFolder, must_replace: bool) -> Result<Wr
     let replaced = interview.path_to_replace(wallet, &recipient, must_replace)?;
     let replaces = replaced.is_some();
     let name = replaced.unwrap_or(new_name);
-    let legacy = interview.legacy(is_imported)?;
+    let legacy = if replaces {
+        let kit = wallet.path_kit(&name)?;
+        out.note(format!("\nIt goes on holding {}. The rest is asked anew.", kit.contents()));
+        Legacy::AsBefore(kit.holds(), kit.context().clone())
+    } else {
+        interview.legacy(is_imported)?
+    };
     let notary = interview.notary()?;
     let silence = match notary {
         Some(_) => None,

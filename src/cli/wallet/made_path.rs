@@ -16,8 +16,9 @@ const NEW_SHEET_IS_NEEDED: &str = "The old printed sheet and the old kit.json no
 const OLD_SHEET_MAY_WORK: &str = "Do not rely on the old printed sheet or the old kit.json any \
     more. Print the new sheet, hand it over, and destroy every copy of the old.";
 const OLD_SHEET_LEADS_ON: &str = "The recipient's old sheet and the same words lead to the new \
-    kit, for as long as one of that sheet's custodians answers. The new sheet is still the surer \
-    one, so hand it over when you can. Signers need the new path.json: the old one is of no use.";
+    kit, for as long as that sheet finds one of its custodians, which `ctdap path check` tries. \
+    The new sheet is still the surer one, so hand it over when you can. Signers need the new \
+    path.json: the old one is of no use.";
 const OLD_SHEET_LEADS_NOWHERE: &str = "The recipient keeps their words, but the old sheet does NOT \
     lead to the new kit, and must be printed anew. Signers need the new path.json.";
 const OLD_SHEET_IS_TO_BE_CHECKED: &str = "The recipient keeps their words. `ctdap path check` says \

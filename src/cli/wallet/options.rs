@@ -17,7 +17,7 @@ use crate::cli::output::Output;
 use crate::cli::state_dir;
 use crate::protocol::card::check_url;
 use crate::system::files;
-use crate::system::human::Seconds;
+use crate::system::human::{self, Seconds};
 use crate::wallet::{Chain, Kit, Network, Passphrase, PathInfo, Place, SigningKey, WalletFolder};
 
 // The flags of every command that talks to custodians.
@@ -45,6 +45,7 @@ impl NetworkFlags {
             memory,
             timeout: Duration::from_secs(self.timeout.0.clamp(1, 3600)),
             moved: self.moved.clone(),
+            ..Network::default()
         }
     }
 
@@ -78,7 +79,8 @@ impl NetworkFlags {
             ensure!(
                 is_right(fitting),
                 "--moved: {fitting} of this path's custodians go by {who:?}; give the name or the \
-                 identity that is in the kit"
+                 identity that is in the kit, which has {}",
+                human::list(&path.holders().map(|it| it.name.as_str()).collect::<Vec<_>>())
             );
         }
         Ok(self.network())

@@ -49,7 +49,7 @@ pub fn run(
 
     let mut public_key = None;
     let words = if is_begun {
-        how.keep_credential |= wallet.is_to_be_forwarded(name);
+        how.keep_credential |= folder.is_to_be_forwarded(name);
         let words = words_of_begun(out, flags, &wallet, &plan, how)?;
         out.note(
             "Finishing the replacement that was begun before, with the plan and the credential of \
@@ -90,6 +90,9 @@ fn words_to_go_on_with(
     how: Replacing,
 ) -> Result<Option<Credential>> {
     let old = wallet.check_replacing(plan, how)?;
+    if let Some(losses) = plan.losses(&old) {
+        out.warn(losses);
+    }
     let given = flags.given_words()?;
     if how.keep_credential {
         let known = given.map_or_else(|| wallet.kept_credential(plan.name()), |it| Ok(Some(it)))?;

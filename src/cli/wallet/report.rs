@@ -5,7 +5,9 @@ use std::path::Path;
 use crate::cli::output::Output;
 use crate::protocol::refusal::Code;
 use crate::system::human;
-use crate::wallet::{Action, HolderReport, PathInfo, Report, Standing, Verdict, WalletFolder};
+use crate::wallet::{
+    Action, HolderReport, PathInfo, PublicKey, Report, Standing, Verdict, WalletFolder,
+};
 
 const RELEASED_BEFORE: &str =
     "Enough holders confirmed, but some had released their share before, or cannot rule that out.";
@@ -14,8 +16,20 @@ const SET_THE_CLOCK: &str =
 
 /// For a signer whose holders keep a note. "It has ended" must not make them think that the key is
 /// safe.
-pub const WAS_REPLACED: &str = "The owner has begun or finished replacing this path, and the newer \
+const WAS_REPLACED: &str = "The owner has begun or finished replacing this path, and the newer \
     one may be live. Nothing here is about that one: it takes the newer path.json.";
+
+/// The same where the words were changed, so that no note tells of it.
+const MAY_BE_REPLACED: &str = "The owner revoked this path, perhaps to replace it. A newer path to \
+    the same key may be live, so ask them for its file.";
+
+/// What whoever has signed with `signer` must know of a newer path, if anything.
+pub fn newer_path(report: &Report, path: &PathInfo, signer: PublicKey) -> Option<&'static str> {
+    if report.has_note {
+        return Some(WAS_REPLACED);
+    }
+    (signer != path.owner() && report.was_ended_by_owner()).then_some(MAY_BE_REPLACED)
+}
 
 /// One line for each holder.
 pub fn holders(holders: &[HolderReport]) -> String {
@@ -110,9 +124,11 @@ fn advice_after_failure(holder: &HolderReport) -> &'static str {
             "A holder that has disowned its identity can never confirm; the owner should run \
              `ctdap path replace`."
         }
+        _ if holder.is_untrusted => "Tell the operator of a holder that is not to be trusted.",
         Some(Code::Revoked) => {
             "Those that refused say that the path was revoked there, or has expired. Only where \
-             `ctdap status` shows it as revoked is the share gone."
+             `ctdap status` shows it as revoked is the share gone. If the owner replaced it, the \
+             newer path takes its own path.json."
         }
         Some(Code::Replayed) => "Those that refused had recorded this very instruction before.",
         Some(Code::VetoUsed) => {

@@ -16,7 +16,12 @@ pub fn revoke(checkup: &Checkup<'_>) -> String {
 pub fn replace(checkup: &Checkup<'_>) -> String {
     match checkup.watched.role {
         Role::Missing => revoke(checkup),
-        _ => replace_command(checkup.record, checkup.wallet),
+        _ => {
+            // Where the wallet can, it keeps the recipient's sheet good.
+            let record = checkup.record;
+            let can_keep = record.words.is_some() || !record.earlier.is_empty();
+            replace_command(record, checkup.wallet, can_keep)
+        }
     }
 }
 
@@ -58,12 +63,11 @@ pub fn on_wallet(checkup: &Checkup<'_>, command: &str) -> String {
 }
 
 /// The command that replaces a path. It names the plan that the path was made from, if that is
-/// still where it was. Where the wallet can, it keeps the recipient's sheet good.
-pub fn replace_command(record: &PathRecord, wallet: &Path) -> String {
+/// still where it was.
+pub fn replace_command(record: &PathRecord, wallet: &Path, keeps_credential: bool) -> String {
     let plan = record.plan_file.as_ref().filter(|file| file.exists());
     let plan = plan.map_or("YOUR-PLAN.toml".into(), shell_word);
-    let can_keep = record.words.is_some() || !record.earlier.is_empty();
-    let keep = if can_keep { " --keep-credential" } else { "" };
+    let keep = if keeps_credential { " --keep-credential" } else { "" };
     format!("`ctdap path replace {plan} --wallet {}{keep}`", shell_word(wallet))
 }
 

@@ -82,7 +82,10 @@ fn unanswered(checkup: &Checkup<'_>, holder: &HolderReport, doubt: Doubt) -> Ala
         Doubt::NoAnswer if let Some(day) = holder.closes.map(human::date) => {
             format!("It meant to close on {day}, so {}", commands::do_without_holder(checkup))
         }
-        Doubt::NoAnswer => format!("If that lasts, {}", commands::do_without_holder(checkup)),
+        Doubt::NoAnswer => format!(
+            "If it has a new address, add --moved NAME=URL. If it is gone, {}",
+            commands::do_without_holder(checkup)
+        ),
         _ => format!("Ask its operator, or {}", commands::do_without_holder(checkup)),
     };
     // In an alarm, backticks set off a command to paste, and a holder must not be able to offer

@@ -15,4 +15,6 @@ pub use self::commands::replace_command;
 pub use self::path::{
     damaged_details, earlier_owner_key, missing_kit, of_path, share_came_back, unreadable_record,
 };
-pub use self::sheets::{SheetFindings, lost_earlier_kit, of_current_sheet, of_earlier_sheet};
+pub use self::sheets::{
+    SheetFindings, lost_earlier_kit, of_current_sheet, of_earlier_sheet, old_copies,
+};

@@ -10,6 +10,7 @@ use crate::protocol::condition::DAY;
 use crate::protocol::entry::Cause;
 use crate::system::human;
 use crate::wallet::expected::Expected;
+use crate::wallet::forwarding::IS_OLDER_COPY;
 use crate::wallet::layout::{KIT_FILE, PATHS_FOLDER};
 use crate::wallet::outlook::{Doubt, Outlook, Standing};
 use crate::wallet::record::HolderRecord;
@@ -29,7 +30,7 @@ pub fn of_path(
 ) -> Vec<Alarm> {
     let mut alarms = Vec::from_iter(release(checkup, condition, report, outlook));
     if outlook.is_over() {
-        alarms.extend(end(checkup, outlook).filter(|_| !checkup.is_giving_way()));
+        alarms.extend(end(checkup, report, outlook).filter(|_| !checkup.is_giving_way()));
         return alarms;
     }
     if checkup.watched.role == Role::Replaced {
@@ -134,7 +135,7 @@ fn release(
 }
 
 /// The alarm for a path that has expired or was revoked, unless the owner knows.
-fn end(checkup: &Checkup<'_>, outlook: &Outlook) -> Option<Alarm> {
+fn end(checkup: &Checkup<'_>, report: &Report, outlook: &Outlook) -> Option<Alarm> {
     let is_by_owner = |own: &HolderRecord| own.signed.erased == Some(Cause::Owner);
     let is_by_owner = checkup.record.holders.iter().any(is_by_owner);
     let is_news = match checkup.watched.role {
@@ -154,7 +155,10 @@ fn end(checkup: &Checkup<'_>, outlook: &Outlook) -> Option<Alarm> {
         }
         false => "Make the recipient a new path",
     };
-    let cause = format!("it {how}, so its kit is of no more use. {advice}");
+    let cause = match checkup.record.lacks_note_in(report) {
+        true => format!("it {how}, and {IS_OLDER_COPY}"),
+        false => format!("it {how}, so its kit is of no more use. {advice}"),
+    };
     (is_news && !checkup.is_acknowledged(expected))
         .then(|| Alarm::unless_expected(checkup, expected, &cause))
 }
@@ -162,7 +166,11 @@ fn end(checkup: &Checkup<'_>, outlook: &Outlook) -> Option<Alarm> {
 /// The alarm for a path that was replaced, and is not known to have ended.
 fn not_revoked_everywhere(checkup: &Checkup<'_>, report: &Report) -> Alarm {
     let mut text =
-        format!("the path that it replaced may still open; run {}", commands::revoke(checkup));
+        format!("it was replaced, and may still open; run {}", commands::revoke(checkup));
+    if report.holders.iter().any(|holder| holder.is_untrusted) {
+        text += ". A custodian that contradicts its own log confirms nothing until it has been \
+            restored, so tell its operator";
+    }
     if !report.is_unanimous() {
         text +=
             &format!(". If its custodians are gone for good, run {}", commands::forget(checkup));

@@ -5,6 +5,8 @@ use toml::Value;
 use super::checked::Plan;
 use super::values;
 use crate::protocol::PublicKey;
+use crate::protocol::artifact::Holds;
+use crate::protocol::derive::Context;
 
 /// All that such a plan says. An empty text is left out.
 pub struct Answers {
@@ -40,6 +42,8 @@ pub enum Legacy {
     Own,
     /// A wallet for this recipient alone, which is empty until they pay into it.
     New,
+    /// Whatever the path holds that is being changed.
+    AsBefore(Holds, Context),
 }
 
 /// A verifier, and how the recipient finds them.
@@ -62,10 +66,16 @@ impl Answers {
         let wallet = |domain: &str| {
             format!("context = {{ algorithm = \"bip39\", domain = {}, index = 0 }}", quoted(domain))
         };
-        lines.push(match self.legacy {
+        lines.push(match &self.legacy {
             Legacy::Imported => "holds = \"bip39\"".into(),
             Legacy::Own => wallet("wallet"),
             Legacy::New => wallet(&format!("for {}", self.name)),
+            Legacy::AsBefore(holds, context) => format!(
+                "holds = \"{holds}\"\ncontext = {{ algorithm = {}, domain = {}, index = {} }}",
+                quoted(context.algorithm()),
+                quoted(context.domain()),
+                context.index()
+            ),
         });
         if let Some(NamedVerifier { key, name, contact }) = &self.notary {
             lines.push("statement = \"The owner has died.\"".into());

@@ -4,6 +4,8 @@
 mod answers;
 mod checked;
 mod explanation;
+#[cfg(feature = "cli")]
+mod losses;
 mod names;
 mod reader;
 mod values;

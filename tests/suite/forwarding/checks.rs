@@ -1,6 +1,6 @@
 //! `path check` on earlier kits.
 
-use super::{CHECK, KEEP, with_first_kit};
+use super::{CHECK, KEEP, current_id, with_first_kit};
 use crate::support::{Custodian, DAY, Family};
 
 const STORE: &str = "path check --wallet wallet --credential-file owner.words";
@@ -46,7 +46,6 @@ fn a_share_that_has_come_back_is_revoked_again_and_its_lost_note_is_found() {
     family.custodians[0].back_up("archive").ok();
     family.plan("heir", "", &[(1, "b")]);
     family.replace("heir", KEEP).ok();
-    // Longer than a replaced path with other words is watched.
     family.advance(400 * DAY);
     family.custodians[0].await_current_card();
     family.run(CHECK).ok();
@@ -85,6 +84,8 @@ fn a_share_under_words_that_were_given_up_is_revoked_again_and_the_owner_is_told
     family.custodians[0].back_up("archive").ok();
     family.plan("heir", "", &[(1, "b")]);
     family.replace("heir", "--credential-out other.words").ok();
+    family.advance(400 * DAY);
+    family.run(CHECK).ok();
     lose_everything_since_backup(&mut family.custodians[0]);
     family.run(CHECK).fails("an erased share had come back");
     assert_eq!(state_of_first_kit(&family, 0), "revoked");
@@ -132,4 +133,42 @@ fn earlier_kits_stay_in_view_whatever_becomes_of_the_wallets_folders() {
     }
     family.run(CHECK).fails("the wallet has lost its record");
     family.end_alarms();
+}
+
+#[test]
+fn the_loss_of_the_current_kits_record_hides_no_earlier_sheet() {
+    let (mut family, _) = with_first_kit(2, "", &[(1, "a")]);
+    family.plan("heir", "", &[(1, "b")]);
+    family.replace("heir", KEEP).ok();
+    let record =
+        format!("wallet/records/heir/{}.record.json", current_id(&family).as_str().unwrap());
+    family.write(&record, "");
+    family.run(CHECK).fails("delete it");
+    family.remove(&record);
+    family.run(CHECK).ok().says("leads to the current kit");
+    family.replace("heir", &format!("{KEEP} --recipient-credential-file heir.words")).ok();
+    assert_eq!(family.custodians[0].entries("event=forwarded").len(), 2);
+    family.custodians[0].stop();
+    family.run(CHECK).fails("must be printed anew");
+}
+
+#[test]
+fn an_older_copy_of_the_wallet_says_so_and_overwrites_no_newer_note() {
+    let (family, _) = with_first_kit(1, "", &[(1, "a")]);
+    family.replace("heir", KEEP).ok();
+    family.copy("wallet", "older");
+    family.replace("heir", KEEP).ok();
+    family.hand_over("heir", "newest.json");
+    family.copy("older", "wallet");
+
+    family.run("veto --wallet wallet").fails("older copy of the wallet");
+    family.run(STORE).fails("older copy of the wallet");
+    family.replace("heir", KEEP).fails("older copy of the wallet");
+    assert_eq!(family.custodians[0].entries("event=forwarded").len(), 3);
+    assert_eq!(family.custodians[0].entries("event=enrolled").len(), 3);
+
+    family.copy("newest.json", "wallet/paths/heir/kit.json");
+    family.run("veto --wallet wallet").ok();
+    family.replace("heir", &format!("{KEEP} --recipient-credential-file heir.words")).ok();
+    family.as_stranger("activate", "first.json", "").ok();
 }

@@ -85,7 +85,7 @@ fn the_old_path_is_not_revoked_while_nothing_leads_on_from_it() {
     family.custodians[0].stop();
     family.replace("heir", KEEP).fails("none of the old custodians took the note");
     family.custodians[0].start();
-    family.run(CHECK).fails("its replacement did not finish");
+    family.run(CHECK).fails("its replacement did not finish").says(KEEP);
 
     // The run that finishes it need not say again that the words are kept.
     family.replace("heir", "").ok().says("lead to the new kit");

@@ -116,7 +116,13 @@ fn a_copy_with_the_leaked_key_cannot_outdate_a_disowning_or_swallow_a_veto() {
     // The wallet remembers it too, on a computer that has never seen that card.
     family.remove("state");
     family.custodians[0].stop();
-    family.run(&format!("{STATUS} --moved b={}", copy.url)).fails("disowned");
+    let moved = format!("--moved b={}", copy.url);
+    family.run(&format!("{STATUS} {moved}")).fails("disowned");
+    family.run(&format!("contact --wallet wallet --email a@example.org {moved}")).fails("disowned");
+    assert_eq!(copy.entries("event=contact-set").len(), 0);
+    family.plan("second", "", &[(1, "b")]);
+    family.write("second.toml", family.read("second.toml").replace("b/card", "copy/card"));
+    family.try_add("second").fails("disowned");
 }
 
 #[test]
