@@ -112,6 +112,33 @@ fn a_released_wallet_is_checked_with_all_that_it_remembered() {
 }
 
 #[test]
+fn released_notes_words_peers_and_notices_still_count() {
+    for version in versions().iter().filter(|version| version.as_str() >= "v7") {
+        let (world, mut custodian) = copy_of(version);
+        custodian.flags = "--peer peer.json".into();
+        custodian.start();
+        let moved = format!("--moved fixture={}", custodian.url);
+        let follow = |file: &str| {
+            let words = "--credential-file forwarded.words";
+            world.run(&format!("path follow first-sheet.html {words} --out {file} {moved}")).ok();
+            assert_eq!(world.json(file), world.json("wallet/paths/forwarded/kit.json"));
+        };
+        follow("second.json");
+        let owner = "--wallet wallet --credential-file owner.words";
+        world.run(&format!("path replace forwarded.toml {owner} --keep-credential {moved}")).ok();
+        follow("third.json");
+        assert!(custodian.get("/v1/peers").body["peers"][0]["checkpoint"].is_string());
+
+        let database = Database::Sqlite("peer/ledger.db".into());
+        let mut peer = world.adopt("peer", database, &custodian.credential);
+        world.remove("peer/card.json");
+        peer.start();
+        let card = &peer.get("/v1/card").body["card"];
+        assert_eq!((&card["closes"], &card["disowned"]), (&json!(4_102_444_800_u64), &json!(true)));
+    }
+}
+
+#[test]
 fn a_released_backup_and_export_still_restore() {
     for version in versions() {
         let (world, mut custodian) = copy_of(&version);
