@@ -87,7 +87,7 @@ groups:
         expr: ctdap_unwitnessed == 1
         for: 1h
         labels: { severity: ticket }
-        annotations: { summary: "No peer shows a checkpoint of yours, so a rollback of this machine would go unseen." }
+        annotations: { summary: "No peer keeps up with your log, so a rollback of this machine would go unseen." }
       - alert: CtdapSlowVetoes
         expr: histogram_quantile(0.99, rate(ctdap_request_duration_seconds_bucket{route="veto"}[10m])) > 2
         labels: { severity: ticket }

@@ -35,6 +35,8 @@ pub struct Exported {
     /// Whether some path's condition is not the one that its transcripts were signed for. The
     /// auditor cannot check that path, although the log is whole and a restore can replay it.
     pub has_damaged_condition: bool,
+    /// Set if a peer has shown that the log has lost its end. The export then lacks that too.
+    pub rollback: Option<String>,
 }
 
 /// Writes an export's lines, and keeps count of what went into them.
@@ -56,6 +58,8 @@ pub async fn export(
 ) -> Result<Exported> {
     let ledger = Ledger::open(&folder.location()?).await?;
     let identity = folder.profile.identity;
+    let rollback = super::rolled_back::check(folder, &ledger).await.err();
+    let rollback = rollback.map(|error| format!("{error:#}"));
     let head = Head::read_unauthenticated(&mut ledger.db().await?).await?;
     if !wait_until_signed(&ledger, head.checkpoint(), &identity).await? {
         let credential = credential(&folder.mirrors(Sharing::Shared)?.master.lock)?;
@@ -70,7 +74,7 @@ pub async fn export(
         out,
         check: &check,
         current_generation: current.generation,
-        exported: Exported { entries: 0, problem, has_damaged_condition: false },
+        exported: Exported { entries: 0, problem, has_damaged_condition: false, rollback },
     };
     writer.write_log(&mut db, identity, signed).await?;
     drop(db);

@@ -19,6 +19,7 @@ mod peers;
 mod policy;
 pub mod relocate;
 pub mod restore;
+mod rolled_back;
 pub mod rotate;
 pub mod settings;
 pub mod setup;

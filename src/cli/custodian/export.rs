@@ -62,5 +62,8 @@ fn conclude(out: &Output, exported: &Exported) -> Exit {
              and run `ctdap mend`"
         ));
     }
-    Exit::done_if(exported.problem.is_none())
+    if let Some(rollback) = &exported.rollback {
+        out.warn(format!("this export lacks what was lost, so do NOT replay it: {rollback}"));
+    }
+    Exit::done_if(exported.problem.is_none() && exported.rollback.is_none())
 }

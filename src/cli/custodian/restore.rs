@@ -104,8 +104,9 @@ fn warnings(report: &RestoreReport, options: &RestoreOptions) -> Vec<String> {
     if let Some(seen) = report.seen_by_peer {
         warnings.push(format!(
             "a peer saw generation {} come to {} entries, so the keyring was put back with the \
-             ledger, and neither knows what came later. If the TLS key was rotated since, run \
-             `ctdap rotate tls` twice",
+             ledger, and neither knows what came later. An export helps only if it was made \
+             before the rollback, whatever its date. If the TLS key was rotated since, run `ctdap \
+             rotate tls` twice",
             seen.generation, seen.size
         ));
     }
@@ -219,11 +220,11 @@ fn describe(report: &RestoreReport) -> String {
             "A release may have been missed on {paths}, whose receipts now say `uncertain`."
         ));
     }
-    if report.owners_mailed > 0 {
+    if report.owners_mailed > 0 && !report.rehearsal {
         let paths = count(report.owners_mailed, "path");
         lines.push(format!("The owners of {paths} are mailed once a daemon with smtp_host runs."));
     }
-    if report.without_address > 0 {
+    if report.without_address > 0 && !report.rehearsal {
         let paths = count(report.without_address, "live path");
         lines.push(format!(
             "There is no address for {paths}: tell those owners yourself to check their paths."

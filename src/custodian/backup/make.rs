@@ -17,6 +17,7 @@ use crate::custodian::keyring::slots::SlotFiles;
 use crate::custodian::keyring::{cell, master};
 use crate::custodian::ledger::head::Head;
 use crate::custodian::ledger::{Db, Ledger, backups, inbox, paths};
+use crate::custodian::rolled_back;
 use crate::custodian::tls::{self, Tls};
 use crate::protocol::Hex;
 use crate::protocol::entry::Event;
@@ -90,6 +91,7 @@ pub async fn backup(
     }
     let slots = mirrors.slots()?;
     let ledger = Ledger::open(&folder.location()?).await?;
+    let rollback = rolled_back::check(folder, &ledger).await.err();
     let header = Header::new(folder);
     let id = header.id.to_string();
 
@@ -108,10 +110,11 @@ pub async fn backup(
     if published.is_err() {
         backups::abandon(&mut db, &id).await?;
     }
-    let contents = published.with_context(|| format!("cannot write {}", out.display()))?;
+    let mut contents = published.with_context(|| format!("cannot write {}", out.display()))?;
     // A crash here leaves an archive with no key file, which restores only beside a live keyring.
     staged_key.create()?;
 
+    contents.findings.flaws.extend(rollback.map(|error| format!("{error:#}")));
     // A flawed backup stays unfinished, so that it does not silence the alert about old backups.
     if contents.findings.flaws.is_empty() {
         backups::finish(&mut db, &id, contents.slots).await?;

@@ -25,6 +25,7 @@ pub(super) fn examine(folder: &Folder, findings: &mut Findings) {
         examine_orders(folder, &tls, findings);
         examine_card(folder, &tls, findings);
     }
+    examine_notices(folder, findings);
 }
 
 fn examine_secrets(folder: &Folder, findings: &mut Findings) {
@@ -89,5 +90,20 @@ fn examine_card(folder: &Folder, tls: &Tls, findings: &mut Findings) {
             findings.pass("card", format!("valid until {}", instant(card.valid_until)));
         }
         _ => findings.warn("card", "is damaged or out of date; an unsealed daemon signs it again"),
+    }
+}
+
+/// What the card tells every client, which an operator must not be able to overlook.
+fn examine_notices(folder: &Folder, findings: &mut Findings) {
+    if folder.is_rehearsal() {
+        findings
+            .warn("card", "this is a rehearsal, whose daemon signs no card, whatever is said here");
+    }
+    let Some(card) = card::read_own(folder) else { return };
+    if card.disowned {
+        findings.warn("card", "disowns the identity, so no receipt counts and no path is taken");
+    }
+    if let Some(closes) = card.closes {
+        findings.warn("card", format!("says that the firm closes at {}", instant(closes)));
     }
 }

@@ -5,7 +5,6 @@ mod files;
 mod findings;
 mod keyring;
 mod ledger;
-mod peer_mark;
 
 use std::sync::Arc;
 
@@ -19,6 +18,7 @@ use super::keyring::keys::Keys;
 use super::keyring::lock::{Credential, Lock};
 use super::keyring::mirrors::{Mirrors, Sharing};
 use super::ledger::Ledger;
+use super::rolled_back;
 
 /// Runs every check that it can. An error is a failed finding, and stops only the checks that
 /// depend on it. If `credential` gives none, nothing is authenticated, and a finding says so.
@@ -43,7 +43,7 @@ pub async fn examine(
         let identity = folder.profile.identity;
         let examined = ledger::examine(&opened, identity, open_keyring, &mut findings).await;
         findings.require("ledger", examined);
-        findings.require("ledger", peer_mark::examine(folder, &opened).await);
+        findings.require("ledger", rolled_back::check(folder, &opened).await);
         opened.close().await;
     }
     findings.0

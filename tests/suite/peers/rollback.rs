@@ -38,6 +38,8 @@ fn a_machine_that_was_put_back_serves_no_revoked_share_and_is_restored_above_its
     world.remove("a/keyring");
     a.run("mirrors --forget-missing").ok();
     a.run("doctor").fails(REMEDY);
+    a.back_up("behind").fails("Keep the older backups");
+    a.unlock("audit export --out behind.jsonl").fails("do NOT replay it");
 
     let restored = a.unlock("restore --json").ok();
     let report = restored.says("are unknown").says("ctdap restore --replay").json();
@@ -52,6 +54,7 @@ fn a_machine_that_was_put_back_serves_no_revoked_share_and_is_restored_above_its
     until_seen(&a, &b);
     until_asked_twice(&b);
     a.get("/readyz").is(200);
+    a.run("doctor").ok().says("the firm closes at 2040-12-31");
     a.audit();
 }
 

@@ -1,4 +1,5 @@
-//! The check for a rollback of ledger and keyring together, which only a peer can have shown.
+//! For commands that run beside no daemon: the check for a rollback of ledger and keyring together,
+//! which only a peer can have shown.
 
 use anyhow::Result;
 
@@ -10,7 +11,7 @@ use crate::custodian::writer::check_peer_marks;
 
 /// Fails as a daemon would, if the ledger does not extend a checkpoint that a peer has shown. That
 /// checkpoint is signed, so this takes no credential.
-pub(super) async fn examine(folder: &Folder, ledger: &Ledger) -> Result<()> {
+pub async fn check(folder: &Folder, ledger: &Ledger) -> Result<()> {
     let marks = PeerMark::read(&folder.keyrings(), &folder.profile.identity)?;
     if marks.is_empty() {
         return Ok(());
