@@ -48,11 +48,13 @@ export function whatHasChanged(given: Kit, newer: Kit): Content {
   const save = () => {
     saveFile("newer-kit.json", `${JSON.stringify(newer, null, 2)}\n`, "application/json");
   };
+  const items = changes.map((change) => changeWords(change, newer));
+  if (given.passphrase && newer.passphrase) {
+    items.push("The owner gave it its passphrase anew, so that may not be the old one.");
+  }
   return section(
     "What has changed",
-    changes.length === 0
-      ? paragraph("Nothing that you need to know of.")
-      : list(changes.map((change) => changeWords(change, newer))),
+    items.length === 0 ? paragraph("Nothing that you need to know of.") : list(items),
     pathOf(newer).condition.threshold > 0 &&
       paragraph("A confirmation that was made for an earlier kit does not count for this one."),
     paragraph(

@@ -25,7 +25,8 @@ export interface Question<Result> extends Pick<Errand<Result>, "isProven" | "isI
 /** How long the slow holders are still waited for, once the others have settled the matter. */
 export const GRACE_MS = 3000;
 
-const NOT_WAITED_FOR: Failure = {
+/** The failure of a holder that was cut off by `patienceMs`. */
+export const NOT_WAITED_FOR: Failure = {
   kind: "no-answer",
   message: "it was slower than the others, and was not waited for",
 };

@@ -1,7 +1,7 @@
 /** From an old kit to those that replaced it: "Following notes" in docs/clients.md. */
 
 import type { Custodian } from "../client/custodian.ts";
-import { askEveryone, GRACE_MS, type Outcome } from "../client/everyone.ts";
+import { askEveryone, GRACE_MS, NOT_WAITED_FOR, type Outcome } from "../client/everyone.ts";
 import type { Surroundings } from "../client/surroundings.ts";
 import { withoutAbsent } from "../protocol/json.ts";
 import { type Kit, pathOf } from "../protocol/kit.ts";
@@ -61,7 +61,10 @@ export class Walker {
   /** Every kit that a note has led to, by its PathID, with its latest note. */
   readonly #notes = new Map<string, Note>();
   readonly #asked: { kit: Kit; said: Report }[] = [];
+  /** The kits of which a slow holder has not been heard. */
+  readonly #halfHeard: Kit[] = [];
   #hasUnreadable = false;
+  #hasLiveKit = false;
 
   constructor(first: Kit, walk: Walk, surroundings: Surroundings) {
     this.#first = first;
@@ -83,7 +86,24 @@ export class Walker {
     if (kit === undefined) {
       return;
     }
-    const path = pathOf(kit);
+    const outcomes = await this.#ask(kit, { mayCutShort: true });
+    const { outlook, holders } = report(pathOf(kit), outcomes, this.#surroundings);
+    this.#asked.push({ kit, said: { outlook, holders } });
+    if (outcomes.some(({ failure }) => failure === NOT_WAITED_FOR)) {
+      this.#halfHeard.push(kit);
+    }
+
+    // A quick holder's note may be stale, and the only good one be with a slow holder.
+    while (!this.#hasLiveKit && this.#untried().length === 0) {
+      const again = this.#halfHeard.pop();
+      if (again === undefined) {
+        return;
+      }
+      await this.#ask(again, { mayCutShort: false });
+    }
+  }
+
+  async #ask(kit: Kit, { mayCutShort }: { mayCutShort: boolean }): Promise<Outcome<Heard>[]> {
     const recipient = recipientKeyOf(kit, this.#walk.words);
     let hasNote = false;
     const takeNote = (sealed: Uint8Array) => {
@@ -92,16 +112,15 @@ export class Walker {
     const run = async (custodian: Custodian) => ({
       reply: await custodian.status(recipient, takeNote),
     });
-    const patienceMs = (outcomes: Outcome<Heard>[]) =>
-      hasNote || (!this.#walk.isThorough && holdEnoughShares(kit, outcomes)) ? GRACE_MS : undefined;
-
-    const outcomes = await askEveryone(path, this.#surroundings, {
+    const isClear = (outcomes: Outcome<Heard>[]) =>
+      hasNote || (!this.#walk.isThorough && holdEnoughShares(kit, outcomes));
+    const outcomes = await askEveryone(pathOf(kit), this.#surroundings, {
       run,
       isProven: hasShare,
-      patienceMs,
+      patienceMs: (soFar) => (mayCutShort && isClear(soFar) ? GRACE_MS : undefined),
     });
-    const { outlook, holders } = report(path, outcomes, this.#surroundings);
-    this.#asked.push({ kit, said: { outlook, holders } });
+    this.#hasLiveKit ||= holdEnoughShares(kit, outcomes);
+    return outcomes;
   }
 
   /** What was found so far. At least the first kit must have been asked. */

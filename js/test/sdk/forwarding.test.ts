@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
+import type { Fetch } from "../../src/client/web.ts";
 import { type Kit, ownerKeyOf, type Plan, recipientKeyOf, SigningKey } from "../../src/index.ts";
 import { World } from "../support/custodian.ts";
 import {
@@ -12,6 +13,7 @@ import {
   estate,
   secretOf,
   threeCustodians,
+  trustingFetch,
 } from "../support/estate.ts";
 
 const world = new World();
@@ -106,6 +108,37 @@ test("a newer kit never stands in the way of an older one whose claim waits", as
   world.advance(30 * DAY);
   const opened = await client.activate(kit, { words });
   assert.deepEqual([opened.status, opened.newer], ["open", undefined]);
+});
+
+test("a slow holder is waited for if the quick one's note leads nowhere", async () => {
+  const made = await estate(world, [a], {
+    ...AT_ONCE,
+    factors: [{ threshold: 2, holders: [a.holder, b.holder] }],
+  });
+  const { client, kit, words } = made;
+  const elsewhere = { factors: [{ holders: [c.holder] }] };
+  const givenUp = await succeed(made, kit, elsewhere);
+  await client.revoke(givenUp, ownerKeyOf(made.wallet));
+  await a.kill();
+  const newest = await succeed(made, kit, elsewhere);
+  await a.start();
+  await client.revoke(kit, ownerKeyOf(made.wallet));
+
+  // The first status that is asked of the slow holder never comes.
+  let hasStalled = false;
+  const fetch: Fetch = (url, request) => {
+    if (hasStalled || !url.startsWith(b.url) || !url.endsWith("/status")) {
+      return trustingFetch()(url, request);
+    }
+    hasStalled = true;
+    return new Promise((_, reject) => {
+      request.signal?.addEventListener("abort", () => {
+        reject(new Error("it was given up on"));
+      });
+    });
+  };
+  const trail = await cheapClient(world, { fetch, timeoutMs: 600_000 }).follow(kit, words);
+  assert.deepEqual([hasStalled, trail.newest.kit], [true, newest]);
 });
 
 test("a passphrase is needed only if the kit at the end has one", async () => {
