@@ -24,13 +24,15 @@ use self::run::{Summary, play, shrink};
 
 /// The first suite's seeds. Each fails when one of the guards that `docs/simulator.md` lists is
 /// taken out, so choose them again when the generator changes.
-const FIXED_SEEDS: &[u64] = &[2, 3, 4, 7, 12, 14, 19, 28, 83, 138];
+const FIXED_SEEDS: &[u64] = &[2, 3, 4, 7, 12, 14, 19, 28, 83, 138, 1011, 1025, 1118];
 
 #[test]
 fn the_invariants_hold_under_the_fixed_seeds() {
     let summaries = explore(|turn| FIXED_SEEDS.get(turn as usize).copied());
     assert_eq!(summaries.len(), FIXED_SEEDS.len());
     assert!(summaries.iter().any(|summary| summary.releases > 0));
+    assert!(summaries.iter().any(|summary| summary.tally.old_sheets_followed > 0));
+    assert!(summaries.iter().any(|summary| summary.tally.rollbacks_caught > 0));
 }
 
 #[test]
