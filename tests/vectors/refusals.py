@@ -15,7 +15,7 @@ CODES = {
     400: "malformed",
     401: "bad-token",
     403: "wrong-action wrong-path wrong-condition wrong-custodian not-permitted bad-signature "
-    "wrong-attachment stale below-threshold forbidden",
+    "wrong-attachment stale below-threshold closing forbidden",
     404: "unknown-path not-found",
     405: "method-not-allowed",
     409: "conflict replayed voided veto-used too-early owner-active",
