@@ -8,8 +8,8 @@ use crate::protocol::card::SignedCard;
 
 /// Someone who may know where a custodian has gone.
 pub trait Directions: Send + Sync {
-    /// A card of `identity` that has not lapsed, and was issued after `known`. It waits for as long
-    /// as one may still come.
+    /// A card of `identity` that has not lapsed, and was issued after `known`. It waits a while if
+    /// one may still come.
     fn newer_card(&self, identity: PublicKey, known: Option<u64>) -> Option<SignedCard>;
 }
 

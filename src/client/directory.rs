@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use super::addresses::Directions;
 use super::connection::Connection;
@@ -14,6 +15,10 @@ use crate::protocol::card::{Pin, SignedCard};
 use crate::protocol::kit::Holder;
 use crate::protocol::peers::PeerList;
 use crate::system::{clock, simulated};
+
+/// How long directions are waited for. Until then the missed holder has not failed, so a hung one
+/// keeps the caller from learning that too few are left.
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
 /// A custodian as a kit or a plan names it.
 #[derive(Clone)]
@@ -154,10 +159,10 @@ impl Directions for Directory {
         let newer = |survey: &Survey| {
             survey.cards.get(&identity).filter(|card| Some(card.issued) > known).cloned()
         };
-        // Each question ends by its own timeout.
         let may_still_come =
             |survey: &mut Survey| survey.open_questions > 0 && newer(survey).is_none();
-        let survey = self.0.progress.wait_while(self.survey(), may_still_come);
-        newer(&survey.unwrap_or_else(PoisonError::into_inner))
+        let patience = self.0.network.timeout.min(LONGEST_WAIT);
+        let waited = self.0.progress.wait_timeout_while(self.survey(), patience, may_still_come);
+        newer(&waited.unwrap_or_else(PoisonError::into_inner).0)
     }
 }

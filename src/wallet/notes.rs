@@ -47,7 +47,7 @@ pub struct SurveyedHolder {
 pub enum Listening {
     /// Until every holder has answered or failed.
     ToAll,
-    /// Only a little longer, once there is a note or the path is seen to be live.
+    /// Only a little longer, once there is a note, or the answers give no reason to expect one.
     UntilClear,
 }
 
@@ -86,14 +86,19 @@ impl PathInfo {
                 Ok(NoteAnswer { state, notes: Vec::from_iter(note) })
             }
         });
-        let is_live = |inquiry: &Inquiry<'_, _>| are_enough(self, inquiry.outcomes(), has_share);
         if listening == Listening::UntilClear {
-            inquiry
-                .wait_until(|inquiry| is_live(inquiry) || inquiry.outcomes().iter().any(has_note));
+            inquiry.wait_until(|inquiry| {
+                let outcomes = inquiry.outcomes();
+                let looks_unreplaced =
+                    outcomes.iter().any(has_share) && !outcomes.iter().any(says_revoked);
+                looks_unreplaced
+                    || outcomes.iter().any(has_note)
+                    || are_enough(self, outcomes, has_share)
+            });
             inquiry.shorten_deadline(Instant::now() + STRAGGLER_GRACE);
         }
         inquiry.wait_for_all();
-        let is_live = is_live(&inquiry);
+        let is_live = are_enough(self, inquiry.outcomes(), has_share);
         // A thief could answer in a disowned holder's place, and so keep the heir from claiming.
         let answers: Vec<_> = inquiry.outcomes().iter().zip(inquiry.sightings()).collect();
         let has_ended =

@@ -22,7 +22,7 @@ pub struct Trail<'a> {
     network: &'a Network,
     tried: BTreeSet<PathId>,
     candidates: Vec<Forwarding>,
-    /// The kits of which a slow holder has not been heard.
+    /// The kits that may have been replaced, and of which a slow holder has not been heard.
     half_heard: Vec<Kit>,
     /// Whether enough holders serve any kit that was tried.
     has_live_kit: bool,
@@ -99,7 +99,8 @@ impl<'a> Trail<'a> {
         progress: &mut dyn FnMut(Progress),
     ) -> Result<Stop> {
         let survey = self.ask(&kit, absent, Listening::UntilClear, progress)?;
-        if survey.was_cut_short {
+        let may_be_replaced = survey.is_revoked_anywhere || self.leads_further() || made.is_some();
+        if survey.was_cut_short && may_be_replaced {
             self.half_heard.push(kit.clone());
         }
         Ok(Stop { kit, made, survey })
