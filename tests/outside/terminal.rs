@@ -204,12 +204,17 @@ fn no_words_are_shown_for_a_replacement_that_is_refused_and_no_spinner_hides_a_p
     family.add("heir", "", &[(1, "a")]);
     let replace = "path replace heir.toml --wallet wallet --credential-file owner.words";
     family.plan("heir", "context = { algorithm = \"ed25519\", domain = \"other\" }", &[(1, "a")]);
-    assert!(Terminal::run(&family, replace).asks("exit 1").contains("--new-key"));
+    let with_new_words = || {
+        let terminal = Terminal::run(&family, replace);
+        terminal.answer("Keep them? [y/n]", "n");
+        terminal
+    };
+    assert!(with_new_words().asks("exit 1").contains("--new-key"));
     family.plan("heir", "passphrase = true\nsilence = \"6m\"", &[(1, "a")]);
     let token = family.read("a.token");
     for (token, is_good) in [("wrong", false), (&token, true)] {
         family.write("a.token", token);
-        let terminal = Terminal::run(&family, replace);
+        let terminal = with_new_words();
         terminal.answer("Did you mean minutes?", "y");
         for prompt in ["A passphrase to go with the words", "The same again"] {
             let screen = terminal.answer(prompt, "sesame");
